@@ -1,0 +1,58 @@
+"""fastapt: a phase-connected timing solution from a rough par and a tim.
+
+    result = fastapt.solve("rough.par", "arrivals.tim")
+    if result.status == "solved":
+        model, toas = result.model, result.toas
+
+The names in `__all__` are the public API. Each loads on first use, since PINT is slow to import.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+from .options import AptOptions, Options, Recipe
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .solving import Result, solve
+    from .solving.update import update
+    from .survey.batch import batch
+    from .survey.population import population
+    from .planning import plan
+    from .simulation import simulate
+
+__all__ = [
+    "AptOptions",
+    "InputError",
+    "Options",
+    "Recipe",
+    "Result",
+    "__version__",
+    "batch",
+    "plan",
+    "population",
+    "simulate",
+    "solve",
+    "update",
+]
+
+_HOMES = {
+    "Result": "solving",
+    "batch": "survey.batch",
+    "plan": "planning",
+    "population": "survey.population",
+    "simulate": "simulation",
+    "solve": "solving",
+    "update": "solving.update",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fastapt' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,148 @@
+"""One iteration: predict the closest group, add it with the best wrap, and F-test a new parameter."""
+
+from dataclasses import replace
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.layout import Timing
+from fastapt_kernels.phase import trial_phases
+from fastapt_kernels.predictive import draw_models
+from fastapt_kernels.statistics import f_test
+from fastapt_kernels.threaded import models_chi2
+from fastapt_kernels.wraps import weighted_fit, wrap_trials
+
+from ..options import AptOptions
+from ..problem import Problem
+from .cubics import bad_point_check, extrapolations
+from .records import Limits, State, Step
+
+_FAN = 40
+_FIT_STEPS = 4
+_PARABOLA = np.array([-5.0, 0.0, 5.0])
+
+
+class Subset(NamedTuple):
+    """Some TOAs, packed for the kernels."""
+
+    timing: Timing
+    errors: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, chosen: Flags) -> "Subset":
+        table, reference, orbit = problem.timing
+        return cls(Timing(table.compress(chosen, axis=1), reference, orbit), problem.errors[chosen])
+
+
+class Outcome(NamedTuple):
+    chi2: float
+    model: Floats
+    free: tuple[int, ...]
+    f_tests: dict[int, float]
+
+
+def fit_state(problem: Problem, state: State) -> tuple[Floats, float, Floats]:
+    """The model fitted to the included TOAs, its chi-square and its covariance root."""
+    counts = state.counts[state.included]
+    return weighted_fit(*Subset.of(problem, state.included), counts, np.array(state.free), state.model, _FIT_STEPS)
+
+
+def closest_group(problem: Problem, state: State) -> tuple[Flags, int, int]:
+    """The waiting TOAs of the closest observation, its TOA nearest the fit, and the fitted TOA nearest that."""
+    fitted, waiting = np.flatnonzero(state.included), np.flatnonzero(~(state.included | state.dropped))
+    days = problem.mjds
+    toa = int(waiting[np.maximum(days[fitted[0]] - days[waiting], days[waiting] - days[fitted[-1]]).argmin()])
+    group = (problem.observation == problem.observation[toa]) & ~state.included
+    return group, toa, int(fitted[np.abs(days[fitted] - days[toa]).argmin()])
+
+
+def _eligible(problem: Problem, state: State, chosen: Flags, limits: Limits) -> list[int]:
+    days, frozen = problem.mjds[chosen], problem.parameters.frozen
+    waiting = zip((at.LON, at.LAT, at.F1), limits, strict=True)
+    return [
+        index
+        for index, limit in waiting
+        if index not in state.free and not frozen[index] and days[-1] - days[0] > limit
+    ]
+
+
+def _with_f_tests(
+    subset: Subset, counts: Floats, moved: Floats, wraps: Floats, state: State, eligible: list[int], limit: float
+) -> list[Outcome]:
+    """For each wrap, the fit with whichever new parameter passes its F-test best, or with none."""
+    models, chi2 = wrap_trials(*subset, counts, moved, wraps, np.array(state.free), state.model)
+    outcomes = [Outcome(float(value), model, state.free, {}) for value, model in zip(chi2, models, strict=True)]
+    dof = float(counts.size - len(state.free) - 1)
+    for index in eligible:
+        free = (*state.free, index)
+        models, richer = wrap_trials(*subset, counts, moved, wraps, np.array(free), state.model)
+        for w, outcome in enumerate(outcomes):
+            chance = f_test(chi2[w], richer[w], 1.0, dof)
+            if chance < min([limit, *outcome.f_tests.values()]):
+                outcomes[w] = Outcome(float(richer[w]), models[w], free, outcome.f_tests)
+            outcome.f_tests[index] = chance
+    return outcomes
+
+
+def _vertex(subset: Subset, counts: Floats, moved: Floats, state: State) -> float:
+    """The wrap at the foot of the chi-square parabola (Freire & Ridolfi 2018)."""
+    _, (below, middle, above) = wrap_trials(*subset, counts, moved, _PARABOLA, np.array(state.free), state.model)
+    curvature = below - 2 * middle + above
+    return float(np.rint(_PARABOLA[2] * (below - above) / (2 * curvature))) if curvature > 1e-6 else 0.0
+
+
+def iterate(problem: Problem, state: State, limits: Limits, options: AptOptions, attempt: int, iteration: int) -> Step:
+    started = perf_counter()
+    baseline, chi2, root = fit_state(problem, state)
+    group, nearest, edge = closest_group(problem, state)
+    chosen = state.included | group
+    subset = Subset.of(problem, chosen)
+
+    # The draws depend on the state alone, so that a resumed run repeats them.
+    seed = (options.seed * 1000003 + int(np.count_nonzero(state.included | state.dropped))) % 2**32
+    models = draw_models(baseline, np.array(state.free), root, options.predictive_models, seed)
+    predicted = models[models_chi2(subset.timing, subset.errors**-2.0, models).argmin()]
+    phases, baseline_phases = trial_phases(problem.timing, np.array((predicted, baseline)))
+    counts = np.where(state.included, state.counts, np.rint(phases))
+    if options.improved(options.vertex_wraps):  # a group that straddles half a turn must stay together
+        counts[group] = np.rint(phases[group] - (phases[nearest] - counts[nearest]))
+    residuals = baseline_phases - np.where(state.included, state.counts, np.rint(baseline_phases))
+    phase_step = float(abs(residuals[nearest] - residuals[edge]))
+    step = Step(
+        attempt, iteration, limits, int(problem.observation[nearest]), "added", phase_step,
+        {}, 0, {}, chi2, 0.0, state, models[1 : _FAN + 1].copy(),
+    )  # fmt: skip
+
+    doubtful, wraps = phase_step > options.check_bp_min_diff, np.zeros(1)
+    if doubtful:
+        cubics = bad_point_check(problem, state, residuals, group, options) if options.check_bad_points else []
+        if cubics and cubics[0].accepted:
+            after = replace(state, dropped=state.dropped | group, model=baseline)
+            return replace(step, action="dropped", state=after, cubics=cubics, seconds=perf_counter() - started)
+        wraps = np.arange(-options.max_wrap, options.max_wrap + 1.0)
+    else:
+        cubics = extrapolations(problem, state, residuals, group, options)
+        if accepted := [cubic for cubic in cubics if cubic.accepted]:
+            chosen, counts = accepted[-1].chosen, np.rint(baseline_phases - residuals)
+            subset, step = Subset.of(problem, chosen), replace(step, action="extrapolated")
+
+    trial, moved = replace(state, model=predicted), group[chosen].astype(float)
+    if options.improved(options.vertex_wraps) and step.action == "added":
+        wraps = np.array(sorted({0.0, *(wraps + _vertex(subset, counts[chosen], moved, trial))}))
+    eligible = _eligible(problem, state, chosen, limits)
+    outcomes = _with_f_tests(subset, counts[chosen], moved, wraps, trial, eligible, options.ftest_lim)
+    best = min(range(wraps.size), key=lambda w: (round(outcomes[w].chi2, 6), abs(wraps[w])))
+    chi2, model, free, f_tests = outcomes[best]
+    return replace(
+        step,
+        wraps={int(wrap): outcome.chi2 for wrap, outcome in zip(wraps, outcomes, strict=True)},
+        wrap=int(wraps[best]),
+        f_tests=f_tests,
+        chi2=chi2,
+        state=State(chosen, state.dropped, counts + wraps[best] * group, model, free),
+        cubics=cubics,
+        seconds=perf_counter() - started,
+    )

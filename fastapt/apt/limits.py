@@ -1,0 +1,31 @@
+"""The least spans before position and spin-down are fitted, and the retries that vary them."""
+
+import numpy as np
+
+from ..options import AptOptions
+from ..problem import DAY
+from .records import Limits
+
+_RAJ, _DECJ = 1.5, 2.0
+_F1_PHASE = 0.35  # turns
+
+
+def f1_limit(spin: float) -> float:
+    """Days for the F1 typical of this spin to move the phase by 0.35 turn: 9.7, 30.6 or 97."""
+    typical = 1e-12 if spin < 10 else 1e-13 if spin < 100 else 1e-14
+    return float(np.sqrt(2 * _F1_PHASE / typical) / DAY)
+
+
+def limit_choices(spin: float, options: AptOptions) -> list[Limits]:
+    """The defaults, then the changes that the paper made by hand. A limit that the user set never changes."""
+    usual = f1_limit(spin)
+    choices = [(_RAJ, _DECJ, usual)]
+    if options.improved(options.retry):
+        choices += [(_RAJ, _DECJ, 4.0), (_RAJ, _DECJ, 150.0), (0.0, 0.0, usual), (0.0, 0.0, 0.0), (7.0, 30.0, 4.0)]
+    fixed = (options.raj_lim, options.decj_lim, options.f1_lim)
+    return list(
+        dict.fromkeys(
+            Limits(*(default if given is None else given for default, given in zip(choice, fixed, strict=True)))
+            for choice in choices
+        )
+    )

@@ -1,0 +1,88 @@
+"""PINT's second job: to refit the final model on the pulse numbers found, and say how far it differs."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pint.fitter import GLSFitter, WLSFitter
+
+from ..fitting import Fit, Noise
+from ..fitting.gls import fit_counts
+from ..fitting.weighting import Weighting
+from ..options import Options
+from .export import Exported, record_fit
+from .prepare import Prepared, make_problem
+from .session import quiet
+
+_LARGEST_SHIFT = 0.05  # sigmas
+_LARGEST_ERROR_CHANGE = 0.05  # relative
+_LARGEST_RESIDUAL_CHANGE = 0.3  # sigmas of a TOA
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    agrees: bool
+    pulse_numbers_agree: bool = False
+    largest_shift_sigmas: float | None = None
+    largest_uncertainty_change: float | None = None
+    largest_residual_difference_ns: float | None = None
+    chi2: float | None = None
+    pint_chi2: float | None = None
+    fitter: str = ""
+    reanchored: bool = False
+    failure: str | None = None
+
+
+def _compare(exported: Exported, fit: Fit) -> CrossCheck:
+    model, kind = exported.model, GLSFitter if exported.model.has_correlated_errors else WLSFitter
+    try:
+        fitter: Any = kind(exported.toas, model, track_mode="use_pulse_numbers")
+        difference = np.asarray(fitter.resids_init.phase_resids.value, float) - fit.residuals[fit.kept]
+        pint_chi2 = float(fitter.fit_toas(maxiter=1))
+    except Exception as error:  # whatever stops PINT, it has not agreed
+        return CrossCheck(False, fitter=kind.__name__, failure=f"{type(error).__name__}: {error}"[:300])
+    difference -= np.median(difference)
+    shifts, changes = [0.0], [0.0]
+    for name, ours in exported.parameters.items():
+        theirs = getattr(fitter.model, name)
+        shifts.append(abs(float(theirs.value - getattr(model, name).value)) / ours.uncertainty)
+        changes.append(abs(float(theirs.uncertainty_value) / ours.uncertainty - 1))
+    counts_agree = bool(np.abs(difference).max() < 0.05)
+    agrees = (
+        counts_agree
+        and np.max(shifts) < _LARGEST_SHIFT
+        and np.max(changes) < _LARGEST_ERROR_CHANGE
+        and np.abs(difference / fit.weighting.errors[fit.kept]).max() < _LARGEST_RESIDUAL_CHANGE
+        and abs(pint_chi2 - fit.chi2) < 0.2 + 0.005 * fit.chi2
+    )
+    largest = float(np.abs(difference).max() / fit.problem.spin * 1e9)
+    return CrossCheck(
+        bool(agrees), counts_agree, max(shifts), max(changes), largest, fit.chi2, pint_chi2, kind.__name__
+    )
+
+
+def _reanchor(exported: Exported, fit: Fit, options: Options) -> tuple[Exported, Fit]:
+    """Fit again with the solution as the reference model.
+
+    That brings in what the kernels leave to PINT: how the solar wind moves with position, say, or the
+    parts of an orbit beyond their own models.
+    """
+    problem, mapping = make_problem(
+        exported.model, exported.toas, replace(options, fit=(), freeze=(), method="lattice")
+    )
+    counts = (exported.pulse_numbers[fit.kept] - problem.pulses).astype(float)
+    free = [0, *dict.fromkeys(mapping.index[name] for name in exported.parameters)]
+    weighting = Weighting(problem, Noise(), np.ones(counts.size, bool))
+    fit = fit_counts(problem, weighting, counts - counts[0], free, np.zeros(mapping.reference.size))
+    return replace(exported, parameters=record_fit(exported.model, mapping, fit)), fit
+
+
+def crosscheck(prepared: Prepared, exported: Exported, fit: Fit, options: Options) -> tuple[Exported, CrossCheck]:
+    """Also returns the solution, which is refined if PINT agreed on the pulse numbers but not on the fit."""
+    with quiet(prepared.environment.verbose):
+        check = _compare(exported, fit)
+        if check.agrees or not check.pulse_numbers_agree:
+            return exported, check
+        numbers = exported.pulse_numbers
+        exported, fit = _reanchor(exported, fit, options)
+        return replace(exported, pulse_numbers=numbers), replace(_compare(exported, fit), reanchored=True)

@@ -1,0 +1,170 @@
+"""A fit as a PINT model with its TOAs, and as the text of a par."""
+
+import copy
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from pint.models.absolute_phase import AbsPhase
+from pint.models.noise_model import EcorrNoise, PLRedNoise, ScaleToaError
+from pint.models.parameter import maskParameter
+from pint.toa import FlagDict
+
+from fastapt_kernels.jit import Flags, Integers
+
+from ..fitting import Fit, Noise
+from ..reading import Toa
+from ..version import __version__
+from .parameter_map import ParameterMap
+from .prepare import Prepared
+from .session import Environment, quiet
+from .toas import select
+
+_ALL_TOAS = (0.0, 99999.0)
+_SERIES = {"F2": "F1", "FB1": "FB0"}  # the earlier member that a missing one is made from
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A fitted parameter in PINT's units: RAJ in hours, DECJ in degrees."""
+
+    value: float
+    uncertainty: float
+    unit: str
+    text: str  # the value as a par has it, with every digit
+
+
+@dataclass(frozen=True)
+class Exported:
+    model: Any
+    toas: Any  # those kept, with their pulse numbers
+    pulse_numbers: Integers  # of all the fit's TOAs, kept or not
+    parameters: dict[str, Parameter]
+
+
+def _parameter(model: Any, name: str) -> Any:
+    if name not in model.params:
+        earlier = getattr(model, _SERIES[name])
+        added = earlier.new_param(earlier.index + 1)
+        added.value = 0.0
+        earlier._parent.add_param(added, setup=True)
+    return getattr(model, name)
+
+
+def set_values(
+    model: Any, mapping: ParameterMap, offsets: np.ndarray, errors: dict[str, float]
+) -> dict[str, Parameter]:
+    """Put a model vector into PINT's model. Those in `errors` become its free parameters."""
+    model.free_params = []
+    fitted = {}
+    for name, value in mapping.values(offsets).items():
+        if name in errors or value != mapping.start[name]:
+            parameter = _parameter(model, name)
+            if name in ("PBDOT", "A1DOT", "EDOT"):  # a bare number above 1e-7 would be taken to be in units of 1e-12
+                parameter.quantity = float(value) * parameter.units
+            else:
+                parameter.value = (
+                    value
+                    if getattr(parameter, "long_double", True) and name not in ("RAJ", "DECJ", "ELONG", "ELAT")
+                    else float(value)
+                )
+            parameter.frozen = name not in errors
+            if name in errors:
+                parameter.uncertainty = errors[name] * parameter.units
+                text = parameter.str_quantity(parameter.quantity)
+                fitted[name] = Parameter(float(value), errors[name], str(parameter.units), str(text))
+    return fitted
+
+
+def _for_all_toas(model: Any, kind: type, name: str, unit: Any) -> Any:
+    """The noise parameter of this name that covers every TOA, made if need be."""
+    if kind.__name__ not in model.components:
+        model.add_component(kind(), validate=False)
+    component = model.components[kind.__name__]
+    same = [getattr(component, each) for each in component.params if each.rstrip("0123456789") == name]
+    for parameter in same:
+        if (
+            parameter.key == "mjd"
+            and tuple(float(getattr(end, "value", end)) for end in parameter.key_value) == _ALL_TOAS
+        ):
+            return parameter
+    unused = next((parameter for parameter in same if parameter.key is None), None)
+    if unused is None:
+        unused = maskParameter(name=name, index=len(same) + 1, units=unit, tcb2tdb_scale_factor=u.Quantity(1))
+        component.add_param(unused)
+    unused.key, unused.key_value = "mjd", list(_ALL_TOAS)
+    return unused
+
+
+def add_noise(model: Any, noise: Noise) -> None:
+    """Add to whatever noise terms the par already has."""
+    if noise == Noise():
+        return
+    if noise.efac != 1:
+        efac = _for_all_toas(model, ScaleToaError, "EFAC", "")
+        efac.value = noise.efac * (efac.value or 1)
+    for kind, name, seconds in ((ScaleToaError, "EQUAD", noise.equad), (EcorrNoise, "ECORR", noise.ecorr)):
+        if seconds:
+            term = _for_all_toas(model, kind, name, "us")
+            term.value = float(np.hypot(seconds * 1e6, term.value or 0))
+    if noise.red_amplitude:
+        model.add_component(PLRedNoise(), validate=False)
+        model.TNREDAMP.value, model.TNREDGAM.value = np.log10(noise.red_amplitude), noise.red_index
+        model.TNREDC.value = noise.red_modes
+    model.setup()
+
+
+def _set_phase_zero(model: Any, toas: Any, row: int, toa: Toa) -> None:
+    """Count pulses from one TOA, and hand PINT that TOA ready made, or it would download clock files for it."""
+    if "AbsPhase" not in model.components:
+        model.add_component(AbsPhase(), validate=False)
+    zero, component = select(toas, np.array([row])), model.components["AbsPhase"]
+    model.TZRSITE.value, model.TZRFRQ.value = str(zero.table["obs"][0]), toa.frequency or np.inf
+    model.TZRMJD.time_scale = zero.table["mjd"][0].scale
+    model.TZRMJD.value = f"{Decimal(f'{toa.day}.{toa.fraction}') + Decimal(toa.flags.get('to', 0)) / 86400:.17f}"
+    zero.table["flags"][0], zero.table["delta_pulse_number"][0], zero.tzr = FlagDict(), 0.0, True
+    component.tz_cache, component.tz_clkc_info = zero, toas.clock_corr_info
+    component.tz_planets, component.tz_ephem = toas.planets, toas.ephem
+    component.tz_hash = hash((model.TZRMJD.value, model.TZRSITE.value, model.TZRFRQ.value))
+
+
+def record_fit(model: Any, mapping: ParameterMap, fit: Fit) -> dict[str, Parameter]:
+    parameters = set_values(model, mapping, fit.model, mapping.uncertainties(fit.model, fit.free, fit.root))
+    days = fit.problem.mjds[fit.kept]
+    model.START.value, model.FINISH.value, model.NTOA.value = days[0] - 1e-5, days[-1] + 1e-5, days.size
+    model.CHI2.value, model.TRES.value = fit.chi2, 1e6 * fit.rms / fit.problem.spin
+    return parameters
+
+
+def pulse_numbers(fit: Fit) -> tuple[Integers, int]:
+    """Counted from the first TOA that is kept and in no JUMP, whose place is also returned."""
+    zero = int(np.argmax(2 * fit.kept + ~fit.problem.jump_masks.any(axis=0)))
+    numbers = fit.problem.pulses + np.clip(fit.counts, -(2.0**60), 2.0**60).astype(np.int64)
+    return numbers - numbers[zero], zero
+
+
+def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exported:
+    """`chosen` marks the prepared TOAs that the fit's problem holds, if it is not all."""
+    rows = np.arange(prepared.order.size) if chosen is None else np.flatnonzero(chosen)
+    numbers, zero = pulse_numbers(fit)
+    with quiet(prepared.environment.verbose):
+        model = copy.deepcopy(prepared.model)
+        parameters = record_fit(model, prepared.mapping, fit)
+        add_noise(model, fit.noise)
+        model.EPHEM.value, model.CLOCK.value = prepared.environment.ephemeris, prepared.environment.clocks.timescale
+        model.TRACK.value = "-2"
+        _set_phase_zero(model, prepared.toas, int(rows[zero]), prepared.pair.toas[prepared.order[rows[zero]]])
+        toas = select(prepared.toas, rows[fit.kept])
+        toas.table["pulse_number"] = numbers[fit.kept].astype(float) * u.one
+    return Exported(model, toas, numbers, parameters)
+
+
+def par_text(model: Any, environment: Environment, comment: str) -> str:
+    clocks = environment.clocks
+    header = [f"fastapt {__version__}: {comment}", f"Clock files used: {', '.join(sorted(clocks.used)) or 'none'}"]
+    if clocks.missing:
+        header.append(f"Clock files not at hand, and taken as zero: {', '.join(sorted(clocks.missing))}")
+    with quiet(environment.verbose):
+        return "".join(f"# {line}\n" for line in header) + str(model.as_parfile(include_info=False))

@@ -1,0 +1,27 @@
+"""The one use of the network: filling PINT's cache, when the user asks."""
+
+from collections.abc import Iterator, Sequence
+
+from pint.observatory import global_clock_corrections
+from pint.solar_system_ephemerides import load_kernel
+
+from ..errors import InputError
+from .session import quiet
+
+
+def fetch_data(ephemerides: Sequence[str], clock_url: str | None = None, verbose: bool = False) -> Iterator[str]:
+    """Download every clock file and the given ephemerides. Yields a line about each when it is in the cache."""
+    what = "the clock files"
+    try:
+        with quiet(verbose):
+            global_clock_corrections.update_all(url_base=clock_url and clock_url.rstrip("/") + "/")
+        yield "Clock files are up to date."
+        for what in ephemerides:
+            with quiet(verbose):
+                load_kernel(what)
+            yield f"{what.upper()} is in the cache."
+    except (OSError, ValueError, IndexError) as error:
+        raise InputError(
+            f"could not download {what} ({type(error).__name__}); check the name and the network, or copy the files here"
+            " and use --clock-dir and --ephem"
+        ) from None

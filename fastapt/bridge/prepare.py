@@ -1,0 +1,174 @@
+"""PINT's first job: the reference phase, the geometry and the design columns, once."""
+
+import re
+from dataclasses import dataclass
+from io import StringIO
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from pint.models import get_model
+from pint.pulsar_ecliptic import OBL
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.jit import Floats, Integers
+
+from ..errors import InputError
+from ..geometry import Epochs, Geometry, build_timing
+from ..grouping import group_bands, group_observations
+from ..options import Options
+from ..problem import DAY, Problem, StatedNoise
+from ..reading import Pair
+from ..reading.par_lines import Par
+from .parameter_map import ParameterMap, value_of
+from .session import Environment, quiet
+from .stated import canonical, describe_parameters
+from .toas import load_toas
+
+_LIGHT_SECOND = 299792.458  # km
+_FARTHEST_PEPOCH = 365.25  # days beyond the data
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A pulsar in PINT's hands, and as a Problem."""
+
+    pair: Pair
+    environment: Environment
+    model: Any
+    toas: Any  # in the problem's order
+    mapping: ParameterMap
+    problem: Problem
+    order: Integers  # the place in the tim of each of the problem's TOAs
+    repairs: list[str]
+    warnings: list[str]
+
+
+def load_model(par: Par, verbose: bool = False) -> tuple[Any, list[str]]:
+    """PINT's model of a clean par, and notes on the lines that PINT does not know."""
+    with quiet(verbose) as caught:
+        try:
+            model = get_model(StringIO(par.text()), allow_tcb=True)
+        except Exception as error:  # PINT raises a dozen kinds, from assertions up
+            message = " ".join(str(error).split())[:300] or type(error).__name__
+            culprit = next((word for word in re.findall(r"\w+", message) if word in par.entries), None)
+            raise par.refuse(f"PINT cannot use this par ({message}); mend or remove that line", culprit) from None
+    unknown = [
+        match[1] for each in caught if (match := re.match(r"Unrecognized parfile line '(\S+)", str(each.message)))
+    ]
+    lines = {name: f", line {par.entries[name].line}" if name in par.entries else "" for name in unknown}
+    return model, [f"{par.file}{line}: PINT does not know {name}, so it was ignored." for name, line in lines.items()]
+
+
+def _centre_epoch(model: Any, mjds: Floats, repairs: list[str]) -> float:
+    """Move a PEPOCH far from the TOAs to their middle. Returns by how many seconds."""
+    epoch, middle = float(model.PEPOCH.value), round((mjds[0] + mjds[-1]) / 2)
+    if "POSEPOCH" in model.params and model.POSEPOCH.value is None:
+        moving = any(value_of(model, name) for name in ("PMRA", "PMDEC", "PMELONG", "PMELAT"))
+        model.POSEPOCH.value = model.PEPOCH.value if moving or mjds[0] <= epoch <= mjds[-1] else middle
+    if mjds[0] - _FARTHEST_PEPOCH < epoch < mjds[-1] + _FARTHEST_PEPOCH:
+        return 0.0
+    model.change_pepoch(middle)
+    repairs.append(f"PEPOCH {epoch:g} is far from the TOAs, and was moved to {middle}.")
+    return abs(epoch - middle) * DAY
+
+
+def _geometry(model: Any, toas: Any) -> Geometry:
+    rotation = np.eye(3)
+    if "AstrometryEcliptic" in model.components:
+        tilt = OBL[model.ECL.value].to_value(u.rad)
+        rotation[1:, 1:] = [[np.cos(tilt), np.sin(tilt)], [-np.sin(tilt), np.cos(tilt)]]
+    columns = ("ssb_obs_pos", "ssb_obs_vel", "obs_sun_pos")
+    return Geometry(*(rotation @ np.asarray(toas.table[name]).T / _LIGHT_SECOND for name in columns))
+
+
+def _stated_noise(model: Any, toas: Any, spin: float) -> StatedNoise | None:
+    components = [each for each in model.NoiseComponent_list if each.introduces_correlated_errors]
+    if not components:
+        return None
+    count = len(toas)
+    bases, epoch, ecorr = [np.empty((0, count))], np.zeros(count, np.int64), np.zeros(count)
+    for component in components:
+        basis = component.get_noise_basis(toas) * np.sqrt(component.get_noise_weights(toas)) * spin
+        if type(component).__name__ != "EcorrNoise":
+            bases.append(np.asarray(basis.T, float))
+        elif basis.size:
+            epoch, ecorr = basis.argmax(axis=1), np.asarray(np.linalg.norm(basis, axis=1), float)
+    return StatedNoise(np.concatenate(bases), epoch, ecorr)
+
+
+def make_problem(model: Any, toas: Any, options: Options, epoch_gap: float = 0.0) -> tuple[Problem, ParameterMap]:
+    """The Problem of time-ordered TOAs, with no hints."""
+    mapping = ParameterMap(model, set(model.free_params) | canonical(options.fit))
+    delay, phase, table = model.delay(toas), model.phase(toas, abs_phase=False), toas.table
+    pepoch, spin = model.PEPOCH.value, float(model.F0.value)
+    times = np.asarray((table["tdbld"] - pepoch) * DAY - delay.to_value(u.s), float)
+    chain = model.delay_deriv_chain(toas) if mapping.linear != mapping.jumps else None
+    columns = np.zeros((len(mapping.linear), times.size))
+    for row, name in zip(columns, mapping.linear, strict=True):
+        if name in mapping.jumps:
+            row[getattr(model, name).select_toa_mask(toas)] = spin
+        else:
+            row[:] = model.d_phase_d_param(toas, delay, name, chain=chain).to_value(1 / getattr(model, name).units)
+    orbit_epoch = value_of(model, mapping.epoch_name) if mapping.orbit != at.ISOLATED else pepoch
+    epochs = Epochs(
+        float(((value_of(model, "POSEPOCH") or pepoch) - pepoch) * DAY), float((orbit_epoch - pepoch) * DAY)
+    )
+    geometry, frequencies, mjds = (
+        _geometry(model, toas),
+        np.array(table["freq"], float),
+        np.array(table["mjd_float"], float),
+    )
+    timing = build_timing(geometry, mapping.reference, mapping.orbit, epochs, times, frequencies, columns)
+    timing.table[at.FRACTION] = phase.frac.value + table["delta_pulse_number"]
+    problem = Problem(
+        timing=timing,
+        pulses=phase.int.value.astype(np.int64),
+        errors=np.asarray(model.scaled_toa_uncertainty(toas).to_value(u.s) * spin, float),
+        mjds=mjds,
+        frequencies=frequencies,
+        observation=group_observations(mjds),
+        band=group_bands(frequencies),
+        parameters=describe_parameters(model, mapping, options, bool(geometry.position.any()), epoch_gap),
+        hints=np.full(times.size, np.nan),
+        known=np.zeros(times.size, bool),
+        noise=_stated_noise(model, toas, spin),
+    )
+    return problem, mapping
+
+
+def prepare(pair: Pair, options: Options, verbose: bool = False) -> Prepared:
+    par = pair.par
+    ephem, clock = (par.entries[name].value if name in par.entries else None for name in ("EPHEM", "CLOCK"))
+    environment = Environment.choose(options.ephem, options.clock_dir, ephem, clock, verbose)
+    model, repairs = load_model(par, verbose)
+    keys = {
+        i: (toa.mjd + float(toa.flags.get("to", 0)) / DAY, *toa.identity)
+        for i, toa in enumerate(pair.toas)
+        if not toa.excluded
+    }
+    order = np.array(sorted(keys, key=keys.__getitem__))
+    planets = "PLANET_SHAPIRO" in model.params and bool(model.PLANET_SHAPIRO.value)
+    toas = load_toas([pair.toas[i] for i in order], environment, planets)
+    with quiet(verbose):
+        try:
+            epoch_gap = _centre_epoch(model, toas.get_mjds().value, repairs)
+            problem, mapping = make_problem(model, toas, options, epoch_gap)
+        except InputError:
+            raise
+        except Exception as error:
+            raise par.refuse(
+                f"PINT cannot evaluate this model ({str(error)[:300]}); mend or remove that part"
+            ) from None
+    if not np.isfinite(problem.timing.table).all() or not (np.isfinite(problem.errors) & (problem.errors > 0)).all():
+        raise par.refuse("this model gives phases or errors that are not finite; check its values and their units")
+    numbers = [pair.toas[i].pulse_number for i in order]
+    if hinted := [i for i, number in enumerate(numbers) if number is not None]:
+        hints = np.array([numbers[i] for i in hinted]) - problem.pulses[hinted]
+        problem.hints[hinted], problem.known[hinted] = hints - hints[0], options.trust_pn
+    warnings = environment.warnings()
+    if not problem.timing.table[at.LEVER : at.LEVER + 3].any():
+        warnings.append("The TOAs are already barycentred, so the position cannot be fitted.")
+    if options.method == "apt" and problem.is_binary and "ORBIT" not in options.freeze:
+        warnings.append("APT does not fit orbits, so the par's orbit was held fixed.")
+    return Prepared(pair, environment, model, toas, mapping, problem, order, pair.repairs + repairs, warnings)

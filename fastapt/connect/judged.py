@@ -1,0 +1,76 @@
+"""Search by either method, finish the leader, and judge it."""
+
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import numpy as np
+
+from fastapt_kernels.agreement import same_solution
+
+from .. import lattice
+from ..apt import AptRun, Resumed, run_apt
+from ..fitting import Fit, finish, rough_fit
+from ..fitting.aliases import sidereal_alias
+from ..lattice.blocks import find_blocks
+from ..options import Options
+from ..problem import Problem, Solution
+from ..status import SOLVED, UNSOLVED
+from .verdict import is_credible, judge
+
+
+@dataclass(frozen=True)
+class Connection:
+    """A judged attempt to connect one problem."""
+
+    status: str
+    reasons: list[str]  # why it is not solved
+    solution: Solution
+    fit: Fit  # of the first candidate
+    warnings: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+    apt: AptRun | None = None
+
+
+def _judged(problem: Problem, solution: Solution, options: Options) -> Connection:
+    leader, warnings = solution.candidates[0], list[str]()
+    if is_credible(solution):
+        fit, warnings = finish(problem, leader, find_blocks(problem).aliased, options.keep_all)
+        warnings += filter(None, [sidereal_alias(solution.candidates)])
+    else:
+        fit = rough_fit(problem, leader)
+    return Connection(*judge(solution, fit, options), solution, fit, warnings)
+
+
+def _lattice_solution(problem: Problem, options: Options) -> Solution:
+    """The search, helped by any hinted counts that it fails to find by itself."""
+    solution, hinted = lattice.search(problem, options), np.isfinite(problem.hints)
+    if solution.log10_odds < np.log10(options.odds) and (hinted & ~problem.known).any():
+        guided = lattice.search(replace(problem, known=hinted), options).candidates[0]
+        helped = lattice.search(problem, options, (guided.counts, guided.kept))
+        return max(solution, helped, key=lambda each: each.log10_odds)
+    return solution
+
+
+def _hint_warning(connection: Connection) -> list[str]:
+    problem, fit = connection.fit.problem, connection.fit
+    compared = np.isfinite(problem.hints) & fit.kept
+    if not compared.any() or same_solution(fit.counts[None], problem.hints, compared, find_blocks(problem).block)[0]:
+        return []
+    return ["The tim's -pn flags disagree with the pulse numbers found. Use --trust-pn to impose them."]
+
+
+def connect(problem: Problem, options: Options, resumed: Resumed | None = None) -> Connection:
+    """`resumed` is where the paper's method should start, if a mask file says."""
+    started = perf_counter()
+    run = run_apt(problem, options, resumed) if options.method == "apt" else None
+    stepped = perf_counter()
+    solution = lattice.search(problem, options, (run.counts, run.kept)) if run else _lattice_solution(problem, options)
+    searched = perf_counter()
+    connection = _judged(problem, solution, options)
+    if run and not run.succeeded:
+        connection = replace(connection, status=UNSOLVED, reasons=[run.failure])
+    timings = {"search": searched - started, "fit": perf_counter() - searched} | (
+        {"apt": stepped - started} if run else {}
+    )
+    warnings = connection.warnings + (_hint_warning(connection) if connection.status == SOLVED else [])
+    return replace(connection, warnings=warnings, timings=timings, apt=run)

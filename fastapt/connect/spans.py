@@ -1,0 +1,93 @@
+"""The stretches that connect, when the whole does not: either side of a glitch or of too long a gap."""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags
+
+from ..fitting import Fit
+from ..options import Options
+from ..problem import Problem
+from .judged import Connection, connect
+from ..status import SOLVED
+
+_FEWEST_OBSERVATIONS = 7
+_MOST_SPANS = 6
+
+
+@dataclass(frozen=True)
+class Span:
+    chosen: Flags  # the TOAs of the whole problem that it covers
+    connection: Connection
+
+    @property
+    def fit(self) -> Fit:
+        return self.connection.fit
+
+    @property
+    def days(self) -> float:
+        return self.mjds[1] - self.mjds[0]
+
+    @property
+    def mjds(self) -> tuple[float, float]:
+        days = self.fit.problem.mjds[self.fit.kept]
+        return float(days[0]), float(days[-1])
+
+
+class _Finder:
+    """Windows are half-open ranges of observations."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        # Many windows are tried, so each must clear a higher bar.
+        self.problem, self.options = problem, replace(options, method="lattice", odds=10 * options.odds)
+        self.days = np.bincount(problem.observation, problem.mjds) / np.bincount(problem.observation)
+        self.deadline = perf_counter() + options.time_limit
+
+    def attempt(self, start: int, stop: int) -> Span | None:
+        left = self.deadline - perf_counter()
+        if stop - start < _FEWEST_OBSERVATIONS or left <= 0:
+            return None
+        chosen = (self.problem.observation >= start) & (self.problem.observation < stop)
+        connection = connect(self.problem.subset(chosen), replace(self.options, time_limit=left))
+        return Span(chosen, connection) if connection.status == SOLVED else None
+
+    def seeds(self, start: int, stop: int) -> list[tuple[int, int]]:
+        size = stop - start
+        gap = start + 1 + int(np.diff(self.days[start:stop]).argmax())
+        windows = [(start, stop), (start, gap), (gap, stop)]
+        for length in (3 * size // 4, size // 2, size // 3, size // 5):
+            length = max(length, min(size, _FEWEST_OBSERVATIONS + 3))
+            firsts = np.linspace(start, stop - length, max(2, 2 * size // length - 1)).astype(int).tolist()
+            windows += [(first, first + length) for first in firsts]
+        return sorted(dict.fromkeys(windows), key=lambda window: window[0] - window[1])
+
+    def grown(self, span: Span, window: list[int], limits: tuple[int, int]) -> tuple[Span, list[int]]:
+        """Push each end out as far as still connects, by bisection."""
+        for end in (1, 0):
+            beyond = limits[end] + (1 if end else -1)
+            while abs(beyond - window[end]) > 1:
+                trial = window.copy()
+                trial[end] = (window[end] + beyond) // 2
+                if longer := self.attempt(*trial):
+                    span, window = longer, trial
+                else:
+                    beyond = trial[end]
+        kept = self.problem.observation[span.chosen][span.fit.kept]
+        return span, [int(kept[0]), int(kept[-1]) + 1]
+
+    def within(self, start: int, stop: int, depth: int) -> list[Span]:
+        if stop - start < _FEWEST_OBSERVATIONS or depth == _MOST_SPANS:
+            return []
+        for window in self.seeds(start, stop)[depth == 0 :]:
+            if span := self.attempt(*window):
+                span, (first, last) = self.grown(span, list(window), (start, stop))
+                return [*self.within(start, first, depth + 1), span, *self.within(last, stop, depth + 1)]
+        return []
+
+
+def connected_spans(problem: Problem, options: Options) -> list[Span]:
+    """In order of time. The whole is taken to have failed."""
+    finder = _Finder(problem, options)
+    return [span for span in finder.within(0, finder.days.size, 0) if not span.chosen.all() or not span.fit.kept.all()]

@@ -1,0 +1,96 @@
+"""Models that the TOAs cannot tell apart: choosing among them, and saying so."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.astrometry import sky_frame
+from fastapt_kernels.jit import Flags
+
+from ..problem import ARCMINUTE, Candidate
+from .gls import Fit
+
+_DECISIVE = 14.0  # chi-square: 1000 to 1
+_OBLIQUITY = np.radians(23.4392794)
+_NEAR_ECLIPTIC = np.radians(2.0)
+_SIDEREAL_FREQUENCY = 1 / 86164.0905
+
+
+def _scale(fit: Fit) -> float:
+    return max(fit.chi2 / max(fit.dof, 1), 1.0)
+
+
+def least_jumps(fit: Fit) -> Fit:
+    """Move whole turns from each JUMP into the counts, so that it is within half a turn of the par's."""
+    problem, counts, model = fit.problem, fit.counts.copy(), fit.model.copy()
+    for index, mask in zip(problem.parameters.jumps, problem.jump_masks, strict=True):
+        if not (mask * problem.known).any():
+            turns = np.rint(model[index] * problem.spin)
+            counts -= turns * mask
+            model[index] -= turns / problem.spin
+    return fit if (counts == fit.counts).all() else replace(fit, counts=counts, model=model)
+
+
+def nearest_dm(fit: Fit, band: Flags) -> tuple[Fit, str | None]:
+    """Of the counts that differ by whole turns in `band`, take the DM nearest the par's unless the data object."""
+    if (band & fit.problem.known).any() and (~band & fit.problem.known).any():
+        return fit, None
+    with_dm = fit if at.DM in fit.free else fit.refit(free=(*fit.free, at.DM))
+    step = with_dm.refit(counts=fit.counts + band).model[at.DM] - with_dm.model[at.DM]
+    if not np.isfinite(with_dm.uncertainties[at.DM]) or step == 0:
+        return fit, None
+    nearest = int(np.rint(-with_dm.model[at.DM] / step))
+    fits = {k: with_dm.refit(counts=fit.counts + k * band) for k in {0, nearest - 1, nearest, nearest + 1}}
+    best = min(fits.values(), key=lambda other: other.chi2)
+    allowed = [k for k, other in fits.items() if other.chi2 < best.chi2 + _DECISIVE * _scale(best)]
+    chosen = min(allowed, key=lambda k: abs(fits[k].model[at.DM]))
+    note = (
+        f"DM is aliased: a change of {abs(step):.4g} is one whole turn between the bands. The DM nearest the par's"
+        " was taken; TOAs at a third frequency would settle it."
+    )
+    return (fit if chosen == 0 else fits[chosen]), note if len(allowed) > 1 else None
+
+
+def _position_cost(fit: Fit) -> float:
+    """-2 log prior of the position: the usual breadth, with a wide tail."""
+    latitude = fit.problem.timing.reference[at.LAT]
+    square = ((fit.model[at.LON] * np.cos(latitude)) ** 2 + fit.model[at.LAT] ** 2) / (15 * ARCMINUTE) ** 2
+    return float(min(square, square / 16 + 10))
+
+
+def better_mirror(fit: Fit) -> tuple[Fit, str | None]:
+    """Near the ecliptic, try the position mirrored in it, which has the same counts."""
+    reference = fit.problem.timing.reference
+    if at.LON not in fit.free or at.LAT not in fit.free:
+        return fit, None
+    tilt = 0.0 if fit.problem.parameters.ecliptic else _OBLIQUITY
+    pole = np.array([0.0, -np.sin(tilt), np.cos(tilt)])
+    toward = np.array(sky_frame(reference[at.LON] + fit.model[at.LON], reference[at.LAT] + fit.model[at.LAT])[0])
+    height = float(toward @ pole)
+    if abs(height) > _NEAR_ECLIPTIC:
+        return fit, None
+    x, y, z = toward - 2 * height * pole
+    model = fit.model.copy()
+    model[at.LON] = (np.arctan2(y, x) - reference[at.LON] + np.pi) % (2 * np.pi) - np.pi
+    model[at.LAT] = np.arcsin(z) - reference[at.LAT]
+    mirror = fit.refit(model=model)
+    scale = min(_scale(fit), _scale(mirror))
+    worse = (mirror.chi2 - fit.chi2) / scale + _position_cost(mirror) - _position_cost(fit)
+    distinct = abs(mirror.model[at.LAT] - fit.model[at.LAT]) > abs(height) / 2
+    note = (
+        f"The pulsar is {abs(height) / ARCMINUTE:.1f} arcmin from the ecliptic. The mirror position, as far on the"
+        " other side, has the same pulse numbers and fits about as well."
+    )
+    return mirror if worse < 0 else fit, note if distinct and abs(worse) < _DECISIVE else None
+
+
+def sidereal_alias(candidates: tuple[Candidate, ...]) -> str | None:
+    for rival in candidates[1:]:
+        days = abs(rival.model[at.F0] - candidates[0].model[at.F0]) / _SIDEREAL_FREQUENCY
+        if round(days) >= 1 and abs(days - round(days)) < 0.01:
+            return (
+                f"A rival differs in F0 by {round(days)} turn(s) a sidereal day, as happens when every observation is"
+                " near one hour angle. An observation at another hour angle tells them apart."
+            )
+    return None

@@ -1,0 +1,145 @@
+"""Generalised least squares on the exact phase, for fixed counts and with no priors on the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.design import design
+from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.least_squares import best_step, covariance_root, triangularise
+
+from ..problem import Problem
+from .weighting import Noise, Weighting
+
+_CONVERGED = 1e-5  # the chi-square that another step would gain
+_STEPS = 30
+_HALVINGS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model, and the linear least-squares problem at it."""
+
+    problem: Problem
+    weighting: Weighting
+    counts: Floats
+    free: tuple[int, ...]
+    model: Floats
+    residuals: Floats  # turns
+    rows: Floats  # the design matrix
+    triangle: Floats  # over the noise basis, the free parameters and the residuals
+    chi2: float
+    gain: float  # what a linear step would take off chi2
+
+    @property
+    def kept(self) -> Flags:
+        return self.weighting.kept
+
+    @property
+    def noise(self) -> Noise:
+        return self.weighting.noise
+
+    @property
+    def dof(self) -> int:
+        return int(np.count_nonzero(self.kept)) - len(self.free)
+
+    @property
+    def converged(self) -> bool:
+        return self.gain < 100 * _CONVERGED * max(self.chi2 / max(self.dof, 1), 1)
+
+    @cached_property
+    def _root(self) -> Floats:
+        return covariance_root(self.triangle)
+
+    @cached_property
+    def root(self) -> Floats:
+        """The free parameters' covariance is root @ root.T."""
+        gaussians = len(self.weighting.basis)
+        return self._root[gaussians:, gaussians:]
+
+    @cached_property
+    def uncertainties(self) -> dict[int, float]:
+        """Infinite for a parameter that the others make redundant."""
+        sizes = np.sqrt(np.square(self.root).sum(axis=1))
+        return dict(zip(self.free, np.where(sizes > 0, sizes, np.inf).tolist(), strict=True))
+
+    @cached_property
+    def white_residuals(self) -> Floats:
+        """The residuals less the correlated noise that best explains them."""
+        basis = self.weighting.basis
+        smooth = self.residuals + best_step(self.triangle, len(self.triangle))[: len(basis)] @ basis
+        return smooth - self.weighting.jitter(smooth)
+
+    @cached_property
+    def model_variances(self) -> Floats:
+        """The variance of the fitted phase at each TOA."""
+        columns = np.concatenate((self.weighting.basis, self.rows[list(self.free)]))
+        return np.square(self._root.T @ columns).sum(axis=0)
+
+    @property
+    def rms(self) -> float:
+        """The weighted rms residual, in turns."""
+        weights = self.weighting.roots**2
+        centred = self.residuals - np.average(self.residuals, weights=weights)
+        return float(np.sqrt(np.average(centred**2, weights=weights)))
+
+    def leftovers(self, columns: Floats) -> Floats:
+        """`columns`, then the residuals: whitened, and less all that the present fit can absorb."""
+        vectors = self.weighting.whiten(np.concatenate((self.rows[list(self.free)], columns, self.residuals[None])))
+        triangularise(vectors, len(self.triangle))
+        return vectors[len(self.triangle) :]
+
+    def refit(
+        self,
+        *,
+        counts: Floats | None = None,
+        kept: Flags | None = None,
+        noise: Noise | None = None,
+        free: Sequence[int] | None = None,
+        model: Floats | None = None,
+    ) -> "Fit":
+        """The fit with some things changed."""
+        weighting = self.weighting
+        if kept is not None or noise is not None:
+            weighting = Weighting(self.problem, noise or self.noise, self.kept if kept is None else kept)
+        counts, model = self.counts if counts is None else counts, self.model if model is None else model
+        return fit_counts(self.problem, weighting, counts, self.free if free is None else free, model)
+
+
+def _evaluate(problem: Problem, weighting: Weighting, counts: Floats, free: tuple[int, ...], model: Floats) -> Fit:
+    phases, rows = design(problem.timing, model, ~problem.parameters.frozen)
+    residuals = phases - counts
+    vectors = weighting.whiten(np.concatenate((rows[list(free)], residuals[None])))
+    triangle = triangularise(vectors, len(vectors) - 1)
+    reach = triangle[len(weighting.basis) :, -1]
+    gain = float(reach @ reach)
+    chi2 = float(vectors[-1] @ vectors[-1]) + gain
+    return Fit(problem, weighting, counts, free, model, residuals, rows, triangle, chi2, gain)
+
+
+def _is_physical(values: Floats) -> bool:
+    bound = values[at.EPS1] ** 2 + values[at.EPS2] ** 2 < 1 and values[at.A1] >= 0 and values[at.FB0] >= 0
+    return bool(bound and values[at.M2] >= 0 and 0 <= values[at.SINI] <= 1)
+
+
+def fit_counts(problem: Problem, weighting: Weighting, counts: Floats, free: Sequence[int], start: Floats) -> Fit:
+    """Gauss-Newton from `start`, halving any step that does not help."""
+    fit = _evaluate(problem, weighting, counts, tuple(free), start)
+    for _ in range(_STEPS):
+        if fit.gain < _CONVERGED:
+            break
+        step = np.zeros(start.size)
+        step[list(free)] = best_step(fit.triangle, len(fit.triangle))[len(weighting.basis) :]
+        for _ in range(_HALVINGS):
+            if not problem.is_binary or _is_physical(problem.timing.reference + fit.model + step):
+                trial = _evaluate(problem, weighting, counts, fit.free, fit.model + step)
+                if trial.chi2 < fit.chi2:
+                    break
+            step /= 2
+        else:
+            break
+        fit = trial
+    return fit

@@ -1,0 +1,130 @@
+"""Measuring the noise that the residuals need, by restricted maximum likelihood."""
+
+from itertools import product
+
+import numpy as np
+
+from fastapt_kernels.averaging import split
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.least_squares import triangularise
+from fastapt_kernels.statistics import chi2_sigmas
+
+from .gls import Fit
+from .weighting import Noise, fourier_basis, red_spectrum, simultaneous
+
+_COST_OF_A_TERM = 3.5  # of log likelihood
+_RED_INDICES = (2.0, 7.0)
+_MOST_RED_MODES = 30
+
+
+def observation_means(fit: Fit) -> tuple[Floats, Floats]:
+    """Each observation's mean white residual and its error, where it has TOAs that are kept."""
+    weights, observation = fit.weighting.roots**2, fit.problem.observation
+    totals = np.bincount(observation, weights)
+    present = totals > 0
+    return np.bincount(observation, weights * fit.white_residuals)[present] / totals[present], totals[present] ** -0.5
+
+
+def excess_sigmas(fit: Fit) -> float:
+    """How far the chi-square is above its expectation, of the TOAs or of the observations' means."""
+    means, errors = observation_means(fit)
+    between = chi2_sigmas(float(np.square(means / errors).sum()), float(max(means.size - len(fit.free), 1)))
+    return max(chi2_sigmas(fit.chi2, float(fit.dof)), between)
+
+
+class _Likelihood:
+    """The likelihood of noise parameters, with the timing model marginalised, at one row an observation."""
+
+    def __init__(self, fit: Fit) -> None:
+        problem, kept = fit.problem, fit.kept
+        present, label = np.unique(problem.observation[kept], return_inverse=True)
+        stated = np.empty((0, kept.size)) if problem.noise is None else problem.noise.basis
+        columns = np.ascontiguousarray(np.concatenate((stated, fit.rows[list(fit.free)]))[:, kept])
+        errors, self.gaussians = problem.errors[kept], len(stated)
+        self.means, weights, self.contrasts, self.left = split(
+            fit.residuals[kept], columns, errors, label, present.size, np.ones(errors.size, bool)
+        )
+        self.variances, self.stated_jitter = 1 / weights, np.zeros(present.size)
+        if problem.noise is not None:
+            self.stated_jitter = np.bincount(label, problem.noise.ecorr[kept] ** 2) / np.bincount(label)
+        self.within, self.spin, self.span = errors.size - present.size, problem.spin, float(np.ptp(problem.mjds[kept]))
+        self.modes = min(_MOST_RED_MODES, max(5, present.size // 2))
+        self.waves = fourier_basis(np.bincount(label, problem.mjds[kept]) / np.bincount(label), self.span, self.modes)
+
+    def amplitude(self, red: float, index: float) -> float:
+        """PINT's amplitude of red noise that has `red` turns in its second harmonic."""
+        return red / (self.spin * red_spectrum(1.0, index, self.span, 2)[1])
+
+    def __call__(self, efac: float, jitter: float, red: float, index: float) -> float:
+        sigmas = np.sqrt(efac**2 * self.variances + jitter**2 + self.stated_jitter)
+        count, size, waves = sigmas.size, len(self.contrasts), 2 * self.modes * bool(red)
+        gaussians = waves + self.gaussians
+        vectors = np.zeros((waves + size + 1, count + size + gaussians))
+        if red:
+            sizes = self.spin * red_spectrum(self.amplitude(red, index), index, self.span, self.modes)
+            vectors[:waves, :count] = sizes[:, None] * self.waves / sigmas
+        vectors[waves:, :count] = self.means / sigmas
+        vectors[waves:, count : count + size] = self.contrasts.T / efac
+        vectors[:gaussians, count + size :] = np.eye(gaussians)
+        diagonal = triangularise(vectors, waves + size).diagonal()
+        chi2 = vectors[-1] @ vectors[-1] + self.left / efac**2
+        return float(
+            -0.5 * chi2 - np.log(sigmas).sum() - self.within * np.log(efac) - np.log(diagonal[diagonal > 0]).sum()
+        )
+
+
+def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tuple[float, Floats]:
+    """Vary some of (log efac, log jitter, log red, red index) from `start`."""
+    from scipy.optimize import minimize
+
+    def values(x: Floats) -> Floats:
+        point = np.array([0.0, -np.inf, -np.inf, start[3]])
+        point[varied] = x
+        return np.append(np.exp(point[:3]), point[3])
+
+    limits = [(0.0, 14.0), (-25.0, 0.0), (-25.0, 5.0), _RED_INDICES]
+    best = minimize(
+        lambda x: -likelihood(*values(x)),
+        start[varied],
+        method="L-BFGS-B",
+        bounds=[limits[i] for i in varied],
+        options={"eps": 1e-4, "ftol": 1e-5, "maxfun": 150},
+    )
+    return -best.fun, values(best.x)
+
+
+def _as_pint_terms(fit: Fit, efac: float, jitter: float) -> dict[str, float]:
+    """PINT has no term common to a whole observation, so spread the jitter over what it does have."""
+    problem, kept = fit.problem, fit.kept
+    epoch, shared = simultaneous(problem.mjds, kept)
+    observations = np.unique(problem.observation[kept]).size
+    stated = problem.noise is not None and problem.noise.ecorr.any()
+    if np.count_nonzero(shared) >= 0.9 * np.count_nonzero(kept) and not stated:
+        return {"ecorr": jitter * np.sqrt(np.unique(epoch[kept]).size / observations) / problem.spin}
+    return {"equad": jitter * np.sqrt(np.count_nonzero(kept) / observations) / problem.spin / efac}
+
+
+def measure_noise(fit: Fit) -> Noise:
+    """The simplest of EFAC, jitter and red noise, alone or together, that the likelihood asks for."""
+    likelihood = _Likelihood(fit)
+    count, typical = likelihood.variances.size, float(np.sqrt(np.median(likelihood.variances)))
+    efac = np.sqrt(likelihood.left / likelihood.within) if likelihood.within > 5 else 1.0
+    scatter = max(float(np.std(likelihood.means[-1])), typical)
+    start = np.array([np.log(max(efac, 1.1)), np.log(min(typical, 0.5)), np.log(scatter / 3), 4.0])
+    spare = count - len(fit.free)
+    may_be_red = spare >= 6 and not likelihood.gaussians
+    best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), np.array([1.0, 0.0, 0.0, 4.0])
+    for red, jittery, scaled in product((False, True), repeat=3):
+        varied = [0] * scaled + [1] * jittery + [2, 3] * red
+        if varied and (may_be_red or not red) and (spare >= 2 or not jittery):
+            start[1] = np.log(min(typical if red else scatter, 0.5))
+            score, values = _maximise(likelihood, start, varied)
+            # EFAC is so often needed that it costs least.
+            score -= _COST_OF_A_TERM * (0.5 * scaled + jittery + red)
+            if score > best_score:
+                best_score, best = score, values
+    efac, jitter, red_turns, index = best.tolist()
+    terms = _as_pint_terms(fit, efac, jitter) if jitter else {}
+    if red_turns:
+        terms |= {"red_amplitude": likelihood.amplitude(red_turns, index), "red_index": index}
+    return Noise(efac=efac, red_modes=likelihood.modes * bool(red_turns), **terms)

@@ -1,0 +1,79 @@
+"""Which TOAs the finished model keeps."""
+
+import numpy as np
+
+from fastapt_kernels.averaging import is_stray
+from fastapt_kernels.jit import Flags, Floats
+
+from .gls import Fit
+
+_READMIT_SIGMAS = 3.7
+_CERTAIN = 14.0  # the chi-square by which a count must beat its neighbour
+_GLITCH_REACH = 3.0  # days in which no glitch but the largest slips a turn
+
+
+def _count_is_certain(residuals: Floats, variances: Floats) -> Flags:
+    return 1 - 2 * np.abs(residuals) > _CERTAIN * variances
+
+
+def readmit(fit: Fit) -> Fit:
+    """Give each TOA that is left out its nearest pulse, and take it back if it fits there."""
+    if fit.kept.all():
+        return fit
+    slip = np.rint(fit.white_residuals) * ~fit.kept
+    residuals, weighting, observation = fit.white_residuals - slip, fit.weighting, fit.problem.observation
+    common = fit.model_variances + weighting.ecorr**2
+    variances = weighting.errors**2 + common
+    fitting = ~fit.kept & (residuals**2 < _READMIT_SIGMAS**2 * variances) & _count_is_certain(residuals, variances)
+    # TOAs that each look fine can still be off together, and a few of a bad observation fit by chance.
+    absent = np.bincount(observation, fit.kept) == 0
+    weights = fitting / weighting.errors**2
+    totals = np.maximum(np.bincount(observation, weights), 1e-300)
+    means = np.bincount(observation, weights * residuals) / totals
+    spreads = 1 / totals + np.bincount(observation, weights * common) / totals
+    most = 2 * np.bincount(observation, fitting) >= np.bincount(observation)
+    fitting &= ((means**2 < _READMIT_SIGMAS**2 * spreads) & (most | ~absent))[observation]
+    return fit.refit(counts=fit.counts + slip, kept=fit.kept | fitting) if slip.any() or fitting.any() else fit
+
+
+def stray_sigmas(fit: Fit) -> Floats:
+    """How far each kept TOA is from what the others predict."""
+    variances = fit.weighting.errors**2
+    return (
+        np.abs(fit.white_residuals) * fit.kept / np.sqrt(np.maximum(variances - fit.model_variances, 0.05 * variances))
+    )
+
+
+def sweep(fit: Fit) -> Fit:
+    """Leave out the grossest strays, and TOAs so poor that their count is in doubt."""
+    sigmas, errors = stray_sigmas(fit), fit.weighting.errors
+    bad = fit.kept & ~_count_is_certain(fit.white_residuals, errors**2)
+    for index in np.flatnonzero(sigmas > max(4.0, 0.5 * sigmas.max())):
+        bad[index] |= is_stray(sigmas[index], errors[index])
+    bad &= ~fit.problem.known
+    return fit.refit(kept=fit.kept & ~bad) if bad.any() and np.count_nonzero(bad) < fit.dof else fit
+
+
+def bad_observations(fit: Fit) -> Flags:
+    return np.bincount(fit.problem.observation, fit.kept) == 0
+
+
+def trim_ends(fit: Fit) -> Fit:
+    """Leave out observations cut off from the rest by as many bad ones: after a glitch, some fit by chance."""
+    bad, problem = bad_observations(fit), fit.problem
+    if not bad.any():
+        return fit
+    days = np.bincount(problem.observation, problem.mjds) / np.bincount(problem.observation)
+    doubted = np.zeros(bad.size, bool)
+    for order in (np.arange(bad.size), np.arange(bad.size)[::-1]):
+        outnumbered = bad[order] & (2 * np.cumsum(bad[order]) >= np.arange(1, bad.size + 1))
+        reach = int(np.flatnonzero(outnumbered[:-1]).max(initial=-1)) + 1
+        doubted[order[:reach]] |= np.abs(days[order[:reach]] - days[order[reach]]) > _GLITCH_REACH
+    kept = fit.kept & (~doubted[problem.observation] | problem.known)
+    return fit.refit(kept=kept) if (kept != fit.kept).any() and np.count_nonzero(kept) > len(fit.free) else fit
+
+
+def broken_end(fit: Fit) -> int:
+    """The most observations in a row that are left out at the start or at the end."""
+    good = np.flatnonzero(~bad_observations(fit))
+    return int(max(good[0], fit.problem.observation[-1] - good[-1]))

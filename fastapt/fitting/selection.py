@@ -1,0 +1,151 @@
+"""Which parameters to fit: those that every solution has, and those that an F-test calls for."""
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.design import design
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.least_squares import best_step, covariance_root, triangularise
+from fastapt_kernels.statistics import f_test
+
+from ..problem import ARCMINUTE, DAY, MAS_PER_YEAR, PARALLAX, YEAR, Problem
+from .gls import Fit
+
+F_TEST_LIMIT = 5e-4
+_PROPER_MOTION = (at.PM_LON, at.PM_LAT)
+_ECCENTRICITY = (at.EPS1, at.EPS2)
+_SHAPIRO = (at.M2, at.SINI)
+_SINI_GRID = np.sqrt(1 - np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8]) ** 2)
+# A fit that cannot beat these knows less than the rough par did.
+_USELESS_ERROR = {at.LON: 60 * ARCMINUTE, at.LAT: 60 * ARCMINUTE, at.F1: 1e-10, at.DM: 1000.0}
+_LARGEST_PROPER_MOTION = 1000 * MAS_PER_YEAR
+_LARGEST_PARALLAX = 20.0
+_HEAVIEST_COMPANION = 2e-4  # seconds: 40 solar masses
+
+Group = tuple[int, ...]
+
+
+def base_parameters(problem: Problem) -> list[int]:
+    """In order of priority: where some are redundant, the later ones give way."""
+    known = problem.parameters
+    usual = [at.PHASE, at.F0, at.LON, at.LAT, at.F1, at.A1, at.FB0, at.LONGITUDE, *known.jumps.tolist()]
+    asked = np.flatnonzero(known.requested).tolist()
+    if known.requested[at.EPS1] or known.requested[at.EPS2]:
+        asked += _ECCENTRICITY if problem.timing.orbit != at.ELL1 else ()
+    return [index for index in dict.fromkeys(usual + asked) if not known.frozen[index]]
+
+
+def unconstrained(fit: Fit) -> int | None:
+    """The free parameter that the data say least about, if they say too little to fit it."""
+    scores = {}
+    for index, error in fit.uncertainties.items():
+        on_sky = np.cos(fit.problem.timing.reference[at.LAT] + fit.model[at.LAT]) if index == at.LON else 1.0
+        scores[index] = np.inf if error == np.inf else error * abs(on_sky) / _USELESS_ERROR.get(index, np.inf)
+    worst = max(reversed(scores), key=scores.__getitem__)
+    if scores[worst] > 1:
+        return worst
+    if not fit.converged:  # a boundary: SINI at 1, or the ecliptic, where the two mirror positions meet
+        position = sorted(scores.keys() & {at.LON, at.LAT}, key=scores.__getitem__, reverse=True)
+        return next((index for index in (at.SINI, at.M2, *position) if index in scores), None)
+    return None
+
+
+def hold_unconstrained(fit: Fit, fallback: Floats) -> Fit:
+    """Hold what cannot be fitted at its value in `fallback`, or where it has come to rest on a boundary."""
+    while (index := unconstrained(fit)) is not None:
+        model = fit.model.copy()
+        if fit.uncertainties[index] > _USELESS_ERROR.get(index, 1e300):
+            model[list(fit.free)] = fallback[list(fit.free)]
+        fit = fit.refit(free=[other for other in fit.free if other != index], model=model)
+    return fit
+
+
+def optional_groups(problem: Problem) -> list[Group]:
+    groups: list[Group] = [(at.DM,)] if problem.frequencies.max() > 1.002 * problem.frequencies.min() else []
+    groups.append((at.F2,))
+    if problem.span * DAY > YEAR:
+        groups += [_PROPER_MOTION, (PARALLAX,)]
+    if problem.is_binary:
+        groups += [_ECCENTRICITY, (at.FB1,), (at.OMDOT,), _SHAPIRO]
+    frozen = problem.parameters.frozen
+    return [free for group in groups if (free := tuple(index for index in group if not frozen[index]))]
+
+
+def _worth_fitting(fit: Fit, group: Group, values: Floats, errors: Floats) -> bool | None:
+    """True or False where the values decide whether to fit a group, and None where the F-test does."""
+    size, error = float(np.linalg.norm(values)), float(errors.max())
+    if group == (at.DM,):
+        wide = fit.problem.frequencies.max() > 1.05 * fit.problem.frequencies.min()
+        return True if wide and error < max(1.0, 0.02 * size) else None
+    if group == _ECCENTRICITY and size > 4 * error:
+        return True
+    unphysical = (
+        (group[0] in _PROPER_MOTION and size > _LARGEST_PROPER_MOTION)
+        or (group == (PARALLAX,) and not 0 < values[0] < _LARGEST_PARALLAX)
+        or (group == (at.OMDOT,) and not set(_ECCENTRICITY) <= set(fit.free))
+        or (group == (at.M2,) and not 0 < values[0] < _HEAVIEST_COMPANION)
+    )
+    return False if unphysical else None
+
+
+def _chance(fit: Fit, group: Group, leftovers: Floats, added: int) -> float:
+    """The F-test probability of a group, from its leftover columns and the leftover residuals."""
+    triangle = triangularise(leftovers, len(group))
+    if not triangle.diagonal().all():
+        return 1.0
+    after = float(leftovers[-1] @ leftovers[-1])
+    values = (fit.problem.timing.reference + fit.model)[list(group)] + best_step(triangle, len(group))
+    errors = np.sqrt(np.square(covariance_root(triangle)).sum(axis=1) * max(after / max(fit.dof - added, 1), 1))
+    decided = _worth_fitting(fit, group, values, errors)
+    if decided is not None:
+        return 0.0 if decided else 1.0
+    before = after + float(np.square(triangle[:, -1]).sum())
+    # Overstated error bars must not make a trifle significant.
+    return f_test(before, after, float(added), float(fit.dof - added)) if before - after > 4 else 1.0
+
+
+def _shapiro_chance(fit: Fit) -> tuple[float, Floats]:
+    """The Shapiro delay is linear in M2 alone, so try a grid of inclinations."""
+    reference, models = fit.problem.timing.reference, np.tile(fit.model, (_SINI_GRID.size, 1))
+    models[:, at.SINI] = _SINI_GRID - reference[at.SINI]
+    wanted = np.arange(reference.size) == at.M2
+    leftovers = fit.leftovers(np.array([design(fit.problem.timing, model, wanted)[1][at.M2] for model in models]))
+    chances = [_chance(fit, (at.M2,), leftovers[[row, -1]], 2) for row in range(len(models))]
+    return min(chances), models[int(np.argmin(chances))]
+
+
+def add_needed(fit: Fit) -> Fit:
+    """Add the most significant group of parameters, for as long as one is significant."""
+    groups = optional_groups(fit.problem)
+    while groups := [group for group in groups if not set(group) & set(fit.free)]:
+        indices = [index for group in groups for index in group]
+        leftovers, chances, starts = fit.leftovers(fit.rows[indices]), {}, {}
+        for group in groups:
+            if group == _SHAPIRO and not fit.problem.timing.reference[at.M2]:
+                chances[group], starts[group] = _shapiro_chance(fit)
+            else:
+                chances[group] = _chance(fit, group, leftovers[[*map(indices.index, group), -1]], len(group))
+        best = min(groups, key=chances.__getitem__)
+        if chances[best] > F_TEST_LIMIT or fit.dof <= len(best) + 1:
+            break
+        groups.remove(best)
+        richer = fit.refit(free=(*fit.free, at.M2), model=starts[best]) if best in starts else fit
+        wider = richer.refit(free=(*fit.free, *best))
+        if best == _SHAPIRO and (not wider.converged or wider.uncertainties[at.M2] > wider.model[at.M2] / 2):
+            wider = richer
+        fit = wider if wider.converged or wider.chi2 < fit.chi2 - 20 else fit
+    return fit
+
+
+def drop_unneeded(fit: Fit) -> Fit:
+    """Take out any optional group that a richer noise model has made insignificant."""
+    base = set(base_parameters(fit.problem))
+    for group in reversed(optional_groups(fit.problem)):
+        fitted = [index for index in group if index in fit.free and index not in base]
+        if fitted and group[0] not in (at.DM, at.EPS1):
+            model = fit.model.copy()
+            model[list(group)] = 0.0
+            simpler = fit.refit(free=[index for index in fit.free if index not in fitted], model=model)
+            if f_test(simpler.chi2, fit.chi2, float(len(fitted)), float(fit.dof)) > F_TEST_LIMIT:
+                fit = simpler
+    return fit

@@ -1,0 +1,92 @@
+"""The covariance of the TOAs, in the form that PINT gives its noise parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats, Integers
+
+from ..problem import DAY, YEAR, Problem
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Noise beyond what the par and the tim state."""
+
+    efac: float = 1.0
+    equad: float = 0.0  # seconds
+    ecorr: float = 0.0  # seconds
+    red_amplitude: float = 0.0  # 10 ** TNREDAMP
+    red_index: float = 0.0  # TNREDGAM
+    red_modes: int = 0  # TNREDC
+
+    @property
+    def is_correlated(self) -> bool:
+        return bool(self.equad or self.ecorr or self.red_amplitude)
+
+
+def simultaneous(mjds: Floats, kept: Flags) -> tuple[Integers, Flags]:
+    """Number the kept TOAs' ECORR epochs (within a second), and mark those with company, as ECORR needs."""
+    epoch = np.full(mjds.size, np.count_nonzero(kept))
+    epoch[kept] = np.cumsum(np.diff(mjds[kept], prepend=-np.inf) * DAY >= 1) - 1
+    return epoch, kept & (np.bincount(epoch)[epoch] > 1)
+
+
+def fourier_basis(mjds: Floats, span: float, modes: int) -> Floats:
+    angles = 2 * np.pi * np.arange(1, modes + 1)[:, None] * (mjds - mjds[0]) / span
+    return np.concatenate((np.sin(angles), np.cos(angles)))
+
+
+def red_spectrum(amplitude: float, index: float, span: float, modes: int) -> Floats:
+    """Seconds of rms in each row of `fourier_basis`, for a power law (Lentati et al. 2014)."""
+    cycles_a_year = np.arange(1, modes + 1) * YEAR / (span * DAY)
+    return np.tile(amplitude * np.sqrt(cycles_a_year**-index * YEAR**3 / (12 * np.pi**2 * span * DAY)), 2)
+
+
+class Weighting:
+    """Whitens rows of values at the TOAs. Those left out get no weight."""
+
+    def __init__(self, problem: Problem, noise: Noise, kept: Flags) -> None:
+        self.kept, self.noise = kept, noise
+        self.errors = noise.efac * np.hypot(problem.errors, noise.equad * problem.spin)
+        self.roots = kept / self.errors
+        self.basis, self.epoch, self.ecorr = np.empty((0, kept.size)), None, np.zeros(kept.size)
+        if problem.noise is not None:
+            self.basis, self.epoch, self.ecorr = problem.noise.basis, problem.noise.epoch, problem.noise.ecorr
+        if noise.ecorr:
+            self.epoch, shared = simultaneous(problem.mjds, kept)
+            self.ecorr = shared * noise.ecorr * problem.spin
+        if noise.red_amplitude:
+            span = float(np.ptp(problem.mjds[kept]))
+            sizes = problem.spin * red_spectrum(noise.red_amplitude, noise.red_index, span, noise.red_modes)
+            self.basis = np.concatenate(
+                (self.basis, sizes[:, None] * fourier_basis(problem.mjds, span, noise.red_modes))
+            )
+
+    def _epoch_means(self, row: Floats) -> tuple[Floats, Floats]:
+        """Each TOA's epoch's weighted mean, and the ratio of ECORR's variance to that mean's."""
+        assert self.epoch is not None
+        weights = self.roots**2
+        totals = np.maximum(np.bincount(self.epoch, weights), 1e-300)[self.epoch]
+        return np.bincount(self.epoch, weights * row)[self.epoch] / totals, self.ecorr**2 * totals
+
+    def jitter(self, residuals: Floats) -> Floats:
+        """The part of the residuals that ECORR explains."""
+        if self.epoch is None:
+            return np.zeros(residuals.size)
+        means, ratios = self._epoch_means(residuals)
+        return means * ratios / (1 + ratios)
+
+    def whiten(self, rows: Floats) -> Floats:
+        """The noise basis with its unit priors, then `rows`, all ready for least squares."""
+        gaussians, count = self.basis.shape
+        if not gaussians and self.epoch is None:
+            return rows * self.roots
+        vectors = np.zeros((gaussians + len(rows), count + gaussians))
+        vectors[:gaussians, count:] = np.eye(gaussians)
+        for vector, row in zip(vectors, (*self.basis, *rows), strict=True):
+            if self.epoch is not None:
+                means, ratios = self._epoch_means(row)
+                row = row - means * (1 - 1 / np.sqrt(1 + ratios))
+            vector[:count] = row * self.roots
+        return vectors

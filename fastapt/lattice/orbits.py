@@ -1,0 +1,95 @@
+"""Priors on an orbit, and their split into cells small enough for one linearisation each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.jit import Floats
+
+from ..problem import DAY, Problem
+from .priors import Space
+
+_FOLDING_SMEAR = 0.15  # turns that an orbit good enough to fold may leave across an observation
+_CURVATURE = 0.3  # turns of second-order error allowed at 1 sigma of a cell
+_MOST_CELLS = 4000
+_REACH = 4.0  # sigmas of the prior that the cells cover
+
+
+def eccentricity(reference: Floats) -> float:
+    return float(np.hypot(reference[at.EPS1], reference[at.EPS2]))
+
+
+def folding_error(problem: Problem) -> float:
+    """The relative error of the orbital velocity that still lets one observation be folded."""
+    reference, ends = problem.timing.reference, np.flatnonzero(np.diff(problem.observation, append=-1))
+    lengths = problem.mjds[ends] - problem.mjds[np.concatenate(([0], ends[:-1] + 1))]
+    length = max(float(np.quantile(lengths, 0.75)) * DAY, 1800.0)
+    swing = problem.spin * reference[at.A1] * min(2 * np.pi * reference[at.FB0] * length, 1.0)
+    return float(min(_FOLDING_SMEAR / swing, 0.02))
+
+
+def orbit_root(problem: Problem) -> Floats:
+    """Independent 1-sigma changes of the orbit: as the par states, or else as folding needs."""
+    known, reference = problem.parameters, problem.timing.reference
+    if not problem.is_binary:
+        return np.empty((0, reference.size))
+    rows = [] if known.orbit_root is None else list(known.orbit_root)
+    relative, times = folding_error(problem), problem.timing.table[at.ORBIT_TIME]
+    unstated = {
+        at.A1: relative * reference[at.A1],
+        at.FB0: relative / (2 * np.pi) / max(np.abs(times).min(), np.ptp(times) / 4, 1 / reference[at.FB0]),
+        at.LONGITUDE: relative / (2 * np.pi),
+        at.EPS1: relative,
+        at.EPS2: relative,
+    }
+    for index in (at.FB1, at.OMDOT):
+        if known.requested[index]:
+            reach = np.abs(times).max()
+            unstated[index] = max(
+                abs(reference[index]) / 10, relative / (reach if index == at.OMDOT else np.pi * reach**2)
+            )
+    for index, error in unstated.items():
+        if not known.stated[index]:
+            rows.append(np.eye(reference.size)[index] * error)
+    root = np.array(rows) * ~known.frozen
+    return root[root.any(axis=1)]
+
+
+def _phase_drift(problem: Problem, space: Space) -> Floats:
+    """Radians of orbital phase that each orbital coordinate moves, at the first and the last TOA."""
+    times = problem.timing.table[at.ORBIT_TIME, [0, -1], None]
+    basis = space.basis[: space.orbital]
+    return 2 * np.pi * (basis[:, at.LONGITUDE] + times * (basis[:, at.FB0] + times * basis[:, at.FB1] / 2))
+
+
+def _split(space: Space, axis: Floats, narrowing: float) -> list[Space]:
+    """The unit Gaussian along `axis` as a sum of narrower ones."""
+    spread, step = np.sqrt(1 - narrowing**2), 2 * narrowing
+    reach = np.ceil(_REACH * spread / step)
+    places = np.arange(-reach, reach + 1) * step
+    log_weights = -0.5 * (places / spread) ** 2
+    log_weights -= np.logaddexp.reduce(log_weights)
+    along = axis @ space.basis[: space.orbital]
+    basis = space.basis.copy()
+    basis[: space.orbital] -= (1 - narrowing) * np.outer(axis, along)
+    return [
+        replace(space, centre=space.centre + place * along[:-3], basis=basis, log_weight=space.log_weight + log_weight)
+        for place, log_weight in zip(places, log_weights, strict=True)
+    ]
+
+
+def orbit_cells(problem: Problem, space: Space) -> list[Space]:
+    """Cells across the uncertain orbital phase. They reach to other counts of orbits if the prior does."""
+    if not space.orbital:
+        return [space]
+    reference = problem.timing.reference
+    allowed = min(np.sqrt(2 * _CURVATURE / (problem.spin * reference[at.A1])), 0.2) * (1 - eccentricity(reference))
+    _, drifts, axes = np.linalg.svd(_phase_drift(problem, space), full_matrices=False)
+    while np.prod(np.where(drifts > 1.5 * allowed, _REACH * drifts / allowed, 1)) > _MOST_CELLS:
+        allowed *= 1.2
+    cells = [space]
+    for drift, axis in zip(drifts, axes, strict=True):
+        if drift > 1.5 * allowed:
+            cells = [part for cell in cells for part in _split(cell, axis, allowed / drift)]
+    return cells

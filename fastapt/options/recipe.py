@@ -1,0 +1,46 @@
+"""The options of the simulator, named as in the appendix of the paper."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .declare import Declared, above, at_least, interval, number, one_of, option, positive, switch, whole
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe(Declared):
+    """How to simulate a pulsar. What is left as None is drawn at random."""
+
+    f0_value: float | None = option(None, above(0, 5000), "true F0", "HZ", "F0_value")
+    raj_value: float | None = option(None, number, "true right ascension", "DEG", "RAJ_value")
+    decj_value: float | None = option(None, above(-90, 90), "true declination", "DEG", "DECJ_value")
+    f1_value: float | None = option(None, number, "true F1", "HZ/S", "F1_value")
+    f0_error: float = option(1e-10, at_least(0), "error of F0 to state in the files", "HZ", "F0_error")
+    raj_error: float = option(1e-10, at_least(0), "error of RAJ to state", "DEG", "RAJ_error")
+    decj_error: float = option(1e-10, at_least(0), "error of DECJ to state", "DEG", "DECJ_error")
+    f1_error: float = option(1e-10, at_least(0), "error of F1 to state", "HZ/S", "F1_error")
+    f0blur: float | None = option(None, number, "the rough par's F0 less the true one", "HZ")
+    rblur: float | None = option(None, number, "likewise for right ascension", "DEG")
+    dblur: float | None = option(None, number, "likewise for declination", "DEG")
+    f1blur: float | None = option(None, number, "likewise for F1 (default: the rough F1 is zero)", "HZ/S")
+    f0blur_range: Range = option((0.05, 0.15), interval(at_least(0)), "F0 blur, in turns an observation", "LOW,HIGH")
+    beam_range: Range = option((2.0, 40.0), interval(at_least(0)), "FWHM of the position blur, in arcmin", "LOW,HIGH")
+    error_range: Range = option((0.0003, 0.03), interval(positive), "TOA error, in turns", "LOW,HIGH")
+    pepoch: float | None = option(None, above(41700, 69000), "epoch of F0 (default: TZRMJD)", "MJD", "PEPOCH")
+    tzrfrq: float = option(1400.0, positive, "observing frequency", "MHZ", "TZRFRQ")
+    tzrmjd: float = option(56000.0, above(41700, 69000), "day of the first TOA", "MJD", "TZRMJD")
+    tzrsite: str = option("gbt", str, "observatory, by any name that PINT knows", "SITE", "TZRSITE")
+    second_band: float | None = option(None, positive, "observe every third time at this frequency", "MHZ")
+    dm: float | None = option(None, at_least(0), "dispersion measure (default: 5 to 300)", "PC/CM3")
+    density_range: Range = option((0.004, 0.02), interval(positive), "days between an observation's TOAs", "LOW,HIGH")
+    span: Range = option((200.0, 700.0), interval(above(0, 15000)), "days from first to last observation", "LOW,HIGH")
+    cadence: str = option("paper", str, "paper, sparse, or a list of MJDs or a tim file", "paper|sparse|FILE")
+    observations: int | None = option(None, whole(2, 100000), "keep only this many observations, the first")
+    incoherent: bool = option(False, switch, "put each observation at an unrelated phase")
+    binary: str | None = option(None, one_of("ell1", "dd"), "add an orbit", "ell1|dd")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.density_range[1] > 0.05:
+            raise InputError("--density-range above 0.05 day splits an observation; give smaller values")

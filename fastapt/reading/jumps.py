@@ -1,0 +1,99 @@
+"""JUMPs of the tim and of the par as one list, less those that are a person's scaffolding."""
+
+import re
+
+import numpy as np
+
+from ..grouping import group_observations
+from .par_lines import Entry, Par
+from .toa import Toa
+
+_FEWEST_IN_SCAFFOLDING = 3
+
+
+def _selected(jump: Entry, toas: list[Toa]) -> np.ndarray | None:
+    """Which TOAs a JUMP moves, or None if that takes PINT's names for the sites."""
+    key, *values = jump.selector
+    if key in ("MJD", "FREQ"):
+        low, high = sorted(map(float, values))
+        return np.array([low <= (toa.mjd if key == "MJD" else toa.frequency) <= high for toa in toas])
+    if key == "NAME":
+        return np.array([toa.name == values[0] for toa in toas])
+    return np.array([toa.flags.get(key[1:]) == values[0] for toa in toas]) if key.startswith("-") else None
+
+
+def _match_case(par: Par, toas: list[Toa]) -> None:
+    """Let a flag's value in the par find the tim's, if they differ only in case."""
+    for entry in par.selecting:
+        if entry.selector and entry.selector[0].startswith("-"):
+            key, value = entry.selector
+            spellings = {toa.flags.get(key[1:], "") for toa in toas}
+            alike = [spelling for spelling in spellings if spelling.lower() == value.lower()]
+            if value not in spellings and len(alike) == 1:
+                par.note(f"{key} {value} was matched to the tim's {alike[0]}", entry)
+                entry.selector = key, alike[0]
+
+
+def _adopt_tim_jumps(par: Par, toas: list[Toa]) -> None:
+    """Give each JUMP block of the tim a line in the par, with TEMPO's JUMP_n as its value."""
+    numbered = {
+        str(int(name[5:])): par.entries.pop(name) for name in list(par.entries) if re.fullmatch(r"JUMP_\d+", name)
+    }
+    bare = [entry for entry in par.selecting if not entry.selector]
+    numbered |= {str(place): entry for place, entry in enumerate(bare, 1)}
+    par.selecting = [entry for entry in par.selecting if entry.selector]
+    stated = {entry.selector for entry in par.selecting if entry.name == "JUMP"}
+    for block in dict.fromkeys(toa.flags["tim_jump"] for toa in toas if "tim_jump" in toa.flags):
+        if ("-tim_jump", block) not in stated:
+            given = numbered.pop(block, None)
+            par.selecting.append(Entry("JUMP", given.value if given else "0", selector=("-tim_jump", block)))
+            if given:
+                par.note(f"{given.name} was read as the tim's JUMP number {block}", given)
+    for entry in numbered.values():
+        par.note(f"{entry.name} has no JUMP in the tim and was dropped", entry)
+
+
+def _scaffolding(masks: dict[int, np.ndarray], toas: list[Toa]) -> list[int]:
+    """The JUMPs that cut the data into stretches of time, if there are enough to surround most observations."""
+    mjds = np.array([toa.mjd for toa in toas])
+    order = np.argsort(mjds)
+    observation = np.empty(mjds.size, int)
+    observation[order] = group_observations(mjds[order])
+    instrument = np.array([f"{toa.site} {toa.flags.get('be')} {round(np.log1p(toa.frequency) * 3)}" for toa in toas])
+    stretches = []
+    for index, mask in masks.items():
+        alone = not (~mask & (mjds >= mjds[mask].min()) & (mjds <= mjds[mask].max())).any()
+        own_instrument = (
+            np.unique(observation[mask]).size >= 3 and not np.isin(instrument[~mask], instrument[mask]).any()
+        )
+        if alone and not own_instrument:
+            stretches.append(index)
+    jumped = np.logical_or.reduce([masks[index] for index in stretches] or [np.zeros(mjds.size, bool)])
+    inside, total = np.unique(observation[jumped]).size, observation.max() + 1
+    dense = len(stretches) >= _FEWEST_IN_SCAFFOLDING and inside <= 4 * len(stretches)
+    return stretches if dense and 2 * inside >= total else []
+
+
+def settle_jumps(par: Par, toas: list[Toa], policy: str) -> None:
+    """Leave in `par.selecting` the JUMPs to fit. `toas` are those in use."""
+    _adopt_tim_jumps(par, toas)
+    _match_case(par, toas)
+    jumps = {index: entry for index, entry in enumerate(par.selecting) if entry.name == "JUMP"}
+    masks = {index: mask for index, entry in jumps.items() if (mask := _selected(entry, toas)) is not None}
+    empty = [index for index, mask in masks.items() if not mask.any()]
+    for index in empty:
+        par.note(f"JUMP {' '.join(jumps[index].selector)} selects no TOA and was dropped", jumps[index])
+        del masks[index]
+    dropped = list(jumps) if policy == "drop" else _scaffolding(masks, toas) if policy == "auto" and masks else []
+    if dropped:
+        why = (
+            "as asked"
+            if policy == "drop"
+            else "as scaffolding, since they surround most observations (--jumps keep fits them)"
+        )
+        par.notes.append(f"{len(dropped)} JUMP(s) were dropped {why}.")
+    par.selecting = [entry for index, entry in enumerate(par.selecting) if index not in {*empty, *dropped}]
+    remaining = {entry.selector for entry in par.selecting}
+    for toa in toas:
+        if ("-tim_jump", toa.flags.get("tim_jump")) not in remaining:
+            toa.flags.pop("tim_jump", None)

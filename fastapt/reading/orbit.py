@@ -1,0 +1,93 @@
+"""A par's orbit: which of PINT's models it is, and whether it is complete and physical."""
+
+import math
+
+from .par_lines import Par
+
+_CIRCULAR = ("ELL1", "ELL1H", "ELL1K")
+_ECCENTRIC = ("BT", "DD", "DDH", "DDS", "DDK", "DDGR", "BT_PIECEWISE")
+_RENAMED = {"DDFWHE": "DDH", "BTX": "BT", "DDT": "DDK"}
+_SPELLING = {"ELL1K": "ELL1k", "BT_PIECEWISE": "BT_piecewise"}
+_SIGNS_OF_AN_ORBIT = ("PB", "FB0", "A1", "T0", "TASC")
+
+
+def _model_for_parameters(par: Par) -> str:
+    has = par.entries.__contains__
+    if has("KIN") and has("KOM"):
+        return "DDK"
+    if has("TASC") and (has("EPS1") or not has("T0")):
+        return "ELL1H" if has("H3") else "ELL1"
+    return "DDH" if has("H3") else "DDS" if has("SHAPMAX") else "DD"
+
+
+def _choose_model(par: Par) -> str:
+    stated = par.entries.get("BINARY")
+    model = (
+        _model_for_parameters(par) if not stated or stated.value == "T2" else _RENAMED.get(stated.value, stated.value)
+    )
+    if model not in _CIRCULAR + _ECCENTRIC:
+        raise par.refuse(f"PINT has no binary model {model}; use ELL1, BT, DD, ELL1H, DDH, DDS, DDK or DDGR", "BINARY")
+    if not stated or stated.value != model:
+        par.note(f"BINARY {stated.value} was read as {model}" if stated else f"BINARY {model} was assumed", stated)
+    par.put("BINARY", _SPELLING.get(model, model), stated)
+    return model
+
+
+def _drop_derived(par: Par, names: tuple[str, ...], model: str) -> None:
+    for name in names:
+        if entry := par.entries.pop(name, None):
+            par.note(f"{name} is not a parameter of {model} and was dropped", entry)
+
+
+def _complete(par: Par, model: str) -> None:
+    circular = model in _CIRCULAR
+    for names in (("PB", "FB0"), ("A1",), ("TASC",) if circular else ("T0",)):
+        if not par.entries.keys() & names:
+            raise par.refuse(f"the {model} orbit lacks {' or '.join(names)}; add it, or remove the orbit", "BINARY")
+    if par.value("ECC") > 0 and "OM" not in par.entries and not (circular and "EPS1" in par.entries):
+        raise par.refuse("an eccentric orbit needs OM; add it", "ECC")
+    if circular and "ECC" in par.entries and "EPS1" not in par.entries:
+        omega = math.radians(par.value("OM"))
+        par.put("EPS1", par.value("ECC") * math.sin(omega), par.entries["ECC"])
+        par.put("EPS2", par.value("ECC") * math.cos(omega), par.entries["ECC"])
+    _drop_derived(par, ("ECC", "OM", "T0") if circular else ("EPS1", "EPS2", "TASC"), model)
+    _drop_derived(par, {"ELL1": ("OMDOT", "GAMMA"), "DDK": ("SINI",), "BT": ("M2", "SINI")}.get(model, ()), model)
+    for name in ("EPS1", "EPS2") if circular else ("ECC", "OM"):
+        if name not in par.entries:
+            par.put(name, 0)
+    if "PB" in par.entries and "FB0" in par.entries:
+        if abs(par.value("PB") * 86400 * par.value("FB0") - 1) > 1e-6:
+            raise par.refuse("PB disagrees with FB0; remove one", "PB")
+        _drop_derived(par, ("PB",), "an orbit given by FB0")
+
+
+def _check_physical(par: Par) -> None:
+    for name in ("PB", "FB0", "A1"):
+        if not 0 < par.value(name, 1.0) < 1e9:
+            raise par.refuse(f"{name} is {par.value(name):g}; it must be positive and finite", name)
+    if not 0 <= par.value("ECC") < 1:
+        raise par.refuse(f"ECC is {par.value('ECC'):g}; a bound orbit has 0 <= ECC < 1", "ECC")
+    if math.hypot(par.value("EPS1"), par.value("EPS2")) >= 1:
+        raise par.refuse("EPS1 and EPS2 give an eccentricity of 1 or more; a bound orbit has less", "EPS1")
+    if par.value("M2") < 0:
+        raise par.refuse(f"M2 is {par.value('M2'):g}; a mass cannot be negative", "M2")
+    for name in ("T0", "TASC"):
+        if not 10000 < par.value(name, 50000.0) < 100000:
+            raise par.refuse(f"{name} is {par.value(name):g}; give it as an MJD", name)
+    frequency = par.value("FB0") or 1 / (86400 * par.value("PB"))
+    if 2 * math.pi * frequency * par.value("A1") > 0.1:
+        raise par.refuse("A1 and PB imply a speed above 0.1 c; give A1 in light seconds and PB in days", "A1")
+    sini = par.entries.get("SINI")
+    if sini and sini.value.upper() == "KIN":
+        raise par.refuse("SINI refers to KIN, which needs KOM beside it; add that, or give SINI a value", "SINI")
+    if sini and 1 < sini.number <= 1 + 3 * (sini.error or 0):
+        par.note(f"SINI {sini.value} is above 1 within its error, and was set to 0.9999", sini)
+        sini.value = "0.9999"
+    if not 0 <= par.value("SINI") <= 1:
+        raise par.refuse(f"SINI is {par.value('SINI'):g}; a sine of inclination lies from 0 to 1", "SINI")
+
+
+def clean_orbit(par: Par) -> None:
+    if "BINARY" in par.entries or any(par.value(name) for name in _SIGNS_OF_AN_ORBIT):
+        _complete(par, _choose_model(par))
+        _check_physical(par)

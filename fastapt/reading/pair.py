@@ -1,0 +1,82 @@
+"""A par and a tim read together, since each can fill what the other lacks."""
+
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+
+from ..errors import InputError
+from ..grouping import group_observations
+from ..options import Options
+from .jumps import settle_jumps
+from .par import read_par
+from .par_lines import Par
+from .text import Source
+from .tim import Tim, read_tim
+from .toa import Toa
+
+FEWEST_TOAS = 5
+MOST_OBSERVATIONS = 5000
+_ASSUMED_ERROR = 0.002  # turns
+BARYCENTRE = ("@", "ssb", "bary", "bat", "barycenter")
+
+
+@dataclass(frozen=True)
+class Pair:
+    par: Par
+    toas: list[Toa]  # in file order, with those that the file itself excludes
+    files: list[str]  # every file that was read
+    repairs: list[str]
+    fitted_range: tuple[float, float] | None  # the par's START and FINISH
+
+    @property
+    def name(self) -> str:
+        return self.par.entries["PSR"].value
+
+
+def _fill_errors(toas: list[Toa], spin: float, notes: list[str]) -> None:
+    missing, stated = [toa for toa in toas if not toa.error], [toa.error for toa in toas if toa.error]
+    for toa in missing:
+        toa.error = median(stated) if stated else 1e6 * _ASSUMED_ERROR / spin
+    if missing:
+        source = "the median of the others" if stated else f"{_ASSUMED_ERROR} turn, to be rescaled by the fit"
+        notes.append(
+            f"{missing[0].file}, line {missing[0].line}: {len(missing)} error(s) of zero were set to {source}."
+        )
+
+
+def _check_counts(toas: list[Toa], file: str) -> None:
+    if len(toas) < FEWEST_TOAS:
+        raise InputError(f"only {len(toas)} usable TOA(s); F0, F1 and a position need at least {FEWEST_TOAS}", file)
+    if group_observations(np.sort([toa.mjd for toa in toas]))[-1] >= MOST_OBSERVATIONS:
+        raise InputError(f"more than the limit of {MOST_OBSERVATIONS} observations; solve a part of them", file)
+
+
+def _fill_epoch(par: Par, toas: list[Toa]) -> None:
+    if not par.value("PEPOCH"):
+        par.put("PEPOCH", round(median(toa.mjd for toa in toas)))
+        par.note(f"there is no PEPOCH, so MJD {par.entries['PEPOCH'].value}, amid the TOAs, was assumed")
+    for name in ("PEPOCH", "POSEPOCH", "DMEPOCH"):
+        if name in par.entries and not 10000 < par.value(name) < 100000:
+            raise par.refuse(f"{name} is {par.value(name):g}; give it as an MJD", name)
+
+
+def join(par: Par, tim: Tim, options: Options) -> Pair:
+    used = [toa for toa in tim.toas if not toa.excluded]
+    _check_counts(used, tim.files[0])
+    if not par.entries.keys() & {"RAJ", "ELONG"} and any(toa.site not in BARYCENTRE for toa in used):
+        raise par.refuse("there is no position; add RAJ and DECJ, however rough")
+    if "PSR" not in par.entries:
+        par.put("PSR", "unnamed")
+    start, finish = par.entries.pop("START", None), par.entries.pop("FINISH", None)
+    if flagged := next((entry for entry in (start, finish) if entry and entry.fit), None):
+        par.note("START and FINISH do not limit the TOAs here; comment out any that should not be used", flagged)
+    _fill_errors(used, par.value("F0"), tim.notes)
+    _fill_epoch(par, used)
+    settle_jumps(par, used, options.jumps)
+    fitted_range = (start.number, finish.number) if start and finish else None
+    return Pair(par, tim.toas, [par.file, *tim.files], par.notes + tim.notes, fitted_range)
+
+
+def read_pair(par: Source, tim: Source, options: Options) -> Pair:
+    return join(read_par(par, options.fit), read_tim(tim), options)

@@ -1,0 +1,62 @@
+"""One arrival time, and how it is written for PINT."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+# PINT takes a line for a comment, a command or a Princeton TOA if its name starts like one.
+_RISKY_NAME = re.compile(
+    r"#|.$|CC$|DITHER|EFAC|EM[AI]|EQUAD|FM[AI]|INCLUDE|INFO|JUMP|MODE|NOSKIP|PHA|SEARCH|SI[GM]|SKIP|TIME|TRACK|ZAWGT|FORMAT|END",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Toa:
+    name: str
+    frequency: float  # MHz; 0 stands for infinity
+    day: int
+    fraction: str  # the MJD's decimals, kept as text so that none is lost
+    error: float  # microseconds
+    site: str
+    flags: dict[str, str] = field(default_factory=dict)
+    pulse_number: int | None = None
+    file: str = ""
+    line: int = 0
+    excluded: str | None = None  # why the file itself rules it out
+
+    @property
+    def mjd(self) -> float:
+        return float(f"{self.day}.{self.fraction}")
+
+    @property
+    def identity(self) -> tuple[int, str, float]:
+        return self.day, self.fraction[:15].rstrip("0"), self.frequency
+
+    def add_to_flag(self, flag: str, amount: float) -> None:
+        if amount:
+            self.flags[flag] = repr(float(self.flags.get(flag, 0)) + amount)
+
+    def text(self, pulse_number: int | None = None) -> str:
+        """The TOA as a tempo2 line."""
+        name = re.sub(r"[^!-~]+", "_", self.name) or "toa"
+        flags = self.flags if pulse_number is None else self.flags | {"pn": str(pulse_number)}
+        words = [
+            f"toa_{name}" if _RISKY_NAME.match(name) else name,
+            repr(self.frequency),
+            f"{self.day}.{self.fraction}",
+        ]
+        return " ".join([*words, f"{self.error:.10g}", self.site, *(f"-{key} {value}" for key, value in flags.items())])
+
+
+def tim_text(
+    toas: Iterable[Toa], pulse_numbers: Sequence[int | None] | None = None, reasons: dict[int, str] | None = None
+) -> str:
+    """A tim file. A TOA with an entry in `reasons` stays as a comment that gives the reason."""
+    lines = ["FORMAT 1", "MODE 1"]
+    for index, toa in enumerate(toas):
+        if reasons and index in reasons:
+            lines.append(f"C {toa.text()} # left out: {reasons[index]}")
+        else:
+            lines.append(toa.text(pulse_numbers[index] if pulse_numbers else None))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,40 @@
+"""The look that every plot shares. It draws with no pyplot, so no backend or setting of the user's changes."""
+
+from io import BytesIO
+from typing import Any
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from ..errors import printable
+
+# Okabe & Ito's colours, which stay distinct to the colour-blind.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#888888"
+_WIDTH, _ROW, _TOP, _GAP = 9.0, 2.1, 0.75, 0.8  # inches
+
+
+def new_figure(title: str, rows: int = 1, columns: int = 1, row_height: float = _ROW) -> tuple[Figure, list[Any]]:
+    """Margins are fixed, since an automatic layout would draw everything twice."""
+    height = _TOP + rows * (row_height + _GAP) - 0.2
+    figure = Figure(figsize=(_WIDTH, height), dpi=100)
+    FigureCanvasAgg(figure)
+    figure.text(0.1, 1 - 0.15 / height, printable(title)[:100], va="top", size=12, weight="bold", parse_math=False)
+    spacing = {"hspace": _GAP / row_height, "wspace": 0.15}
+    margins = {"left": 0.1, "right": 0.97, "top": 1 - _TOP / height, "bottom": (_GAP - 0.2) / height}
+    axes = list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing | margins).flat)
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def label(axes: Any, title: str, x: str, y: str) -> None:
+    axes.set_title(title, loc="left", size=10, y=1.0)
+    axes.set(xlabel=x, ylabel=y)
+    if x == "MJD":
+        axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+
+
+def png(figure: Figure) -> bytes:
+    buffer = BytesIO()
+    figure.canvas.print_png(buffer, pil_kwargs={"compress_level": 3})  # type: ignore[attr-defined]
+    return buffer.getvalue()

@@ -1,0 +1,49 @@
+"""Residuals before and after, and against orbital phase for a binary."""
+
+from typing import Any
+
+import numpy as np
+
+from ..status import SOLVED
+from .canvas import BLUE, GREY, RED, label, new_figure, png
+from .folder import Record
+from .wording import odds_text
+
+
+def _with_errors(axes: Any, x: np.ndarray, y: np.ndarray, errors: np.ndarray, colour: str) -> None:
+    """Error bars as one broken line, which draws far faster than many."""
+    bars = np.stack((y - errors, y + errors, np.full(y.size, np.nan)), axis=1)
+    axes.plot(np.repeat(x, 3), bars.ravel(), color=colour, lw=0.6, alpha=0.6)
+    axes.plot(x, y, ".", color=colour, ms=4)
+
+
+def _after(axes: Any, x: np.ndarray, y: np.ndarray, errors: np.ndarray, kept: np.ndarray) -> None:
+    _with_errors(axes, x[kept], y[kept], errors[kept], BLUE)
+    axes.axhline(0, color=GREY, lw=0.5, zorder=0)
+    if not kept.all():
+        low, high = np.array(axes.get_ylim()) * 1.15
+        shown = np.clip(y[~kept], low, high)
+        axes.plot(x[~kept], shown, "x", color=RED, ms=6, label="left out (at the edge if beyond it)")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False, fontsize=9, borderaxespad=0)
+
+
+def residual_plot(record: Record) -> bytes:
+    series = {name: np.array(values, float) for name, values in record["residuals"].items()}
+    mjds, kept, binary = series["mjd"], series["kept"] > 0, "orbital_phase" in series
+    figure, axes = new_figure(
+        f"{record['name']}: {record['status']}, odds {odds_text(record['log10_odds'])}", 2 + binary
+    )
+    axes[0].plot(mjds, series["before"], ".", color=GREY, ms=4)
+    axes[0].set_ylim(-0.55, 0.55)
+    label(axes[0], "Before: the input par", "MJD", "Residual (turns)")
+    period, rms = 1e6 / record["fit"]["spin_hz"], record["fit"]["rms_us"] or 0
+    scale, unit = (period, "\u00b5s") if rms < 1000 else (period / 1000, "ms")
+    after, errors = series["after"] * scale, series["error"] * scale
+    _after(axes[1], mjds, after, errors, kept)
+    axes[1].set_xlim(axes[0].get_xlim())
+    what = "the solution" if record["status"] == SOLVED else "the best candidate, not a solution"
+    label(axes[1], f"After: {what}, rms {rms * scale / period:.3g} {unit}", "MJD", f"Residual ({unit})")
+    if binary:
+        _after(axes[2], series["orbital_phase"], after, errors, kept)
+        label(axes[2], "After, around the orbit", "Orbital phase from the ascending node", f"Residual ({unit})")
+    return png(figure)

@@ -1,0 +1,49 @@
+"""The short summary that a solve prints."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ..errors import printable
+from ..status import ERROR, SOLVED, UNSOLVED
+from .folder import Record
+from .wording import assumptions_text, fit_text, span_text, value_and_error, verdict_text
+
+_MOST_PARAMETERS = 20
+_MOST_RIVALS = 4
+
+
+def table(rows: Sequence[Sequence[object]]) -> list[str]:
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells
+    ]
+
+
+def _parameters(record: Record) -> list[str]:
+    rows = []
+    for name, parameter in list(record["parameters"].items())[:_MOST_PARAMETERS]:
+        value, error, unit = value_and_error(name, parameter)
+        rows.append((name, value, f"+/- {error} {unit}"))
+    hidden = len(record["parameters"]) - len(rows)
+    return table(rows) + [f"  and {hidden} more in result.json"] * (hidden > 0)
+
+
+def summary(record: Record) -> str:
+    status = record["status"]
+    lines = [f"{record['name']}: {status.upper()}", verdict_text(record)]
+    if status not in (ERROR, UNSOLVED):
+        lines += ["", *(["The best candidate, not a solution:"] * (status != SOLVED)), *_parameters(record), ""]
+        lines.append(f"Fit: {fit_text(record)}")
+        if reasons := Counter(toa["reason"].split(" of line")[0] for toa in record["left_out"]):
+            lines.append("Left out: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.items()))
+        for rival in record["rivals"][:_MOST_RIVALS] if status != SOLVED else ():
+            lines.append(
+                f"Rival: probability {rival['probability']:.2g}, chi-square {rival['chi2']:.1f}, {rival['file']}"
+            )
+    if status != ERROR:
+        lines += [f"Span: {span_text(span)}" for span in record["spans"]]
+        lines.append(f"Assumed: {assumptions_text(record)}")
+        lines += [f"Repaired: {note}" for note in record["repairs"]]
+    lines += [f"Warning: {note}" for note in record["warnings"]]
+    return "\n".join(map(printable, lines))

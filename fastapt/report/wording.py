@@ -1,0 +1,75 @@
+"""A record's verdict and values in words, the same for the terminal and the page."""
+
+import math
+import re
+from decimal import Decimal
+
+from ..status import AMBIGUOUS, ERROR, SOLVED
+from .folder import Record
+
+
+def odds_text(log10_odds: float | None) -> str:
+    if log10_odds is None:
+        return "no odds"
+    size = abs(log10_odds)
+    amount = f"{10**size:.2g}" if size < 2 else f"{10**size:,.0f}" if size < 4 else f"10^{size:.0f}"
+    amount = "100" if amount == "1e+02" else amount
+    return f"{amount} to 1" if log10_odds >= 0 else f"1 to {amount}"
+
+
+def verdict_text(record: Record) -> str:
+    reasons, odds = "; ".join(record["reasons"]), odds_text(record["log10_odds"])
+    if record["status"] == SOLVED:
+        return f"The count of turns has odds of {odds} against all others together, and PINT agrees with the fit."
+    if record["status"] == ERROR:
+        return reasons
+    lead = (
+        "Some counts of turns fit, but none can be trusted yet"
+        if record["status"] == AMBIGUOUS
+        else "No solution was found"
+    )
+    return f"{lead}: {reasons}. The best count has odds of {odds}."
+
+
+def value_and_error(name: str, parameter: Record) -> tuple[str, str, str]:
+    """The value cut to two digits of its error, the error, and the error's unit."""
+    error, text, unit = parameter["uncertainty"], parameter["text"], parameter["unit"].replace(" ", "")
+    if name in ("RAJ", "DECJ") and error:
+        error, unit = error * 3600, "s" if name == "RAJ" else "arcsec"
+    if not error:
+        return text, "", unit
+    last = math.floor(math.log10(error)) - 1
+    if angle := re.fullmatch(r"(.*:)([\d.]+)", text):
+        places = max(-last, 0)
+        return f"{angle[1]}{float(angle[2]):0{places + 2 + bool(places)}.{places}f}", f"{error:.2g}", unit
+    value = Decimal(text)
+    small = abs(value) < Decimal("1e-3") and value != 0
+    return (
+        f"{value:.{max(value.adjusted() - last, 0)}e}" if small else f"{value:.{max(-last, 0)}f}",
+        f"{error:.2g}",
+        unit,
+    )
+
+
+def fit_text(record: Record) -> str:
+    fit = record["fit"]
+    return (
+        f"{fit['toas_kept']} of {fit['toas']} TOAs in {fit['observations']} observations over {fit['span_days']:.0f} days;"
+        f" rms {fit['rms_us']:,.1f} us ({fit['rms_turns']:.2g} turn); reduced chi-square {fit['reduced_chi2'] or 0:.2f}"
+    )
+
+
+def noise_text(record: Record) -> str:
+    terms = [f"{name} {value:.3g}" for name, value in record["fit"]["noise"].items()]
+    return "noise terms added: " + ", ".join(terms) if terms else "error bars as stated"
+
+
+def assumptions_text(record: Record) -> str:
+    assumed = record["assumed"]
+    priors = ", ".join(f"{name} {text}" for name, text in assumed["priors"].items())
+    return f"{assumed['ephemeris']}, {assumed['clock']}; {noise_text(record)}; the par's errors: {priors}"
+
+
+def span_text(span: Record) -> str:
+    file = f", written to {span['file']}" if span.get("file") else ""
+    return f"MJD {span['start']:.1f} to {span['finish']:.1f} connects by itself ({span['toas']} TOAs{file})"

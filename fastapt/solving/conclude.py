@@ -1,0 +1,162 @@
+"""From a judged connection to a Result: PINT's cross-check, the rivals, the record and the files."""
+
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from time import perf_counter
+
+from fastapt_kernels.jit import Flags
+
+from ..bridge.crosscheck import CrossCheck, crosscheck
+from ..bridge.export import Exported, export, par_text, pulse_numbers
+from ..bridge.prepare import Prepared
+from ..connect import Connection, Span
+from ..fitting import Fit, rough_fit
+from ..options import Options
+from ..reading import tim_text
+from ..report.folder import Record, strict_record
+from ..status import AMBIGUOUS, SOLVED, UNSOLVED
+from ..version import FORMAT_VERSION
+from . import record as parts
+from .result import Files, Result
+from .steps import step_files
+
+_MOST_CANDIDATE_FILES = 5
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A connection, and what else was learnt when it was not of all the TOAs."""
+
+    connection: Connection
+    chosen: Flags | None = None  # the TOAs that the connection covers, if not all
+    outside: str = "outside the connected span"  # why the others are left out
+    spans: list[Span] = field(default_factory=list)
+    extras: Record = field(default_factory=dict)
+
+
+def _pair_of_files(
+    prepared: Prepared, stem: str, comment: str, exported: Exported, fit: Fit, chosen: Flags | None, outside: str
+) -> Files:
+    numbers = parts.in_file_order(prepared, exported.pulse_numbers, fit, chosen)
+    return {
+        f"{stem}.par": par_text(exported.model, prepared.environment, comment),
+        f"{stem}.tim": tim_text(prepared.pair.toas, numbers, parts.reasons_left_out(prepared, fit, chosen, outside)),
+    }
+
+
+def _rivals(prepared: Prepared, findings: Findings, files: Files) -> list[Record]:
+    """The other candidates. Adds the files of the first few if the status is ambiguous."""
+    connection, mapping, rivals = findings.connection, prepared.mapping, []
+    for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
+        fit, file = rough_fit(connection.fit.problem, candidate), None
+        if connection.status == AMBIGUOUS and findings.chosen is None and rank <= _MOST_CANDIDATE_FILES:
+            comment, file = (
+                f"a candidate of probability {candidate.probability:.2g}, not a solution",
+                f"candidate-{rank}.par",
+            )
+            files |= _pair_of_files(prepared, f"candidate-{rank}", comment, export(prepared, fit), fit, None, "")
+        values, errors = mapping.values(fit.model), mapping.uncertainties(fit.model, fit.free, fit.root)
+        rivals.append(
+            {
+                "probability": candidate.probability,
+                "chi2": fit.chi2,
+                "file": file,
+                "parameters": {
+                    name: {"value": float(values[name]), "uncertainty": error} for name, error in errors.items()
+                },
+                "pulse_numbers": parts.in_file_order(prepared, pulse_numbers(fit)[0], fit, findings.chosen),
+            }
+        )
+    return rivals
+
+
+def _spans(prepared: Prepared, findings: Findings, files: Files) -> list[Record]:
+    """The stretches that connect. Adds the longest as the next candidate, unless it is already the first."""
+    longest, records = max(findings.spans, key=lambda span: span.days, default=None), []
+    for span in findings.spans:
+        stem = "candidate-1" if findings.chosen is not None else f"candidate-{len(files) // 2 + 1}"
+        if span is longest and findings.chosen is None:
+            exported = export(prepared, span.fit, span.chosen)
+            files |= _pair_of_files(
+                prepared, stem, "a solution of part of the TOAs", exported, span.fit, span.chosen, findings.outside
+            )
+        records.append(
+            {
+                "start": span.mjds[0],
+                "finish": span.mjds[1],
+                "toas": span.fit.kept.sum(),
+                "log10_odds": span.connection.solution.log10_odds,
+                "file": f"{stem}.par" if span is longest else None,
+            }
+        )
+    return records
+
+
+def _checked(
+    prepared: Prepared, findings: Findings, options: Options
+) -> tuple[Connection, Exported, CrossCheck | None]:
+    connection = findings.connection
+    exported = export(prepared, connection.fit, findings.chosen)
+    if connection.status != SOLVED:
+        return connection, exported, None
+    exported, check = crosscheck(prepared, exported, connection.fit, options)
+    if not check.agrees:
+        what = "the fit" if check.pulse_numbers_agree else "the pulse numbers"
+        reason = f"PINT could not refit the model ({check.failure})" if check.failure else f"PINT disagrees with {what}"
+        connection = replace(connection, status=AMBIGUOUS if check.pulse_numbers_agree else UNSOLVED, reasons=[reason])
+    return connection, exported, check
+
+
+def conclude(prepared: Prepared, findings: Findings, options: Options, timings: dict[str, float]) -> Result:
+    started = perf_counter()
+    connection, exported, check = _checked(prepared, findings, options)
+    findings, checked = replace(findings, connection=connection), perf_counter()
+    fit, solution, chosen, pair, files = connection.fit, connection.solution, findings.chosen, prepared.pair, Files()
+    if connection.status != UNSOLVED:
+        stem, comment = (
+            ("solution", "solved")
+            if connection.status == SOLVED
+            else ("candidate-1", "the best candidate, not a solution")
+        )
+        files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, findings.outside)
+    rivals = _rivals(prepared, findings, files) if connection.status != UNSOLVED else []
+    timings = timings | connection.timings | {"crosscheck": checked - started}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "name": pair.name,
+        "status": connection.status,
+        "reasons": connection.reasons,
+        "log10_odds": solution.log10_odds,
+        "parameters": {name: asdict(parameter) for name, parameter in exported.parameters.items()},
+        "fit": parts.fit_statistics(prepared, fit, check.chi2 if check and check.chi2 is not None else fit.chi2),
+        "search": {
+            "probability": solution.candidates[0].probability,
+            "incoherent_probability": solution.incoherent,
+            "noise": solution.candidates[0].noise,
+            "hypotheses": solution.hypotheses,
+            "exhaustive": solution.exhaustive,
+            "timed_out": solution.timed_out,
+        },
+        "crosscheck": check and asdict(check),
+        "warnings": connection.warnings + prepared.warnings,
+        "repairs": prepared.repairs,
+        "assumed": parts.assumed(prepared, options),
+        "left_out": parts.left_out(prepared, parts.reasons_left_out(prepared, fit, chosen, findings.outside)),
+        "spans": _spans(prepared, findings, files),
+        **findings.extras,
+        "timings": timings,
+        "versions": parts.versions(),
+        "options": asdict(options),
+        "inputs": pair.files,
+        "pulse_numbers": parts.in_file_order(prepared, exported.pulse_numbers, fit, chosen),
+        "rivals": rivals,
+        "residuals": parts.residual_series(prepared, fit, chosen),
+        "apt": connection.apt and parts.apt_record(prepared, connection.apt),
+    }
+    excluded = {place: toa.excluded for place, toa in enumerate(pair.toas) if toa.excluded}
+    hints = [toa.pulse_number for toa in pair.toas]
+    files |= {"as-read.par": pair.par.text(), "as-read.tim": tim_text(pair.toas, hints, excluded)}
+    inputs = pair.files + [*filter(None, [options.apt.maskfile])]
+    return Result(
+        strict_record(record), exported, files, inputs, partial(step_files, prepared, connection.apt, options.apt)
+    )

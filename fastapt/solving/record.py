@@ -1,0 +1,162 @@
+"""The parts of `result.json`. docs/result-format.md describes each key."""
+
+import platform
+from functools import cache
+from importlib import import_module
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.jit import Flags, Integers
+from fastapt_kernels.phase import trial_phases
+
+from ..apt import AptRun, Step
+from ..bridge.prepare import Prepared
+from ..fitting import Fit
+from ..lattice.orbits import orbit_root
+from ..lattice.priors import prior_summary
+from ..options import Options
+from ..report.folder import Record
+from ..version import __version__
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: str(import_module(name).__version__) for name in ("pint", "numba", "numpy", "astropy")}
+    return {"fastapt": __version__, "python": platform.python_version(), **libraries}
+
+
+def spread(values: np.ndarray, chosen: Flags | None, fill: object) -> np.ndarray:
+    """Values of a part of the problem, placed among all its TOAs."""
+    if chosen is None:
+        return values
+    whole = np.full(chosen.size, fill, values.dtype)
+    whole[chosen] = values
+    return whole
+
+
+def in_file_order(prepared: Prepared, numbers: Integers, fit: Fit, chosen: Flags | None = None) -> list[int | None]:
+    listed: list[int | None] = [None] * len(prepared.pair.toas)
+    places = prepared.order if chosen is None else prepared.order[chosen]
+    for place, number in zip(places[fit.kept].tolist(), numbers[fit.kept].tolist(), strict=True):
+        listed[place] = number
+    return listed
+
+
+def reasons_left_out(prepared: Prepared, fit: Fit, chosen: Flags | None, outside: str) -> dict[int, str]:
+    """By place in the tim. `outside` is the reason of the TOAs that are not `chosen`."""
+    reasons = {place: toa.excluded for place, toa in enumerate(prepared.pair.toas) if toa.excluded}
+    if chosen is not None:
+        reasons |= dict.fromkeys(prepared.order[~chosen].tolist(), outside)
+    places, observation = prepared.order if chosen is None else prepared.order[chosen], fit.problem.observation
+    whole = (np.bincount(observation, fit.kept) == 0) & (np.bincount(observation) > 1)
+    for index in np.flatnonzero(~fit.kept):
+        near = abs(fit.white_residuals[index]) < 3.5 * fit.weighting.errors[index]
+        reasons[int(places[index])] = (
+            "count uncertain" if near else "bad observation" if whole[observation[index]] else "stray TOA"
+        )
+    return dict(sorted(reasons.items()))
+
+
+def left_out(prepared: Prepared, reasons: dict[int, str]) -> list[Record]:
+    toas = prepared.pair.toas
+    return [
+        {"index": place, "file": toas[place].file, "line": toas[place].line, "mjd": toas[place].mjd, "reason": reason}
+        for place, reason in reasons.items()
+    ]
+
+
+def fit_statistics(prepared: Prepared, fit: Fit, chi2: float) -> Record:
+    noise, spin, days = fit.noise, fit.problem.spin + fit.model[at.F0], fit.problem.mjds[fit.kept]
+    terms = {"EFAC": noise.efac * (noise.efac != 1), "EQUAD": noise.equad * 1e6, "ECORR": noise.ecorr * 1e6}
+    if noise.red_amplitude:
+        terms |= {"TNREDAMP": np.log10(noise.red_amplitude), "TNREDGAM": noise.red_index, "TNREDC": noise.red_modes}
+    return {
+        "toas": len(prepared.pair.toas),
+        "toas_kept": days.size,
+        "observations": np.unique(fit.problem.observation[fit.kept]).size,
+        "start": days[0],
+        "finish": days[-1],
+        "span_days": days[-1] - days[0],
+        "spin_hz": spin,
+        "chi2": chi2,
+        "dof": fit.dof,
+        "reduced_chi2": chi2 / fit.dof if fit.dof > 0 else None,
+        "rms_us": 1e6 * fit.rms / fit.problem.spin,
+        "rms_turns": fit.rms,
+        "noise": {name: value for name, value in terms.items() if value},
+    }
+
+
+def residual_series(prepared: Prepared, fit: Fit, chosen: Flags | None) -> Record:
+    """In order of time and in turns. A TOA that is left out goes to its nearest pulse."""
+    problem, kept = prepared.problem, spread(fit.kept, chosen, False)
+    before, after = trial_phases(problem.timing, np.array((np.zeros(fit.model.size), fit.model)))
+    before -= before[0]
+    after -= np.where(kept, spread(fit.counts, chosen, 0.0), np.rint(after))
+    after -= np.average(after[kept], weights=fit.weighting.roots[fit.kept] ** 2)
+    series = {
+        "mjd": problem.mjds.round(6),
+        "before": (before - np.rint(before)).round(5),
+        "after": after.round(9),
+        "error": np.where(
+            spread(np.ones(fit.kept.size, bool), chosen, False),
+            spread(fit.weighting.errors, chosen, 0.0),
+            problem.errors,
+        ).round(9),
+        "kept": kept.astype(int),
+    }
+    if problem.is_binary:
+        orbit, times = problem.timing.reference + fit.model, problem.timing.table[at.ORBIT_TIME]
+        series["orbital_phase"] = (
+            (orbit[at.LONGITUDE] + times * (orbit[at.FB0] + times * orbit[at.FB1] / 2)) % 1
+        ).round(5)
+    return series
+
+
+def assumed(prepared: Prepared, options: Options) -> Record:
+    environment = prepared.environment
+    priors = prior_summary(prepared.problem, options)
+    if prepared.problem.is_binary:
+        stated = prepared.problem.parameters.stated[at.A1 : at.LINEAR].any()
+        priors["orbit"] = (
+            "none" if not len(orbit_root(prepared.problem)) else "as stated" if stated else "as folding needs"
+        )
+    return {
+        "ephemeris": environment.ephemeris,
+        "clock": environment.clocks.timescale,
+        "clock_files": sorted(environment.clocks.used),
+        "priors": priors,
+    }
+
+
+def free_names(prepared: Prepared, free: tuple[int, ...]) -> list[str]:
+    names = {index: name for name, index in prepared.mapping.index.items()}
+    return [names[index] for index in free if index in names]
+
+
+def apt_record(prepared: Prepared, run: AptRun) -> Record:
+    def iteration(step: Step) -> Record:
+        return {
+            "group": step.group,
+            "action": step.action,
+            "toas": np.count_nonzero(step.state.included),
+            "phase_step": step.phase_step,
+            "wraps": step.wraps,
+            "wrap": step.wrap,
+            "f_tests": dict(zip(free_names(prepared, tuple(step.f_tests)), step.f_tests.values(), strict=True)),
+            "fitted": free_names(prepared, step.state.free),
+            "chi2": step.chi2,
+            "seconds": step.seconds,
+        }
+
+    attempts = [
+        {
+            "start": attempt.start,
+            "limits": attempt.limits._asdict(),
+            "reduced_chi2": attempt.reduced_chi2,
+            "iterations": [iteration(step) for step in attempt.steps],
+        }
+        for attempt in run.attempts
+    ]
+    return {"succeeded": run.succeeded, "attempts": attempts}

@@ -1,0 +1,79 @@
+"""What a solve returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..bridge.export import Exported, Parameter
+from ..report.folder import RECORD, Record, record_text, write_folder
+from ..report.terminal import summary
+
+Files = dict[str, str | bytes]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The outcome for one pulsar. Unless `status` is "solved", the model is only the best candidate."""
+
+    record: Record
+    """What `result.json` holds."""
+    _exported: Exported
+    _texts: Files
+    _inputs: list[str]
+    _steps: Callable[[bool], Files] = field(default=lambda plots: {})
+
+    @property
+    def status(self) -> str:
+        """One of "solved", "ambiguous" and "unsolved"."""
+        return str(self.record["status"])
+
+    @property
+    def log10_odds(self) -> float:
+        """Of the best count against every rival, the unsearched remainder, and incoherence."""
+        return float(self.record["log10_odds"])
+
+    @property
+    def pulse_numbers(self) -> list[int | None]:
+        """One for each TOA in file order, None where it is left out."""
+        return list(self.record["pulse_numbers"])
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Each fitted parameter's `value`, `uncertainty`, `unit` and `text`, in PINT's units."""
+        return dict(self._exported.parameters)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.record["warnings"])
+
+    @property
+    def model(self) -> Any:
+        """The fitted PINT TimingModel."""
+        return self._exported.model
+
+    @property
+    def toas(self) -> Any:
+        """The PINT TOAs that were kept, in order of time, with their pulse numbers."""
+        return self._exported.toas
+
+    def summary(self) -> str:
+        """What the command line prints."""
+        return summary(self.record)
+
+    def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
+        """Write `result.json` and the other outputs, in place of any that an earlier run left there."""
+        write_folder(Path(folder), result_files(self, plots), self._inputs)
+
+    def __repr__(self) -> str:
+        return f"<fastapt.Result {self.record['name']}: {self.status}, log10 odds {self.log10_odds:.1f}>"
+
+
+def result_files(result: Result, plots: bool) -> Files:
+    files = result._texts | result._steps(plots) | {RECORD: record_text(result.record)}
+    if plots and result.record["options"]["apt"]["plot_final"]:
+        from ..report.residual_plot import residual_plot
+
+        files["residuals.png"] = residual_plot(result.record)
+    return files

@@ -1,0 +1,52 @@
+"""Writing files so that no reader sees half of one, and no input is ever replaced."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from platformdirs import user_cache_path
+
+from .errors import InputError
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("FASTAPT_CACHE") or user_cache_path("fastapt"))
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes its name only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    with atomic_file(path) as file:
+        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into a message."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write here ({error.strerror}); give -o another folder", folder) from None
+
+
+def spare_inputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
+    """Refuse to go on if a path about to be replaced or removed is an input."""
+    taken = {os.path.realpath(name) for name in inputs if "\0" not in name}
+    for path in outputs:
+        if os.path.realpath(path) in taken:
+            raise InputError("this input would be overwritten by the output; give -o another folder", path)

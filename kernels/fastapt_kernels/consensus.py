@@ -1,0 +1,94 @@
+"""Finding bad points by random consensus (Fischler & Bolles 1981).
+
+Basis reduction mixes the points, so one bad point spoils every level of the search. Instead, connect
+a random subset just large enough to have one answer, and see which of the others it predicts.
+"""
+
+import numpy as np
+
+from .closest import closest_counts
+from .factor import absorb, predicted_variances
+from .jit import Flags, Floats, Integers, kernel
+from .least_squares import add_scaled
+from .points import KNOWN, SOUGHT, Ladder, Points, eliminate, whiten
+from .statistics import LOG_ROOT_TAU
+
+_CONVINCING = 20.0
+
+
+@kernel
+def _admit(
+    spread: Floats, noise: Floats, misses: Floats, tiers: Integers, log_bad: float, most: int, bad: Flags
+) -> float:
+    """Absorb the subset, then each other point that is likelier good than bad. Returns the log density."""
+    count, log_density, rejected = noise.size, 0.0, 0
+    variance, gain, done = np.empty(count), np.empty(count), np.zeros(count, np.bool_)
+    for _ in range(count):
+        predicted_variances(spread, noise, variance)
+        best = -1
+        for j in range(count):
+            if not done[j] and (
+                best < 0 or tiers[j] < tiers[best] or (tiers[j] == tiers[best] and variance[j] < variance[best])
+            ):
+                best = j
+        done[best] = True
+        miss = misses[best] - (np.rint(misses[best]) if tiers[best] > SOUGHT else 0.0)
+        log_term = -LOG_ROOT_TAU - 0.5 * (np.log(variance[best]) + miss * miss / variance[best])
+        if tiers[best] > SOUGHT and log_term < log_bad and miss * miss > 9.0 * variance[best]:
+            bad[best], log_term = True, log_bad
+            rejected += 1
+            if rejected > most:
+                return -np.inf
+        else:
+            absorb(spread, best, noise[best], gain)
+            add_scaled(misses, -miss, gain)
+        log_density += log_term
+    return log_density
+
+
+@kernel
+def find_bad_points(
+    points: Points, noise: Floats, shared: Floats, state: Integers, ladder: Ladder, draws: Floats, most: int
+) -> tuple[Floats, Flags]:
+    """One trial for each row of `draws`, uniform numbers that order the points.
+
+    Returns each trial's log density, less the cost of its bad points, and which points those are.
+    """
+    trials, steps = draws.shape[0], ladder.chain.shape[0]
+    scores, bad = np.full(trials, -np.inf), np.zeros((trials, noise.size), np.bool_)
+    sizes = np.full(steps, ladder.chain.shape[1] + 6)
+    log_bad = np.log(0.3 / noise.size)
+    convinced = 0
+    for trial in range(trials):
+        step = steps - 1 - trial % min(steps, 3)
+        system = eliminate(points, points.offsets, noise, shared, state, draws[trial], np.empty((0, noise.size)))
+        count = system.noise.size
+        size = min(sizes[step], count - 1)
+        tiers = np.empty(count, np.int64)
+        for i in range(count):
+            ahead = 0
+            for j in range(count):
+                ahead += draws[trial, system.index[j]] < draws[trial, system.index[i]]
+            tiers[i] = KNOWN if state[system.index[i]] == KNOWN else SOUGHT if ahead < size else SOUGHT + 1
+        spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
+        found, log_typical, _, _, _ = closest_counts(
+            spread.copy(),
+            system.noise,
+            phases,
+            tiers,
+            -10.0,
+            10.0,
+            np.int64(8),
+            np.int64(2),  # type: ignore[arg-type]
+        )
+        if log_typical < 2.0 or log_typical > 6.0:
+            sizes[step] = max(size + int(np.rint(min(max((4.0 - log_typical) / 3.0, -3.0), 6.0))), 2)
+        rejected = np.zeros(count, np.bool_)
+        add_scaled(phases, -1.0, found[0])
+        scores[trial] = log_contrasts + _admit(spread, system.noise, phases, tiers, log_bad, most, rejected)
+        for i in range(count):
+            bad[trial, system.index[i]] = rejected[i]
+        convinced += scores[trial] - log_contrasts > _CONVINCING
+        if convinced == 6:
+            break
+    return scores, bad

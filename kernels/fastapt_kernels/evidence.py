@@ -1,0 +1,63 @@
+"""The marginal likelihood of given counts, summed over a ladder of priors."""
+
+import numpy as np
+
+from .jit import Floats, kernel
+from .least_squares import best_step, dot, triangularise, with_prior
+from .points import Ladder, System
+from .statistics import LOG_ROOT_TAU, log_add, normal_mass
+
+
+@kernel
+def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Floats]:
+    """For each right-hand side: the log evidence, and the chi-square and u under its best prior."""
+    size = triangle.shape[0]
+    sides = triangle.shape[1] - size
+    total, best = np.full(sides, -np.inf), np.full(sides, -np.inf)
+    chi2, means = np.zeros(sides), np.zeros((sides, size))
+    bounded = ladder.f1_low > -np.inf or ladder.f1_high < np.inf
+    for rung in range(ladder.log_weights.size):
+        posterior, costs, log_occam = with_prior(triangle, ladder.scales[rung])
+        for side in range(sides):
+            log_term = ladder.log_weights[rung] + log_occam - 0.5 * costs[side]
+            if bounded:
+                sharpness, shift, scale = posterior[-1, size - 1], posterior[-1, size + side], ladder.scales[rung, -1]
+                inside = normal_mass(ladder.f1_low * sharpness + shift, ladder.f1_high * sharpness + shift)
+                log_term += np.log(max(inside, 1e-300) / normal_mass(ladder.f1_low / scale, ladder.f1_high / scale))
+            total[side] = log_add(total[side], log_term)
+            if log_term > best[side]:
+                best[side], chi2[side] = log_term, costs[side]
+                step = best_step(posterior, size + side)
+                for j in range(size):
+                    means[side, j] = step[j]
+    return total, chi2, means
+
+
+@kernel
+def weigh(system: System, contrasts: Floats, ladder: Ladder, counts: Floats) -> tuple[Floats, Floats, Floats]:
+    """`over_ladder` for each row of `counts`, from the points and the contrasts together."""
+    size, gaussians, count = contrasts.shape[0], system.gaussians, system.noise.size
+    unknowns, sides = gaussians + size, counts.shape[0]
+    vectors = np.zeros((unknowns + sides, count + unknowns))
+    log_peak = 0.0
+    for i in range(count):
+        weight = 1.0 / np.sqrt(system.noise[i])
+        log_peak += np.log(weight) - LOG_ROOT_TAU
+        for k in range(unknowns):
+            vectors[k, i] = weight * system.vectors[k, i]
+        for side in range(sides):
+            vectors[unknowns + side, i] = weight * (system.vectors[unknowns, i] - counts[side, i])
+    for k in range(gaussians):
+        vectors[k, count + k] = 1.0
+    for j in range(size):
+        for k in range(j, size + sides):
+            vectors[gaussians + k, count + gaussians + j] = contrasts[j, min(k, size)]
+    triangle = triangularise(vectors, unknowns)
+    for k in range(gaussians):
+        log_peak -= np.log(max(triangle[k, k], 1.0))
+    log_evidence, chi2, means = over_ladder(triangle[gaussians:, gaussians:].copy(), ladder)
+    for side in range(sides):
+        left = dot(vectors[unknowns + side], vectors[unknowns + side])
+        chi2[side] += left
+        log_evidence[side] += log_peak - 0.5 * left
+    return log_evidence, chi2, means

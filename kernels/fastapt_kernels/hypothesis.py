@@ -1,0 +1,89 @@
+"""The best counts under one hypothesis about the noise and the bad data."""
+
+import numpy as np
+
+from .closest import closest_counts
+from .evidence import weigh
+from .jit import Floats, Integers, kernel
+from .points import Ladder, Points, eliminate, whiten
+from .statistics import log_add
+
+# Rivals more than exp(-18) behind the best cannot move a verdict.
+_RIVAL_MARGIN = 36.0
+
+
+@kernel
+def _gather(pool: Floats, filled: int, new: Floats) -> int:
+    """Append the rows of `new` that the pool lacks. Returns its new size."""
+    for m in range(new.shape[0]):
+        fresh = True
+        for other in range(filled):
+            i = 0
+            while i < new.shape[1] and pool[other, i] == new[m, i]:
+                i += 1
+            fresh = fresh and i < new.shape[1]
+        if fresh:
+            for i in range(new.shape[1]):
+                pool[filled, i] = new[m, i]
+            filled += 1
+    return filled
+
+
+@kernel
+def search_hypothesis(
+    points: Points,
+    offsets: Floats,
+    noise: Floats,
+    shared: Floats,
+    state: Integers,
+    ladder: Ladder,
+    proposals: Floats,
+    log_floor: float,
+    width: int,
+    keep: int,
+) -> tuple[Floats, Floats, Floats, Floats, float, float, int, bool]:
+    """Search under the widest prior, and under narrower ones until a search is exhaustive.
+
+    `proposals` are counts to weigh whether or not the search finds them. Returns the counts (one
+    vector a row), their log evidences, chi-squares and mean u, the log evidence not in the list, the
+    log evidence typical of a true vector, the number of points searched, and whether all was exhaustive.
+    """
+    system = eliminate(points, offsets, noise, shared, state, points.rank, proposals)
+    count, steps = system.noise.size, ladder.chain.shape[0]
+    tiers = np.empty(count, np.int64)
+    for i in range(count):
+        tiers[i] = state[system.index[i]]
+    pool = np.empty((keep * steps + proposals.shape[0], count))
+    filled = _gather(pool, count - count, system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
+    log_rest, log_hope, exhaustive = -np.inf, -np.inf, False
+    for step in range(steps):
+        # The most that a prior inside this one can add to a vector's evidence.
+        boost = 0.0
+        for j in range(ladder.chain.shape[1]):
+            boost += np.log(ladder.chain[step, j] / np.min(ladder.scales[:, j]))
+        spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
+        found, log_typical, log_dropped, log_outside, complete = closest_counts(
+            spread,
+            system.noise,
+            phases,
+            tiers,
+            log_floor - log_contrasts - boost,
+            _RIVAL_MARGIN + 2 * boost,
+            width,
+            keep,
+        )
+        filled = _gather(pool, filled, found)
+        complete = complete and found.shape[0] < keep
+        log_hope = max(log_hope, log_typical)
+        if complete:
+            log_rest = log_add(log_rest, log_contrasts + log_outside + boost)
+            exhaustive = True
+            break
+        log_share = ladder.chain_log_weights[step] + log_contrasts
+        log_rest = log_add(log_rest, log_share + log_add(log_dropped, log_outside))
+    log_evidence, chi2, means = weigh(system, points.contrasts, ladder, pool[:filled])
+    counts = np.zeros((filled, noise.size))
+    for m in range(filled):
+        for i in range(count):
+            counts[m, system.index[i]] = pool[m, i]
+    return counts, log_evidence, chi2, means, log_rest, log_hope, count, exhaustive

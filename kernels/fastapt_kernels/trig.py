@@ -1,0 +1,34 @@
+"""Branch-free trigonometry, which vectorises where a call to the C library would not."""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import inline
+
+TAU = 2.0 * np.pi
+
+
+@inline
+def wrap(turns: float) -> float:
+    """The distance to the nearest whole turn, from -0.5 to 0.5."""
+    return turns - np.rint(turns)
+
+
+@inline
+def sincos_turns(turns: Any) -> tuple[Any, Any]:
+    """Sine and cosine, to 1e-15, from the Taylor series of the half angle. Takes complex steps."""
+    half = (turns - np.rint(turns.real)) * np.pi
+    x = -half * half
+    sine = 1 / 355687428096000 + x * (1 / 121645100408832000)
+    sine = 1 / 39916800 + x * (1 / 6227020800 + x * (1 / 1307674368000 + x * sine))
+    sine = half * (1 + x * (1 / 6 + x * (1 / 120 + x * (1 / 5040 + x * (1 / 362880 + x * sine)))))
+    cosine = 1 / 20922789888000 + x * (1 / 6402373705728000 + x * (1 / 2432902008176640000))
+    cosine = 1 / 3628800 + x * (1 / 479001600 + x * (1 / 87178291200 + x * cosine))
+    cosine = 1 + x * (1 / 2 + x * (1 / 24 + x * (1 / 720 + x * (1 / 40320 + x * cosine))))
+    return 2 * sine * cosine, (cosine - sine) * (cosine + sine)
+
+
+@inline
+def sincos(radians: Any) -> tuple[Any, Any]:
+    return sincos_turns(radians * (1 / TAU))
