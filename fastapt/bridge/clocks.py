@@ -74,7 +74,7 @@ class Clocks:
         if self.missing:
             notes.append(
                 f"No clock correction from {', '.join(sorted(self.missing))}: not on this machine. Site clocks are"
-                f" usually off by a few microseconds. {_CURE}"
+                f" usually off by microseconds, but Molonglo's by up to seconds. {_CURE}"
             )
         if self.short:
             notes.append(

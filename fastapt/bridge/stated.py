@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from fastapt_kernels import layout as at
-from fastapt_kernels.jit import Floats
 
 from ..errors import InputError
 from ..options import Options
-from ..problem import DAY, ORBITAL, Parameters
+from ..problem import ORBITAL, Parameters
 from ..reading.par_lines import ALIASES
+from ..stated_orbit import stated_orbit_root
 from .parameter_map import ParameterMap
 
 _SAME_ENTRY = (
     ("RAJ", "ELONG"), ("DECJ", "ELAT"), ("PMRA", "PMELONG"), ("PMDEC", "PMELAT"),
     ("PB", "FB0"), ("PBDOT", "FB1"), ("T0", "TASC"), ("F0", "P0"), ("F1", "P1"),
 )  # fmt: skip
-_NEARLY_CIRCULAR = 0.02
 
 
 def canonical(names: tuple[str, ...]) -> set[str]:
@@ -56,39 +55,6 @@ def orbit_extras(model: Any, mapping: ParameterMap) -> set[str]:
     return {name for component in orbit for name in component.params} & set(mapping.linear)
 
 
-def _orbit_root(errors: dict[str, float], mapping: ParameterMap, stated: Floats) -> Floats:
-    """Independent 1-sigma changes of the orbit. Marks in `stated` the entries that they cover."""
-    reference, changes = mapping.reference, list[dict[int, float]]()
-    frequency, h, k = reference[[at.FB0, at.EPS1, at.EPS2]]
-    stated[at.FB0] += errors.get("PB", 0) * DAY * frequency**2
-    stated[at.FB1] += errors.get("PBDOT", 0) * frequency**2
-    stated[at.LONGITUDE] = errors.get(mapping.epoch_name, 0) * DAY * frequency
-    turn, stretch, eccentricity = np.radians(errors.get("OM", 0)), errors.get("ECC", 0), np.hypot(h, k)
-    # Of a nearly circular orbit, a fit knows the sum of T0 and OM far better than the errors of each suggest.
-    linked = eccentricity < _NEARLY_CIRCULAR and abs(2 * np.pi * stated[at.LONGITUDE] - turn) < 0.1 * turn
-    if linked:
-        stated[at.LONGITUDE] = 0.0
-    if turn > 0.2 and stretch:
-        stated[[at.EPS1, at.EPS2]] = np.hypot(stretch, eccentricity * min(turn, 2))
-    changes += [{index: stated[index]} for index in range(at.A1, at.GAMMA) if stated[index]]
-    if turn:
-        changes.append(
-            {
-                at.LONGITUDE: 0 if linked else turn / (2 * np.pi),
-                at.EPS1: k * min(turn, 0.2),
-                at.EPS2: -h * min(turn, 0.2),
-            }
-        )
-    if stretch and turn <= 0.2:
-        omega = 2 * np.pi * reference[at.LONGITUDE]
-        changes.append({at.EPS1: stretch * np.sin(omega), at.EPS2: stretch * np.cos(omega)})
-        stated[[at.EPS1, at.EPS2]] = stretch * bool(turn)
-    root = np.zeros((len(changes), reference.size))
-    for row, change in zip(root, changes, strict=True):
-        row[list(change)] = list(change.values())
-    return root
-
-
 def describe_parameters(
     model: Any, mapping: ParameterMap, options: Options, movable: bool, epoch_gap: float
 ) -> Parameters:
@@ -107,6 +73,6 @@ def describe_parameters(
         frozen[[at.LON, at.LAT, at.PM_LON, at.PM_LAT, at.LINEAR]] = True
     if mapping.orbit > at.ELL1 and frozen[at.LONGITUDE]:  # a new OM would move T0
         frozen[[at.EPS1, at.EPS2]] = True
-    root = _orbit_root(errors, mapping, stated) if not frozen[ORBITAL].all() else None
+    root = stated_orbit_root(errors, mapping.reference, stated) if not frozen[ORBITAL].all() else None
     jumps = np.array([mapping.index[name] for name in mapping.jumps], np.int64)
     return Parameters(stated, requested & ~frozen, frozen, jumps, root, epoch_gap, "ELONG" in mapping.index)

@@ -6,6 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from fastapt_kernels.agreement import same_solution
+from fastapt_kernels.jit import Flags
 
 from .. import lattice
 from ..apt import AptRun, Resumed, run_apt
@@ -14,8 +15,10 @@ from ..fitting.aliases import sidereal_alias
 from ..lattice.blocks import find_blocks
 from ..options import Options
 from ..problem import Problem, Solution
-from ..status import SOLVED, UNSOLVED
+from ..status import AMBIGUOUS, SOLVED, UNSOLVED
 from .verdict import is_credible, judge
+
+_FEW_TOAS = 0.08  # as a share of all
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Connection:
     reasons: list[str]  # why it is not solved
     solution: Solution
     fit: Fit  # of the first candidate
+    chosen: Flags | None = None  # the TOAs that all this is about, if some were set aside
+    set_aside: str = ""  # and why
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
     apt: AptRun | None = None
@@ -38,7 +43,7 @@ def _judged(problem: Problem, solution: Solution, options: Options) -> Connectio
         warnings += filter(None, [sidereal_alias(solution.candidates)])
     else:
         fit = rough_fit(problem, leader)
-    return Connection(*judge(solution, fit, options), solution, fit, warnings)
+    return Connection(*judge(solution, fit, options), solution, fit, warnings=warnings)
 
 
 def _lattice_solution(problem: Problem, options: Options) -> Solution:
@@ -49,6 +54,32 @@ def _lattice_solution(problem: Problem, options: Options) -> Solution:
         helped = lattice.search(problem, options, (guided.counts, guided.kept))
         return max(solution, helped, key=lambda each: each.log10_odds)
     return solution
+
+
+def _disputed(problem: Problem, solution: Solution, odds: float) -> Flags:
+    """The TOAs whose count some rival of any weight disputes."""
+    leader, block = solution.candidates[0], find_blocks(problem).block
+    disputed = np.zeros(block.size, bool)
+    for rival in (each for each in solution.candidates[1:] if each.probability > 0.1 / odds):
+        for members in (leader.kept & rival.kept & (block == label) for label in range(block.max() + 1)):
+            differences = (rival.counts - leader.counts)[members]
+            if differences.size:
+                disputed[members] |= differences != np.sort(differences)[differences.size // 2]
+    return disputed
+
+
+def _without_disputed(problem: Problem, connection: Connection, options: Options) -> Connection:
+    """Where the rivals differ on only a few TOAs, such as a lone early one, judge the rest by themselves."""
+    disputed = _disputed(problem, connection.solution, options.odds)
+    if not 0 < disputed.mean() <= _FEW_TOAS or options.keep_all or connection.solution.incoherent > 1 / options.odds:
+        return connection
+    rest, leader = problem.subset(~disputed), connection.solution.candidates[0]
+    retried = _judged(rest, lattice.search(rest, options, (leader.counts[~disputed], leader.kept[~disputed])), options)
+    if retried.status != SOLVED:
+        return connection
+    days = ", ".join(dict.fromkeys(f"{mjd:.0f}" for mjd in problem.mjds[disputed]))
+    note = f"The count of {disputed.sum()} TOA(s) near MJD {days} is uncertain. They are left out; the odds are the others'."
+    return replace(retried, chosen=~disputed, set_aside="count uncertain", warnings=[note, *retried.warnings])
 
 
 def _hint_warning(connection: Connection) -> list[str]:
@@ -69,6 +100,8 @@ def connect(problem: Problem, options: Options, resumed: Resumed | None = None) 
     connection = _judged(problem, solution, options)
     if run and not run.succeeded:
         connection = replace(connection, status=UNSOLVED, reasons=[run.failure])
+    if connection.status == AMBIGUOUS and not solution.timed_out:
+        connection = _without_disputed(problem, connection, options)
     timings = {"search": searched - started, "fit": perf_counter() - searched} | (
         {"apt": stepped - started} if run else {}
     )

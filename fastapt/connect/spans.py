@@ -51,7 +51,7 @@ class _Finder:
             return None
         chosen = (self.problem.observation >= start) & (self.problem.observation < stop)
         connection = connect(self.problem.subset(chosen), replace(self.options, time_limit=left))
-        return Span(chosen, connection) if connection.status == SOLVED else None
+        return Span(chosen, connection) if connection.status == SOLVED and connection.chosen is None else None
 
     def seeds(self, start: int, stop: int) -> list[tuple[int, int]]:
         size = stop - start

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fastapt_kernels import layout as at
+
 from ..fitting import Fit
 from ..fitting.noise import excess_sigmas, observation_means
 from ..fitting.outliers import broken_end, stray_sigmas
@@ -32,6 +34,7 @@ def residual_doubts(solution: Solution, fit: Fit) -> list[str]:
         f"the observations scatter by {scatter:.2f} turn about the model": scatter > _LARGEST_SCATTER,
         "the exact model fits worse than the search's linear one": scatter > 3 * solution.scatter,
         "TOAs far off the model are kept": stray_sigmas(fit).max() > _GROSS_SIGMAS and not fit.problem.known.any(),
+        "F0 has moved too far to be the same pulsar's": abs(fit.model[at.F0]) > 0.2 * fit.problem.spin,
         "too many TOAs had to be left out": fit.kept.mean() < _LEAST_KEPT,
         "the observations at one end do not follow the model": broken_end(fit) >= _BROKEN_END,
     }

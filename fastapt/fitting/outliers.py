@@ -45,7 +45,13 @@ def stray_sigmas(fit: Fit) -> Floats:
 
 
 def sweep(fit: Fit) -> Fit:
-    """Leave out the grossest strays, and TOAs so poor that their count is in doubt."""
+    """Leave out strays, the grossest first, and TOAs so poor that their count is in doubt."""
+    while (swept := _sweep_once(fit)) is not fit and swept.kept.mean() > 0.5:
+        fit = swept
+    return fit
+
+
+def _sweep_once(fit: Fit) -> Fit:
     sigmas, errors = stray_sigmas(fit), fit.weighting.errors
     bad = fit.kept & ~_count_is_certain(fit.white_residuals, errors**2)
     for index in np.flatnonzero(sigmas > max(4.0, 0.5 * sigmas.max())):

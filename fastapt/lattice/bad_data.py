@@ -11,17 +11,17 @@ from fastapt_kernels.points import LEFT_OUT, SOUGHT
 from .ledger import Trial
 from .rungs import most_bad
 
-_TRIALS = 72
+_TRIALS = 64
 _PROPOSALS = 3
 _MOST_POINTS_ONE_BY_ONE = 60
 
 
-def consensus_states(trial: Trial, log_best: float) -> list[Integers]:
+def consensus_states(trial: Trial, log_best: float, thorough: bool) -> list[Integers]:
     """The choices of bad points that could make this trial's hypothesis rival the best evidence so far."""
     view, count = trial.view, trial.state.size
     if trial.log_hope < 5 or not (view.state == SOUGHT).any():
         return []
-    draws = np.random.default_rng(0).random((_TRIALS, count))
+    draws = np.random.default_rng(0).random((_TRIALS * (5 if thorough else 1), count))
     scores, bad = find_bad_points(
         view.points, *view.noise(trial.rung), view.state, view.space.ladder, draws, most_bad(count)
     )

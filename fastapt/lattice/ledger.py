@@ -1,6 +1,8 @@
 """The evidence for every count under every hypothesis tried, and the odds that follow from it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from math import exp, log
 from typing import NamedTuple
 
@@ -33,7 +35,12 @@ class Trial:
     dof: int
     exhaustive: bool
 
-    @property
+    @cached_property
+    def hypothesis(self) -> tuple[object, int, bytes]:
+        """Equal for trials that differ only in their tangent, whose evidence must not be counted twice."""
+        return self.view.lineage, self.rung.level, self.state.tobytes()
+
+    @cached_property
     def kept(self) -> Flags:
         return self.view.kept & (self.state != LEFT_OUT)[self.view.clusters.label]
 
@@ -90,6 +97,14 @@ def log_sum(values: list[float]) -> float:
     return top + log(sum(exp(value - top) for value in values)) if top > -np.inf else top
 
 
+def _once_each(shares: Iterable[tuple[Trial, float]]) -> float:
+    """Add up log evidences, taking for each hypothesis the best of its tangents."""
+    best: dict[object, float] = {}
+    for trial, log_evidence in shares:
+        best[trial.hypothesis] = max(log_evidence, best.get(trial.hypothesis, -np.inf))
+    return log_sum(list(best.values()))
+
+
 class Ledger:
     def __init__(self, block: Integers) -> None:
         self.block = block
@@ -105,6 +120,14 @@ class Ledger:
 
     def standing(self, most: int = 1, first: tuple[Floats, Flags] | None = None) -> Standing:
         """The `most` likeliest solutions. `first` (counts, and where they hold) is put first if it was weighed."""
+        standing = self._standing(most, first)
+        if first is None and len(self.trials) > 1 and standing.log_rivals > standing.families[0].log_evidence:
+            # The likeliest single entry need not belong to the likeliest solution.
+            best = max(self._standing(max(most, 4), None).families, key=lambda family: family.log_evidence).entries[0]
+            standing = self._standing(most, (best.toa_counts, best.trial.kept))
+        return standing
+
+    def _standing(self, most: int, first: tuple[Floats, Flags] | None) -> Standing:
         if len(self.trials) == 1 and len(self.trials[0].counts) == 1 and first is None:
             trial = self.trials[0]
             return Standing([Family([Entry(trial, 0)], self.log_best)], trial.log_rest, self.log_incoherent)
@@ -123,8 +146,12 @@ class Ledger:
             members = members[np.argsort(-evidence[members], kind="stable")]
             unclaimed[members] = False
             entries = [Entry(self.trials[owner[m]], int(m - starts[owner[m]])) for m in members]
-            families.append(Family(entries, float(np.logaddexp.reduce(evidence[members]))))
+            # Once a count has been weighed at its own tangent, a rougher weighing no longer speaks for it.
+            exact = {entry.trial.hypothesis for entry in entries if entry.trial.view.curvature is None}
+            entries = [each for each in entries if each.trial.view.curvature is None or each.trial.hypothesis not in exact]
+            families.append(Family(entries, _once_each((entry.trial, entry.log_evidence) for entry in entries)))
             if len(families) == 1:
-                listed = float(np.logaddexp.reduce(evidence[unclaimed]))
-                log_rivals = log_sum([listed, *(trial.log_rest for trial in self.trials)])
+                others = np.logaddexp.reduceat(np.where(unclaimed, evidence, -np.inf), starts[:-1])
+                others = np.logaddexp(others, [trial.log_rest for trial in self.trials])
+                log_rivals = _once_each(zip(self.trials, others.tolist(), strict=True))
         return Standing(families, log_rivals, self.log_incoherent)

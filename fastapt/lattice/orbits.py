@@ -12,6 +12,7 @@ from .priors import Space
 
 _FOLDING_SMEAR = 0.15  # turns that an orbit good enough to fold may leave across an observation
 _CURVATURE = 0.3  # turns of second-order error allowed at 1 sigma of a cell
+_ROUND = 0.7  # the share of such orbits that are that round
 _MOST_CELLS = 4000
 _REACH = 4.0  # sigmas of the prior that the cells cover
 
@@ -56,6 +57,23 @@ def orbit_root(problem: Problem) -> Floats:
     return root[root.any(axis=1)]
 
 
+def with_round_orbits(problem: Problem, space: Space) -> Space:
+    """Add priors under which an eccentricity with no stated error is as small as tides leave it (Phinney 1992)."""
+    reference, changes = problem.timing.reference, np.abs(space.basis[:, at.EPS1 : at.EPS2 + 1]).sum(axis=1)
+    if not changes.any() or problem.parameters.stated[at.EPS1] or eccentricity(reference) > 0.002:
+        return space
+    tidal = max(1e-5, 2e-6 / (reference[at.FB0] * DAY))
+    narrowing, ladder = tidal / np.maximum(changes, tidal), space.ladder
+    link_weights = np.exp(ladder.chain_log_weights)
+    ladder = ladder._replace(
+        scales=np.concatenate((ladder.scales, ladder.scales * narrowing)),
+        log_weights=np.concatenate((ladder.log_weights + np.log(1 - _ROUND), ladder.log_weights + np.log(_ROUND))),
+        chain=np.concatenate((ladder.chain[:-1], ladder.chain[-2:] * narrowing)),
+        chain_log_weights=np.log([*link_weights[:-2], link_weights[-2:].sum() * (1 - _ROUND), *link_weights[-2:] * _ROUND]),
+    )
+    return replace(space, ladder=ladder)
+
+
 def _phase_drift(problem: Problem, space: Space) -> Floats:
     """Radians of orbital phase that each orbital coordinate moves, at the first and the last TOA."""
     times = problem.timing.table[at.ORBIT_TIME, [0, -1], None]
@@ -83,7 +101,7 @@ def orbit_cells(problem: Problem, space: Space) -> list[Space]:
     """Cells across the uncertain orbital phase. They reach to other counts of orbits if the prior does."""
     if not space.orbital:
         return [space]
-    reference = problem.timing.reference
+    reference, space = problem.timing.reference, with_round_orbits(problem, space)
     allowed = min(np.sqrt(2 * _CURVATURE / (problem.spin * reference[at.A1])), 0.2) * (1 - eccentricity(reference))
     _, drifts, axes = np.linalg.svd(_phase_drift(problem, space), full_matrices=False)
     while np.prod(np.where(drifts > 1.5 * allowed, _REACH * drifts / allowed, 1)) > _MOST_CELLS:

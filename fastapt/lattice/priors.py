@@ -14,21 +14,26 @@ from ..problem import ARCMINUTE, DAY, MAS_PER_YEAR, PARALLAX, YEAR, Problem
 
 POSITION_ERROR = 15 * ARCMINUTE
 F0_ERROR = 1e-4
-F1_LADDER = (1e-14, 1e-12, 3e-11)
 PROPER_MOTION = 30 * MAS_PER_YEAR
 EARTH_SPEED = 1e-4  # of light
+RECYCLED_SPIN = 50.0  # Hz
+_SPINNING_DOWN = 0.85  # the share of pulsars: in clusters many spin up
 _LARGEST_DM_ERROR = 100.0
 _NOTHING = 1e-30
 
+# The errors of F1 and their weights, for slow and for recycled pulsars.
+_F1_ERRORS = {False: np.array((4e-15, 6e-14, 1e-12, 3e-11)), True: np.array((1.5e-15, 1e-14, 1e-12, 3e-11))}
+_F1_WEIGHTS = {False: (0.36, 0.26, 0.26, 0.12), True: (0.5, 0.45, 0.04, 0.01)}
 # Each breadth: the factor on the position error, the factor on the F0 and DM errors, and its weight.
-_BREADTHS = np.repeat([(0.2, 1.0, 0.3), (1.0, 1.0, 0.6), (4.0, 1.0, 0.08), (4.0, 10.0, 0.02)], 3, axis=0)
-_F1_WEIGHTS = {False: np.tile((0.5, 0.4, 0.1), 4), True: np.tile((0.9, 0.09, 0.01), 4)}
-_RECYCLED_SPIN = 50.0
-_USUAL = 3  # the rows of the usual breadth start here
-_CHAIN = np.array([11, _USUAL + 2, _USUAL + 1, _USUAL])
-_CHAIN_LINK = np.array([3, 2, 1, 3, 2, 1, 0, 0, 0, 0, 0, 0])  # the narrowest link that covers each prior
-_LOG_WEIGHTS = {recycled: np.log(_BREADTHS[:, 2] * weights) for recycled, weights in _F1_WEIGHTS.items()}
-_CHAIN_WEIGHTS = {key: np.log(np.bincount(_CHAIN_LINK, np.exp(value))) for key, value in _LOG_WEIGHTS.items()}
+_BREADTHS = np.array([(0.1, 1.0, 0.2), (1 / 3, 1.0, 0.36), (1.0, 1.0, 0.37), (4.0, 1.0, 0.05), (4.0, 10.0, 0.02)])
+# The ladder is every breadth with every error of F1. These are the (breadth, F1) pairs searched under.
+_LINKS = ((4, 3), (2, 3), (2, 2), (2, 1), (1, 0))
+_BREADTH, _F1_RUNG = np.divmod(np.arange(len(_BREADTHS) * 4), 4)
+_POSITION_FACTORS, _SPIN_FACTORS = _BREADTHS[_BREADTH, 0], _BREADTHS[_BREADTH, 1]
+_CHAIN = np.array([4 * breadth + rung for breadth, rung in _LINKS])
+_NARROWEST_LINK = sum((breadth >= _BREADTH) & (rung >= _F1_RUNG) for breadth, rung in _LINKS) - 1
+_WEIGHTS = {recycled: np.outer(_BREADTHS[:, 2], weights).ravel() for recycled, weights in _F1_WEIGHTS.items()}
+_LOG_WEIGHTS = {key: (np.log(value), np.log(np.bincount(_NARROWEST_LINK, value))) for key, value in _WEIGHTS.items()}
 
 # The last coordinates, after those of the orbit and of other parameters.
 _DM, _EAST, _NORTH, _RADIAL, _F0, _F1 = range(-6, 0)
@@ -73,72 +78,70 @@ def _other_errors(problem: Problem) -> dict[int, float]:
     return {index: error for index, error in errors.items() if not known.frozen[index]}
 
 
-def _rungs(given: float | None, stated: float, usual: float, factors: Floats, trusted: bool) -> Floats:
-    """A given or trusted error stands alone. Any other stated one may only widen the widest rungs."""
+def _rungs(given: float | None, stated: float, usual: Floats, trusted: bool) -> Floats:
+    """A given or trusted error stands alone. Any other stated one may only widen the widest breadth."""
     if given is not None or (trusted and stated > 0):
-        return np.full(factors.size, stated if given is None else given)
-    errors = usual * factors
-    errors[-3:] = max(errors[-1], stated)
-    return errors
+        return np.full(usual.size, stated if given is None else given)
+    return usual if stated <= usual[-1] else np.where(_BREADTH == _BREADTH[-1], stated, usual)
 
 
-def _f1_rungs(problem: Problem, options: Options) -> tuple[tuple[float, ...], float]:
+def _f0_errors(problem: Problem, options: Options) -> Floats:
+    stated = min(problem.parameters.stated[at.F0], 1e-2)
+    return _rungs(options.f0_error, stated, F0_ERROR * _SPIN_FACTORS, options.trust_par_errors)
+
+
+def _f1_errors(problem: Problem, options: Options) -> tuple[Floats, float]:
     """The errors of F1, and the offset from the par's F1 that they are centred on."""
-    stated, (low, high) = problem.parameters.stated[at.F1], options.f1_bounds
+    stated, value = problem.parameters.stated[at.F1], problem.timing.reference[at.F1]
+    errors, (low, high) = _F1_ERRORS[problem.spin > RECYCLED_SPIN], options.f1_bounds
     if problem.parameters.frozen[at.F1]:
-        return (_NOTHING,) * 3, 0.0
-    value = problem.timing.reference[at.F1]
-    if options.f1_range and not low <= value <= high:
-        return ((high - low) / 2,) * 3, (low + high) / 2 - value
+        return np.full(4, _NOTHING), 0.0
+    if not low <= value <= high:
+        return (np.full(4, (high - low) / 2), (low + high) / 2 - value) if options.f1_range else (errors, -value)
     if options.trust_par_errors and stated > 0:
-        return (stated,) * 3, 0.0
-    widest = (
-        max(high - value, value - low) if options.f1_range else max(F1_LADDER[2], min(stated, 1e-10), abs(value) / 10)
-    )
-    return (min(F1_LADDER[0], widest), min(F1_LADDER[1], widest), widest), 0.0
+        return np.full(4, stated), 0.0
+    widest = max(high - value, value - low) if options.f1_range else max(errors[-1], min(stated, 1e-10), abs(value) / 10)
+    return errors if widest == errors[-1] else np.append(np.minimum(errors[:-1], widest), widest), 0.0
 
 
 def prior_space(problem: Problem, options: Options, orbit_root: Floats) -> Space:
     """The space around the rough par. Each row of `orbit_root` is an independent 1-sigma change of the orbit."""
     known, reference, size = problem.parameters, problem.timing.reference, problem.timing.reference.size
     others, orbital = _other_errors(problem), len(orbit_root)
-    count = orbital + len(others) + 6
-    basis, scales, centre = np.zeros((count, size + 3)), np.ones((len(_BREADTHS), count)), np.zeros(size)
+    count, frozen = orbital + len(others) + 6, known.frozen.tolist()
+    basis, scales, centre = np.zeros((count, size + 3)), np.ones((_BREADTH.size, count)), np.zeros(size)
     basis[:orbital, :size] = orbit_root
     for row, (index, error) in enumerate(others.items(), orbital):
         basis[row, index] = error
 
     toward, east, north = sky_frame(reference[at.LON], reference[at.LAT])
-    movable = not known.frozen[at.LON], not known.frozen[at.LAT]
+    movable = not frozen[at.LON], not frozen[at.LAT]
     for row, vector, free in ((_EAST, east, movable[0]), (_NORTH, north, movable[1]), (_RADIAL, toward, any(movable))):
         if free:
             basis[row, size:] = vector
     given = options.position_error and options.position_error * ARCMINUTE
     stated = min(max(known.stated[at.LON] * north[2], known.stated[at.LAT]), 0.2)
-    position = _rungs(given, stated, POSITION_ERROR, _BREADTHS[:, 0], options.trust_par_errors)
+    position = _rungs(given, stated, POSITION_ERROR * _POSITION_FACTORS, options.trust_par_errors)
     scales[:, _EAST] = scales[:, _NORTH] = position
-    scales[:, _RADIAL] = 2 * position**2
+    scales[:, _RADIAL] = 2 * position * position
 
-    f1_errors, centre[at.F1] = _f1_rungs(problem, options)
-    scales[:, _F1] = f1_errors * 4
-    f0 = _rungs(options.f0_error, known.stated[at.F0], F0_ERROR, _BREADTHS[:, 1], options.trust_par_errors)
+    f1_errors, centre[at.F1] = _f1_errors(problem, options)
+    scales[:, _F1] = f1_errors = f1_errors[_F1_RUNG]
     # The par's F0 was measured at some time near the data, and with the wrong position's Doppler shift.
-    drift = known.epoch_gap + problem.span * DAY / 2
-    doppler = problem.spin * EARTH_SPEED * any(movable)
-    scales[:, _F0] = np.sqrt(f0**2 + (doppler * position) ** 2 + (drift * scales[:, _F1]) ** 2)
-    basis[_F0, at.F0], basis[_F1, at.F1] = not known.frozen[at.F0], not known.frozen[at.F1]
-    basis[_DM, at.DM], scales[:, _DM] = dm_error(problem), _BREADTHS[:, 1]
+    drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
+    scales[:, _F0] = np.hypot(_f0_errors(problem, options), np.hypot(doppler * position, drift * f1_errors))
+    basis[_F0, at.F0], basis[_F1, at.F1] = not frozen[at.F0], not frozen[at.F1]
+    basis[_DM, at.DM], scales[:, _DM] = dm_error(problem), _SPIN_FACTORS
 
-    low, high = (-np.inf, np.inf) if known.frozen[at.F1] else options.f1_bounds
-    middle, recycled = float(reference[at.F1] + centre[at.F1]), problem.spin > _RECYCLED_SPIN
-    if not low <= middle <= high:  # the par's F1 has the sign that the user rules out
-        centre[at.F1], middle = -reference[at.F1], 0.0
-    ladder = Ladder(
-        scales, _LOG_WEIGHTS[recycled], scales[_CHAIN], _CHAIN_WEIGHTS[recycled], low - middle, high - middle
-    )
-    folding = scales[_USUAL + 1].copy()
-    folding[_F1] = scales[_USUAL + 1 + (not recycled), _F1] / 3
-    return Space(centre, basis, ladder, scales[_USUAL + (not recycled)], folding, orbital)
+    low, high = (-np.inf, np.inf) if frozen[at.F1] else options.f1_bounds
+    middle, recycled = float(reference[at.F1] + centre[at.F1]), problem.spin > RECYCLED_SPIN
+    falling = _SPINNING_DOWN if middle == 0 and (low, high) == (-np.inf, np.inf) else 0.5
+    log_weights, link_weights = _LOG_WEIGHTS[recycled]
+    chain = scales.take(_CHAIN, axis=0)
+    ladder = Ladder(scales, log_weights, chain, link_weights, low - middle, high - middle, falling)
+    folding = chain[2].copy()
+    folding[_F1] = chain[1 + recycled, _F1] / 3
+    return Space(centre, basis, ladder, chain[2 + recycled], folding, orbital)
 
 
 def last_resort(space: Space, options: Options) -> Space:
@@ -150,17 +153,16 @@ def last_resort(space: Space, options: Options) -> Space:
         wider[_F1] *= 1 if options.f1_range else 10
         wider[_EAST:_F0] *= 1 if options.position_error else (3, 3, 9)
     scales, weights = np.array([wider, widest]), np.log([0.2, 0.8])
-    ladder = Ladder(scales, weights, scales, weights, space.ladder.f1_low, space.ladder.f1_high)
+    ladder = space.ladder._replace(scales=scales, log_weights=weights, chain=scales, chain_log_weights=weights)
     return Space(space.centre, space.basis, ladder, wider, wider, space.orbital, space.log_weight + np.log(0.01))
 
 
 def prior_summary(problem: Problem, options: Options) -> dict[str, str]:
     """The range of 1-sigma errors that the ladder gives the rough par, in words."""
     scales = prior_space(problem, options, np.empty((0, problem.timing.reference.size))).ladder.scales
-    f0 = _rungs(options.f0_error, problem.parameters.stated[at.F0], F0_ERROR, _BREADTHS[:, 1], options.trust_par_errors)
     ladders = {
         "position": (at.LAT, scales[:, _EAST] / ARCMINUTE, "arcmin"),
-        "F0": (at.F0, f0, "Hz"),
+        "F0": (at.F0, _f0_errors(problem, options), "Hz"),
         "F1": (at.F1, scales[:, _F1], "Hz/s"),
     }
     return {

@@ -15,6 +15,7 @@ _LARGEST_SCATTER = 0.1  # turns: beyond this an observation says next to nothing
 class Rung:
     """A noise model for the averaged TOAs, in turns, and its prior weight."""
 
+    level: int  # its place on the ladder
     name: str
     weight: float
     efac: float = 1.0
@@ -22,24 +23,24 @@ class Rung:
     red: float = 0.0  # rms left after a quadratic is fitted
 
 
-STATED = Rung("error bars as stated", 0.7)
+STATED = Rung(0, "error bars as stated", 0.75)
 
 
-def looser_rungs(typical_error: float) -> list[Rung]:
+def looser_rungs(typical_error: float, recycled: bool) -> list[Rung]:
     """The rungs after STATED, for averages whose typical error is given."""
     rungs = [
-        Rung(f"error bars x {efac:g}", weight, efac)
-        for efac, weight in ((1.7, 0.1), (3.0, 0.03), (5.5, 0.005))
+        Rung(level, f"error bars x {efac:g}", weight, efac)
+        for level, efac, weight in ((1, 1.7, 0.1), (2, 3.0, 0.03), (3, 5.5, 0.005))
         if efac * typical_error < _LARGEST_SCATTER
     ]
-    jitter, weight = 2 * typical_error, 0.02
+    level, jitter, weight = 100, 2 * typical_error, 0.02
     while jitter < 0.06:
-        rungs.append(Rung(f"jitter of {jitter:.2g} turn", weight, jitter=jitter))
-        jitter, weight = jitter * max(2.0, min(0.002 / jitter, 3.0)), weight / 2
-    red, weight = 2 * typical_error, 0.02
+        rungs.append(Rung(level, f"jitter of {jitter:.2g} turn", weight, jitter=jitter))
+        level, jitter, weight = level + 1, jitter * max(2.0, min(0.002 / jitter, 4.0)), weight / 2
+    level, red, weight = 200, 2 * typical_error, 0.004 if recycled else 0.015
     while red < min(3000 * typical_error, 5.0) and typical_error < _LARGEST_SCATTER / 2:
-        rungs.append(Rung(f"red noise of {red:.2g} turn", weight, 1.4, red=red))
-        red, weight = red * 4, weight / 3
+        rungs.append(Rung(level, f"red noise of {red:.2g} turn", weight, 1.4, red=red))
+        level, red, weight = level + 1, red * 4, weight / 3
     return rungs
 
 
@@ -60,5 +61,5 @@ def most_bad(points: int) -> int:
 
 
 def log_bad_prior(bad: int, points: int) -> float:
-    """The prior that just these `bad` points are at random phases. A sixth of data sets have some."""
-    return 0.0 if bad == 0 else log(0.15 * 0.5) + (bad - 1) * log(0.5) - log(comb(points, bad))
+    """The prior that just these `bad` points are at random phases. One data set in twelve has some."""
+    return 0.0 if bad == 0 else log(0.04) + (bad - 1) * log(0.5) - log(comb(points, bad))

@@ -13,10 +13,10 @@ from ..options import Options
 from ..problem import Problem, Solution
 from .bad_data import consensus_states, neighbouring_states
 from .blocks import find_blocks
-from .ledger import LOG_10, Entry, Standing, log_sum
+from .ledger import LOG_10, Entry, log_sum
 from .orbits import orbit_cells, orbit_root
 from .priors import last_resort, prior_space
-from .rungs import STATED, Rung, looser_rungs
+from .rungs import STATED, Rung
 from .trials import OutOfTime, Runner, incoherent_evidence
 from .views import View, Viewer
 
@@ -109,7 +109,8 @@ class Search:
     def _relinearise(self) -> None:
         """Take the tangent again at each leading count, and search there, until it is exact enough."""
         binary = self.problem.is_binary
-        for family in self.ledger.standing(4 if binary else 1).families:
+        families = self.ledger.standing(4 if binary else 1).families
+        for family in families:
             entry = family.entries[0]
             if entry.log_evidence < self.ledger.log_best - 14:
                 break
@@ -120,11 +121,9 @@ class Search:
                 moved = self.viewer.moved(view, u)
                 proposal = entry.toa_counts, entry.trial.kept
                 trial = self.runner.run(moved, entry.trial.rung, self._carry(entry, moved), proposal)
-                if trial.log_evidence.max() > entry.log_evidence - 3:
-                    self.views = [
-                        moved,
-                        *(other for other in self.views if other is not view or view.curvature is not None),
-                    ]
+                if family is families[0] and trial.log_evidence.max() > entry.log_evidence - 3:
+                    stale = [other for other in self.views if other.lineage is view.lineage and other.curvature is None]
+                    self.views = [moved, *(other for other in self.views if other not in stale)]
                 entry = Entry(trial, int(trial.log_evidence.argmax()))
                 if entry.log_evidence < self.ledger.log_incoherent - 14 and not binary:
                     break
@@ -158,7 +157,7 @@ class Search:
         return [view for view in ranked[:_VIEWS_FOR_LOOSE_NOISE] if best[view] > best[ranked[0]] - 4 * _UNLIKELY_VIEW]
 
     def _climb_noise(self, view: View, state: Integers | None = None, proposal: Proposal | None = None) -> None:
-        for rung in (STATED, *looser_rungs(view.typical_error)):
+        for rung in view.rungs:
             trial = self.runner.run(view, rung, state, proposal)
             row = int(trial.log_evidence.argmax())
             if trial.log_evidence[row] >= self.ledger.log_best:
@@ -181,12 +180,15 @@ class Search:
     def _drop_bad_points(self) -> None:
         leader = self.ledger.standing().leader
         for view in self._leading_views()[: 1 if self._convinced() else 3]:
-            rungs: dict[Rung, None] = dict.fromkeys([STATED, *looser_rungs(view.typical_error)[1:2]])
+            rungs: dict[Rung, None] = dict.fromkeys(view.rungs[:3:2])
             if self._convinced():
                 rungs[leader.trial.rung] = None
             for rung in rungs:
                 before = self.ledger.log_best
-                for state in consensus_states(self.runner.run(view, rung), max(before, self.ledger.log_incoherent)):
+                # Where something fits but not yet well, it is worth looking much harder.
+                thorough = 3 < before - self.ledger.log_incoherent < 30
+                trial = self.runner.run(view, rung)
+                for state in consensus_states(trial, max(before, self.ledger.log_incoherent), thorough):
                     self.runner.run(view, rung, state)
                 if self.ledger.log_best > before and self._convinced():
                     self._relinearise()
@@ -200,7 +202,7 @@ class Search:
         for view in self.viewer.foldings(self.viewer.tangent(space, space.centre), 0.15, _MOST_UNFOLDED_POINTS)[:1]:
             view = self.viewer.curved(view) if space.orbital else view
             self.ledger.log_incoherent = log_sum([self.ledger.log_incoherent, view.log_incoherent])
-            self.runner.run(view, Rung("error bars x 1.3, wider priors", 0.7, 1.3, jitter=0.0), width=16)
+            self.runner.run(view, replace(STATED, efac=1.3), width=16)
             if self._convinced():
                 self.views.insert(0, view)
                 self._relinearise()
@@ -214,20 +216,14 @@ class Search:
 
     def weigh(self, proposal: Proposal) -> None:
         """Give counts found by other means the evidence that they deserve, if the search missed them."""
-        standing = self.ledger.standing(first=proposal)
-        if self._holds(standing, proposal):
+        leader = self.ledger.standing().leader
+        if same_solution(leader.toa_counts[None], proposal[0], leader.trial.kept & proposal[1], self.ledger.block)[0]:
             return
         for view in self._leading_views():
             state = np.where(np.bincount(view.clusters.label, proposal[1]) > 0, view.state, -1)
-            for rung in (STATED, *looser_rungs(view.typical_error)):
+            for rung in view.rungs:
                 self.runner.run(view, rung, None if (state == view.state).all() else state, proposal, insist=True)
         self._relinearise()
-
-    def _holds(self, standing: Standing, proposal: Proposal) -> bool:
-        leader = standing.leader
-        return bool(
-            same_solution(leader.toa_counts[None], proposal[0], leader.trial.kept & proposal[1], self.ledger.block)[0]
-        )
 
     def solution(self, rivals: int, proposal: Proposal | None, timed_out: bool) -> Solution:
         standing = self.ledger.standing(rivals, proposal)

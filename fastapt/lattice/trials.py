@@ -1,5 +1,6 @@
 """Running one hypothesis, and booking it with the incoherent hypothesis that it must beat."""
 
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -9,7 +10,7 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.points import LEFT_OUT
 
 from .ledger import Ledger, Trial, log_sum
-from .rungs import Rung, log_bad_prior
+from .rungs import STATED, Rung, log_bad_prior
 from .views import View
 
 BEAM_WIDTH = 48
@@ -87,7 +88,7 @@ class Runner:
 def incoherent_evidence(view: View, efac: float, state: Integers, proposals: Floats) -> float:
     """The log evidence of the points and contrasts with a free offset for each observation."""
     offsets = np.concatenate((view.observation_masks, view.points.offsets[1:]))
-    noise, shared = view.noise(Rung("", 1.0, efac))
+    noise, shared = view.noise(replace(STATED, efac=efac))
     _, log_evidence, _, _, log_rest, _, _, _ = search_hypothesis(
         view.points, offsets, np.where(state == LEFT_OUT, 1.0, noise), shared, state, view.space.ladder,
         proposals, -_BELOW_INCOHERENT - 40.0, 16, 8,

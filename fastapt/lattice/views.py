@@ -17,8 +17,8 @@ from fastapt_kernels.points import KNOWN, LEFT_OUT, SOUGHT, Points
 
 from ..problem import Problem
 from .blocks import Blocks
-from .priors import Space
-from .rungs import Rung, red_basis
+from .priors import RECYCLED_SPIN, Space
+from .rungs import STATED, Rung, looser_rungs, red_basis
 
 LINK_REACH = 0.35  # turns of prior spread within which TOAs are folded together
 _FOLD_MARGIN = 16.0  # of -2 log probability
@@ -54,6 +54,7 @@ class View:
     contrast_mean: Floats  # u from the contrasts alone
     efac: float
     curvature: Floats | None = None  # the tangent's error as Gaussian columns, until it is taken at a solution
+    lineage: object = field(default_factory=object)  # shared by views that differ only in their tangent
     incoherent_tried: set[tuple[float, bytes]] = field(default_factory=set)
 
     @property
@@ -73,6 +74,10 @@ class View:
     @cached_property
     def typical_error(self) -> float:
         return float(np.sqrt(np.sort(self.variances)[(np.count_nonzero(self.state != LEFT_OUT) - 1) // 2]))
+
+    @cached_property
+    def rungs(self) -> list[Rung]:
+        return [STATED, *looser_rungs(self.typical_error, self.problem.spin > RECYCLED_SPIN)]
 
     @cached_property
     def _red(self) -> tuple[Floats, float]:
@@ -157,7 +162,9 @@ class Viewer:
     def moved(self, view: View, u: Floats) -> View:
         """The view linearised again, and folded again, at u."""
         tangent = self.tangent(view.space, view.model(u))
-        return self._view(tangent, view.clusters, self._fold(tangent, view.clusters, u))
+        moved = self._view(tangent, view.clusters, self._fold(tangent, view.clusters, u))
+        moved.lineage = view.lineage
+        return moved
 
     def curved(self, view: View) -> View:
         """The view at the orbit that the contrasts alone prefer, with its remaining error as noise."""

@@ -20,16 +20,15 @@ from . import record as parts
 from .result import Files, Result
 from .steps import step_files
 
+OUTSIDE_SPAN = "outside the connected span"
 _MOST_CANDIDATE_FILES = 5
 
 
 @dataclass(frozen=True)
 class Findings:
-    """A connection, and what else was learnt when it was not of all the TOAs."""
+    """A connection, and what else was learnt about the TOAs."""
 
     connection: Connection
-    chosen: Flags | None = None  # the TOAs that the connection covers, if not all
-    outside: str = "outside the connected span"  # why the others are left out
     spans: list[Span] = field(default_factory=list)
     extras: Record = field(default_factory=dict)
 
@@ -49,7 +48,7 @@ def _rivals(prepared: Prepared, findings: Findings, files: Files) -> list[Record
     connection, mapping, rivals = findings.connection, prepared.mapping, []
     for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
         fit, file = rough_fit(connection.fit.problem, candidate), None
-        if connection.status == AMBIGUOUS and findings.chosen is None and rank <= _MOST_CANDIDATE_FILES:
+        if connection.status == AMBIGUOUS and findings.connection.chosen is None and rank <= _MOST_CANDIDATE_FILES:
             comment, file = (
                 f"a candidate of probability {candidate.probability:.2g}, not a solution",
                 f"candidate-{rank}.par",
@@ -64,7 +63,7 @@ def _rivals(prepared: Prepared, findings: Findings, files: Files) -> list[Record
                 "parameters": {
                     name: {"value": float(values[name]), "uncertainty": error} for name, error in errors.items()
                 },
-                "pulse_numbers": parts.in_file_order(prepared, pulse_numbers(fit)[0], fit, findings.chosen),
+                "pulse_numbers": parts.in_file_order(prepared, pulse_numbers(fit)[0], fit, findings.connection.chosen),
             }
         )
     return rivals
@@ -74,11 +73,11 @@ def _spans(prepared: Prepared, findings: Findings, files: Files) -> list[Record]
     """The stretches that connect. Adds the longest as the next candidate, unless it is already the first."""
     longest, records = max(findings.spans, key=lambda span: span.days, default=None), []
     for span in findings.spans:
-        stem = "candidate-1" if findings.chosen is not None else f"candidate-{len(files) // 2 + 1}"
-        if span is longest and findings.chosen is None:
+        stem = "candidate-1" if findings.connection.chosen is not None else f"candidate-{len(files) // 2 + 1}"
+        if span is longest and findings.connection.chosen is None:
             exported = export(prepared, span.fit, span.chosen)
             files |= _pair_of_files(
-                prepared, stem, "a solution of part of the TOAs", exported, span.fit, span.chosen, findings.outside
+                prepared, stem, "a solution of part of the TOAs", exported, span.fit, span.chosen, OUTSIDE_SPAN
             )
         records.append(
             {
@@ -96,7 +95,7 @@ def _checked(
     prepared: Prepared, findings: Findings, options: Options
 ) -> tuple[Connection, Exported, CrossCheck | None]:
     connection = findings.connection
-    exported = export(prepared, connection.fit, findings.chosen)
+    exported = export(prepared, connection.fit, findings.connection.chosen)
     if connection.status != SOLVED:
         return connection, exported, None
     exported, check = crosscheck(prepared, exported, connection.fit, options)
@@ -111,14 +110,14 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
     started = perf_counter()
     connection, exported, check = _checked(prepared, findings, options)
     findings, checked = replace(findings, connection=connection), perf_counter()
-    fit, solution, chosen, pair, files = connection.fit, connection.solution, findings.chosen, prepared.pair, Files()
+    fit, solution, chosen, pair, files = connection.fit, connection.solution, findings.connection.chosen, prepared.pair, Files()
     if connection.status != UNSOLVED:
         stem, comment = (
             ("solution", "solved")
             if connection.status == SOLVED
             else ("candidate-1", "the best candidate, not a solution")
         )
-        files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, findings.outside)
+        files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, findings.connection.set_aside)
     rivals = _rivals(prepared, findings, files) if connection.status != UNSOLVED else []
     timings = timings | connection.timings | {"crosscheck": checked - started}
     record = {
@@ -141,7 +140,7 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
         "warnings": connection.warnings + prepared.warnings,
         "repairs": prepared.repairs,
         "assumed": parts.assumed(prepared, options),
-        "left_out": parts.left_out(prepared, parts.reasons_left_out(prepared, fit, chosen, findings.outside)),
+        "left_out": parts.left_out(prepared, parts.reasons_left_out(prepared, fit, chosen, findings.connection.set_aside)),
         "spans": _spans(prepared, findings, files),
         **findings.extras,
         "timings": timings,

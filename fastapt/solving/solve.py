@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..options import AptOptions, Options, merge_options
 from ..reading import Source, read_pair
 from ..status import AMBIGUOUS, SOLVED, UNSOLVED
-from .conclude import Findings, conclude
+from .conclude import OUTSIDE_SPAN, Findings, conclude
 from .result import Result
 from .steps import resume, saved_state
 
@@ -48,7 +48,7 @@ def _investigate(prepared: Prepared, connection: Connection, options: Options) -
         candidates=connection.solution.candidates[:1],
         log10_odds=min(connection.solution.log10_odds, 0.0),
     )
-    return Findings(replace(partial, solution=whole), longest.chosen, spans=spans)
+    return Findings(replace(partial, solution=whole, chosen=longest.chosen, set_aside=OUTSIDE_SPAN), spans)
 
 
 def solve(par: Any, tim: Any, options: Options | None = None, *, verbose: bool = False, **keywords: Any) -> Result:

@@ -13,7 +13,7 @@ from .least_squares import add_scaled
 from .points import KNOWN, SOUGHT, Ladder, Points, eliminate, whiten
 from .statistics import LOG_ROOT_TAU
 
-_CONVINCING = 20.0
+_CONVINCING = 25.0
 
 
 @kernel
@@ -60,7 +60,7 @@ def find_bad_points(
     log_bad = np.log(0.3 / noise.size)
     convinced = 0
     for trial in range(trials):
-        step = steps - 1 - trial % min(steps, 3)
+        step = steps - 1 - trial % min(steps, 4)
         system = eliminate(points, points.offsets, noise, shared, state, draws[trial], np.empty((0, noise.size)))
         count = system.noise.size
         size = min(sizes[step], count - 1)

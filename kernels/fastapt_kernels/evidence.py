@@ -1,5 +1,7 @@
 """The marginal likelihood of given counts, summed over a ladder of priors."""
 
+import math
+
 import numpy as np
 
 from .jit import Floats, kernel
@@ -20,10 +22,15 @@ def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Float
         posterior, costs, log_occam = with_prior(triangle, ladder.scales[rung])
         for side in range(sides):
             log_term = ladder.log_weights[rung] + log_occam - 0.5 * costs[side]
+            if log_term < total[side] - 12.0 and not bounded:
+                continue
+            sharpness, shift, scale = posterior[-1, size - 1], posterior[-1, size + side], ladder.scales[rung, -1]
             if bounded:
-                sharpness, shift, scale = posterior[-1, size - 1], posterior[-1, size + side], ladder.scales[rung, -1]
                 inside = normal_mass(ladder.f1_low * sharpness + shift, ladder.f1_high * sharpness + shift)
                 log_term += np.log(max(inside, 1e-300) / normal_mass(ladder.f1_low / scale, ladder.f1_high / scale))
+            else:
+                below = 0.5 * math.erfc(-shift / np.sqrt(2.0))
+                log_term += np.log(2.0 * (ladder.falling * below + (1.0 - ladder.falling) * (1.0 - below)))
             total[side] = log_add(total[side], log_term)
             if log_term > best[side]:
                 best[side], chi2[side] = log_term, costs[side]

@@ -31,6 +31,7 @@ class Ladder(NamedTuple):
     chain_log_weights: Floats  # the weight of the priors that each covers and the next does not
     f1_low: float
     f1_high: float
+    falling: float  # the prior probability that F1 is below zero
 
 
 class System(NamedTuple):

@@ -1,0 +1,37 @@
+"""When a model's pulses arrive, according to PINT."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from ..reading import Toa
+from ..reading.par_lines import Par
+from .prepare import load_model
+from .session import Environment, quiet
+from .toas import load_toas
+
+_CLOSE_ENOUGH = 2e-9  # seconds
+
+
+def _moved(toa: Toa, seconds: float) -> Toa:
+    day, decimals = f"{Decimal(f'{toa.day}.{toa.fraction}') + Decimal(seconds) / 86400:.16f}".split(".")
+    return replace(toa, day=int(day), fraction=decimals)
+
+
+def pulse_arrivals(par: Par, toas: list[Toa], zero: Toa, late: np.ndarray, clock_dir: str | None) -> tuple[list[Toa], list[int]]:
+    """Move each TOA to `late` turns after the nearest pulse. Also returns the pulse numbers, counted from `zero`."""
+    model, _ = load_model(par)
+    environment = Environment.choose(None, clock_dir, par.entries["EPHEM"].value, par.entries["CLOCK"].value)
+    numbers = None
+    for _ in range(6):  # each pass gains a factor of v/c
+        loaded = load_toas([zero, *toas], environment)
+        with quiet():
+            phase = model.phase(loaded, abs_phase=False)
+        whole, fraction = (np.asarray(part.value[1:] - part.value[0]) for part in phase)
+        numbers = whole + np.rint(fraction) if numbers is None else numbers
+        seconds = np.asarray((numbers - whole) + late - fraction, float) / par.value("F0")
+        if np.abs(seconds).max() < _CLOSE_ENOUGH:
+            break
+        toas = [_moved(toa, shift) for toa, shift in zip(toas, seconds.tolist(), strict=True)]
+    return toas, [int(number) for number in np.asarray(numbers)]

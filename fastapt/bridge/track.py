@@ -1,0 +1,27 @@
+"""Barycentring a site once, for a whole range of time."""
+
+import astropy.units as u
+import numpy as np
+from pint.solar_system_ephemerides import objPosVel_wrt_SSB
+
+from ..errors import InputError
+from ..site_track import STEP, SiteTrack
+from .session import Environment, offline
+from .toas import find_site, site_times
+
+
+def track_site(name: str, first: float, last: float, environment: Environment) -> SiteTrack:
+    site, start = find_site(name), np.floor(first) - 1
+    days, fractions = np.divmod(start + STEP * np.arange(int((last + 1 - start) / STEP) + 2), 1)
+    with offline(environment):
+        try:
+            times = site.get_TDBs(site_times(site, days, fractions), ephem=environment.ephemeris)
+            here = site.posvel(times, environment.ephemeris)
+            sun, earth = (objPosVel_wrt_SSB(body, times, environment.ephemeris).pos for body in ("sun", "earth"))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"cannot place the site {name} from MJD {first:.0f} to {last:.0f} ({error}); choose others") from None
+    up = (here.pos - earth).to_value(u.km)
+    radius = np.linalg.norm(up, axis=0)
+    zenith = up / np.maximum(radius, 1) * (np.abs(radius - 6370) < 100)
+    vectors = here.pos.to_value(u.lsec), here.vel.to_value(u.lsec / u.s), sun.to_value(u.lsec), zenith
+    return SiteTrack(float(start), np.ascontiguousarray(np.concatenate(vectors).T))

@@ -1,0 +1,67 @@
+"""When a simulated pulsar is observed."""
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+
+from ..errors import InputError
+from ..grouping import group_observations
+from ..options import Recipe
+from ..reading import Source
+from ..reading.text import number, quoted, read_lines
+from ..reading.tim import FIRST_MJD, LAST_MJD, read_tim
+
+_SPARSE_COUNT, _SPARSE_GAP = (16, 26), (12.0, 60.0)
+_CLEARANCE = 0.1  # days between the end of one observation and the start of the next
+
+
+def listed_times(recipe: Recipe) -> Floats | None:
+    """The MJDs of the cadence file, if the recipe names one: a tim, or one MJD a line."""
+    if recipe.cadence in ("paper", "sparse"):
+        return None
+    source = Source(recipe.cadence)
+    lines = [(index, line.split("#")[0].replace(",", " ").split()) for index, line in enumerate(read_lines(source, []), 1)]
+    lines = [(index, words) for index, words in lines if words]
+    if not lines or not FIRST_MJD <= (number(lines[0][1][0]) or 0) <= LAST_MJD or any(number(word) is None for word in lines[0][1]):
+        mjds = [toa.mjd for toa in read_tim(source).toas if not toa.excluded]
+    else:
+        for index, words in lines:
+            if not all(FIRST_MJD <= (number(word) or 0) <= LAST_MJD for word in words):
+                raise InputError(f"{quoted(' '.join(words))} is not an MJD; give one a line", source.name, index)
+        mjds = [number(word) or 0 for _, words in lines for word in words]
+    if len(set(mjds)) < 2:
+        raise InputError("holds fewer than two times; list more", source.name)
+    return np.unique(mjds)
+
+
+def time_range(recipe: Recipe, listed: Floats | None) -> tuple[float, float]:
+    """MJDs that every pulsar of the recipe lies between."""
+    if listed is not None:
+        return float(listed[0]), float(listed[-1])
+    longest = _SPARSE_COUNT[1] * _SPARSE_GAP[1] if recipe.cadence == "sparse" else recipe.span[1]
+    return recipe.tzrmjd, recipe.tzrmjd + longest + 1
+
+
+def _campaign_gaps(span: float, rng: np.random.Generator) -> Floats:
+    """Two observations in a day, about three in five more, two in ten, one in a week, and then monthly."""
+    dense, weekly = rng.integers(2, 5), rng.integers(1, 4)
+    means = np.repeat([0.55, 5 / dense, 10 / weekly, 7.0], [1, dense, weekly, 1])
+    return np.concatenate((means * rng.uniform(0.4, 1.6, means.size), rng.uniform(20, 40, int(span / 20))))
+
+
+def toa_times(recipe: Recipe, listed: Floats | None, rng: np.random.Generator) -> Floats:
+    if listed is not None:
+        return listed[group_observations(listed) < (recipe.observations or listed.size)]
+    spacing, span = rng.uniform(*recipe.density_range), rng.uniform(*recipe.span)
+    if recipe.cadence == "sparse":
+        gaps, span = rng.uniform(*_SPARSE_GAP, rng.integers(_SPARSE_COUNT[0] - 1, _SPARSE_COUNT[1])), np.inf
+        sizes = rng.integers(1, 6, gaps.size + 1)
+        sizes[0] = max(sizes[0], 3)
+    else:
+        gaps = _campaign_gaps(span, rng)
+        sizes = rng.integers(1, 9, gaps.size + 1)
+        sizes[:2] = rng.integers(3, 9, 2)
+    starts = np.concatenate(([0.0], np.cumsum(np.maximum(gaps, (sizes[:-1] - 1) * spacing + _CLEARANCE))))
+    sizes = sizes[: min(np.count_nonzero(starts <= span), recipe.observations or starts.size)]
+    within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return recipe.tzrmjd + np.repeat(starts[: sizes.size], sizes) + spacing * within

@@ -1,0 +1,116 @@
+"""One pulsar drawn from a recipe: its true model, its rough one, and its observations."""
+
+from dataclasses import dataclass
+from math import asin, atan2, cos, degrees, hypot, log, pi, radians, sin
+
+import numpy as np
+
+from fastapt_kernels.astrometry import SOLAR_MASS_SECONDS, sky_frame
+from fastapt_kernels.jit import Floats
+
+from ..grouping import group_observations
+from ..options import Recipe
+from ..problem import ARCMINUTE, DAY
+from .cadence import toa_times
+
+Values = dict[str, float]  # in a par's names and units, except that RAJ is in degrees
+
+_FWHM = 2.3548  # sigmas
+_SHORTEST_DISCOVERY = 1000.0  # seconds
+_FOLDING_SMEAR = 0.1  # turns that the rough orbit leaves across the first observation
+
+
+@dataclass(frozen=True)
+class Pulsar:
+    truth: Values
+    rough: Values
+    errors: Values  # as the rough par states them
+    binary: str | None
+    mjds: Floats  # each TOA is the pulse nearest one of these
+    frequencies: Floats
+    error: float  # of every TOA, in turns
+    noise: Floats  # turns by which each TOA is late
+    coherent: bool
+
+    @property
+    def position_error(self) -> float:
+        """Arcminutes from the rough position to the true one."""
+        a, b = (sky_frame(radians(model["RAJ"]), radians(model["DECJ"]))[0] for model in (self.truth, self.rough))
+        return 2 * asin(hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]) / 2) / ARCMINUTE
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(log(low), log(high))))
+
+
+def _chosen(given: float | None, drawn: float) -> float:
+    """The draw is made in any case, so that fixing one value leaves the others as they were."""
+    return drawn if given is None else given
+
+
+def _isolated(recipe: Recipe, epoch: float, rng: np.random.Generator) -> Values:
+    recycled = rng.random() < (1.0 if recipe.binary else 0.5 if recipe.cadence == "sparse" else 0.3)
+    spin = _chosen(recipe.f0_value, rng.uniform(10, 800) if recycled else rng.uniform(3, 10))
+    return {
+        "RAJ": _chosen(recipe.raj_value, rng.uniform(0, 360)) % 360,
+        "DECJ": _chosen(recipe.decj_value, degrees(asin(rng.uniform(-1, 1)))),
+        "F0": spin,
+        "F1": _chosen(recipe.f1_value, -(_log_uniform(rng, 1e-16, 1e-14) if spin > 10 else _log_uniform(rng, 1e-15, 1e-11))),
+        "DM": _chosen(recipe.dm, rng.uniform(5, 300)),
+        "PEPOCH": _chosen(recipe.pepoch, epoch),
+    }
+
+
+def _blurred(truth: Values, recipe: Recipe, length: float, rng: np.random.Generator) -> Values:
+    """The model as a discovery observation of `length` seconds would give it."""
+    frame = np.array(sky_frame(radians(truth["RAJ"]), radians(truth["DECJ"])))
+    x, y, z = frame[0] + rng.normal(0, rng.uniform(*recipe.beam_range) * ARCMINUTE / _FWHM, 2) @ frame[1:]
+    smear = rng.uniform(*recipe.f0blur_range) / length * (1 if rng.random() < 0.5 else -1)
+    declination = degrees(atan2(z, hypot(x, y))) if recipe.dblur is None else truth["DECJ"] + recipe.dblur
+    return truth | {
+        "RAJ": (degrees(atan2(y, x)) if recipe.rblur is None else truth["RAJ"] + recipe.rblur) % 360,
+        "DECJ": min(max(declination, -90.0), 90.0),
+        "F0": truth["F0"] + _chosen(recipe.f0blur, smear),
+        "F1": 0.0 if recipe.f1blur is None else truth["F1"] + recipe.f1blur,
+    }
+
+
+def _orbit(kind: str, epoch: float, rng: np.random.Generator) -> Values:
+    period, companion, omega = _log_uniform(rng, 0.5 if kind == "ell1" else 2, 50), rng.uniform(0.1, 0.6), rng.uniform(0, 2 * pi)
+    separation = (SOLAR_MASS_SECONDS * (1.4 + companion) * (period * DAY / (2 * pi)) ** 2) ** (1 / 3)
+    orbit = {"PB": period, "A1": separation * companion / (1.4 + companion) * (1 - rng.uniform(0, 0.95) ** 2) ** 0.5}
+    if kind == "dd":
+        return orbit | {"T0": epoch + period * rng.random(), "ECC": rng.uniform(0.02, 0.6), "OM": degrees(omega)}
+    eccentricity = _log_uniform(rng, 1e-7, 1e-4)
+    return orbit | {"TASC": epoch + period * rng.random(), "EPS1": eccentricity * sin(omega), "EPS2": eccentricity * cos(omega)}
+
+
+def _orbit_errors(orbit: Values, spin: float, length: float, span: float) -> Values:
+    """Errors that just let the discovery observation be folded."""
+    period = orbit["PB"]
+    relative = min(_FOLDING_SMEAR * period * DAY / (2 * pi * spin * orbit["A1"] * length), 0.003)
+    late = relative * period / (2 * pi)
+    errors = {"PB": late * period / max(span / 3, period), "A1": relative * orbit["A1"]}
+    return errors | ({"TASC": late} if "TASC" in orbit else {"T0": late, "ECC": relative, "OM": degrees(relative)})
+
+
+def draw_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
+    """The same seed and index always give the same pulsar, whatever else is drawn."""
+    rng = np.random.default_rng([seed, index])
+    truth = _isolated(recipe, recipe.tzrmjd if listed is None else float(np.floor(listed[0])), rng)
+    mjds = toa_times(recipe, listed, rng)
+    observation = group_observations(mjds)
+    length = max((mjds[np.count_nonzero(observation == 0) - 1] - mjds[0]) * DAY or 3600.0, _SHORTEST_DISCOVERY)
+    rough = _blurred(truth, recipe, length, rng)
+    errors = {"RAJ": recipe.raj_error, "DECJ": recipe.decj_error, "F0": recipe.f0_error, "F1": recipe.f1_error}
+    if recipe.binary:
+        orbit = _orbit(recipe.binary, mjds[0], rng)
+        errors |= _orbit_errors(orbit, truth["F0"], length, mjds[-1] - mjds[0])
+        truth |= orbit
+        rough |= {name: value + rng.normal(0, errors[name]) if name in errors else 0.0 for name, value in orbit.items()}
+    error = rng.uniform(*recipe.error_range)
+    noise = rng.normal(0, error, mjds.size)
+    if recipe.incoherent:
+        noise += rng.uniform(-0.5, 0.5, observation[-1] + 1)[observation]
+    frequencies = np.where(observation % 3 == 2, recipe.second_band or recipe.tzrfrq, recipe.tzrfrq)
+    return Pulsar(truth, rough, errors, recipe.binary, mjds, frequencies, error, noise, not recipe.incoherent)

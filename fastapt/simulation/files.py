@@ -1,0 +1,100 @@
+"""A simulated pulsar as par, tim, sol and pn files, with arrival times from PINT."""
+
+import re
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..bridge.arrivals import pulse_arrivals
+from ..errors import InputError
+from ..grouping import group_observations
+from ..options import Recipe
+from ..options.declare import refuse_unknown, whole
+from ..reading import Source, Toa, tim_text
+from ..reading.par import read_par
+from ..storage import write_atomically, writing_to
+from .cadence import listed_times
+from .draw import Pulsar, Values, draw_pulsar
+
+_FITTED = ("F0", "PB", "A1", "TASC", "T0", "ECC", "OM")  # in the rough par
+
+
+def _sexagesimal(value: float) -> str:
+    minutes, nanoseconds = divmod(round(abs(value) * 3600e9), 60 * 10**9)
+    return f"{'-' * (value < 0)}{minutes // 60:02d}:{minutes % 60:02d}:{nanoseconds / 1e9:012.9f}"
+
+
+def _par_text(name: str, pulsar: Pulsar, model: Values, recipe: Recipe) -> str:
+    lines = [f"PSR {name}", *([f"BINARY {pulsar.binary.upper()}"] if pulsar.binary else [])]
+    for key, value in model.items():
+        text = _sexagesimal(value / 15) if key == "RAJ" else _sexagesimal(value) if key == "DECJ" else repr(float(value))
+        fitted = key not in ("DM", "PEPOCH") if model is pulsar.truth else key in _FITTED
+        error = pulsar.errors.get(key, 0) * {"RAJ": 240, "DECJ": 3600}.get(key, 1)
+        lines.append(f"{key} {text} {int(fitted)} {error:.6g}" if error else f"{key} {text}" + " 1" * fitted)
+    zero = [f"TZRMJD {float(pulsar.mjds[0])!r}", f"TZRFRQ {recipe.tzrfrq!r}", f"TZRSITE {recipe.tzrsite}"]
+    return "\n".join([*lines, *zero, "EPHEM DE421", "CLOCK TT(TAI)", "UNITS TDB", ""])
+
+
+def pulsar_texts(name: str, pulsar: Pulsar, recipe: Recipe, clock_dir: str | None = None) -> dict[str, str]:
+    """The text of each file, by its suffix. Incoherent data have no pulse numbers."""
+    truth = _par_text(name, pulsar, pulsar.truth, recipe)
+    error, toas = 1e6 * pulsar.error / pulsar.truth["F0"], []
+    for mjd, frequency, observation in zip(pulsar.mjds.tolist(), pulsar.frequencies.tolist(), group_observations(pulsar.mjds), strict=True):
+        day, decimals = repr(mjd).split(".")
+        toas.append(Toa(f"obs{observation:02d}", frequency, int(day), decimals, error, recipe.tzrsite))
+    zero = replace(toas[0], frequency=recipe.tzrfrq)
+    toas, numbers = pulse_arrivals(read_par(Source(f"{name}.sol", truth)), toas, zero, pulsar.noise, clock_dir)
+    texts = {"par": _par_text(name, pulsar, pulsar.rough, recipe), "tim": tim_text(toas), "sol": truth}
+    return texts | ({"pn": "".join(f"{number}\n" for number in numbers)} if pulsar.coherent else {})
+
+
+def _names(folder: Path, count: int, name: str | None) -> list[str]:
+    if name is None:
+        taken = [int(match[1]) for path in folder.iterdir() if (match := re.fullmatch(r"fake_(\d+)\.\w+", path.name))]
+        return [f"fake_{max(taken, default=0) + step}" for step in range(1, count + 1)]
+    if count > 1:
+        raise InputError("--name is for a single pulsar; leave it out, or use --iter 1")
+    if not re.fullmatch(r"\w[\w.+-]*", name):
+        raise InputError(f"--name {name!r} cannot be a file name; use letters, digits and . + - _")
+    if existing := [path for suffix in ("par", "tim", "sol", "pn") if (path := folder / f"{name}.{suffix}").exists()]:
+        raise InputError("already exists; choose another --name, or remove it", existing[0])
+    return [name]
+
+
+def simulate(
+    folder: str | PathLike[str] = "fake_data",
+    count: int = 1,
+    recipe: Recipe | None = None,
+    *,
+    name: str | None = None,
+    seed: int | None = None,
+    clock_dir: str | None = None,
+    **keywords: Any,
+) -> list[Path]:
+    """Write simulated pulsars, and return the paths of their rough pars.
+
+    Each has NAME.par (rough), NAME.tim, NAME.sol (the true model) and NAME.pn (a pulse number for each TOA).
+
+    Args:
+        folder: where to write. No file there is replaced.
+        count: how many pulsars.
+        recipe: a `Recipe`. Any of its fields can also be given as a keyword.
+        name: for a single pulsar. The default is fake_N, after the highest N in the folder.
+        seed: makes the pulsars repeatable. The default is a fresh one, which the .sol records.
+        clock_dir: a folder of clock files.
+    """
+    recipe, folder = replace(recipe or Recipe(), **Recipe.take(keywords)), Path(folder)
+    refuse_unknown(keywords)
+    seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole(0)(seed)
+    listed, paths = listed_times(recipe), []
+    with writing_to(folder):
+        for index, stem in enumerate(_names(folder, count, name)):
+            texts = pulsar_texts(stem, draw_pulsar(recipe, listed, seed, index), recipe, clock_dir)
+            texts["sol"] += f"# simulated with seed {seed}, as pulsar {index}\n"
+            for suffix in reversed(texts):
+                write_atomically(folder / f"{stem}.{suffix}", texts[suffix])
+            paths.append(folder / f"{stem}.par")
+    return paths

@@ -1,0 +1,74 @@
+"""A simulated pulsar as a Problem, made by the kernels with no file and no PINT."""
+
+from math import cos, radians, sin
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.phase import trial_phases
+
+from ..geometry import Epochs, build_timing, direction
+from ..grouping import group_bands, group_observations
+from ..problem import DAY, ORBITAL, PARALLAX, Parameters, Problem
+from ..site_track import SiteTrack
+from ..stated_orbit import stated_orbit_root
+from .draw import Pulsar, Values
+
+_KINDS = {None: at.ISOLATED, "ell1": at.ELL1, "dd": at.DD}
+_ABSENT = {None: ORBITAL, "ell1": slice(at.OMDOT, at.M2), "dd": slice(0)}
+
+
+def _epoch(model: Values) -> float:
+    return model.get("TASC", model.get("T0", model["PEPOCH"]))
+
+
+def _vector(model: Values, orbit_epoch: float) -> Floats:
+    vector = np.zeros(PARALLAX + 1)
+    vector[at.F0], vector[at.F1], vector[at.DM] = model["F0"], model["F1"], model["DM"]
+    vector[at.LON], vector[at.LAT] = radians(model["RAJ"]), radians(model["DECJ"])
+    if "PB" in model:
+        omega, eccentricity = radians(model.get("OM", 0)), model.get("ECC", 0)
+        vector[at.A1], vector[at.FB0] = model["A1"], 1 / (model["PB"] * DAY)
+        vector[at.LONGITUDE] = omega / (2 * np.pi) + (orbit_epoch - _epoch(model)) / model["PB"]
+        vector[at.EPS1], vector[at.EPS2] = model.get("EPS1", eccentricity * sin(omega)), model.get("EPS2", eccentricity * cos(omega))
+    return vector
+
+
+def _parameters(pulsar: Pulsar, reference: Floats, frozen_orbit: bool) -> Parameters:
+    """What the bridge would make of the rough par."""
+    errors, stated = pulsar.errors, np.zeros(reference.size)
+    stated[at.F0], stated[at.F1], stated[at.A1] = errors["F0"], errors["F1"], errors.get("A1", 0)
+    stated[at.LON], stated[at.LAT] = radians(errors["RAJ"]), radians(errors["DECJ"])
+    requested, frozen = np.zeros(reference.size, bool), np.zeros(reference.size, bool)
+    frozen[ORBITAL if frozen_orbit else _ABSENT[pulsar.binary]] = True
+    requested[at.EPS1 : at.EPS2 + 1] = pulsar.binary == "dd" and not frozen_orbit
+    root = stated_orbit_root(errors, reference, stated) if pulsar.binary else None
+    return Parameters(stated, requested, frozen, np.empty(0, np.int64), root)
+
+
+def problem_of(pulsar: Pulsar, track: SiteTrack, frozen_orbit: bool = False) -> tuple[Problem, Floats]:
+    """The problem, and its true counts.
+
+    Only the rough model's error matters, so the true phase is taken to be whole at each listed time.
+    """
+    rough, mjds = pulsar.rough, pulsar.mjds
+    reference, geometry = _vector(rough, _epoch(rough)), track.geometry(mjds)
+    times = (mjds - rough["PEPOCH"]) * DAY + direction(reference, np.zeros(1))[:, 0] @ geometry.position
+    epochs = Epochs(orbit=(_epoch(rough) - rough["PEPOCH"]) * DAY)
+    timing = build_timing(geometry, reference, _KINDS[pulsar.binary], epochs, times, pulsar.frequencies)
+    phases = pulsar.noise - trial_phases(timing, (_vector(pulsar.truth, _epoch(rough)) - reference)[None])[0]
+    timing.table[at.FRACTION] = phases - np.rint(phases)
+    problem = Problem(
+        timing=timing,
+        pulses=np.zeros(mjds.size, np.int64),
+        errors=np.full(mjds.size, pulsar.error),
+        mjds=mjds,
+        frequencies=pulsar.frequencies,
+        observation=group_observations(mjds),
+        band=group_bands(pulsar.frequencies),
+        parameters=_parameters(pulsar, reference, frozen_orbit),
+        hints=np.full(mjds.size, np.nan),
+        known=np.zeros(mjds.size, bool),
+    )
+    return problem, -np.rint(phases)
