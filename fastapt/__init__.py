@@ -15,12 +15,12 @@ from .options import AptOptions, Options, Recipe
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .planning import plan
+    from .simulation import simulate
     from .solving import Result, solve
     from .solving.update import update
     from .survey.batch import batch
     from .survey.population import population
-    from .planning import plan
-    from .simulation import simulate
 
 __all__ = [
     "AptOptions",

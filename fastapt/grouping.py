@@ -8,7 +8,7 @@ Integers = NDArray[np.int64]
 
 _OBSERVATION_GAP = 0.08  # days
 _LONGEST_OBSERVATION = 0.5
-_BAND_GAP = 1.25  # ratio of neighbouring frequencies
+_BAND_GAP, _LEAST_BAND_GAP = 1.25, 1.02  # ratios of neighbouring frequencies
 
 
 def renumber(labels: np.ndarray) -> Integers:
@@ -25,6 +25,10 @@ def group_observations(mjds: Floats) -> Integers:
 
 
 def group_bands(frequencies: Floats) -> Integers:
-    """Number the receiver bands from the lowest up."""
+    """Number the receiver bands from the lowest up. Two tight groups of frequencies are two bands, however close."""
+    if frequencies.min() == frequencies.max():
+        return np.zeros(frequencies.size, np.int64)
     distinct, index = np.unique(frequencies, return_inverse=True)
-    return np.concatenate(([0], np.cumsum(distinct[1:] > _BAND_GAP * distinct[:-1])))[index]
+    steps, ratios = -np.diff(distinct**-2.0), distinct[1:] / distinct[:-1]
+    breaks = (ratios > _BAND_GAP) | ((ratios > _LEAST_BAND_GAP) & (steps > 0.7 * steps.sum()))
+    return np.concatenate(([0], np.cumsum(breaks)))[index]

@@ -1,6 +1,7 @@
 """What a method is given and what it returns: frozen dataclasses of plain arrays."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -68,6 +69,11 @@ class Problem:
     @property
     def is_binary(self) -> bool:
         return self.timing.orbit != at.ISOLATED
+
+    @cached_property
+    def has_bandwidth(self) -> bool:
+        """Whether the frequencies differ enough for DM to matter."""
+        return bool(self.frequencies.max() > 1.002 * self.frequencies.min())
 
     @property
     def jump_masks(self) -> Floats:

@@ -44,5 +44,3 @@ def stated_orbit_root(errors: dict[str, float], reference: Floats, stated: Float
     for row, change in zip(root, changes, strict=True):
         row[list(change)] = list(change.values())
     return root
-
-

@@ -19,7 +19,9 @@ def _moved(toa: Toa, seconds: float) -> Toa:
     return replace(toa, day=int(day), fraction=decimals)
 
 
-def pulse_arrivals(par: Par, toas: list[Toa], zero: Toa, late: np.ndarray, clock_dir: str | None) -> tuple[list[Toa], list[int]]:
+def pulse_arrivals(
+    par: Par, toas: list[Toa], zero: Toa, late: np.ndarray, clock_dir: str | None
+) -> tuple[list[Toa], list[int]]:
     """Move each TOA to `late` turns after the nearest pulse. Also returns the pulse numbers, counted from `zero`."""
     model, _ = load_model(par)
     environment = Environment.choose(None, clock_dir, par.entries["EPHEM"].value, par.entries["CLOCK"].value)

@@ -116,8 +116,22 @@ def add_noise(model: Any, noise: Noise) -> None:
     model.setup()
 
 
+class _ReadyZero:
+    """Stands in for `AbsPhase.get_TZR_toa`, which would download clock files, until TZRMJD is changed."""
+
+    def __init__(self, component: Any, toa: Any) -> None:
+        self.component, self.toa = component, toa
+        self.made_for = self._key(toa)
+
+    def _key(self, toas: Any) -> tuple[object, ...]:
+        return self.component.TZRMJD.value, self.component.TZRSITE.value, self.component.TZRFRQ.value, toas.ephem
+
+    def __call__(self, toas: Any) -> Any:
+        return self.toa if self._key(toas) == self.made_for else AbsPhase.get_TZR_toa(self.component, toas)
+
+
 def _set_phase_zero(model: Any, toas: Any, row: int, toa: Toa) -> None:
-    """Count pulses from one TOA, and hand PINT that TOA ready made, or it would download clock files for it."""
+    """Count pulses from one TOA."""
     if "AbsPhase" not in model.components:
         model.add_component(AbsPhase(), validate=False)
     zero, component = select(toas, np.array([row])), model.components["AbsPhase"]
@@ -125,9 +139,7 @@ def _set_phase_zero(model: Any, toas: Any, row: int, toa: Toa) -> None:
     model.TZRMJD.time_scale = zero.table["mjd"][0].scale
     model.TZRMJD.value = f"{Decimal(f'{toa.day}.{toa.fraction}') + Decimal(toa.flags.get('to', 0)) / 86400:.17f}"
     zero.table["flags"][0], zero.table["delta_pulse_number"][0], zero.tzr = FlagDict(), 0.0, True
-    component.tz_cache, component.tz_clkc_info = zero, toas.clock_corr_info
-    component.tz_planets, component.tz_ephem = toas.planets, toas.ephem
-    component.tz_hash = hash((model.TZRMJD.value, model.TZRSITE.value, model.TZRFRQ.value))
+    component.get_TZR_toa = _ReadyZero(component, zero)
 
 
 def record_fit(model: Any, mapping: ParameterMap, fit: Fit) -> dict[str, Parameter]:

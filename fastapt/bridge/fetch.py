@@ -13,11 +13,11 @@ def fetch_data(ephemerides: Sequence[str], clock_url: str | None = None, verbose
     """Download every clock file and the given ephemerides. Yields a line about each when it is in the cache."""
     what = "the clock files"
     try:
-        with quiet(verbose):
+        with quiet(verbose, network=True):
             global_clock_corrections.update_all(url_base=clock_url and clock_url.rstrip("/") + "/")
         yield "Clock files are up to date."
         for what in ephemerides:
-            with quiet(verbose):
+            with quiet(verbose, network=True):
                 load_kernel(what)
             yield f"{what.upper()} is in the cache."
     except (OSError, ValueError, IndexError) as error:

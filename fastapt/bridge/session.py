@@ -47,9 +47,12 @@ class Environment:
 
 
 @contextmanager
-def quiet(verbose: bool = False) -> Iterator[list[warnings.WarningMessage]]:
-    """Collect Python warnings, and silence PINT's log unless `verbose`."""
-    with _LOCK, warnings.catch_warnings(record=True) as caught:
+def quiet(verbose: bool = False, network: bool = False) -> Iterator[list[warnings.WarningMessage]]:
+    """Collect Python warnings, silence PINT's log unless `verbose`, and forbid downloads."""
+    with _LOCK, warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
+        if not network:
+            stack.enter_context(data.conf.set_temp("allow_internet", False))
+            stack.enter_context(iers.conf.set_temp("auto_download", False))
         warnings.simplefilter("always")
         # loguru can switch a module on and off, but has no public way to ask which it is.
         silence = not verbose and ("pint.", False) not in logger._core.activation_list  # type: ignore[attr-defined]
@@ -69,8 +72,6 @@ def offline(environment: Environment) -> Iterator[None]:
     """Barycentre with this environment's ephemeris, and with no download."""
     loaded = solar_system_ephemerides.loaded_ephems
     with quiet(environment.verbose), ExitStack() as stack:
-        stack.enter_context(data.conf.set_temp("allow_internet", False))
-        stack.enter_context(iers.conf.set_temp("auto_download", False))
         stack.enter_context(iers.conf.set_temp("iers_degraded_accuracy", "ignore"))
         stack.enter_context(iers.earth_orientation_table.set(rotation_table()))
         stack.callback(solar_system_ephemeris.set, solar_system_ephemeris._value)

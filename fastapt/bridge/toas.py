@@ -13,7 +13,7 @@ import numpy as np
 from astropy.table import Table
 from astropy.time import Time, TimeDelta
 from pint.observatory import Observatory, bipm_default, get_observatory
-from pint.toa import TOAs, FlagDict
+from pint.toa import FlagDict, TOAs
 
 from ..errors import InputError
 from ..reading import Toa

@@ -19,7 +19,9 @@ def track_site(name: str, first: float, last: float, environment: Environment) -
             here = site.posvel(times, environment.ephemeris)
             sun, earth = (objPosVel_wrt_SSB(body, times, environment.ephemeris).pos for body in ("sun", "earth"))
         except (ValueError, TypeError) as error:
-            raise InputError(f"cannot place the site {name} from MJD {first:.0f} to {last:.0f} ({error}); choose others") from None
+            raise InputError(
+                f"cannot place the site {name} from MJD {first:.0f} to {last:.0f} ({error}); choose others"
+            ) from None
     up = (here.pos - earth).to_value(u.km)
     radius = np.linalg.norm(up, axis=0)
     zenith = up / np.maximum(radius, 1) * (np.abs(radius - 6370) < 100)

@@ -5,7 +5,6 @@ from time import perf_counter
 
 import numpy as np
 
-from fastapt_kernels.agreement import same_solution
 from fastapt_kernels.jit import Flags
 
 from .. import lattice
@@ -84,8 +83,8 @@ def _without_disputed(problem: Problem, connection: Connection, options: Options
 
 def _hint_warning(connection: Connection) -> list[str]:
     problem, fit = connection.fit.problem, connection.fit
-    compared = np.isfinite(problem.hints) & fit.kept
-    if not compared.any() or same_solution(fit.counts[None], problem.hints, compared, find_blocks(problem).block)[0]:
+    compared, block = np.isfinite(problem.hints) & fit.kept, find_blocks(problem).block
+    if len(set(zip(block[compared], (fit.counts - problem.hints)[compared], strict=True))) == len(set(block[compared])):
         return []
     return ["The tim's -pn flags disagree with the pulse numbers found. Use --trust-pn to impose them."]
 

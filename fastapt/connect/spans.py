@@ -10,8 +10,8 @@ from fastapt_kernels.jit import Flags
 from ..fitting import Fit
 from ..options import Options
 from ..problem import Problem
-from .judged import Connection, connect
 from ..status import SOLVED
+from .judged import Connection, connect
 
 _FEWEST_OBSERVATIONS = 7
 _MOST_SPANS = 6

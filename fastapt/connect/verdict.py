@@ -6,7 +6,7 @@ from fastapt_kernels import layout as at
 
 from ..fitting import Fit
 from ..fitting.noise import excess_sigmas, observation_means
-from ..fitting.outliers import broken_end, stray_sigmas
+from ..fitting.outliers import bad_observations, broken_end, stray_sigmas
 from ..options import Options
 from ..problem import Solution
 from ..status import AMBIGUOUS, SOLVED, UNSOLVED
@@ -16,7 +16,8 @@ _COHERENT = 0.3  # or of all counts together
 _LARGEST_SCATTER = 0.12  # turns; random phases have 0.29
 _LEAST_KEPT = 0.6
 _GROSS_SIGMAS = 7.0
-_BROKEN_END = 3  # observations in a row
+_BROKEN_END = 4  # observations in a row
+_WANDERING = 0.04  # turns of rms red noise, enough to hide a slipped turn next to bad observations
 
 
 def is_credible(solution: Solution) -> bool:
@@ -36,6 +37,9 @@ def residual_doubts(solution: Solution, fit: Fit) -> list[str]:
         "TOAs far off the model are kept": stray_sigmas(fit).max() > _GROSS_SIGMAS and not fit.problem.known.any(),
         "F0 has moved too far to be the same pulsar's": abs(fit.model[at.F0]) > 0.2 * fit.problem.spin,
         "too many TOAs had to be left out": fit.kept.mean() < _LEAST_KEPT,
+        "the model needs both strong timing noise and many bad observations": (
+            fit.noise.red_amplitude > 0 and fit.rms > _WANDERING and bad_observations(fit).sum() >= 3
+        ),
         "the observations at one end do not follow the model": broken_end(fit) >= _BROKEN_END,
     }
     return [doubt for doubt, failed in checks.items() if failed]

@@ -8,7 +8,7 @@ from ..problem import Candidate, Problem
 from .aliases import better_mirror, least_jumps, nearest_dm
 from .gls import Fit, fit_counts
 from .noise import excess_sigmas, measure_noise
-from .outliers import readmit, sweep, trim_ends
+from .outliers import broken_end, readmit, sweep, trim_ends
 from .selection import add_needed, base_parameters, drop_unneeded, hold_unconstrained
 from .weighting import Noise, Weighting
 
@@ -53,4 +53,6 @@ def finish(problem: Problem, candidate: Candidate, aliased: Flags | None, keep_a
             break
         fit = _with_noise(add_needed(fit))
     fit = hold_unconstrained(fit if keep_all else trim_ends(fit), candidate.model)
-    return least_jumps(fit), [note for note in (alias_note, mirror_note) if note]
+    ends = broken_end(fit) if not fit.kept.all() else 0
+    end_note = f"{ends} observations in a row at one end are left out: look for a glitch." if ends > 1 else None
+    return least_jumps(fit), [note for note in (alias_note, mirror_note, end_note) if note]

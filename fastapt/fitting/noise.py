@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from fastapt_kernels import layout as at
 from fastapt_kernels.averaging import split
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.least_squares import triangularise
@@ -28,7 +29,9 @@ def observation_means(fit: Fit) -> tuple[Floats, Floats]:
 def excess_sigmas(fit: Fit) -> float:
     """How far the chi-square is above its expectation, of the TOAs or of the observations' means."""
     means, errors = observation_means(fit)
-    between = chi2_sigmas(float(np.square(means / errors).sum()), float(max(means.size - len(fit.free), 1)))
+    # A parameter such as a JUMP between sub-bands takes no freedom from the means, so the count is generous.
+    timing = sum(index < at.LINEAR for index in fit.free)
+    between = chi2_sigmas(float(np.square(means / errors).sum()), float(max(means.size - timing, means.size / 3)))
     return max(chi2_sigmas(fit.chi2, float(fit.dof)), between)
 
 

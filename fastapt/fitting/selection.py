@@ -61,7 +61,7 @@ def hold_unconstrained(fit: Fit, fallback: Floats) -> Fit:
 
 
 def optional_groups(problem: Problem) -> list[Group]:
-    groups: list[Group] = [(at.DM,)] if problem.frequencies.max() > 1.002 * problem.frequencies.min() else []
+    groups: list[Group] = [(at.DM,)] if problem.has_bandwidth else []
     groups.append((at.F2,))
     if problem.span * DAY > YEAR:
         groups += [_PROPER_MOTION, (PARALLAX,)]

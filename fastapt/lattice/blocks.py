@@ -26,8 +26,9 @@ def find_blocks(problem: Problem) -> Blocks:
         offsets = np.concatenate((offsets, problem.jump_masks[~parameters.frozen[parameters.jumps]]))
         for mask in offsets[1:]:
             block = renumber(2 * block + mask)
-    kind, bands = block, problem.band.max() + 1
-    if bands > 1:
+    kind = block
+    if np.count_nonzero(problem.band):
+        bands = problem.band.max() + 1
         kind = renumber(block * bands + problem.band)
         masks = problem.band == np.arange(bands)[:, None]
         rank = np.linalg.matrix_rank(offsets)

@@ -69,7 +69,9 @@ def with_round_orbits(problem: Problem, space: Space) -> Space:
         scales=np.concatenate((ladder.scales, ladder.scales * narrowing)),
         log_weights=np.concatenate((ladder.log_weights + np.log(1 - _ROUND), ladder.log_weights + np.log(_ROUND))),
         chain=np.concatenate((ladder.chain[:-1], ladder.chain[-2:] * narrowing)),
-        chain_log_weights=np.log([*link_weights[:-2], link_weights[-2:].sum() * (1 - _ROUND), *link_weights[-2:] * _ROUND]),
+        chain_log_weights=np.log(
+            [*link_weights[:-2], link_weights[-2:].sum() * (1 - _ROUND), *link_weights[-2:] * _ROUND]
+        ),
     )
     return replace(space, ladder=ladder)
 

@@ -7,7 +7,7 @@ import numpy as np
 from fastapt_kernels import layout as at
 from fastapt_kernels.astrometry import sky_frame
 from fastapt_kernels.jit import Floats
-from fastapt_kernels.points import Ladder
+from fastapt_kernels.points import Ladder, ladder_scales
 
 from ..options import Options
 from ..problem import ARCMINUTE, DAY, MAS_PER_YEAR, PARALLAX, YEAR, Problem
@@ -29,7 +29,8 @@ _BREADTHS = np.array([(0.1, 1.0, 0.2), (1 / 3, 1.0, 0.36), (1.0, 1.0, 0.37), (4.
 # The ladder is every breadth with every error of F1. These are the (breadth, F1) pairs searched under.
 _LINKS = ((4, 3), (2, 3), (2, 2), (2, 1), (1, 0))
 _BREADTH, _F1_RUNG = np.divmod(np.arange(len(_BREADTHS) * 4), 4)
-_POSITION_FACTORS, _SPIN_FACTORS = _BREADTHS[_BREADTH, 0], _BREADTHS[_BREADTH, 1]
+_SPIN_FACTORS = _BREADTHS[_BREADTH, 1]
+_POSITION_ERRORS, _F0_ERRORS = POSITION_ERROR * _BREADTHS[_BREADTH, 0], F0_ERROR * _SPIN_FACTORS
 _CHAIN = np.array([4 * breadth + rung for breadth, rung in _LINKS])
 _NARROWEST_LINK = sum((breadth >= _BREADTH) & (rung >= _F1_RUNG) for breadth, rung in _LINKS) - 1
 _WEIGHTS = {recycled: np.outer(_BREADTHS[:, 2], weights).ravel() for recycled, weights in _F1_WEIGHTS.items()}
@@ -54,7 +55,7 @@ class Space:
 
 def dm_error(problem: Problem) -> float:
     """Half a turn between the lowest and the highest frequency, or 0 if there is only one."""
-    if problem.parameters.frozen[at.DM] or problem.frequencies.max() <= 1.002 * problem.frequencies.min():
+    if problem.parameters.frozen[at.DM] or not problem.has_bandwidth:
         return 0.0
     dispersion = problem.timing.table[at.DISPERSION]
     half_turn = 0.5 / (problem.spin * (dispersion.max() - dispersion.min()))
@@ -87,7 +88,7 @@ def _rungs(given: float | None, stated: float, usual: Floats, trusted: bool) -> 
 
 def _f0_errors(problem: Problem, options: Options) -> Floats:
     stated = min(problem.parameters.stated[at.F0], 1e-2)
-    return _rungs(options.f0_error, stated, F0_ERROR * _SPIN_FACTORS, options.trust_par_errors)
+    return _rungs(options.f0_error, stated, _F0_ERRORS, options.trust_par_errors)
 
 
 def _f1_errors(problem: Problem, options: Options) -> tuple[Floats, float]:
@@ -100,7 +101,9 @@ def _f1_errors(problem: Problem, options: Options) -> tuple[Floats, float]:
         return (np.full(4, (high - low) / 2), (low + high) / 2 - value) if options.f1_range else (errors, -value)
     if options.trust_par_errors and stated > 0:
         return np.full(4, stated), 0.0
-    widest = max(high - value, value - low) if options.f1_range else max(errors[-1], min(stated, 1e-10), abs(value) / 10)
+    widest = (
+        max(high - value, value - low) if options.f1_range else max(errors[-1], min(stated, 1e-10), abs(value) / 10)
+    )
     return errors if widest == errors[-1] else np.append(np.minimum(errors[:-1], widest), widest), 0.0
 
 
@@ -109,7 +112,7 @@ def prior_space(problem: Problem, options: Options, orbit_root: Floats) -> Space
     known, reference, size = problem.parameters, problem.timing.reference, problem.timing.reference.size
     others, orbital = _other_errors(problem), len(orbit_root)
     count, frozen = orbital + len(others) + 6, known.frozen.tolist()
-    basis, scales, centre = np.zeros((count, size + 3)), np.ones((_BREADTH.size, count)), np.zeros(size)
+    basis, centre = np.zeros((count, size + 3)), np.zeros(size)
     basis[:orbital, :size] = orbit_root
     for row, (index, error) in enumerate(others.items(), orbital):
         basis[row, index] = error
@@ -121,17 +124,13 @@ def prior_space(problem: Problem, options: Options, orbit_root: Floats) -> Space
             basis[row, size:] = vector
     given = options.position_error and options.position_error * ARCMINUTE
     stated = min(max(known.stated[at.LON] * north[2], known.stated[at.LAT]), 0.2)
-    position = _rungs(given, stated, POSITION_ERROR * _POSITION_FACTORS, options.trust_par_errors)
-    scales[:, _EAST] = scales[:, _NORTH] = position
-    scales[:, _RADIAL] = 2 * position * position
-
+    position = _rungs(given, stated, _POSITION_ERRORS, options.trust_par_errors)
     f1_errors, centre[at.F1] = _f1_errors(problem, options)
-    scales[:, _F1] = f1_errors = f1_errors[_F1_RUNG]
     # The par's F0 was measured at some time near the data, and with the wrong position's Doppler shift.
     drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
-    scales[:, _F0] = np.hypot(_f0_errors(problem, options), np.hypot(doppler * position, drift * f1_errors))
-    basis[_F0, at.F0], basis[_F1, at.F1] = not frozen[at.F0], not frozen[at.F1]
-    basis[_DM, at.DM], scales[:, _DM] = dm_error(problem), _SPIN_FACTORS
+    f0_errors = _f0_errors(problem, options)
+    scales = ladder_scales(count, _SPIN_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
+    basis[_DM, at.DM], basis[_F0, at.F0], basis[_F1, at.F1] = dm_error(problem), not frozen[at.F0], not frozen[at.F1]
 
     low, high = (-np.inf, np.inf) if frozen[at.F1] else options.f1_bounds
     middle, recycled = float(reference[at.F1] + centre[at.F1]), problem.spin > RECYCLED_SPIN

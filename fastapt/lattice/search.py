@@ -1,31 +1,29 @@
 """The order in which hypotheses are tried, cheapest first, and when to stop."""
 
 from dataclasses import replace
-from math import exp, log
+from math import exp, hypot, log
 
 import numpy as np
 
-from fastapt_kernels.agreement import same_solution
-from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.statistics import chi2_sigmas
 
 from ..options import Options
 from ..problem import Problem, Solution
 from .bad_data import consensus_states, neighbouring_states
 from .blocks import find_blocks
-from .ledger import LOG_10, Entry, log_sum
+from .ledger import LOG_10, Entry, Proposal, log_sum
 from .orbits import orbit_cells, orbit_root
 from .priors import last_resort, prior_space
 from .rungs import STATED, Rung
 from .trials import OutOfTime, Runner, incoherent_evidence
 from .views import View, Viewer
 
-Proposal = tuple[Floats, Flags]  # counts of the TOAs, and where they hold
-
 _UNLIKELY_VIEW = 13.0  # of log evidence behind the likeliest
 _VIEWS_FOR_LOOSE_NOISE = 6
 _CLEAR_OF_INCOHERENT = log(1e3)  # beyond the odds asked for
-_CLEAR_OF_RIVALS = 25.0
+_CLEAR_OF_RIVALS = 17.0
+_AMPLE = 26.0  # of log evidence: with more, no one observation decides the count
 _LONG_GAP = 0.25  # of the span: red noise too weak to see can still slip a turn across it
 _DEEP_WIDTH = 2048
 _MOST_UNFOLDED_POINTS = 400
@@ -48,7 +46,10 @@ def search(problem: Problem, options: Options, proposal: Proposal | None = None,
 
 def _explains(entry: Entry, slack: float) -> bool:
     trial = entry.trial
-    return trial.view.curvature is None and chi2_sigmas(trial.chi2[entry.row] / slack**2, float(trial.dof)) < 3.3
+    return (
+        trial.view.curvature is None
+        and chi2_sigmas((trial.chi2[entry.row] - trial.view.contrast_chi2) / slack**2, float(trial.dof)) < 3.3
+    )
 
 
 class Search:
@@ -72,12 +73,17 @@ class Search:
         self._loosen()
         if not self._convinced():
             self._deepen()
-        if not self.options.keep_all:
+        if not self.options.keep_all and not self._fits_as_stated():
             self._drop_bad_points()
         if not self._convinced():
             self._widen()
         standing = self.ledger.standing()
-        if not self.options.keep_all and standing.log_odds > self.log_needed - 3:
+        few_to_spare = self.ledger.log_best - standing.log_incoherent < _AMPLE or standing.leader.trial.rung.red
+        if (
+            not self.options.keep_all
+            and standing.log_odds > self.log_needed - 1
+            and (few_to_spare or self._has_long_gap())
+        ):
             self._doubt_each_point(standing.leader)
 
     def _open(self, root: Floats, log_weight: float) -> None:
@@ -116,15 +122,15 @@ class Search:
                 break
             for _ in range(5):
                 view, u = entry.trial.view, entry.trial.means[entry.row]
-                if view.curvature is None and np.square(view.error_at(u) / self.problem.errors).sum() < view.efac**2:
+                error = view.error_at(u) / self.problem.errors
+                if view.curvature is None and error @ error < view.efac**2:
                     break
                 moved = self.viewer.moved(view, u)
-                proposal = entry.toa_counts, entry.trial.kept
-                trial = self.runner.run(moved, entry.trial.rung, self._carry(entry, moved), proposal)
-                if family is families[0] and trial.log_evidence.max() > entry.log_evidence - 3:
+                trial = self.runner.run(moved, entry.trial.rung, self._carry(entry, moved), entry.proposal)
+                if family is families[0] and trial.log_best > entry.log_evidence - 3:
                     stale = [other for other in self.views if other.lineage is view.lineage and other.curvature is None]
                     self.views = [moved, *(other for other in self.views if other not in stale)]
-                entry = Entry(trial, int(trial.log_evidence.argmax()))
+                entry = Entry(trial, trial.best)
                 if entry.log_evidence < self.ledger.log_incoherent - 14 and not binary:
                     break
 
@@ -136,32 +142,44 @@ class Search:
 
     def _is_clear(self) -> bool:
         standing = self.ledger.standing()
-        best, mjds = standing.families[0], self.problem.mjds
+        best = standing.families[0]
         return (
             best.log_evidence - standing.log_incoherent > self.log_needed + _CLEAR_OF_INCOHERENT
             and best.log_evidence - standing.log_rivals > max(_CLEAR_OF_RIVALS, self.log_needed)
             and any(_explains(entry, 1.0) for entry in best.entries)
-            and (mjds[1:] - mjds[:-1]).max() < _LONG_GAP * self.problem.span
+            and not self._has_long_gap()
         )
+
+    def _has_long_gap(self) -> bool:
+        mjds = self.problem.mjds
+        return bool((mjds[1:] - mjds[:-1]).max() > _LONG_GAP * self.problem.span)
+
+    def _fits_as_stated(self) -> bool:
+        """Whether a convincing count leaves no residual for a bad point to explain."""
+        leader = self.ledger.standing().leader
+        return self._convinced() and leader.trial.rung is STATED and _explains(leader, 0.8)
 
     def _convinced(self) -> bool:
         """Whether some count already fits far too well for chance."""
         return self.ledger.log_best - self.ledger.log_incoherent > self.log_needed + _CLEAR_OF_INCOHERENT
 
+    def _convinced_by_stated_errors(self) -> bool:
+        best = max(trial.log_best for trial in self.ledger.trials if trial.rung is STATED)
+        return bool(best >= self.ledger.log_best and best - self.ledger.log_incoherent > self.log_needed)
+
     def _leading_views(self) -> list[View]:
         best = dict.fromkeys(self.views, -np.inf)
         for trial in self.ledger.trials:
             if trial.view in best:
-                best[trial.view] = max(best[trial.view], trial.view.log_incoherent, trial.log_evidence.max())
+                best[trial.view] = max(best[trial.view], trial.view.log_incoherent, trial.log_best)
         ranked = sorted(best, key=best.__getitem__, reverse=True)
         return [view for view in ranked[:_VIEWS_FOR_LOOSE_NOISE] if best[view] > best[ranked[0]] - 4 * _UNLIKELY_VIEW]
 
     def _climb_noise(self, view: View, state: Integers | None = None, proposal: Proposal | None = None) -> None:
         for rung in view.rungs:
             trial = self.runner.run(view, rung, state, proposal)
-            row = int(trial.log_evidence.argmax())
-            if trial.log_evidence[row] >= self.ledger.log_best:
-                proposal = Entry(trial, row).toa_counts, trial.kept
+            if trial.log_best >= self.ledger.log_best:
+                proposal = Entry(trial, trial.best).proposal
 
     def _loosen(self) -> None:
         for _ in range(2):  # the second pass covers any view that the first gave rise to
@@ -179,27 +197,26 @@ class Search:
 
     def _drop_bad_points(self) -> None:
         leader = self.ledger.standing().leader
-        for view in self._leading_views()[: 1 if self._convinced() else 3]:
+        for place, view in enumerate(self._leading_views()[: 1 if self._convinced() else 3]):
             rungs: dict[Rung, None] = dict.fromkeys(view.rungs[:3:2])
             if self._convinced():
                 rungs[leader.trial.rung] = None
             for rung in rungs:
                 before = self.ledger.log_best
-                # Where something fits but not yet well, it is worth looking much harder.
-                thorough = 3 < before - self.ledger.log_incoherent < 30
+                thorough = rung is STATED and place == 0 and not self._convinced_by_stated_errors()
                 trial = self.runner.run(view, rung)
                 for state in consensus_states(trial, max(before, self.ledger.log_incoherent), thorough):
                     self.runner.run(view, rung, state)
                 if self.ledger.log_best > before and self._convinced():
                     self._relinearise()
                     best = self.ledger.standing().leader
-                    self._climb_noise(best.trial.view, best.trial.state, (best.toa_counts, best.trial.kept))
+                    self._climb_noise(best.trial.view, best.trial.state, best.proposal)
 
     def _widen(self) -> None:
         """A far wider prior, with no TOAs folded together that it could tell apart."""
         leading = self._leading_views()[0].space
         space = last_resort(leading, self.options)
-        for view in self.viewer.foldings(self.viewer.tangent(space, space.centre), 0.15, _MOST_UNFOLDED_POINTS)[:1]:
+        if view := self.viewer.unfolded(self.viewer.tangent(space, space.centre), _MOST_UNFOLDED_POINTS):
             view = self.viewer.curved(view) if space.orbital else view
             self.ledger.log_incoherent = log_sum([self.ledger.log_incoherent, view.log_incoherent])
             self.runner.run(view, replace(STATED, efac=1.3), width=16)
@@ -212,12 +229,12 @@ class Search:
         """Bring in the rivals that would appear if any one point were bad."""
         trial = leader.trial
         for state in neighbouring_states(trial):
-            self.runner.run(trial.view, trial.rung, state, (leader.toa_counts, trial.kept))
+            self.runner.run(trial.view, trial.rung, state, leader.proposal)
 
     def weigh(self, proposal: Proposal) -> None:
         """Give counts found by other means the evidence that they deserve, if the search missed them."""
         leader = self.ledger.standing().leader
-        if same_solution(leader.toa_counts[None], proposal[0], leader.trial.kept & proposal[1], self.ledger.block)[0]:
+        if self.ledger.matches(leader.trial, proposal)[leader.row]:
             return
         for view in self._leading_views():
             state = np.where(np.bincount(view.clusters.label, proposal[1]) > 0, view.state, -1)
@@ -232,13 +249,13 @@ class Search:
         listed = [family for family in families[1:] if family.log_evidence > families[0].log_evidence - 20]
         return Solution(
             candidates=tuple(standing.candidate(family) for family in (families[0], *listed)),
-            log10_odds=float(np.clip(standing.log_odds / LOG_10, -1e6, 1e6)),
+            log10_odds=min(max(standing.log_odds / LOG_10, -1e6), 1e6),
             incoherent=exp(standing.log_incoherent - standing.log_total),
             explained=any(
                 _explains(entry, _RUNG_SPACING) and entry.log_evidence > standing.leader.log_evidence - 7
                 for entry in families[0].entries
             ),
-            scatter=float(np.hypot(trial.view.typical_error * trial.rung.efac, trial.rung.jitter)),
+            scatter=hypot(trial.view.typical_error * trial.rung.efac, trial.rung.jitter),
             exhaustive=trial.exhaustive,
             timed_out=timed_out,
             hypotheses=len(self.ledger.trials),

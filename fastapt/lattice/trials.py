@@ -1,15 +1,16 @@
 """Running one hypothesis, and booking it with the incoherent hypothesis that it must beat."""
 
 from dataclasses import replace
+from math import log
 from time import perf_counter
 
 import numpy as np
 
 from fastapt_kernels.hypothesis import search_hypothesis
-from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.points import LEFT_OUT
 
-from .ledger import Ledger, Trial, log_sum
+from .ledger import Ledger, Proposal, Trial, log_sum
 from .rungs import STATED, Rung, log_bad_prior
 from .views import View
 
@@ -21,6 +22,21 @@ _BELOW_INCOHERENT = 9.0
 
 class OutOfTime(Exception):
     """The search's time limit has passed."""
+
+
+def _bad_data(view: View, state: Integers) -> tuple[Floats, Integers, float]:
+    """The offsets and the states to search with, and the log prior of the bad points.
+
+    A bad observation of several points is one fault, and its points still agree: it gets a free offset.
+    """
+    bad, offsets = state != view.state, view.points.offsets
+    if not view.shares_observations:
+        return offsets, state, log_bad_prior(int(np.count_nonzero(bad)), state.size)
+    masks = view.observation_masks * (view.state != LEFT_OUT)
+    whole = masks[(masks @ bad == masks.sum(axis=1)) & (masks @ bad > 1)]
+    freed = whole.any(axis=0)
+    log_prior = log_bad_prior(len(whole), len(masks)) + log_bad_prior(int(np.count_nonzero(bad & ~freed)), state.size)
+    return np.concatenate((offsets, whole)), np.where(freed, view.state, state), log_prior
 
 
 class Runner:
@@ -38,7 +54,7 @@ class Runner:
         view: View,
         rung: Rung,
         state: Integers | None = None,
-        proposal: tuple[Floats, Flags] | None = None,
+        proposal: Proposal | None = None,
         width: int = BEAM_WIDTH,
         insist: bool = False,
     ) -> Trial:
@@ -52,36 +68,38 @@ class Runner:
         if earlier is not None and width <= earlier_width and not insist:
             return earlier
         self.check_time()
-        ledger, log_prior = self.ledger, view.log_base + np.log(rung.weight)
+        ledger, log_prior = self.ledger, view.log_base + log(rung.weight)
+        offsets, searched = view.points.offsets, state
         if state is not view.state:
-            log_prior += log_bad_prior(int(np.count_nonzero(state != view.state)), state.size)
+            offsets, searched, log_cost = _bad_data(view, state)
+            log_prior += log_cost
         proposals = np.empty((0, state.size)) if proposal is None else view.point_counts(*proposal)[None]
         if earlier is not None:
             ledger.trials.remove(earlier)
-            proposals = np.concatenate((proposals, earlier.counts[np.argsort(-earlier.log_evidence)[:_KEEP]]))
+            proposals = np.concatenate((proposals, earlier.counts[np.argsort(earlier.log_evidence)[-_KEEP:]]))
         noise = view.noise(rung)
         log_floor = max(ledger.log_best - _IRRELEVANT, ledger.log_incoherent - _BELOW_INCOHERENT) - log_prior
         counts, log_evidence, chi2, means, log_rest, log_hope, dof, exhaustive = search_hypothesis(
-            view.points, view.points.offsets, *noise, state, view.space.ladder, proposals, log_floor, width, _KEEP
+            view.points, offsets, *noise, searched, view.space.ladder, proposals, log_floor, width, _KEEP
         )
         trial = Trial(
-            view, rung, state, counts, log_evidence + log_prior, chi2 - view.contrast_chi2, means,
+            view, rung, state, counts, [value + log_prior for value in log_evidence.tolist()], chi2, means,
             log_rest + log_prior, log_hope, dof, exhaustive,
         )  # fmt: skip
         self._done[key] = trial, width
         ledger.add(trial)
-        if view.shares_observations and trial.log_evidence.max() > ledger.log_incoherent - _BELOW_INCOHERENT:
-            self._match_incoherent(trial, log_prior - np.log(rung.weight))
+        if view.shares_observations and trial.log_best > ledger.log_incoherent - _BELOW_INCOHERENT:
+            self._match_incoherent(trial, searched, log_prior - log(rung.weight))
         return trial
 
-    def _match_incoherent(self, trial: Trial, log_prior: float) -> None:
+    def _match_incoherent(self, trial: Trial, state: Integers, log_prior: float) -> None:
         """Let each observation have its own phase, but all else as in `trial`, down to its own counts."""
-        view, key = trial.view, (trial.rung.efac, trial.state.tobytes())
-        best = trial.counts[trial.log_evidence.argmax()][None]
-        if key in view.incoherent_tried and trial.log_evidence.max() < self.ledger.log_best:
+        view, key = trial.view, (trial.rung.efac, state.tobytes())
+        best = trial.counts[trial.best][None]
+        if key in view.incoherent_tried and trial.log_best < self.ledger.log_best:
             return
         view.incoherent_tried.add(key)
-        log_incoherent = log_prior + incoherent_evidence(view, trial.rung.efac, trial.state, best)
+        log_incoherent = log_prior + incoherent_evidence(view, trial.rung.efac, state, best)
         self.ledger.log_incoherent = max(self.ledger.log_incoherent, log_incoherent)
 
 

@@ -1,27 +1,29 @@
 """The data as the lattice sees them: linearised at one model, folded one way, and averaged."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.averaging import average, fold_counts
+from fastapt_kernels.averaging import fold_counts
 from fastapt_kernels.coordinates import linearise, model_at, tangent_error
-from fastapt_kernels.evidence import over_ladder
-from fastapt_kernels.folding import fold_models
+from fastapt_kernels.folding import likely_folds
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.least_squares import covariance_root, with_prior
-from fastapt_kernels.linking import link_differences, link_toas
-from fastapt_kernels.points import KNOWN, LEFT_OUT, SOUGHT, Points
+from fastapt_kernels.points import LEFT_OUT, Points
+from fastapt_kernels.viewing import summarise
 
 from ..problem import Problem
 from .blocks import Blocks
 from .priors import RECYCLED_SPIN, Space
 from .rungs import STATED, Rung, looser_rungs, red_basis
 
-LINK_REACH = 0.35  # turns of prior spread within which TOAs are folded together
-_FOLD_MARGIN = 16.0  # of -2 log probability
+# Turns of prior spread within which TOAs are folded together: the first, unless that leaves too many ways to fold.
+_BOLD_REACH, _SAFE_REACH = 0.9, 0.35
+_MOST_BOLD_FOLDINGS = 7
 _CURVATURE_DRAWS = 24
 
 
@@ -73,7 +75,8 @@ class View:
 
     @cached_property
     def typical_error(self) -> float:
-        return float(np.sqrt(np.sort(self.variances)[(np.count_nonzero(self.state != LEFT_OUT) - 1) // 2]))
+        variances = sorted(self.variances.tolist())
+        return sqrt(variances[(bisect_left(variances, inf) - 1) // 2])
 
     @cached_property
     def rungs(self) -> list[Rung]:
@@ -104,6 +107,8 @@ class View:
 
     def noise(self, rung: Rung) -> tuple[Floats, Floats]:
         """The points' independent variances, and the unit Gaussians that they share."""
+        if rung is STATED and self.problem.noise is None and self.curvature is None:
+            return self.variances, np.empty((0, self.state.size))
         variances, shared = self._stated_noise
         parts, jitter = [shared], rung.jitter
         if self.curvature is not None:
@@ -136,33 +141,35 @@ class Viewer:
 
     def __init__(self, problem: Problem, blocks: Blocks, keep_all: bool) -> None:
         self.problem, self.blocks = problem, blocks
-        self.spare = problem.known | keep_all
-        self.any_known = bool(problem.known.any())
+        self.keep_all, self.any_known = keep_all, bool(np.count_nonzero(problem.known))
 
     def tangent(self, space: Space, model: Floats) -> Tangent:
         return Tangent(space, *linearise(self.problem.timing, space.centre, space.basis, model))
 
-    def foldings(self, tangent: Tangent, reach: float = LINK_REACH, most_points: int = 10**9) -> list[View]:
+    def foldings(self, tangent: Tangent) -> list[View]:
         """A view for each plausible way to count the turns within the observations, the likeliest first."""
+        clusters, folds = self._folds(tangent, _BOLD_REACH)
+        if len(folds) > _MOST_BOLD_FOLDINGS:
+            clusters, folds = self._folds(tangent, _SAFE_REACH)
+        return [self._view(tangent, clusters, fold) for fold in folds]
+
+    def unfolded(self, tangent: Tangent, most_points: int) -> View | None:
+        """The view that folds together only TOAs whose counts are certain, if it has few enough points."""
+        clusters, folds = self._folds(tangent, _SAFE_REACH / 2)
+        return self._view(tangent, clusters, folds[0]) if clusters.firsts.size <= most_points else None
+
+    def _folds(self, tangent: Tangent, reach: float) -> tuple[Clusters, Floats]:
         problem, (space, phases, columns) = self.problem, tangent
-        bundle, label, parents, firsts = link_toas(columns, space.usual, problem.observation, self.blocks.kind, reach)
-        if firsts.size > most_points:
-            return []
-        models, costs = fold_models(*link_differences(phases, columns, problem.errors, bundle, parents), space.folding)
-        views: list[View] = []
-        seen = set()
-        for u in models[costs < costs[0] + _FOLD_MARGIN]:
-            fold = self._fold(tangent, Clusters(label, firsts), u)
-            pattern = (fold - fold[firsts][label] + 0.0).tobytes()
-            if pattern not in seen:
-                seen.add(pattern)
-                views.append(self._view(tangent, Clusters(label, firsts), fold))
-        return views
+        label, firsts, folds = likely_folds(
+            phases, columns, problem.errors, problem.observation, self.blocks.kind, space.usual, space.folding, reach
+        )
+        return Clusters(label, firsts), folds
 
     def moved(self, view: View, u: Floats) -> View:
         """The view linearised again, and folded again, at u."""
         tangent = self.tangent(view.space, view.model(u))
-        moved = self._view(tangent, view.clusters, self._fold(tangent, view.clusters, u))
+        fold = fold_counts(*tangent[1:], self.problem.errors, view.clusters.label, view.state.size, u)
+        moved = self._view(tangent, view.clusters, fold)
         moved.lineage = view.lineage
         return moved
 
@@ -179,26 +186,28 @@ class Viewer:
         view.curvature = np.ascontiguousarray((1.5 * sizes[:, None] * shapes * sigmas)[sizes > 0.2])
         return view
 
-    def _fold(self, tangent: Tangent, clusters: Clusters, u: Floats) -> Floats:
-        fold = fold_counts(
-            tangent.phases, tangent.columns, self.problem.errors, clusters.label, clusters.firsts.size, u
-        )
-        return np.where(self.problem.known, self.problem.hints, fold) if self.any_known else fold
-
     def _view(self, tangent: Tangent, clusters: Clusters, fold: Floats) -> View:
-        problem, (space, phases, columns), (label, firsts) = self.problem, tangent, clusters
-        means, variances, contrasts, kept, efac, log_density, _ = average(
-            phases - fold, columns, problem.errors, label, firsts.size, space.ladder.chain[0], self.spare
-        )
-        state = np.where(variances == np.inf, LEFT_OUT, np.where(problem.known[firsts], KNOWN, SOUGHT))
-        # The count is easiest to begin where the points are closest together.
-        days = problem.mjds[firsts]
-        crowding = np.full(firsts.size, 1e9)
-        crowding[1:-1] = days[2:] - days[:-2]
-        points = Points(means[-1], means[:-1], self.blocks.offsets.take(firsts, axis=1), contrasts, crowding)
-        log_contrasts, chi2, mean = over_ladder(contrasts, space.ladder)
-        log_base = space.log_weight + log_density
-        return View(
-            problem, tangent, clusters, fold, kept, points, variances, state,
-            log_base, log_base + log_contrasts[0], chi2[0], mean[0], efac,
+        problem, (space, phases, columns) = self.problem, tangent
+        if self.any_known:
+            fold = np.where(problem.known, problem.hints, fold)
+        means, offsets, contrasts, rank, variances, state, kept, u, scalars = summarise(
+            phases, columns, problem.errors, fold, *clusters, problem.mjds, self.blocks.offsets,
+            problem.known, self.keep_all, space.ladder,
         )  # fmt: skip
+        efac, log_density, log_contrasts, chi2 = scalars
+        points, log_base = Points(means[-1], means[:-1], offsets, contrasts, rank), space.log_weight + log_density
+        return View(
+            problem,
+            tangent,
+            clusters,
+            fold,
+            kept,
+            points,
+            variances,
+            state,
+            log_base,
+            log_base + log_contrasts,
+            chi2,
+            u,
+            efac,
+        )

@@ -20,9 +20,15 @@ def listed_times(recipe: Recipe) -> Floats | None:
     if recipe.cadence in ("paper", "sparse"):
         return None
     source = Source(recipe.cadence)
-    lines = [(index, line.split("#")[0].replace(",", " ").split()) for index, line in enumerate(read_lines(source, []), 1)]
+    lines = [
+        (index, line.split("#")[0].replace(",", " ").split()) for index, line in enumerate(read_lines(source, []), 1)
+    ]
     lines = [(index, words) for index, words in lines if words]
-    if not lines or not FIRST_MJD <= (number(lines[0][1][0]) or 0) <= LAST_MJD or any(number(word) is None for word in lines[0][1]):
+    if (
+        not lines
+        or not FIRST_MJD <= (number(lines[0][1][0]) or 0) <= LAST_MJD
+        or any(number(word) is None for word in lines[0][1])
+    ):
         mjds = [toa.mjd for toa in read_tim(source).toas if not toa.excluded]
     else:
         for index, words in lines:

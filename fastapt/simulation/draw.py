@@ -55,7 +55,9 @@ def _isolated(recipe: Recipe, epoch: float, rng: np.random.Generator) -> Values:
         "RAJ": _chosen(recipe.raj_value, rng.uniform(0, 360)) % 360,
         "DECJ": _chosen(recipe.decj_value, degrees(asin(rng.uniform(-1, 1)))),
         "F0": spin,
-        "F1": _chosen(recipe.f1_value, -(_log_uniform(rng, 1e-16, 1e-14) if spin > 10 else _log_uniform(rng, 1e-15, 1e-11))),
+        "F1": _chosen(
+            recipe.f1_value, -(_log_uniform(rng, 1e-16, 1e-14) if spin > 10 else _log_uniform(rng, 1e-15, 1e-11))
+        ),
         "DM": _chosen(recipe.dm, rng.uniform(5, 300)),
         "PEPOCH": _chosen(recipe.pepoch, epoch),
     }
@@ -76,13 +78,21 @@ def _blurred(truth: Values, recipe: Recipe, length: float, rng: np.random.Genera
 
 
 def _orbit(kind: str, epoch: float, rng: np.random.Generator) -> Values:
-    period, companion, omega = _log_uniform(rng, 0.5 if kind == "ell1" else 2, 50), rng.uniform(0.1, 0.6), rng.uniform(0, 2 * pi)
+    period, companion, omega = (
+        _log_uniform(rng, 0.5 if kind == "ell1" else 2, 50),
+        rng.uniform(0.1, 0.6),
+        rng.uniform(0, 2 * pi),
+    )
     separation = (SOLAR_MASS_SECONDS * (1.4 + companion) * (period * DAY / (2 * pi)) ** 2) ** (1 / 3)
     orbit = {"PB": period, "A1": separation * companion / (1.4 + companion) * (1 - rng.uniform(0, 0.95) ** 2) ** 0.5}
     if kind == "dd":
         return orbit | {"T0": epoch + period * rng.random(), "ECC": rng.uniform(0.02, 0.6), "OM": degrees(omega)}
     eccentricity = _log_uniform(rng, 1e-7, 1e-4)
-    return orbit | {"TASC": epoch + period * rng.random(), "EPS1": eccentricity * sin(omega), "EPS2": eccentricity * cos(omega)}
+    return orbit | {
+        "TASC": epoch + period * rng.random(),
+        "EPS1": eccentricity * sin(omega),
+        "EPS2": eccentricity * cos(omega),
+    }
 
 
 def _orbit_errors(orbit: Values, spin: float, length: float, span: float) -> Values:

@@ -30,7 +30,9 @@ def _sexagesimal(value: float) -> str:
 def _par_text(name: str, pulsar: Pulsar, model: Values, recipe: Recipe) -> str:
     lines = [f"PSR {name}", *([f"BINARY {pulsar.binary.upper()}"] if pulsar.binary else [])]
     for key, value in model.items():
-        text = _sexagesimal(value / 15) if key == "RAJ" else _sexagesimal(value) if key == "DECJ" else repr(float(value))
+        text = (
+            _sexagesimal(value / 15) if key == "RAJ" else _sexagesimal(value) if key == "DECJ" else repr(float(value))
+        )
         fitted = key not in ("DM", "PEPOCH") if model is pulsar.truth else key in _FITTED
         error = pulsar.errors.get(key, 0) * {"RAJ": 240, "DECJ": 3600}.get(key, 1)
         lines.append(f"{key} {text} {int(fitted)} {error:.6g}" if error else f"{key} {text}" + " 1" * fitted)
@@ -42,7 +44,9 @@ def pulsar_texts(name: str, pulsar: Pulsar, recipe: Recipe, clock_dir: str | Non
     """The text of each file, by its suffix. Incoherent data have no pulse numbers."""
     truth = _par_text(name, pulsar, pulsar.truth, recipe)
     error, toas = 1e6 * pulsar.error / pulsar.truth["F0"], []
-    for mjd, frequency, observation in zip(pulsar.mjds.tolist(), pulsar.frequencies.tolist(), group_observations(pulsar.mjds), strict=True):
+    for mjd, frequency, observation in zip(
+        pulsar.mjds.tolist(), pulsar.frequencies.tolist(), group_observations(pulsar.mjds), strict=True
+    ):
         day, decimals = repr(mjd).split(".")
         toas.append(Toa(f"obs{observation:02d}", frequency, int(day), decimals, error, recipe.tzrsite))
     zero = replace(toas[0], frequency=recipe.tzrfrq)

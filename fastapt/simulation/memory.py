@@ -31,7 +31,10 @@ def _vector(model: Values, orbit_epoch: float) -> Floats:
         omega, eccentricity = radians(model.get("OM", 0)), model.get("ECC", 0)
         vector[at.A1], vector[at.FB0] = model["A1"], 1 / (model["PB"] * DAY)
         vector[at.LONGITUDE] = omega / (2 * np.pi) + (orbit_epoch - _epoch(model)) / model["PB"]
-        vector[at.EPS1], vector[at.EPS2] = model.get("EPS1", eccentricity * sin(omega)), model.get("EPS2", eccentricity * cos(omega))
+        vector[at.EPS1], vector[at.EPS2] = (
+            model.get("EPS1", eccentricity * sin(omega)),
+            model.get("EPS2", eccentricity * cos(omega)),
+        )
     return vector
 
 

@@ -110,7 +110,13 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
     started = perf_counter()
     connection, exported, check = _checked(prepared, findings, options)
     findings, checked = replace(findings, connection=connection), perf_counter()
-    fit, solution, chosen, pair, files = connection.fit, connection.solution, findings.connection.chosen, prepared.pair, Files()
+    fit, solution, chosen, pair, files = (
+        connection.fit,
+        connection.solution,
+        findings.connection.chosen,
+        prepared.pair,
+        Files(),
+    )
     if connection.status != UNSOLVED:
         stem, comment = (
             ("solution", "solved")
@@ -140,7 +146,9 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
         "warnings": connection.warnings + prepared.warnings,
         "repairs": prepared.repairs,
         "assumed": parts.assumed(prepared, options),
-        "left_out": parts.left_out(prepared, parts.reasons_left_out(prepared, fit, chosen, findings.connection.set_aside)),
+        "left_out": parts.left_out(
+            prepared, parts.reasons_left_out(prepared, fit, chosen, findings.connection.set_aside)
+        ),
         "spans": _spans(prepared, findings, files),
         **findings.extras,
         "timings": timings,

@@ -132,12 +132,12 @@ def _drop_strays(scores: Floats, errors: Floats, cluster: Integers, clusters: in
 @kernel
 def average(
     phases: Floats, columns: Floats, errors: Floats, cluster: Integers, clusters: int, scales: Floats, spare: Flags
-) -> tuple[Floats, Floats, Floats, Flags, float, float, int]:
+) -> tuple[Floats, Floats, Floats, Flags, float, float]:
     """`split` for folded phases, with strays left out and the error bars rescaled if they need it.
 
     TOAs marked `spare` are never left out. Returns the averages, their variances (infinite where no
-    TOA is left), the contrasts' triangle, which TOAs are kept, the scale of the error bars, the log
-    density of all that the triangle does not hold, and the contrasts' degrees of freedom.
+    TOA is left), the contrasts' triangle, which TOAs are kept, the scale of the error bars, and the
+    log density of all that the triangle does not hold.
     """
     size, kept = scales.size, np.ones(phases.size, np.bool_)
     for attempt in range(_PASSES + 1):
@@ -163,4 +163,4 @@ def average(
     for j in range(size):
         for k in range(size + 1):
             triangle[j, k] /= scale
-    return means, weights, triangle, kept, scale, log_density - 0.5 * left / scale**2, dof
+    return means, weights, triangle, kept, scale, log_density - 0.5 * left / scale**2

@@ -82,12 +82,12 @@ def closest_counts(
     margin: float,
     width: int,
     keep: int,
-) -> tuple[Floats, float, float, float, bool]:
+) -> tuple[Floats, float, float, float, float, bool]:
     """The likeliest whole turns in `phases`, which have the covariance spread' spread + noise.
 
     Points of tier 0 are known to have no whole turns, those of tier 1 are searched, and the rest are
     ignored. Nothing with a log density under `log_floor` is sought. Returns the counts (one vector a
-    row, best first), the log density that a typical true vector has, the log density expected in
+    row, best first), the log density of the best and of a typical true vector, the log density expected in
     dropped branches, the log density known to lie outside the list, and whether the search was exhaustive.
     """
     known, levels = 0, 0
@@ -111,7 +111,7 @@ def closest_counts(
     lower, diagonal, target = lower[known:, known:].copy(), diagonal[known:], expected[known:]
     back = reduce_basis(lower, diagonal, target)
     log_peak += log_known
-    found, _, log_dropped, log_outside, exhaustive = k_best(
+    found, chi2, log_dropped, log_outside, exhaustive = k_best(
         lower, diagonal, target, 2.0 * (log_peak - log_floor), margin, width, keep
     )
     counts = np.zeros((found.shape[0], phases.size))
@@ -125,4 +125,5 @@ def closest_counts(
                 original[i] += multiple * back[j, i]
         for i in range(size):
             counts[m, order[known + i]] = whole[known + i] + original[i]
-    return counts, log_peak - 0.5 * size, log_known + log_dropped, log_peak + log_outside, exhaustive
+    log_best, log_typical = log_peak - 0.5 * chi2[0], log_peak - 0.5 * size
+    return counts, log_best, log_typical, log_known + log_dropped, log_peak + log_outside, exhaustive

@@ -48,9 +48,11 @@ def _admit(
 
 @kernel
 def find_bad_points(
-    points: Points, noise: Floats, shared: Floats, state: Integers, ladder: Ladder, draws: Floats, most: int
+    points: Points, noise: Floats, shared: Floats, state: Integers, ladder: Ladder, draws: Floats, most: int, spare: int
 ) -> tuple[Floats, Flags]:
     """One trial for each row of `draws`, uniform numbers that order the points.
+
+    Subsets take all but the last `spare` points, or as few as will do if that is 0.
 
     Returns each trial's log density, less the cost of its bad points, and which points those are.
     """
@@ -60,10 +62,10 @@ def find_bad_points(
     log_bad = np.log(0.3 / noise.size)
     convinced = 0
     for trial in range(trials):
-        step = steps - 1 - trial % min(steps, 4)
+        step = steps // 2 if spare else steps - 1 - trial % min(steps, 4)
         system = eliminate(points, points.offsets, noise, shared, state, draws[trial], np.empty((0, noise.size)))
         count = system.noise.size
-        size = min(sizes[step], count - 1)
+        size = count - spare if spare else min(sizes[step], count - 1)
         tiers = np.empty(count, np.int64)
         for i in range(count):
             ahead = 0
@@ -71,7 +73,7 @@ def find_bad_points(
                 ahead += draws[trial, system.index[j]] < draws[trial, system.index[i]]
             tiers[i] = KNOWN if state[system.index[i]] == KNOWN else SOUGHT if ahead < size else SOUGHT + 1
         spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
-        found, log_typical, _, _, _ = closest_counts(
+        found, _, log_typical, _, _, _ = closest_counts(
             spread.copy(),
             system.noise,
             phases,
@@ -81,14 +83,14 @@ def find_bad_points(
             np.int64(8),
             np.int64(2),  # type: ignore[arg-type]
         )
-        if log_typical < 2.0 or log_typical > 6.0:
-            sizes[step] = max(size + int(np.rint(min(max((4.0 - log_typical) / 3.0, -3.0), 6.0))), 2)
+        if log_typical < 0.0 or log_typical > 3.5:
+            sizes[step] = max(size + int(np.rint(min(max((1.75 - log_typical) / 3.0, -3.0), 6.0))), 2)
         rejected = np.zeros(count, np.bool_)
         add_scaled(phases, -1.0, found[0])
         scores[trial] = log_contrasts + _admit(spread, system.noise, phases, tiers, log_bad, most, rejected)
         for i in range(count):
             bad[trial, system.index[i]] = rejected[i]
         convinced += scores[trial] - log_contrasts > _CONVINCING
-        if convinced == 6:
+        if convinced == 4:
             break
     return scores, bad

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .jit import Floats, kernel
-from .least_squares import best_step, dot, triangularise, with_prior
+from .least_squares import add_prior, best_step, dot, triangularise
 from .points import Ladder, System
 from .statistics import LOG_ROOT_TAU, log_add, normal_mass
 
@@ -18,8 +18,9 @@ def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Float
     total, best = np.full(sides, -np.inf), np.full(sides, -np.inf)
     chi2, means = np.zeros(sides), np.zeros((sides, size))
     bounded = ladder.f1_low > -np.inf or ladder.f1_high < np.inf
+    posterior, costs, rows = np.empty_like(triangle), np.empty(sides), np.empty_like(triangle)
     for rung in range(ladder.log_weights.size):
-        posterior, costs, log_occam = with_prior(triangle, ladder.scales[rung])
+        log_occam = add_prior(triangle, ladder.scales[rung], posterior, costs, rows)
         for side in range(sides):
             log_term = ladder.log_weights[rung] + log_occam - 0.5 * costs[side]
             if log_term < total[side] - 12.0 and not bounded:
@@ -41,8 +42,11 @@ def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Float
 
 
 @kernel
-def weigh(system: System, contrasts: Floats, ladder: Ladder, counts: Floats) -> tuple[Floats, Floats, Floats]:
-    """`over_ladder` for each row of `counts`, from the points and the contrasts together."""
+def compress(system: System, contrasts: Floats, counts: Floats) -> tuple[Floats, Floats, float]:
+    """All that the points and contrasts say about u, for each row of `counts`.
+
+    Returns a triangle, the chi-squares that no u can remove, and the log density at a chi-square of zero.
+    """
     size, gaussians, count = contrasts.shape[0], system.gaussians, system.noise.size
     unknowns, sides = gaussians + size, counts.shape[0]
     vectors = np.zeros((unknowns + sides, count + unknowns))
@@ -62,9 +66,18 @@ def weigh(system: System, contrasts: Floats, ladder: Ladder, counts: Floats) -> 
     triangle = triangularise(vectors, unknowns)
     for k in range(gaussians):
         log_peak -= np.log(max(triangle[k, k], 1.0))
-    log_evidence, chi2, means = over_ladder(triangle[gaussians:, gaussians:].copy(), ladder)
+    left = np.empty(sides)
     for side in range(sides):
-        left = dot(vectors[unknowns + side], vectors[unknowns + side])
-        chi2[side] += left
-        log_evidence[side] += log_peak - 0.5 * left
+        left[side] = dot(vectors[unknowns + side], vectors[unknowns + side])
+    return triangle[gaussians:, gaussians:].copy(), left, log_peak
+
+
+@kernel
+def weigh(system: System, contrasts: Floats, ladder: Ladder, counts: Floats) -> tuple[Floats, Floats, Floats]:
+    """`over_ladder` for each row of `counts`, from the points and the contrasts together."""
+    triangle, left, log_peak = compress(system, contrasts, counts)
+    log_evidence, chi2, means = over_ladder(triangle, ladder)
+    for side in range(left.size):
+        chi2[side] += left[side]
+        log_evidence[side] += log_peak - 0.5 * left[side]
     return log_evidence, chi2, means

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from .jit import Floats, kernel
+from .averaging import fold_counts
+from .jit import Floats, Integers, kernel
 from .least_squares import add_scaled, dot
+from .linking import link_differences, link_toas
 
 _WIDTH = 10
-_MARGIN = 20.0
+_MARGIN = 20.0  # of cost behind the best, within which a filter is followed
+_LIKELY = 16.0  # and within which its folding is searched
 _LOG_STRAY = -5.0
 # Error bars are not yet known to be right, so links are trusted less than they claim.
 _DOUBT = 2.0
@@ -26,7 +29,7 @@ def _easiest_first(slopes: Floats, scales: Floats) -> list[int]:
 
 
 @kernel
-def fold_models(differences: Floats, slopes: Floats, noise: Floats, scales: Floats) -> tuple[Floats, Floats]:
+def _fold_models(differences: Floats, slopes: Floats, noise: Floats, scales: Floats) -> tuple[Floats, Floats]:
     """The likeliest u that make the links whole turns, best first, and their costs (-2 log density)."""
     size = scales.size
     # A filter is its mean, then the rows of its covariance root.
@@ -90,3 +93,40 @@ def fold_models(differences: Floats, slopes: Floats, noise: Floats, scales: Floa
             live += 1
         filters, next_filters = next_filters, filters
     return filters[:live, 0].copy(), branches[:live, 0].copy()
+
+
+@kernel
+def likely_folds(
+    phases: Floats,
+    columns: Floats,
+    errors: Floats,
+    observation: Integers,
+    kind: Integers,
+    usual: Floats,
+    scales: Floats,
+    reach: float,
+) -> tuple[Integers, Integers, Floats]:
+    """Each TOA's cluster, each cluster's first TOA, and a row of counts for each likely way to fold them.
+
+    The `usual` prior decides which TOAs are within `reach` turns of each other, and they are folded under `scales`.
+    """
+    bundle, cluster, parents, firsts = link_toas(columns, usual, observation, kind, reach)
+    differences, slopes, noise = link_differences(phases, columns, errors, bundle, parents)
+    models, costs = _fold_models(differences, slopes, noise, scales)
+    folds, found = np.empty((costs.size, phases.size)), 0
+    for m in range(costs.size):
+        fold, fresh = (
+            fold_counts(phases, columns, errors, cluster, firsts.size, models[m]),
+            costs[m] < costs[0] + _LIKELY,
+        )
+        for other in range(found):
+            differs = False
+            for i in range(phases.size):
+                first = firsts[cluster[i]]
+                differs = differs or fold[i] - fold[first] != folds[other, i] - folds[other, first]
+            fresh = fresh and differs
+        if fresh:
+            for i in range(phases.size):
+                folds[found, i] = fold[i]
+            found += 1
+    return cluster, firsts, folds[:found]

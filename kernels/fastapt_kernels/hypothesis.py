@@ -3,13 +3,14 @@
 import numpy as np
 
 from .closest import closest_counts
-from .evidence import weigh
+from .evidence import compress, weigh
 from .jit import Floats, Integers, kernel
+from .least_squares import with_prior
 from .points import Ladder, Points, eliminate, whiten
 from .statistics import log_add
 
 # Rivals more than exp(-18) behind the best cannot move a verdict.
-_RIVAL_MARGIN = 36.0
+_RIVAL_MARGIN = 18.0
 
 
 @kernel
@@ -27,6 +28,15 @@ def _gather(pool: Floats, filled: int, new: Floats) -> int:
                 pool[filled, i] = new[m, i]
             filled += 1
     return filled
+
+
+@kernel
+def _narrowest(scales: Floats) -> Floats:
+    least = scales[0].copy()
+    for rung in range(scales.shape[0]):
+        for j in range(least.size):
+            least[j] = min(least[j], scales[rung, j])
+    return least
 
 
 @kernel
@@ -56,26 +66,19 @@ def search_hypothesis(
     pool = np.empty((keep * steps + proposals.shape[0], count))
     filled = _gather(pool, count - count, system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
     log_rest, log_hope, exhaustive = -np.inf, -np.inf, False
+    triangle, _, _ = compress(system, points.contrasts, pool[:0])
+    log_narrowest = with_prior(triangle, _narrowest(ladder.scales))[2]
     for step in range(steps):
         # The most that a prior inside this one can add to a vector's evidence.
-        boost = 0.0
-        for j in range(ladder.chain.shape[1]):
-            boost += np.log(ladder.chain[step, j] / np.min(ladder.scales[:, j]))
+        boost = max(log_narrowest - with_prior(triangle, ladder.chain[step])[2], 0.0)
         spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
-        found, log_typical, log_dropped, log_outside, complete = closest_counts(
-            spread,
-            system.noise,
-            phases,
-            tiers,
-            log_floor - log_contrasts - boost,
-            _RIVAL_MARGIN + 2 * boost,
-            width,
-            keep,
+        floor, margin = log_floor - log_contrasts - boost, 2 * (_RIVAL_MARGIN + boost)
+        found, log_best, log_typical, log_dropped, log_outside, complete = closest_counts(
+            spread, system.noise, phases, tiers, floor, margin, width, keep
         )
         filled = _gather(pool, filled, found)
-        complete = complete and found.shape[0] < keep
         log_hope = max(log_hope, log_typical)
-        if complete:
+        if complete and (found.shape[0] < keep or log_outside < max(floor, log_best - boost - _RIVAL_MARGIN)):
             log_rest = log_add(log_rest, log_contrasts + log_outside + boost)
             exhaustive = True
             break

@@ -74,23 +74,46 @@ def covariance_root(triangle: Floats) -> Floats:
 
 
 @kernel
+def add_prior(triangle: Floats, scales: Floats, posterior: Floats, chi2: Floats, rows: Floats) -> float:
+    """`with_prior` into given arrays, by Householder reflections of the priors' `rows` into the triangle."""
+    size, width = triangle.shape
+    occam, log_occam = 1.0, 0.0
+    for j in range(size):
+        for k in range(width):
+            rows[j, k] = 0.0
+        rows[j, j] = 1.0 / scales[j]
+        below = 0.0
+        for i in range(j + 1):
+            below += rows[i, j] ** 2
+        length = np.sqrt(triangle[j, j] ** 2 + below)
+        head = triangle[j, j] + length
+        for k in range(width):
+            posterior[j, k] = 0.0
+        posterior[j, j] = length
+        for k in range(j + 1, width):
+            share = head * triangle[j, k]
+            for i in range(j + 1):
+                share += rows[i, j] * rows[i, k]
+            share /= head * length
+            posterior[j, k] = share * head - triangle[j, k]
+            for i in range(j + 1):
+                rows[i, k] -= share * rows[i, j]
+        occam /= length * scales[j]
+        if occam < 1e-200:
+            occam, log_occam = 1.0, log_occam + np.log(occam)
+    for k in range(size, width):
+        chi2[k - size] = 0.0
+        for i in range(size):
+            chi2[k - size] += rows[i, k] ** 2
+    return log_occam + np.log(occam)
+
+
+@kernel
 def with_prior(triangle: Floats, scales: Floats) -> tuple[Floats, Floats, float]:
     """Add independent zero-mean Gaussian priors to a triangle.
 
     Returns the new triangle, the chi-square that each right-hand side adds, and the log of the Occam
     factor, the posterior volume over the prior volume.
     """
-    size, width = triangle.shape
-    vectors = np.zeros((width, 2 * size))
-    for j in range(size):
-        for k in range(j, width):
-            vectors[k, j] = triangle[j, k]
-        vectors[j, size + j] = 1.0 / scales[j]
-    posterior = triangularise(vectors, size)
-    chi2 = np.empty(width - size)
-    for k in range(width - size):
-        chi2[k] = dot(vectors[size + k], vectors[size + k])
-    log_occam = 0.0
-    for j in range(size):
-        log_occam -= np.log(max(posterior[j, j] * scales[j], 1.0))
-    return posterior, chi2, log_occam
+    posterior, chi2 = np.empty_like(triangle), np.empty(triangle.shape[1] - triangle.shape[0])
+    return posterior, chi2, add_prior(triangle, scales, posterior, chi2, np.empty_like(triangle))

@@ -44,6 +44,22 @@ class System(NamedTuple):
 
 
 @kernel
+def ladder_scales(
+    size: int, dm: Floats, position: Floats, f0: Floats, f1: Floats, doppler: float, drift: float
+) -> Floats:
+    """A ladder's scales, whose last entries are DM, east, north, radial, F0 and F1. `f1` repeats down the rungs.
+
+    F0 is widened by `doppler` Hz a radian of the position's error, and by `drift` seconds of F1's.
+    """
+    scales = np.ones((position.size, size))
+    for rung in range(position.size):
+        angle, rate, row = position[rung], f1[rung % f1.size], scales[rung]
+        row[-6], row[-5], row[-4], row[-3], row[-1] = dm[rung], angle, angle, 2.0 * angle * angle, rate
+        row[-2] = np.sqrt(f0[rung] ** 2 + (doppler * angle) ** 2 + (drift * rate) ** 2)
+    return scales
+
+
+@kernel
 def eliminate(
     points: Points, offsets: Floats, noise: Floats, shared: Floats, state: Integers, rank: Floats, proposals: Floats
 ) -> System:
