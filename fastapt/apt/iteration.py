@@ -16,12 +16,15 @@ from fastapt_kernels.threaded import models_chi2
 from fastapt_kernels.wraps import weighted_fit, wrap_trials
 
 from ..options import AptOptions
-from ..problem import Problem
+from ..problem import ARCMINUTE, Problem
 from .cubics import bad_point_check, extrapolations
 from .records import Limits, State, Step
 
 _FAN = 40
 _FIT_STEPS = 4
+_BRANCHING_WRAPS = 8
+_COST_OF_A_PARAMETER = 4.0  # of chi-square
+_NEARLY_AS_GOOD = 16.0
 _PARABOLA = np.array([-5.0, 0.0, 5.0])
 
 
@@ -61,7 +64,7 @@ def closest_group(problem: Problem, state: State) -> tuple[Flags, int, int]:
 
 def _eligible(problem: Problem, state: State, chosen: Flags, limits: Limits) -> list[int]:
     days, frozen = problem.mjds[chosen], problem.parameters.frozen
-    waiting = zip((at.LON, at.LAT, at.F1), limits, strict=True)
+    waiting = zip((at.LON, at.LAT, at.F1), limits[:3], strict=True)
     return [
         index
         for index, limit in waiting
@@ -70,7 +73,13 @@ def _eligible(problem: Problem, state: State, chosen: Flags, limits: Limits) -> 
 
 
 def _with_f_tests(
-    subset: Subset, counts: Floats, moved: Floats, wraps: Floats, state: State, eligible: list[int], limit: float
+    subset: Subset,
+    counts: Floats,
+    moved: Floats,
+    wraps: Floats,
+    state: State | Outcome,
+    eligible: list[int],
+    limit: float,
 ) -> list[Outcome]:
     """For each wrap, the fit with whichever new parameter passes its F-test best, or with none."""
     models, chi2 = wrap_trials(*subset, counts, moved, wraps, np.array(state.free), state.model)
@@ -85,6 +94,25 @@ def _with_f_tests(
                 outcomes[w] = Outcome(float(richer[w]), models[w], free, outcome.f_tests)
             outcome.f_tests[index] = chance
     return outcomes
+
+
+def _with_more(subset: Subset, counts: Floats, outcome: Outcome, eligible: list[int], limit: float) -> Outcome:
+    """A wrap can call for two new parameters at once, so a branch may F-test again."""
+    waiting = [index for index in eligible if index not in outcome.free]
+    if not waiting or len(waiting) == len(eligible):
+        return outcome
+    more = _with_f_tests(subset, counts, np.zeros(counts.size), np.zeros(1), outcome, waiting, limit)[0]
+    return more._replace(f_tests=more.f_tests | outcome.f_tests)
+
+
+def _implausibility(problem: Problem, outcome: Outcome) -> float:
+    """A chi-square against branches that fit only by bringing in parameters, or by moving them very far."""
+    east, north = outcome.model[at.LON] * np.cos(problem.timing.reference[at.LAT]), outcome.model[at.LAT]
+    position = (east**2 + north**2) / (15 * ARCMINUTE) ** 2
+    spin_down = abs(outcome.model[at.F1]) / (1e-14 if problem.spin > 50 else 1e-12)
+    return float(
+        _COST_OF_A_PARAMETER * len(outcome.free) + 5 * np.log1p(position / 3) + 2 * np.log1p(spin_down**2 / 10)
+    )
 
 
 def _vertex(subset: Subset, counts: Floats, moved: Floats, state: State) -> float:
@@ -116,15 +144,16 @@ def iterate(problem: Problem, state: State, limits: Limits, options: AptOptions,
         {}, 0, {}, chi2, 0.0, state, models[1 : _FAN + 1].copy(),
     )  # fmt: skip
 
-    doubtful, wraps = phase_step > options.check_bp_min_diff, np.zeros(1)
+    doubtful = phase_step > options.check_bp_min_diff
+    reach = (_BRANCHING_WRAPS if limits.branching else 1) if options.max_wrap is None else options.max_wrap
+    wraps = np.arange(-reach, reach + 1.0) if doubtful or limits.branching else np.zeros(1)
     if doubtful:
         cubics = bad_point_check(problem, state, residuals, group, options) if options.check_bad_points else []
         if cubics and cubics[0].accepted:
             after = replace(state, dropped=state.dropped | group, model=baseline)
             return replace(step, action="dropped", state=after, cubics=cubics, seconds=perf_counter() - started)
-        wraps = np.arange(-options.max_wrap, options.max_wrap + 1.0)
     else:
-        cubics = extrapolations(problem, state, residuals, group, options)
+        cubics = [] if limits.branching else extrapolations(problem, state, residuals, group, options)
         if accepted := [cubic for cubic in cubics if cubic.accepted]:
             chosen, counts = accepted[-1].chosen, np.rint(baseline_phases - residuals)
             subset, step = Subset.of(problem, chosen), replace(step, action="extrapolated")
@@ -134,15 +163,30 @@ def iterate(problem: Problem, state: State, limits: Limits, options: AptOptions,
         wraps = np.array(sorted({0.0, *(wraps + _vertex(subset, counts[chosen], moved, trial))}))
     eligible = _eligible(problem, state, chosen, limits)
     outcomes = _with_f_tests(subset, counts[chosen], moved, wraps, trial, eligible, options.ftest_lim)
-    best = min(range(wraps.size), key=lambda w: (round(outcomes[w].chi2, 6), abs(wraps[w])))
-    chi2, model, free, f_tests = outcomes[best]
+    if limits.branching:
+        outcomes = [
+            _with_more(subset, counts[chosen] + wrap * moved, each, eligible, options.ftest_lim)
+            for wrap, each in zip(wraps, outcomes, strict=True)
+        ]
+    costs = [each.chi2 + (_implausibility(problem, each) if limits.branching else 0.0) for each in outcomes]
+    best, *others = sorted(range(wraps.size), key=lambda w: (round(costs[w], 6), abs(wraps[w])))
+    states = [
+        State(chosen, state.dropped, counts + wrap * group, each.model, each.free)
+        for wrap, each in zip(wraps, outcomes, strict=True)
+    ]
+    chi2, _, _, f_tests = outcomes[best]
     return replace(
         step,
         wraps={int(wrap): outcome.chi2 for wrap, outcome in zip(wraps, outcomes, strict=True)},
         wrap=int(wraps[best]),
         f_tests=f_tests,
         chi2=chi2,
-        state=State(chosen, state.dropped, counts + wraps[best] * group, model, free),
+        state=states[best],
+        branches=[
+            (costs[w] - costs[best], int(wraps[w]), states[w])
+            for w in others
+            if limits.branching and costs[w] < costs[best] + _NEARLY_AS_GOOD
+        ],
         cubics=cubics,
         seconds=perf_counter() - started,
     )

@@ -16,16 +16,20 @@ def f1_limit(spin: float) -> float:
     return float(np.sqrt(2 * _F1_PHASE / typical) / DAY)
 
 
+def _unless_fixed(choice: tuple[float, float, float], options: AptOptions) -> Limits:
+    fixed = (options.raj_lim, options.decj_lim, options.f1_lim)
+    raj, decj, f1 = (default if given is None else given for default, given in zip(choice, fixed, strict=True))
+    return Limits(raj, decj, f1)
+
+
 def limit_choices(spin: float, options: AptOptions) -> list[Limits]:
     """The defaults, then the changes that the paper made by hand. A limit that the user set never changes."""
     usual = f1_limit(spin)
     choices = [(_RAJ, _DECJ, usual)]
     if options.improved(options.retry):
         choices += [(_RAJ, _DECJ, 4.0), (_RAJ, _DECJ, 150.0), (0.0, 0.0, usual), (0.0, 0.0, 0.0), (7.0, 30.0, 4.0)]
-    fixed = (options.raj_lim, options.decj_lim, options.f1_lim)
-    return list(
-        dict.fromkeys(
-            Limits(*(default if given is None else given for default, given in zip(choice, fixed, strict=True)))
-            for choice in choices
-        )
-    )
+    return list(dict.fromkeys(_unless_fixed(choice, options) for choice in choices))
+
+
+def branching_limits(options: AptOptions) -> Limits:
+    return _unless_fixed((_RAJ, _DECJ, 4.0), options)._replace(branching=True)

@@ -7,11 +7,12 @@ from fastapt_kernels.jit import Flags, Floats
 
 
 class Limits(NamedTuple):
-    """The least span, in days, before each parameter may be fitted."""
+    """The least span, in days, before each parameter may be fitted, and whether other wraps are kept to go back to."""
 
     raj: float
     decj: float
     f1: float
+    branching: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Step:
     state: State
     fan: Floats  # a few of the predictive models
     cubics: list[Cubic] = field(default_factory=list)
+    branches: list[tuple[float, int, State]] = field(default_factory=list)  # other wraps, and how much worse they are
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from heapq import heappop, heappush
+from itertools import count
 from time import perf_counter
 
 import numpy as np
 
 from fastapt_kernels import layout as at
 from fastapt_kernels.jit import Flags
+from fastapt_kernels.statistics import chi2_sigmas
 
 from ..options import AptOptions, Options
 from ..problem import Problem
 from .iteration import fit_state, iterate
-from .limits import limit_choices
+from .limits import branching_limits, limit_choices
 from .records import AptRun, Attempt, Limits, Resumed, State, Step
 from .starts import first_observation, starts
 
+Opening = tuple[str, State, Limits]
+
+_MOST_BRANCHES = 150
+_LEAP = 14.0  # of chi-square, beyond what the new TOAs should bring
 _HOPELESS = 0.2  # turns of rms residual, with all four parameters free
 
 
@@ -46,42 +53,77 @@ def steps(problem: Problem, state: State, limits: Limits, options: AptOptions, a
         state = step.state
 
 
-def _is_lost(problem: Problem, step: Step) -> bool:
+def _is_lost(problem: Problem, before: Step | None, step: Step) -> bool:
+    """Whether an attempt is past saving. A branch is given up sooner, at the first leap in chi-square."""
+    leap = False
+    if before is not None:
+        earlier = np.count_nonzero(before.state.included)
+        expected = _LEAP + 2 * (np.count_nonzero(step.state.included) - earlier)
+        leap = step.chi2 - before.chi2 > expected * max(before.chi2 / earlier, 1.0)
     weight = np.sum(problem.errors[step.state.included] ** -2.0)
-    return not np.isfinite(step.chi2) or (len(step.state.free) == 5 and step.chi2 / weight > _HOPELESS**2)
+    hopeless = len(step.state.free) == 5 and step.chi2 / weight > _HOPELESS**2
+    return bool(not np.isfinite(step.chi2) or hopeless or (step.limits.branching and leap))
 
 
-def _plan(problem: Problem, options: AptOptions, resumed: Resumed | None) -> Iterator[tuple[str, State, Limits]]:
-    choices = limit_choices(problem.spin, options)
-    if resumed is not None:
-        state, limits = resumed
-        yield from (("the mask file", state, choice) for choice in ([limits] if limits else choices))
-        if limits is None:
+def _backtracking(attempts: list[Attempt], opening: Opening) -> Iterator[Opening]:
+    """Start once more keeping the other wraps, then go back to them, the least bad first."""
+    waiting, order = [(0.0, 0, opening)], count(1)
+    for _ in range(_MOST_BRANCHES):
+        if not waiting:
             return
-    openings = starts(problem, options)
-    if options.improved(options.retry) and options.starting_points is None:
-        openings = list(dict([*openings, first_observation(problem)]).items())
-    for choice in choices:
-        yield from ((name, opening_state(problem, chosen), choice) for name, chosen in openings)
+        handicap, _, branch = heappop(waiting)
+        yield branch
+        for step in attempts[-1].steps:
+            for worse, wrap, state in step.branches:
+                name = f"wrap {wrap} at iteration {step.iteration} of attempt {step.attempt}"
+                heappush(waiting, (handicap + worse + 1, next(order), (name, state, step.limits)))
+
+
+def _plan(problem: Problem, options: AptOptions, resumed: Resumed | None, attempts: list[Attempt]) -> Iterator[Opening]:
+    """What to try next, given the `attempts` so far."""
+    usual, *changed = limit_choices(problem.spin, options)
+    if resumed is not None and resumed.limits is not None:
+        yield "the saved step", resumed.state, resumed.limits
+    if resumed is not None and resumed.limits is None:
+        openings = {"the mask file": resumed.state}
+    else:
+        chosen = starts(problem, options)
+        if options.improved(options.retry) and options.starting_points is None:
+            chosen.append(first_observation(problem))
+        openings = {name: opening_state(problem, toas) for name, toas in chosen}
+    yield from ((name, state, usual) for name, state in openings.items())
+    if options.improved(options.backtrack):
+        yield from _backtracking(attempts, (*next(iter(openings.items())), branching_limits(options)))
+    yield from ((name, state, limits) for limits in changed for name, state in openings.items())
+
+
+def _attempt(problem: Problem, opening: Opening, options: AptOptions, number: int, deadline: float) -> Attempt:
+    (start, state, limits), taken = opening, list[Step]()
+    for step in steps(problem, state, limits, options, number):
+        lost = _is_lost(problem, taken[-1] if taken else None, step) and (limits.branching or not options.as_published)
+        taken.append(step)
+        state = step.state
+        if lost or perf_counter() > deadline:
+            return Attempt(start, limits, taken, state, np.inf)
+    return Attempt(start, limits, taken, *_final_fit(problem, state))
+
+
+def _ends_the_run(attempt: Attempt, options: AptOptions) -> bool:
+    """A cutoff of 10 lets wrong counts through when the errors are large, so retries look on for a really good fit."""
+    dof = float(max(np.count_nonzero(attempt.state.included) - len(attempt.state.free), 1))
+    retrying = options.improved(options.retry) or options.improved(options.backtrack)
+    return attempt.reduced_chi2 < options.chisq_cutoff and not (
+        retrying and chi2_sigmas(attempt.reduced_chi2 * dof, dof) > 2
+    )
 
 
 def run_apt(problem: Problem, options: Options, resumed: Resumed | None = None) -> AptRun:
     """Run the method, from a mask file's state if one is given: first, if it is a saved step, or else alone."""
     apt = replace(options.apt, check_bad_points=False) if options.keep_all else options.apt
     deadline, attempts = perf_counter() + options.time_limit, list[Attempt]()
-    # A cutoff of 10 lets a wrong count through when the errors are large, so a retry may look for better.
-    good_enough = min(apt.chisq_cutoff, 2.0) if apt.improved(apt.retry) else apt.chisq_cutoff
-    for start, state, limits in _plan(problem, apt, resumed):
-        taken, reduced = [], np.inf
-        for step in steps(problem, state, limits, apt, len(attempts) + 1):
-            taken.append(step)
-            state = step.state
-            if perf_counter() > deadline or (_is_lost(problem, step) and not apt.as_published):
-                break
-        else:
-            state, reduced = _final_fit(problem, state)
-        attempts.append(Attempt(start, limits, taken, state, reduced))
-        if reduced < good_enough or perf_counter() > deadline:
+    for opening in _plan(problem, apt, resumed, attempts):
+        attempts.append(_attempt(problem, opening, apt, len(attempts) + 1, deadline))
+        if _ends_the_run(attempts[-1], apt) or perf_counter() > deadline:
             break
     best = min(attempts, key=lambda each: (each.reduced_chi2, -np.count_nonzero(each.state.included)))
     failure = (

@@ -96,9 +96,12 @@ def connect(problem: Problem, options: Options, resumed: Resumed | None = None) 
     stepped = perf_counter()
     solution = lattice.search(problem, options, (run.counts, run.kept)) if run else _lattice_solution(problem, options)
     searched = perf_counter()
-    connection = _judged(problem, solution, options)
     if run and not run.succeeded:
-        connection = replace(connection, status=UNSOLVED, reasons=[run.failure])
+        own = replace(solution.candidates[0], counts=run.counts, kept=run.kept)
+        solution = replace(solution, candidates=(own,), log10_odds=min(solution.log10_odds, 0.0))
+        connection = Connection(UNSOLVED, [run.failure], solution, rough_fit(problem, own))
+    else:
+        connection = _judged(problem, solution, options)
     if connection.status == AMBIGUOUS and not solution.timed_out:
         connection = _without_disputed(problem, connection, options)
     timings = {"search": searched - started, "fit": perf_counter() - searched} | (

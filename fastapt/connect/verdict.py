@@ -5,8 +5,9 @@ import numpy as np
 from fastapt_kernels import layout as at
 
 from ..fitting import Fit
+from ..fitting.ends import bad_observations, broken_end
 from ..fitting.noise import excess_sigmas, observation_means
-from ..fitting.outliers import bad_observations, broken_end, stray_sigmas
+from ..fitting.outliers import stray_sigmas
 from ..options import Options
 from ..problem import Solution
 from ..status import AMBIGUOUS, SOLVED, UNSOLVED
@@ -20,9 +21,16 @@ _BROKEN_END = 4  # observations in a row
 _WANDERING = 0.04  # turns of rms red noise, enough to hide a slipped turn next to bad observations
 
 
+def _is_outclassed(solution: Solution) -> bool:
+    """Whether a count that was put first, as APT's is, lies far behind another."""
+    return max(each.probability for each in solution.candidates) > 1000 * solution.candidates[0].probability
+
+
 def is_credible(solution: Solution) -> bool:
-    return solution.explained and (
-        solution.candidates[0].probability > _CREDIBLE or 1 - solution.incoherent > _COHERENT
+    return (
+        solution.explained
+        and not _is_outclassed(solution)
+        and (solution.candidates[0].probability > _CREDIBLE or 1 - solution.incoherent > _COHERENT)
     )
 
 
@@ -50,6 +58,8 @@ def judge(solution: Solution, fit: Fit, options: Options) -> tuple[str, list[str
     timed_out = [
         f"the search reached its time limit of {options.time_limit:g} s; raise --time-limit"
     ] * solution.timed_out
+    if _is_outclassed(solution):
+        return UNSOLVED, ["another count fits far better, which the default method finds", *timed_out]
     if not is_credible(solution):
         why = "no count of turns fits better than chance" if solution.explained or solution.log10_odds < 0 else None
         return UNSOLVED, [why or "the residuals are larger than any noise model allows", *timed_out]

@@ -6,9 +6,10 @@ from fastapt_kernels.jit import Flags
 
 from ..problem import Candidate, Problem
 from .aliases import better_mirror, least_jumps, nearest_dm
+from .ends import broken_end, trim_ends
 from .gls import Fit, fit_counts
 from .noise import excess_sigmas, measure_noise
-from .outliers import broken_end, readmit, sweep, trim_ends
+from .outliers import readmit, sweep
 from .selection import add_needed, base_parameters, drop_unneeded, hold_unconstrained
 from .weighting import Noise, Weighting
 
@@ -52,7 +53,9 @@ def finish(problem: Problem, candidate: Candidate, aliased: Flags | None, keep_a
         if (fit.kept == before).all():
             break
         fit = _with_noise(add_needed(fit))
-    fit = hold_unconstrained(fit if keep_all else trim_ends(fit), candidate.model)
+    if not keep_all and (trimmed := trim_ends(fit)) is not fit:
+        fit = _with_noise(trimmed)
+    fit = hold_unconstrained(fit, candidate.model)
     ends = broken_end(fit) if not fit.kept.all() else 0
     end_note = f"{ends} observations in a row at one end are left out: look for a glitch." if ends > 1 else None
     return least_jumps(fit), [note for note in (alias_note, mirror_note, end_note) if note]

@@ -158,7 +158,10 @@ class Ledger:
 
         def entries(places: Integers) -> list[Entry]:
             owners = np.searchsorted(starts, places, "right") - 1
-            return [Entry(trials[owner], row) for owner, row in zip(owners.tolist(), (places - starts[owners]).tolist(), strict=True)]
+            return [
+                Entry(trials[owner], row)
+                for owner, row in zip(owners.tolist(), (places - starts[owners]).tolist(), strict=True)
+            ]
 
         while len(families) < most and unclaimed.any():
             waiting = np.flatnonzero(unclaimed)
@@ -174,4 +177,6 @@ class Ledger:
         return families, log_rivals
 
     def matches(self, trial: Trial, proposal: Proposal) -> Flags:
-        return same_solution(trial.counts, trial.view.clusters.label, trial.view.fold, trial.kept, *proposal, self.block)
+        return same_solution(
+            trial.counts, trial.view.clusters.label, trial.view.fold, trial.kept, *proposal, self.block
+        )

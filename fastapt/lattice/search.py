@@ -25,6 +25,7 @@ _CLEAR_OF_INCOHERENT = log(1e3)  # beyond the odds asked for
 _CLEAR_OF_RIVALS = 17.0
 _AMPLE = 26.0  # of log evidence: with more, no one observation decides the count
 _LONG_GAP = 0.25  # of the span: red noise too weak to see can still slip a turn across it
+_LARGEST_ODDS = 300.0  # log10
 _DEEP_WIDTH = 2048
 _MOST_UNFOLDED_POINTS = 400
 _RUNG_SPACING = 1.4  # the truth can lie this far above the best rung
@@ -246,10 +247,15 @@ class Search:
         standing = self.ledger.standing(rivals, proposal)
         families = standing.families
         trial = standing.leader.trial
+        if proposal is not None and not self.ledger.matches(trial, proposal)[standing.leader.row]:
+            # It counts the turns within some observation in a way that no plausible model does.
+            best = self.solution(rivals, None, timed_out)
+            unweighed = replace(best.candidates[0], counts=proposal[0], kept=proposal[1], probability=0.0)
+            return replace(best, candidates=(unweighed, *best.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
         listed = [family for family in families[1:] if family.log_evidence > families[0].log_evidence - 20]
         return Solution(
             candidates=tuple(standing.candidate(family) for family in (families[0], *listed)),
-            log10_odds=min(max(standing.log_odds / LOG_10, -1e6), 1e6),
+            log10_odds=min(max(standing.log_odds / LOG_10, -_LARGEST_ODDS), _LARGEST_ODDS),
             incoherent=exp(standing.log_incoherent - standing.log_total),
             explained=any(
                 _explains(entry, _RUNG_SPACING) and entry.log_evidence > standing.leader.log_evidence - 7

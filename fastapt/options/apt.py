@@ -44,13 +44,16 @@ class AptOptions(Declared):
     span1_c: float = option(1.3, at_least(1), "first extrapolation span, in fit spans")
     span2_c: float = option(1.8, at_least(1), "second extrapolation span")
     span3_c: float = option(2.4, at_least(1), "third extrapolation span")
-    max_wrap: int = option(1, whole(0, 10000), "wraps tried in each direction")
+    max_wrap: int | None = option(None, whole(0, 10000), "wraps tried in each direction (1; 8 when backtracking)")
     chisq_cutoff: float = option(10.0, positive, "reduced chi-square under which an attempt succeeds")
     plot_final: bool = option(True, true_or_false, "plot the final residuals")
     as_published: bool = option(False, switch, "turn off every improvement on the paper")
     rank_observations: bool | None = option(None, true_or_false, "rank starts by density of observations, not TOAs")
     vertex_wraps: bool | None = option(None, true_or_false, "centre the wraps on the chi-square parabola's vertex")
     retry: bool | None = option(None, true_or_false, "retry from the first observation and with other least spans")
+    backtrack: bool | None = option(
+        None, true_or_false, "after a failure, go back to the wraps that were nearly as good"
+    )
     save_steps: bool = option(False, switch, "write each iteration's par, tim, mask and plot to steps/")
     seed: int = option(0, whole(0), "seed of the predictive models")
 

@@ -126,10 +126,8 @@ def resume(prepared: Prepared, options: AptOptions, saved: Record | None) -> Res
     problem, mask = prepared.problem, _read_mask(prepared, options.maskfile)
     if saved and saved["included"] == mask.tolist():
         arrays = np.array(saved["dropped"], bool), np.array(saved["counts"], float), np.array(saved["model"], float)
-        given = (options.raj_lim, options.decj_lim, options.f1_lim)
-        limits = Limits(*(old if new is None else new for old, new in zip(saved["limits"], given, strict=True)))
-        return Resumed(State(mask, *arrays, tuple(saved["free"])), limits)
+        return Resumed(State(mask, *arrays, tuple(saved["free"])), Limits(*saved["limits"]))
     state, span = opening_state(problem, mask), np.ptp(problem.mjds[mask])
-    waiting = zip((at.LON, at.LAT, at.F1), limit_choices(problem.spin, options)[0], strict=True)
+    waiting = zip((at.LON, at.LAT, at.F1), limit_choices(problem.spin, options)[0][:3], strict=True)
     flagged = [index for index, limit in waiting if problem.parameters.requested[index] and span > limit]
     return Resumed(replace(state, free=(*state.free, *flagged)), None)

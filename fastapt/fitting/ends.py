@@ -1,0 +1,72 @@
+"""The first and last observations, where a glitch has the fewest others to give it away."""
+
+from math import log
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.least_squares import triangularise
+
+from .gls import Fit
+from .noise import excess_sigmas
+from .weighting import Noise
+
+_GLITCH_A_GAP = 5e-5  # the prior probability of a glitch in a gap of average length
+_FIRST_BAD, _FURTHER_BAD = 0.01, 0.05  # and of a bad observation
+_END = 8  # observations
+_MOST_BY_CHANCE = 4  # observations
+_ABRUPT = 40.0  # chi-square
+
+
+def bad_observations(fit: Fit) -> Flags:
+    return np.bincount(fit.problem.observation, fit.kept) == 0
+
+
+def _doubted_end(fit: Fit, inward: Integers, days: Floats, bad: Flags) -> int:
+    """How many of the `inward` observations are not 1000 times likelier connected than beyond a glitch."""
+    tested = inward[:-1][~bad[inward[:-1]]]
+    leftovers = fit.leftovers((fit.problem.observation == tested[:, None]).astype(float))
+    triangle = triangularise(leftovers, tested.size)
+    # With the outer ones set free, each observation is predicted by the inner ones alone.
+    terms = np.full(days.size, log(_FURTHER_BAD))
+    terms[inward[bad[inward].argmax()]] = log(_FIRST_BAD)
+    terms[tested] = np.log(np.maximum(triangle.diagonal() / np.sqrt(2 * np.pi), 1.0)) - triangle[:, -1] ** 2 / 2
+    glitch = _GLITCH_A_GAP * np.abs(np.diff(days[inward])) * days.size / np.ptp(days)
+    doubted = np.cumsum(terms[inward[:-1]]) - np.log(glitch) < log(1000)
+    # Only where there is a sign of trouble: few observations beyond a bad one, or a last one in noise.
+    bad_so_far, good_so_far = np.cumsum(bad[inward[:-1]]), np.cumsum(~bad[inward[:-1]])
+    beyond_bad = (bad[inward[:-1]] & (good_so_far <= bad_so_far + 1)) | (good_so_far < bad_so_far)
+    doubted &= beyond_bad | (fit.noise.is_correlated & (good_so_far <= 2))
+    return int(np.flatnonzero(doubted).max(initial=-1)) + 1
+
+
+def _noisy_end(fit: Fit, inward: Integers) -> int:
+    """How many of the `inward` observations account for all the red noise, which is then more like a glitch."""
+    if not fit.noise.red_amplitude:
+        return 0
+    white = whole = fit.refit(noise=Noise(efac=fit.noise.efac))
+    for count in range(1, min(_MOST_BY_CHANCE, inward.size - 1) + 1):
+        white = white.refit(kept=white.kept & (fit.problem.observation != inward[count - 1]))
+        if excess_sigmas(white) < 2:
+            return count if whole.chi2 - white.chi2 > _ABRUPT + 2 * (whole.dof - white.dof) else 0
+    return 0
+
+
+def trim_ends(fit: Fit) -> Fit:
+    """Leave out the last or first observations if, among bad ones or in noise, they might fit only by chance."""
+    bad, problem = bad_observations(fit), fit.problem
+    reach = min(_END, np.count_nonzero(~bad) - len(fit.free) - 3)
+    if reach < 1 or not (bad.any() or fit.noise.is_correlated):
+        return fit
+    days = np.bincount(problem.observation, problem.mjds) / np.bincount(problem.observation)
+    doubted = np.zeros(bad.size, bool)
+    for inward in (np.arange(reach + 1), bad.size - 1 - np.arange(reach + 1)):
+        doubted[inward[: max(_doubted_end(fit, inward, days, bad), _noisy_end(fit, inward) * (inward[0] > 0))]] = True
+    kept = fit.kept & (~doubted[problem.observation] | problem.known)
+    return fit.refit(kept=kept) if (kept != fit.kept).any() else fit
+
+
+def broken_end(fit: Fit) -> int:
+    """The most observations in a row that are left out at the start or at the end."""
+    good = np.flatnonzero(~bad_observations(fit))
+    return int(max(good[0], fit.problem.observation[-1] - good[-1]))
