@@ -16,7 +16,7 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from .planning import plan
-    from .simulation import simulate
+    from .simulation.files import simulate
     from .solving import Result, solve
     from .solving.update import update
     from .survey.batch import batch
@@ -42,7 +42,7 @@ _HOMES = {
     "batch": "survey.batch",
     "plan": "planning",
     "population": "survey.population",
-    "simulate": "simulation",
+    "simulate": "simulation.files",
     "solve": "solving",
     "update": "solving.update",
 }

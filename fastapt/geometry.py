@@ -11,6 +11,7 @@ from fastapt_kernels.layout import Timing
 from fastapt_kernels.orbit import orbit_delay
 
 DISPERSION_CONSTANT = 1 / 2.41e-4  # s MHz^2 cm^3 / pc, by pulsar astronomers' convention
+OBLIQUITY = np.radians(23.4392794)
 _KILOPARSEC = 1.02927125e11  # light seconds
 
 
@@ -29,6 +30,11 @@ class Epochs:
 
     position: float = 0.0
     orbit: float = 0.0
+
+
+def to_ecliptic(tilt: float) -> Floats:
+    """The rotation of equatorial vectors into an ecliptic frame."""
+    return np.array([[1, 0, 0], [0, np.cos(tilt), np.sin(tilt)], [0, -np.sin(tilt), np.cos(tilt)]])
 
 
 def direction(reference: Floats, elapsed: Floats) -> Floats:

@@ -9,25 +9,24 @@ from fastapt_kernels.jit import Floats
 from .geometry import Geometry
 from .problem import DAY
 
-STEP = 0.1  # days: cubic interpolation then follows the Earth's rotation to 10 microseconds
-
 
 @dataclass(frozen=True)
 class SiteTrack:
-    """Equatorial vectors in light seconds, at every STEP from `start`."""
+    """Equatorial vectors in light seconds, at every `step` days from `start`."""
 
     start: float
+    step: float
     rows: Floats  # one a time: the position, the velocity, the Sun's position, and the unit vector to the zenith
 
     def _locate(self, mjds: Floats) -> tuple[Floats, Floats, Floats]:
-        place = (mjds - self.start) / STEP
+        place = (mjds - self.start) / self.step
         index = place.astype(np.int64)
         return self.rows[index].T, self.rows[index + 1].T, place - index
 
     def geometry(self, mjds: Floats) -> Geometry:
         before, after, t = self._locate(mjds)
         straight = before + (after - before) * t
-        chord, step = after[:3] - before[:3], STEP * DAY
+        chord, step = after[:3] - before[:3], self.step * DAY
         bend = t * (1 - t) * ((1 - t) * (step * before[3:6] - chord) - t * (step * after[3:6] - chord))
         position = straight[:3] + bend
         return Geometry(position, straight[3:6], straight[6:9] - position)

@@ -14,7 +14,7 @@ from fastapt_kernels import layout as at
 from fastapt_kernels.jit import Floats, Integers
 
 from ..errors import InputError
-from ..geometry import Epochs, Geometry, build_timing
+from ..geometry import Epochs, Geometry, build_timing, to_ecliptic
 from ..grouping import group_bands, group_observations
 from ..options import Options
 from ..problem import DAY, Problem, StatedNoise
@@ -74,10 +74,7 @@ def _centre_epoch(model: Any, mjds: Floats, repairs: list[str]) -> float:
 
 
 def _geometry(model: Any, toas: Any) -> Geometry:
-    rotation = np.eye(3)
-    if "AstrometryEcliptic" in model.components:
-        tilt = OBL[model.ECL.value].to_value(u.rad)
-        rotation[1:, 1:] = [[np.cos(tilt), np.sin(tilt)], [-np.sin(tilt), np.cos(tilt)]]
+    rotation = to_ecliptic(OBL[model.ECL.value].to_value(u.rad) if "AstrometryEcliptic" in model.components else 0.0)
     columns = ("ssb_obs_pos", "ssb_obs_vel", "obs_sun_pos")
     return Geometry(*(rotation @ np.asarray(toas.table[name]).T / _LIGHT_SECOND for name in columns))
 

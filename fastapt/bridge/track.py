@@ -5,14 +5,15 @@ import numpy as np
 from pint.solar_system_ephemerides import objPosVel_wrt_SSB
 
 from ..errors import InputError
-from ..site_track import STEP, SiteTrack
+from ..site_track import SiteTrack
 from .session import Environment, offline
 from .toas import find_site, site_times
 
 
-def track_site(name: str, first: float, last: float, environment: Environment) -> SiteTrack:
+def track_site(name: str, first: float, last: float, environment: Environment, step: float = 0.1) -> SiteTrack:
+    """At the default step, in days, interpolation follows the Earth's rotation to 10 microseconds."""
     site, start = find_site(name), np.floor(first) - 1
-    days, fractions = np.divmod(start + STEP * np.arange(int((last + 1 - start) / STEP) + 2), 1)
+    days, fractions = np.divmod(start + step * np.arange(int((last + 1 - start) / step) + 2), 1)
     with offline(environment):
         try:
             times = site.get_TDBs(site_times(site, days, fractions), ephem=environment.ephemeris)
@@ -26,4 +27,4 @@ def track_site(name: str, first: float, last: float, environment: Environment) -
     radius = np.linalg.norm(up, axis=0)
     zenith = up / np.maximum(radius, 1) * (np.abs(radius - 6370) < 100)
     vectors = here.pos.to_value(u.lsec), here.vel.to_value(u.lsec / u.s), sun.to_value(u.lsec), zenith
-    return SiteTrack(float(start), np.ascontiguousarray(np.concatenate(vectors).T))
+    return SiteTrack(float(start), step, np.ascontiguousarray(np.concatenate(vectors).T))

@@ -8,11 +8,11 @@ from fastapt_kernels import layout as at
 from fastapt_kernels.astrometry import sky_frame
 from fastapt_kernels.jit import Flags
 
+from ..geometry import OBLIQUITY, to_ecliptic
 from ..problem import ARCMINUTE, Candidate
 from .gls import Fit
 
 _DECISIVE = 14.0  # chi-square: 1000 to 1
-_OBLIQUITY = np.radians(23.4392794)
 _NEAR_ECLIPTIC = np.radians(2.0)
 _SIDEREAL_FREQUENCY = 1 / 86164.0905
 
@@ -64,8 +64,7 @@ def better_mirror(fit: Fit) -> tuple[Fit, str | None]:
     reference = fit.problem.timing.reference
     if at.LON not in fit.free or at.LAT not in fit.free:
         return fit, None
-    tilt = 0.0 if fit.problem.parameters.ecliptic else _OBLIQUITY
-    pole = np.array([0.0, -np.sin(tilt), np.cos(tilt)])
+    pole = to_ecliptic(0.0 if fit.problem.parameters.ecliptic else OBLIQUITY)[2]
     toward = np.array(sky_frame(reference[at.LON] + fit.model[at.LON], reference[at.LAT] + fit.model[at.LAT])[0])
     height = float(toward @ pole)
     if abs(height) > _NEAR_ECLIPTIC:

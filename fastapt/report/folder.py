@@ -17,6 +17,7 @@ RECORD = "result.json"
 _OURS = re.compile(
     r"result\.json|(solution|as-read|candidate-\d+)\.(par|tim)|(residuals|plan)\.png|plan\.csv|report\.html"
 )
+_PARTIAL = ".*.partial"  # what a killed run was writing
 _OUR_STEPS = re.compile(r"step-\d+-\d+(-[a-z-]+\d*)?\.(par|tim|csv|json|png)")
 
 
@@ -84,6 +85,8 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: Iterabl
     with writing_to(folder):
         earlier, inputs = _earlier_files(folder), list(inputs)
         spare_inputs([*earlier, *(folder / name for name in files)], inputs)
+        for path in folder.glob(_PARTIAL):
+            path.unlink()
         keep = failed and len(earlier) > 1
         if keep:
             (folder / "previous").mkdir(exist_ok=True)

@@ -1,5 +1,1 @@
 """Simulated pulsars, by the recipe of Phillips & Ransom (2022): as files, or as Problems in memory."""
-
-from .files import simulate
-
-__all__ = ["simulate"]

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..options import AptOptions, Options, merge_options
 from ..reading import Source, read_pair
 from ..status import AMBIGUOUS, SOLVED, UNSOLVED
+from ..warmup import ensure_compiled
 from .conclude import OUTSIDE_SPAN, Findings, conclude
 from .result import Result
 from .steps import resume, saved_state
@@ -27,6 +28,11 @@ def par_source(par: Any) -> Source:
 
 def tim_source(tim: Any) -> Source:
     return Source.of(tim) if isinstance(tim, _PATHS) else toas_source(tim)
+
+
+def check_options(options: Options) -> None:
+    if options.apt != AptOptions() and options.method != "apt":
+        raise InputError("options of the paper's method were given; add --method apt")
 
 
 def _investigate(prepared: Prepared, connection: Connection, options: Options) -> Findings:
@@ -64,16 +70,17 @@ def solve(par: Any, tim: Any, options: Options | None = None, *, verbose: bool =
         InputError: the input cannot be used. The message names the file, the line and the cure.
     """
     options, started = merge_options(options, keywords), perf_counter()
-    if options.apt != AptOptions() and options.method != "apt":
-        raise InputError("options of the paper's method were given; add --method apt")
+    check_options(options)
     sources, saved = (par_source(par), tim_source(tim)), saved_state(options.apt.maskfile)
     pair = read_pair(*sources, options)
     if saved:  # the priors of the verdict, and any later attempt, belong to the par that the run began with
         pair = read_pair(Source(sources[0].name, saved["rough_par"]), sources[1], options)
         pair.repairs.append(f"Resumed from the step saved beside {options.apt.maskfile}, with the model saved there.")
     read = perf_counter()
+    ensure_compiled()
+    compiled = perf_counter()
     prepared = prepare(pair, options, verbose)
-    timings = {"read": read - started, "prepare": perf_counter() - read}
+    timings = {"read": read - started, "compile": compiled - read, "prepare": perf_counter() - compiled}
     connection = connect(prepared.problem, options, resume(prepared, options.apt, saved))
     connected = perf_counter()
     findings = Findings(connection) if connection.status == SOLVED else _investigate(prepared, connection, options)

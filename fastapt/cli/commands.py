@@ -1,0 +1,170 @@
+"""What each command does. Each imports only what it needs."""
+
+import json
+import sys
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import fastapt
+
+from ..errors import InputError, printable
+from ..options import AptOptions, Options, Recipe, merge_options
+from ..report.folder import RECORD, error_record, record_text, write_folder
+from ..report.terminal import table
+from ..status import ERROR, EXIT_CODES
+from ..storage import write_atomically, writing_to
+from .arguments import given
+
+if TYPE_CHECKING:
+    from ..solving import Result
+
+
+def _options(arguments: Namespace) -> Options:
+    return merge_options(None, given(arguments, Options, AptOptions))
+
+
+def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inputs: list[str]) -> int:
+    """Write and print a result. Bad input still leaves a result.json that says so."""
+    try:
+        result = work()
+    except Exception as error:
+        message = str(error) if isinstance(error, InputError) else f"internal error: {type(error).__name__}: {error}"
+        with suppress(InputError):
+            write_folder(out, {RECORD: record_text(error_record(Path(inputs[0]).stem, message))}, inputs, failed=True)
+        raise
+    result.write(out, arguments.plots)
+    print(result.summary(), printable(f"Written to {out}"), sep="\n")
+    return EXIT_CODES[result.status]
+
+
+def solve(arguments: Namespace) -> int:
+    def work() -> "Result":
+        return fastapt.solve(arguments.par, arguments.tim, _options(arguments), verbose=arguments.verbose)
+
+    out = arguments.out or Path(f"{Path(arguments.par).stem}-fastapt")
+    return _conclude(work, arguments, out, [arguments.par, arguments.tim])
+
+
+def demo(arguments: Namespace) -> int:
+    from ..demo import demo_input
+
+    par, tim = demo_input()
+    print(
+        "Solving PSR J1748-2021E from 62 Green Bank TOAs. The rough par is 4.6 arcmin off and has no F1.\n", flush=True
+    )
+    out = arguments.out or Path("fastapt-demo")
+    return _conclude(
+        lambda: fastapt.solve(par, tim, _options(arguments), verbose=arguments.verbose), arguments, out, [tim.name]
+    )
+
+
+def update(arguments: Namespace) -> int:
+    old, out = Path(arguments.solution), arguments.out
+    if out.resolve() == (old if old.is_dir() else old.parent).resolve() and (out / RECORD).exists():
+        raise InputError("holds the old solution, which update never overwrites; give -o another folder", out)
+
+    def work() -> "Result":
+        return fastapt.update(arguments.solution, arguments.tim, _options(arguments), verbose=arguments.verbose)
+
+    return _conclude(work, arguments, out, [arguments.solution, arguments.tim])
+
+
+def batch(arguments: Namespace) -> int:
+    out = arguments.out or Path(f"{arguments.source.resolve().stem}-fastapt")
+    rows = fastapt.batch(
+        arguments.source, out, _options(arguments), jobs=arguments.jobs, client=arguments.scheduler,
+        plots=arguments.plots, timeout=arguments.timeout, progress=True,
+    )  # fmt: skip
+    statuses = Counter(row["status"] for row in rows)
+    for row in rows:
+        if row["status"] == ERROR:
+            print(printable(f"fastapt: error: {row['name']}: {row['message']}"), file=sys.stderr)
+    print(f"{len(rows)} pulsars: {', '.join(f'{count} {status}' for status, count in statuses.most_common())}")
+    print(printable(f"Written to {out}"))
+    return EXIT_CODES[ERROR] if statuses[ERROR] else 0
+
+
+def simulate(arguments: Namespace) -> int:
+    out = arguments.out or Path("fake_data")
+    paths = fastapt.simulate(
+        out,
+        arguments.count,
+        name=arguments.name,
+        seed=arguments.seed,
+        clock_dir=arguments.clock_dir,
+        **given(arguments, Recipe),
+    )
+    names = paths[0].stem + (f" to {paths[-1].stem}" if len(paths) > 1 else "")
+    print(printable(f"{len(paths)} pulsar(s): {names}"), printable(f"Written to {out}"), sep="\n")
+    return 0
+
+
+def population(arguments: Namespace) -> int:
+    summary = fastapt.population(
+        arguments.count, arguments.out, seed=arguments.population_seed, jobs=arguments.jobs, client=arguments.scheduler,
+        check=arguments.check, plots=arguments.plots, progress=True, **given(arguments, Recipe, Options, AptOptions),
+    )  # fmt: skip
+    print(f"{summary['count']:,} pulsars in {summary['seconds']:.1f} s ({summary['pulsars_a_second']:.0f} a second)")
+    print(
+        "\n".join(
+            table(
+                [(name, f"{count:,}", f"{count / summary['count']:.2%}") for name, count in summary["outcomes"].items()]
+            )
+        )
+    )
+    agreeing = sum(check["agrees"] for check in summary["checks"])
+    print(f"Through files and PINT, {agreeing} of {len(summary['checks'])} sampled pulsars gave the same outcome.")
+    print(printable(f"Written to {arguments.out}"))
+    return EXIT_CODES[ERROR] if summary["outcomes"][ERROR] else 0
+
+
+def plan(arguments: Namespace) -> int:
+    advice = fastapt.plan(arguments.folder, arguments.start, arguments.stop, min_elevation=arguments.min_elevation)
+    advice.write(out := arguments.out or arguments.folder)
+    print(advice.summary(), printable(f"Written to {out}"), sep="\n")
+    return 0
+
+
+def report(arguments: Namespace) -> int:
+    from ..report.page import write_report
+
+    print(printable(f"Written to {write_report(arguments.folder, arguments.out)}"))
+    return 0
+
+
+def bench(arguments: Namespace) -> int:
+    from ..bench import bench_table, measure
+
+    out, measured = arguments.out or Path("fastapt-bench.json"), measure()
+    print(bench_table(measured))
+    with writing_to(out.parent):
+        write_atomically(out, json.dumps(measured, indent=1) + "\n")
+    print(printable(f"Written to {out}"))
+    return 0
+
+
+def fetch_data(arguments: Namespace) -> int:
+    from ..bridge.fetch import fetch_data
+
+    for line in fetch_data(arguments.ephem, arguments.clock_url, arguments.verbose):
+        print(line, flush=True)
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "solve": solve,
+    "apt": solve,
+    "demo": demo,
+    "update": update,
+    "batch": batch,
+    "simulate": simulate,
+    "population": population,
+    "plan": plan,
+    "report": report,
+    "bench": bench,
+    "fetch-data": fetch_data,
+}

@@ -1,0 +1,168 @@
+"""The commands and their arguments. Nothing slow is imported until one runs."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..options import AptOptions, Options, Recipe
+from ..options.declare import number, positive, whole
+from ..version import __version__
+from .arguments import Parser, add_options, checked
+
+_EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 ran and could not solve."
+_NOT_IN_MEMORY = ("f0_error", "jumps", "trust_pn", "fit", "freeze")
+_PER_PULSAR = ("maskfile",)
+_NOTHING_SAVED = (*_PER_PULSAR, "save_steps", "plot_bad_points", "plot_poly_extrap", "plot_final", "seed")
+
+
+def _command(
+    commands: Any, name: str, purpose: str, out: str = "", plots: bool = False, **settings: Any
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", **settings
+    )
+    if out:
+        metavar = "FILE" if name in ("report", "bench") else "DIR"
+        parser.add_argument(
+            "-o", "--out", type=Path, metavar=metavar, required=name in ("update", "population"), help=out
+        )
+    if plots:
+        parser.add_argument("--no-plots", dest="plots", action="store_false", help="draw nothing")
+    parser.add_argument("-v", "--verbose", action="store_true", help="show PINT's log, and any traceback")
+    return parser
+
+
+def _add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-j", "--jobs", type=checked(whole(1, 4096)), metavar="N", help="worker processes (default: one a core)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers instead")
+
+
+def _add_solving(commands: Any) -> None:
+    where = "where to write (default: NAME-fastapt, after the par)"
+    for name, purpose in (
+        ("solve", "phase-connect one pulsar"),
+        ("apt", "the same, by the method of Phillips & Ransom"),
+    ):
+        parser = _command(commands, name, purpose, where, plots=True, epilog=_EXIT_CODES)
+        parser.add_argument("par", metavar="PAR", help="the rough model")
+        parser.add_argument("tim", metavar="TIM", help="the arrival times")
+        add_options(parser, Options, "solving", skip=["method"] * (name == "apt"))
+        add_options(parser, AptOptions, "the paper's method" + " (--method apt)" * (name == "solve"))
+        parser.set_defaults(**({"method": "apt"} if name == "apt" else {}))
+
+    parser = _command(
+        commands,
+        "demo",
+        "solve PSR J1748-2021E from real TOAs, offline",
+        "where to write (default: fastapt-demo)",
+        True,
+    )
+    add_options(parser, Options, "solving")
+
+    parser = _command(
+        commands,
+        "update",
+        "extend a solution to new TOAs",
+        "where to write; never the old folder",
+        True,
+        epilog=_EXIT_CODES,
+    )
+    parser.add_argument("solution", metavar="SOLUTION", help="a solved result's folder, or a par with START and FINISH")
+    parser.add_argument("tim", metavar="TIM", help="the new TOAs, with or without the old")
+    add_options(parser, Options, "solving", skip=["method"])
+
+
+def _add_surveys(commands: Any) -> None:
+    parser = _command(
+        commands, "batch", "solve many pulsars, or resume doing so", "where to write (default: NAME-fastapt)", True
+    )
+    parser.add_argument(
+        "source", type=Path, metavar="FOLDER|CSV", help="pairs NAME.par and NAME.tim, or a manifest (name,par,tim)"
+    )
+    _add_workers(parser)
+    parser.add_argument(
+        "--timeout",
+        type=checked(positive),
+        default=900.0,
+        metavar="SECONDS",
+        help="give up a pulsar after this long (default: 900)",
+    )
+    add_options(parser, Options, "solving")
+    add_options(parser, AptOptions, "the paper's method (--method apt)", skip=_PER_PULSAR)
+
+    parser = _command(commands, "simulate", "write simulated pulsars", "where to write (default: fake_data)")
+    parser.add_argument(
+        "--iter", "--count", dest="count", type=checked(whole(1)), default=1, metavar="N", help="how many (default: 1)"
+    )
+    parser.add_argument("--name", help="for a single pulsar (default: fake_N)")
+    parser.add_argument("--seed", type=checked(whole(0)), metavar="N", help="makes the pulsars repeatable")
+    parser.add_argument("--clock-dir", metavar="DIR", help="a folder of clock files")
+    add_options(parser, Recipe, "the recipe")
+
+    parser = _command(commands, "population", "simulate and solve a population in memory", "where to write", True)
+    parser.add_argument(
+        "--count", "--iter", type=checked(whole(1)), required=True, metavar="N", help="how many pulsars"
+    )
+    parser.add_argument(
+        "--seed", dest="population_seed", type=checked(whole(0)), default=0, metavar="N", help="(default: 0)"
+    )
+    parser.add_argument(
+        "--check",
+        type=checked(whole(0)),
+        default=6,
+        metavar="N",
+        help="how many also go through files and PINT (default: 6)",
+    )
+    _add_workers(parser)
+    add_options(parser, Recipe, "the recipe")
+    add_options(parser, Options, "solving", skip=_NOT_IN_MEMORY)
+    add_options(parser, AptOptions, "the paper's method (--method apt)", skip=_NOTHING_SAVED)
+
+
+def _add_tools(commands: Any) -> None:
+    parser = _command(
+        commands, "plan", "say what to observe next", "where to write plan.csv and plan.png (default: RESULT_DIR)"
+    )
+    parser.add_argument("folder", type=Path, metavar="RESULT_DIR")
+    parser.add_argument(
+        "--from",
+        dest="start",
+        type=checked(number),
+        metavar="MJD",
+        help="(default: today, or the last TOA of old data)",
+    )
+    parser.add_argument(
+        "--to", dest="stop", type=checked(number), metavar="MJD", help="(default: 120 days on, or ten years if solved)"
+    )
+    parser.add_argument(
+        "--min-elevation", type=checked(number), metavar="DEG", help="(default: 15, or more for a fixed dish)"
+    )
+
+    parser = _command(
+        commands, "report", "write an HTML page for a result or a batch", "the page (default: DIR/report.html)"
+    )
+    parser.add_argument("folder", type=Path, metavar="DIR")
+
+    parser = _command(
+        commands, "bench", "time each stage on this machine, beside PINT", "the JSON (default: fastapt-bench.json)"
+    )
+
+    parser = _command(commands, "fetch-data", "download clock files and ephemerides into PINT's cache")
+    parser.add_argument(
+        "--ephem", nargs="*", default=["DE440"], metavar="NAME", help="ephemerides to fetch (default: DE440)"
+    )
+    parser.add_argument("--clock-url", metavar="URL", help="a mirror of the IPTA's clock repository")
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="fastapt", description="An automatic pulsar timer: a phase-connected solution from a rough par and a tim."
+    )
+    parser.add_argument("--version", action="version", version=f"fastapt {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_solving(commands)
+    _add_surveys(commands)
+    _add_tools(commands)
+    return parser

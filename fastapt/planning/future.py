@@ -1,0 +1,70 @@
+"""A problem carried on to times that have not been observed yet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.layout import Timing
+
+from ..geometry import OBLIQUITY, Epochs, Geometry, build_timing, direction, to_ecliptic
+from ..problem import DAY, Problem
+from ..site_track import SiteTrack
+
+_MOST_TIMES = 1500
+_HOUR = 1 / 24
+
+
+@dataclass(frozen=True)
+class Future:
+    """New observations are taken to be like the last one: its site, frequency and JUMPs."""
+
+    problem: Problem
+    track: SiteTrack
+
+    @property
+    def _rotation(self) -> Floats:
+        return to_ecliptic(OBLIQUITY * self.problem.parameters.ecliptic)
+
+    @property
+    def typical_error(self) -> float:
+        """Of an observation's mean, in turns."""
+        return float(np.median(np.bincount(self.problem.observation, self.problem.errors**-2.0)) ** -0.5)
+
+    def elevations(self, mjds: Floats) -> Floats:
+        """Degrees, or 90 for a site that is not on the ground."""
+        zenith = self._rotation @ self.track.zenith(mjds)
+        sines = direction(self.problem.timing.reference, np.zeros(1))[:, 0] @ zenith
+        return np.where(zenith.any(axis=0), np.degrees(np.arcsin(np.clip(sines, -1, 1))), 90.0)
+
+    def times_up(self, first: float, last: float, least_elevation: float) -> Floats:
+        """Times spread over the window, and over the hours at which the source is up."""
+        grid = np.arange(first, last, min(_HOUR / 4, (last - first) / 20))
+        grid = grid[self.elevations(grid) >= least_elevation]
+        return (
+            grid
+            if grid.size <= _MOST_TIMES
+            else np.sort(np.random.default_rng(0).choice(grid, _MOST_TIMES, replace=False))
+        )
+
+    def timing(self, mjds: Floats) -> Timing:
+        """Of the problem's TOAs and then of these times. Only differences between models mean anything there."""
+        table, reference, orbit = self.problem.timing
+        last, equatorial = table[:, -1], self.track.geometry(mjds)
+        geometry = Geometry(
+            *(self._rotation @ vector for vector in (equatorial.position, equatorial.velocity, equatorial.sun))
+        )
+        toward = direction(reference, np.zeros(1))[:, 0]
+        times = (
+            last[at.TIME]
+            + (mjds - self.problem.mjds[-1]) * DAY
+            + toward @ geometry.position
+            + toward @ last[at.LEVER : at.LEVER + 3]
+        )
+        epochs = Epochs(
+            last[at.TIME] - last[at.MOTION_TIME], last[at.TIME] + last[at.ORBIT_DELAY] - last[at.ORBIT_TIME]
+        )
+        frequencies = np.full(mjds.size, self.problem.frequencies[-1])
+        later = build_timing(geometry, reference, orbit, epochs, times, frequencies, last[at.COLUMNS + 1 :, None])
+        return Timing(np.hstack((table, later.table)), reference, orbit)

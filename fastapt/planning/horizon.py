@@ -1,0 +1,36 @@
+"""How long a solution keeps its count without new observations."""
+
+import numpy as np
+
+from fastapt_kernels import layout as at
+from fastapt_kernels.design import design
+from fastapt_kernels.jit import Floats
+
+from ..fitting import Fit, Noise
+from ..fitting.noise import observation_means
+from ..lattice.priors import PROPER_MOTION
+from .future import Future
+from .prediction import predicted_errors
+
+SAFE_ERROR = 0.15  # turns: half a turn is then 3.3 sigma, or 1 in 1000
+
+
+def phase_errors(future: Future, fit: Fit, mjds: Floats) -> tuple[Floats, Floats]:
+    """The error of the predicted phase: from the fit alone, and allowing for what it cannot yet see.
+
+    That allowance is proper motion, and a cubic (a quartic, with red noise) as large as the data permit.
+    """
+    problem = fit.problem
+    rows = design(future.timing(mjds), fit.model, ~problem.parameters.frozen)[1]
+    means, errors = observation_means(fit.refit(noise=Noise()))
+    looseness = max(np.sqrt(np.square(means / errors).sum() / max(means.size - len(fit.free), 1)), 1.0)
+    weights = fit.kept / (looseness * problem.errors)
+    fitted = rows[[index for index in fit.free if index != at.PHASE and index not in problem.parameters.jumps]]
+    times = rows[at.F0] - rows[at.F0, : weights.size].mean()
+    red = problem.noise is not None and len(problem.noise.basis) > 0
+    unseen = [times**power for power in ((3, 4) if red else (3,))]
+    motion = PROPER_MOTION * rows[[at.PM_LON, at.PM_LAT]]
+    return (
+        predicted_errors(problem, motion[:0], fitted, weights),
+        predicted_errors(problem, motion, np.vstack((fitted, *unseen)), weights),
+    )

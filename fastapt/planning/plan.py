@@ -1,0 +1,222 @@
+"""A result folder in, advice out."""
+
+import time
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import lattice
+from ..bridge.prepare import Prepared, prepare
+from ..bridge.track import track_site
+from ..errors import InputError
+from ..fitting import rough_fit
+from ..options import Options
+from ..problem import DAY, Candidate
+from ..reading import Source, read_pair
+from ..reading.tim import FIRST_MJD, LAST_MJD
+from ..report.folder import Record, read_record
+from ..report.tables import csv_text
+from ..report.terminal import table
+from ..status import AMBIGUOUS, ERROR, SOLVED
+from ..storage import write_atomically, writing_to
+from ..warmup import ensure_compiled
+from . import plots
+from .future import Future
+from .horizon import SAFE_ERROR, phase_errors
+from .separating import RIVALS, merit, settling_chances
+from .spacing import MOST_NEW, schedules
+
+_ROWS = 8
+_WORTH_TRYING = 0.05
+_LONGEST_WINDOW, _HORIZON = 1500.0, 3650.0  # days
+_LOWEST_ELEVATION = {"arecibo": 70.0, "fast": 50.0}  # degrees; fixed dishes see only near the zenith
+_USUAL_ELEVATION = 15.0
+_KEPT_OPTIONS = (
+    "position_error",
+    "f0_error",
+    "f1_range",
+    "f1_sign",
+    "trust_par_errors",
+    "odds",
+    "keep_all",
+    "trust_pn",
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Advice in a sentence or two, the table behind it, and its plot."""
+
+    advice: str
+    rows: list[dict[str, Any]]
+    png: bytes
+
+    def summary(self) -> str:
+        """What the command line prints."""
+        cells = [["-" if value is None else value for value in row.values()] for row in self.rows]
+        return "\n".join([self.advice, "", *table([list(self.rows[0]), *cells])])
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Write plan.csv and plan.png."""
+        with writing_to(Path(folder)):
+            write_atomically(Path(folder, "plan.csv"), csv_text(list(self.rows[0]), self.rows))
+            write_atomically(Path(folder, "plan.png"), self.png)
+
+
+def _utc(mjd: float) -> str:
+    return (datetime(1858, 11, 17) + timedelta(days=mjd)).strftime("%Y-%m-%d %H:%M")
+
+
+def _reload(folder: Path, record: Record) -> tuple[Prepared, Options]:
+    """The pulsar as it was read or, if solved, as it was written."""
+    stored, solved = record["options"], record["status"] == SOLVED
+    keywords = {name: stored[name] for name in (*_KEPT_OPTIONS, "freeze") if stored[name] is not None}
+    keywords |= {name: stored[name] for name in ("clock_dir", "ephem") if stored[name] and Path(stored[name]).exists()}
+    options = Options(jumps="keep", **keywords | ({"trust_pn": True} if solved else {}))
+    stem = folder / ("solution" if solved else "as-read")
+    pair = read_pair(Source(f"{stem}.par"), Source(f"{stem}.tim"), options)
+    ensure_compiled()
+    return prepare(pair, options), options
+
+
+def _window(prepared: Prepared, start: float | None, stop: float | None, length: float) -> tuple[float, float]:
+    """By default from today, unless the data are so old that the question must be about their own time."""
+    last, today = float(prepared.problem.mjds[-1]), time.time() / DAY + 40587
+    start = (
+        (np.ceil(today) if last < today < last + 730 and (stop or np.inf) > today + 1 else last + 0.1)
+        if start is None
+        else start
+    )
+    stop = min(start + length, LAST_MJD) if stop is None else stop
+    if not FIRST_MJD <= start < stop <= LAST_MJD:
+        raise InputError(
+            f"the window MJD {start:g} to {stop:g} is empty or out of range; give --from before --to, as MJDs"
+        )
+    return start, stop
+
+
+def _separate(future: Future, options: Options, up: np.ndarray, name: str) -> Plan | None:
+    solution = lattice.search(future.problem, options, rivals=RIVALS)
+    chances, odds = settling_chances(future, solution, options, up)
+    if chances.max() < _WORTH_TRYING or solution.log10_odds >= np.log10(options.odds):
+        return None
+    best: list[int] = []
+    for index in np.argsort(-merit(chances, odds)):
+        if len(best) < _ROWS and all(abs(up[index] - up[other]) > 0.6 for other in best):
+            best.append(int(index))
+    elevations = future.elevations(up)
+    rows = [
+        {
+            "mjd": round(up[i], 3),
+            "utc": _utc(up[i]),
+            "elevation_deg": round(elevations[i]),
+            "chance": round(chances[i], 2),
+        }
+        for i in best
+    ]
+    advice = (
+        f"Observe near MJD {rows[0]['mjd']} ({rows[0]['utc']} UTC). One observation then settles the count with a chance"
+        f" of {chances[best[0]]:.0%}, against {chances.mean():.0%} at a random time in the window."
+    )
+    return Plan(advice, rows, plots.chance_plot(name, up, chances, best))
+
+
+def _space(future: Future, options: Options, up: np.ndarray, name: str, preface: str) -> Plan:
+    planned, afresh = schedules(future, options, up)
+    rows = [
+        {
+            "first_gap_days": each.first_gap,
+            "gap_growth": each.growth,
+            "observations": each.needed,
+            "days": each.needed and round(each.mjds[each.needed - 1] - each.mjds[0], 1),
+            "chance": round(each.chances[(each.needed or 0) - 1], 2),
+        }
+        for each in planned[:_ROWS]
+    ]
+    best = planned[0]
+    spacing = f"{best.first_gap:g} day(s) apart" + (
+        f" at first, each gap {best.growth:g} times the last" if best.growth > 1 else ""
+    )
+    advice = (
+        f"{best.needed} new observation(s), {spacing}, should give a solution: MJD {', '.join(f'{mjd:.2f}' for mjd in best.mjds[: best.needed])}."
+        if best.needed
+        else f"No schedule of {MOST_NEW} observations in this window is likely to be enough. The best has them {spacing}."
+    )
+    if afresh:
+        advice += " The TOAs so far should have been enough, so look for an orbit, a glitch or bad data; this plan stands without them."
+    return Plan(preface + advice, rows, plots.schedule_plot(name, planned[:4]))
+
+
+def _keep(prepared: Prepared, site: str, name: str, start: float | None, stop: float | None) -> Plan:
+    problem, last = prepared.problem, float(prepared.problem.mjds[-1])
+    start, stop = _window(prepared, last + 1 if start is None else start, stop, _HORIZON)
+    track = track_site(site, start, stop, prepared.environment, step=max((stop - start) // 1000, 1.0))
+    mjds = track.start + track.step * np.arange(1, len(track.rows) - 1)
+    fit = rough_fit(
+        problem,
+        Candidate(np.nan_to_num(problem.hints), problem.known, np.zeros(problem.timing.reference.size), 1.0, ""),
+    )
+    formal, cautious = phase_errors(Future(problem, track), fit, mjds)
+    unsafe = mjds[(cautious > SAFE_ERROR) & (mjds > last)]
+    advice = (
+        f"The count stays safe until MJD {unsafe[0]:.0f} ({_utc(unsafe[0])[:10]}), {unsafe[0] - last:.0f} days after the last TOA."
+        if unsafe.size
+        else f"The count stays safe to the end of the window, MJD {stop:.0f}."
+    )
+    rows = [
+        {
+            "mjd": round(mjds[i]),
+            "utc": _utc(mjds[i])[:10],
+            "error_turns": float(f"{cautious[i]:.2g}"),
+            "safe": bool(cautious[i] <= SAFE_ERROR),
+        }
+        for i in np.unique(np.geomspace(min(10, mjds.size), mjds.size, _ROWS).astype(int) - 1)
+    ]
+    return Plan(
+        advice + " A glitch would end that at once.", rows, plots.horizon_plot(name, mjds, formal, cautious, SAFE_ERROR)
+    )
+
+
+def plan(
+    folder: str | PathLike[str],
+    start: float | None = None,
+    stop: float | None = None,
+    *,
+    min_elevation: float | None = None,
+) -> Plan:
+    """What to observe next, for a folder that `solve` or `update` wrote. Nothing is written until `Plan.write`.
+
+    Args:
+        folder: the result folder.
+        start: the first MJD to consider. The default is today, or the last TOA if that is over two years old.
+        stop: the last. The default is 120 days on, or ten years for a solved pulsar.
+        min_elevation: degrees above which the source counts as up. The default is 15, or more for a fixed dish.
+    """
+    record = read_record(Path(folder))
+    if record["status"] == ERROR:
+        raise InputError(
+            "this result is an error, so there is nothing to plan from; mend the input and solve again", folder
+        )
+    prepared, options = _reload(Path(folder), record)
+    site, name = str(prepared.toas.table["obs"][-1]), record["name"]
+    if record["status"] == SOLVED:
+        return _keep(prepared, site, name, start, stop)
+    start, stop = _window(prepared, start, stop, 120.0)
+    if stop - start > _LONGEST_WINDOW:
+        raise InputError(f"the window is longer than the limit of {_LONGEST_WINDOW:g} days; bring --to nearer")
+    future = Future(prepared.problem, track_site(site, start, stop, prepared.environment))
+    lowest = _LOWEST_ELEVATION.get(site, _USUAL_ELEVATION) if min_elevation is None else min_elevation
+    up = future.times_up(start, stop, lowest)
+    if not up.size:
+        raise InputError(
+            f"the source is never {lowest:g} degrees up at {site} in this window; lower --min-elevation, or widen the window"
+        )
+    if record["status"] != AMBIGUOUS:
+        return _space(future, options, up, name, "")
+    return _separate(future, options, up, name) or _space(
+        future, options, up, name, "No single observation is likely to settle it. "
+    )

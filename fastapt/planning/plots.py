@@ -1,0 +1,39 @@
+"""The plot of each kind of plan."""
+
+from fastapt_kernels.jit import Floats
+
+from ..report.canvas import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure, png
+from .spacing import Schedule
+
+
+def chance_plot(name: str, mjds: Floats, chances: Floats, best: list[int]) -> bytes:
+    figure, (axes,) = new_figure(f"{name}: when to observe", row_height=3.4)
+    axes.plot(mjds, 100 * chances, ".", color=BLUE, ms=3, label="the source is up")
+    axes.plot(mjds[best], 100 * chances[best], "o", color=ORANGE, label="best times")
+    axes.set_ylim(-3, 103)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
+    label(axes, "One more observation", "MJD", "Chance of settling the count (%)")
+    return png(figure)
+
+
+def schedule_plot(name: str, schedules: list[Schedule]) -> bytes:
+    figure, (axes,) = new_figure(f"{name}: how to space new observations", row_height=3.4)
+    for schedule, colour in zip(schedules, (BLUE, ORANGE, GREEN, GREY), strict=False):
+        spacing = f"{schedule.first_gap:g} d apart" + f", growing x {schedule.growth:g}" * (schedule.growth > 1)
+        counts = range(1, len(schedule.chances) + 1)
+        axes.plot(counts, [100 * chance for chance in schedule.chances], "o-", color=colour, ms=4, label=spacing)
+    axes.set_ylim(-3, 103)
+    axes.legend(frameon=False)
+    label(axes, "The best schedules", "New observations", "Chance of a solution (%)")
+    return png(figure)
+
+
+def horizon_plot(name: str, mjds: Floats, formal: Floats, cautious: Floats, safe: float) -> bytes:
+    figure, (axes,) = new_figure(f"{name}: how long the count stays safe", row_height=3.4)
+    axes.plot(mjds, cautious, color=BLUE, label="allowing for timing noise not yet seen")
+    axes.plot(mjds, formal, color=GREY, label="from the fit alone")
+    axes.axhline(safe, color=RED, lw=1, ls="--", label="1 in 1000 of slipping a turn")
+    axes.set_yscale("log")
+    axes.legend(frameon=False)
+    label(axes, "With no new observations", "MJD", "Error of the predicted phase (turns)")
+    return png(figure)

@@ -1,0 +1,35 @@
+"""How well the observations so far foretell the phase of a new one."""
+
+import numpy as np
+
+from fastapt_kernels.coordinates import linearise
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.layout import Timing
+from fastapt_kernels.least_squares import covariance_root, triangularise
+
+from ..lattice.blocks import find_blocks
+from ..lattice.orbits import orbit_root
+from ..lattice.priors import prior_space
+from ..options import Options
+from ..problem import Problem
+
+_FLAT = 1e6  # turns: a prior that says nothing
+
+
+def prior_columns(problem: Problem, options: Options, timing: Timing, model: Floats) -> Floats:
+    """What each independent unit Gaussian of the usual prior does to the phase, at every column of `timing`."""
+    space = prior_space(problem, options, orbit_root(problem))
+    return linearise(timing, space.centre, space.basis, model)[1] * space.usual[:, None]
+
+
+def predicted_errors(problem: Problem, columns: Floats, flat: Floats, weights: Floats) -> Floats:
+    """The error of the phase, in turns, at the columns beyond the problem's TOAs.
+
+    `columns` have unit priors and `flat` have none. `weights` are the TOAs' inverse errors.
+    """
+    count, offsets = weights.size, find_blocks(problem).offsets
+    offsets = np.hstack((offsets, np.repeat(offsets[:, -1:], columns.shape[1] - count, axis=1)))
+    flat = flat / np.maximum(np.abs(flat[:, :count]).max(axis=1, keepdims=True), 1e-300)
+    columns = np.vstack((_FLAT * offsets, columns, _FLAT * flat))
+    root = covariance_root(triangularise(np.hstack((columns[:, :count] * weights, np.eye(len(columns)))), len(columns)))
+    return np.linalg.norm(root.T @ columns[:, count:], axis=0)

@@ -1,0 +1,67 @@
+"""When one more observation would best tell the rival counts apart."""
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.phase import trial_phases
+
+from ..lattice.blocks import find_blocks
+from ..lattice.rungs import log_bad_prior
+from ..options import Options
+from ..problem import Solution
+from .future import Future
+from .prediction import predicted_errors, prior_columns
+
+RIVALS = 40
+_OUTCOMES = np.array([-1.47, -0.79, -0.37, 0.0, 0.37, 0.79, 1.47])  # equally likely, in sigmas
+
+
+def _predictions(future: Future, solution: Solution, options: Options, mjds: Floats) -> tuple[Floats, Floats]:
+    """Each candidate's phase at each time, and the error that a measured phase has about any of them."""
+    problem, leader, timing = future.problem, solution.candidates[0], future.timing(mjds)
+    count, block = problem.errors.size, find_blocks(problem).block
+    phases = trial_phases(timing, np.array([candidate.model for candidate in solution.candidates]))
+    for row, candidate in zip(phases, solution.candidates, strict=True):
+        weights = (candidate.kept + 1e-12) * (block == block[-1]) / problem.errors**2
+        row -= np.average(row[:count] - candidate.counts, weights=weights)
+    looseness = max(solution.scatter / future.typical_error, 1.0)
+    columns = prior_columns(problem, options, timing, leader.model)
+    errors = predicted_errors(problem, columns, columns[:0], leader.kept / (looseness * problem.errors))
+    return phases[:, count:], np.hypot(errors, looseness * future.typical_error)
+
+
+def settling_chances(future: Future, solution: Solution, options: Options, mjds: Floats) -> tuple[Floats, Floats]:
+    """For an observation at each time: the chance that it ends in `solved`, and the log10 odds that it leaves.
+
+    Each candidate is the truth in turn. The verdict's other hypotheses stay in play: counts not listed,
+    incoherence, a slipped turn at the new observation, and its being bad.
+    """
+    phases, errors = _predictions(future, solution, options, mjds)
+    shares = np.array([candidate.probability for candidate in solution.candidates])
+    unlisted, bad = max(1 - shares.sum(), 0.0), np.exp(log_bad_prior(1, future.problem.observation[-1] + 2))
+    chances, odds = np.zeros(mjds.size), np.zeros(mjds.size)
+
+    def density(misses: Floats) -> Floats:
+        return np.exp(-0.5 * (misses / errors) ** 2) / (np.sqrt(2 * np.pi) * errors)
+
+    def wrapped(misses: Floats) -> Floats:
+        near = np.abs(misses - np.rint(misses))
+        return np.where(errors < 0.35, density(near) + density(1 - near), 1.0)
+
+    for truth in np.flatnonzero(shares > 1e-3 * shares.max()):
+        others = np.arange(shares.size) != truth
+        for miss in _OUTCOMES[:, None] * errors:
+            slipped = density(1 - miss) + density(1 + miss) + (errors > 0.35)
+            against = shares[others] @ wrapped(phases[truth] + miss - phases[others]) + unlisted
+            ratio = (
+                shares[truth] * density(miss) / (against + shares[truth] * slipped + bad * (1 - shares[truth]) + 1e-12)
+            )
+            weight = shares[truth] / _OUTCOMES.size
+            chances += weight * (ratio >= options.odds)
+            odds += weight * np.log10(ratio + 1e-12)
+    return chances / max(1 - solution.incoherent, shares.sum(), 1e-300), odds / max(shares.sum(), 1e-300)
+
+
+def merit(chances: Floats, odds: Floats) -> Floats:
+    """The chance first. The odds decide between times at which it is much the same."""
+    return chances + 0.1 * np.minimum(odds, 5.0)

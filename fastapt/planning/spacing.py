@@ -1,0 +1,81 @@
+"""Which spacing of new observations would lead to a solution soonest."""
+
+from math import erf, log
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.averaging import split
+from fastapt_kernels.factor import factorise
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.least_squares import covariance_root, with_prior
+from fastapt_kernels.lll import reduce_basis
+
+from ..options import Options
+from .future import Future
+from .prediction import prior_columns
+
+MOST_NEW = 14
+_FIRST_GAPS = (0.1, 0.3, 1.0, 2.0, 4.0, 8.0, 15.0)
+_GROWTHS = (1.0, 1.5)
+_LIKELY = 0.9
+_MOST_OLD = 150
+
+
+class Schedule(NamedTuple):
+    first_gap: float  # days
+    growth: float  # each gap is this many times the one before
+    mjds: Floats
+    chances: list[float]  # of a solution, after each observation
+
+    @property
+    def needed(self) -> int | None:
+        return next((count for count, chance in enumerate(self.chances, 1) if chance >= _LIKELY), None)
+
+
+def _chance(columns: Floats, variances: Floats, odds: float) -> float:
+    """That the true count is found (Teunissen 1998), and that it beats incoherence by `odds`."""
+    size = variances.size - 1
+    if size < 1:
+        return 0.0
+    spread = np.vstack((columns[:, 1:] - columns[:, :1], np.full(size, np.sqrt(variances[0]))))
+    lower, diagonal, _ = factorise(spread, variances[1:].copy(), np.ones(size, np.int64), size)
+    reduce_basis(lower, diagonal, np.zeros(size))
+    # The true count wins by the odds if it is off by less than half a turn, less a margin.
+    found = np.prod([max(erf((0.5 - variance * log(odds)) / np.sqrt(2 * variance)), 0.0) for variance in diagonal])
+    evidence = -0.5 * np.log(2 * np.pi * np.e * diagonal).sum()
+    return float(found * (1 + erf((evidence - log(odds) - 2) / np.sqrt(size))) / 2)
+
+
+def schedules(future: Future, options: Options, up: Floats) -> tuple[list[Schedule], bool]:
+    """Schedules within the times `up`, the best first, and whether they must do without the old observations.
+
+    They must if those should already have been enough, since something in them is then amiss.
+    """
+    problem = future.problem
+    count, old = problem.errors.size, int(problem.observation[-1]) + 1
+    columns = prior_columns(problem, options, future.timing(up), np.zeros(problem.timing.reference.size))
+    means, weights, contrasts, _ = split(
+        np.zeros(count), columns[:, :count].copy(), problem.errors, problem.observation, old, np.ones(count, bool)
+    )
+    root = covariance_root(with_prior(contrasts, np.ones(len(columns)))[0]).T
+    past, ahead, variances = (root @ means[:-1])[:, -_MOST_OLD:], root @ columns[:, count:], 1 / weights[-_MOST_OLD:]
+    afresh = _chance(past, variances, options.odds) > _LIKELY
+    if afresh:
+        past, variances = past[:, :0], variances[:0]
+    planned = []
+    for gap, growth in ((gap, growth) for gap in _FIRST_GAPS for growth in _GROWTHS):
+        wanted = up[0] + np.concatenate(([0], np.cumsum(gap * growth ** np.arange(MOST_NEW - 1))))
+        places = np.unique(np.abs(up[:, None] - wanted[wanted <= up[-1]]).argmin(axis=0))
+        chances = [
+            _chance(
+                np.hstack((past, ahead[:, places[:new]])),
+                np.append(variances, [future.typical_error**2] * new),
+                options.odds,
+            )
+            for new in range(1, places.size + 1)
+        ]
+        planned.append(Schedule(gap, growth, up[places], chances))
+    return sorted(
+        planned, key=lambda each: (each.needed or MOST_NEW + 1, -each.chances[(each.needed or 0) - 1])
+    ), afresh

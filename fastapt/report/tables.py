@@ -1,0 +1,23 @@
+"""CSV in which a user's text stays text."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from io import StringIO
+
+from ..errors import printable
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]], heading: bool = True) -> str:
+    text = StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([columns] * heading)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()

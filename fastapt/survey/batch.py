@@ -1,0 +1,131 @@
+"""Solving every pulsar of a folder or a manifest, and taking up again where an earlier run stopped."""
+
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..bridge.data_files import ClockFolders, find_ephemeris
+from ..errors import InputError
+from ..options import Options, merge_options
+from ..reading.text import read_bytes
+from ..report.folder import RECORD, Record, error_record, record_text, write_folder
+from ..report.tables import csv_text
+from ..solving import solve
+from ..solving.result import Files, result_files
+from ..solving.solve import check_options
+from ..status import ERROR
+from ..storage import spare_inputs, write_atomically, writing_to
+from .cases import Case, find_cases
+from .fingerprint import file_digests, finished_record, settings_digest
+from .running import Progress, run_tasks
+from .workers import Failure
+
+SUMMARY = "summary.csv"
+COLUMNS = (
+    "name", "status", "log10_odds", "toas", "toas_kept", "rms_us", "reduced_chi2", "F0", "F1",
+    "search_seconds", "total_seconds", "folder", "message",
+)  # fmt: skip
+
+
+def summary_row(name: str, folder: str, record: Record) -> Record:
+    values = {key: record["parameters"].get(key, {}).get("value") for key in ("F0", "F1")}
+    seconds = {f"{key}_seconds": record["timings"].get(key) for key in ("search", "total")}
+    row = record.get("fit", {}) | record | values | seconds
+    return {column: row.get(column) for column in COLUMNS} | {
+        "name": name,
+        "folder": folder,
+        "message": "; ".join(record["reasons"]),
+    }
+
+
+def _may_include(tim: str) -> bool:
+    with suppress(InputError):
+        return b"include" in read_bytes(tim).replace(b"\0", b"").lower()
+    return False
+
+
+@dataclass(frozen=True)
+class _Solver:
+    """What a worker does with one case. It only reads: the files go back to be written in one place."""
+
+    options: Options
+    plots: bool
+    settings: str
+
+    def __call__(self, case: Case) -> tuple[Record, Files, list[str]]:
+        digests = file_digests([case.par, case.tim])  # before reading, so that a change meanwhile shows next time
+        try:
+            result = solve(case.par, case.tim, self.options)
+        except InputError as error:
+            record, files = error_record(case.name, str(error)), Files()
+            settled = not _may_include(case.tim)  # else the fault may be in a file whose change would go unseen
+        else:
+            record, files, settled = result.record, result_files(result, self.plots), True
+            digests |= file_digests(path for path in record["inputs"] if path not in digests)
+        record["case"] = case.name
+        if settled:
+            record["fingerprint"] = {"settings": self.settings, "inputs": digests, "outputs": sorted(files)}
+        return summary_row(case.name, case.folder, record), files | {RECORD: record_text(record)}, list(digests)
+
+
+def _store(case: Case, outcome: Any, out: Path) -> Record:
+    if isinstance(outcome, Failure):
+        record = error_record(case.name, outcome.message) | {"case": case.name}
+        outcome = summary_row(case.name, case.folder, record), {RECORD: record_text(record)}, [case.par, case.tim]
+    row, files, inputs = outcome
+    try:
+        write_folder(out / case.folder, files, inputs, failed=row["status"] == ERROR)
+    except InputError as error:
+        return summary_row(case.name, case.folder, error_record(case.name, str(error)))
+    return dict(row)
+
+
+def batch(
+    source: str | PathLike[str],
+    out: str | PathLike[str],
+    options: Options | None = None,
+    *,
+    jobs: int | None = None,
+    client: Any = None,
+    plots: bool = True,
+    timeout: float = 900.0,
+    progress: bool = False,
+    **keywords: Any,
+) -> list[dict[str, Any]]:
+    """Solve many pulsars into `out/NAME/`, and return the rows of `out/summary.csv`.
+
+    A pulsar whose result is already there, for the same input and options, is not solved again.
+
+    Args:
+        source: a folder of NAME.par and NAME.tim, or a manifest CSV with the columns name, par and tim.
+        out: the output folder.
+        options: an `Options`. Its fields can also be given as keywords.
+        jobs: worker processes. The default is one a core.
+        client: a Dask Client, or a scheduler's address, to use in place of local processes.
+        plots: whether to draw `residuals.png`.
+        timeout: seconds after which a pulsar is given up as an error.
+        progress: show a progress bar.
+    """
+    options, out = merge_options(options, keywords), Path(out)
+    check_options(options)
+    cases, settings = find_cases(Path(source)), settings_digest(options, plots)
+    if client is None:  # one message now, not the same one for every pulsar
+        find_ephemeris(options.ephem, None)
+        ClockFolders(options.clock_dir)
+    spare_inputs([out / SUMMARY], [str(source)])
+    with writing_to(out):
+        stored = ((case, finished_record(case, out / case.folder, settings)) for case in cases)
+        rows = {case: summary_row(case.name, case.folder, record) for case, record in stored if record}
+    waiting = [case for case in cases if case not in rows]
+    try:
+        outcomes = run_tasks(_Solver(options, plots, settings), waiting, jobs, client, timeout)
+        with Progress(len(cases), len(rows), progress and bool(waiting)) as bar, closing(outcomes):
+            for index, outcome in outcomes if waiting else ():
+                rows[waiting[index]] = _store(waiting[index], outcome, out)
+                bar.update()
+    finally:
+        with writing_to(out):
+            write_atomically(out / SUMMARY, csv_text(COLUMNS, (rows[case] for case in cases if case in rows)))
+    return [rows[case] for case in cases]

@@ -1,0 +1,82 @@
+"""Which pulsars a batch holds: the pairs in a folder, or the rows of a manifest."""
+
+import csv
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..reading import Source
+from ..reading.text import read_lines
+
+_COLUMNS = ("name", "par", "tim")
+_RESERVED = ("summary.csv", "report.html", "result.json", ".", "..")
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    folder: str  # under the output folder
+    par: str
+    tim: str
+
+
+def folder_name(name: str, is_file_name: bool = False) -> str:
+    """The name itself if it is safe as one folder's. Otherwise its tame part, with a hash to keep it distinct."""
+    if name.lower() not in _RESERVED and (is_file_name or re.fullmatch(r"\w[\w.+ -]{0,99}", name)):
+        return name
+    tame = re.sub(r"[^\w+-]+", "_", name, flags=re.ASCII).strip("_-+")[:60] or "pulsar"
+    return f"{tame}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+
+
+def _from_folder(folder: Path) -> list[Case]:
+    try:
+        pars = sorted(path for path in folder.iterdir() if path.suffix == ".par" and path.with_suffix(".tim").exists())
+    except OSError as error:
+        raise InputError(f"cannot be listed ({error.strerror}); check its permissions", folder) from None
+    if not pars:
+        raise InputError("holds no NAME.par with a NAME.tim; give a folder of pairs, or a manifest CSV", folder)
+    return [
+        Case(par.stem, folder_name(par.stem, True), str(par.absolute()), str(par.with_suffix(".tim").absolute()))
+        for par in pars
+    ]
+
+
+def _rows(manifest: Path) -> list[tuple[int, list[str]]]:
+    """The lines that hold anything, from the heading on, in the order name, par, tim."""
+    lines = read_lines(Source(str(manifest)), [])
+    for start, line in enumerate(lines[:20]):
+        for delimiter in ",;\t|":
+            heading = [cell.strip(" \"'").lower() for cell in line.split(delimiter)]
+            if set(heading) >= set(_COLUMNS):
+                reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
+                try:
+                    rows = [(start + 1 + reader.line_num, row + [""] * len(heading)) for row in reader]
+                except csv.Error as error:
+                    raise InputError(
+                        f"not CSV ({error}); mend the line", manifest, start + 1 + reader.line_num
+                    ) from None
+                cells = [(number, [row[heading.index(column)].strip() for column in _COLUMNS]) for number, row in rows]
+                return [(number, row) for number, row in cells if any(row) and not row[0].startswith("#")]
+    raise InputError("has no heading with the columns name, par and tim; add the line name,par,tim", manifest, 1)
+
+
+def _from_manifest(manifest: Path) -> list[Case]:
+    cases, seen = [], dict[str, int]()
+    for number, (name, par, tim) in _rows(manifest):
+        if not (name and par and tim):
+            raise InputError("needs a name, a par and a tim; fill in the empty cell", manifest, number)
+        folder = folder_name(name)
+        if seen.setdefault(folder.casefold(), number) != number:
+            raise InputError(
+                f"the name {name!r} is also on line {seen[folder.casefold()]}; make names distinct", manifest, number
+            )
+        cases.append(Case(name, folder, *(str(manifest.parent.absolute() / file) for file in (par, tim))))
+    if not cases:
+        raise InputError("lists no pulsars; add a row for each", manifest)
+    return cases
+
+
+def find_cases(source: Path) -> list[Case]:
+    return _from_folder(source) if source.is_dir() else _from_manifest(source)

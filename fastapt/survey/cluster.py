@@ -1,0 +1,83 @@
+"""The same tasks on a Dask distributed cluster."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from ..errors import InputError
+from .workers import Failure, Job, overran, use_one_thread
+
+_POLL = 1.0  # seconds
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A Client: the caller's own, or one made for an address and closed afterwards."""
+    if not isinstance(scheduler, str):
+        yield scheduler
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask; install the extra, with pip install ".[dask]"') from None
+    try:
+        client = Client(scheduler, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler} ({type(error).__name__}); check the address"
+        ) from None
+    with client:
+        yield client
+
+
+def _hold(job: Job) -> Job:
+    return job
+
+
+def _run(job: Job, task: Any) -> Any:
+    from ..warmup import ensure_compiled
+
+    use_one_thread()
+    ensure_compiled()
+    return job(task)
+
+
+def _outcome(future: Any) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        return Failure(f"failed on the cluster ({type(error).__name__}: {str(error)[:200]})")
+
+
+def run_on_cluster(client: Any, job: Job, tasks: Iterable[Any], timeout: float) -> Iterator[tuple[int, Any]]:
+    """As `run_locally`. Dask reruns the tasks of a worker that dies. One that overruns is abandoned, not stopped."""
+    from distributed import wait
+
+    # A task's result, unlike scattered data, can be made again if its worker is lost.
+    shared, numbered = client.submit(_hold, job, pure=False), enumerate(tasks)
+    running, started = dict[Any, int](), dict[str, float]()
+    checked = time.monotonic()
+    try:
+        while True:
+            room = max(2 * sum(client.nthreads().values()), 2) - len(running)
+            for index, task in islice(numbered, max(room, 0)):
+                running[client.submit(_run, shared, task, pure=False)] = index
+            if not running:
+                return
+            try:
+                with client.as_current():
+                    done = wait(list(running), timeout=_POLL, return_when="FIRST_COMPLETED").done
+            except TimeoutError:
+                done = set()
+            for future in done:
+                yield running.pop(future), _outcome(future)
+            if (now := time.monotonic()) > checked + _POLL:
+                executing = {key for stacks in client.call_stack().values() for key in stacks}
+                started, checked = {key: started.get(key, now) for key in executing}, now
+                for future in [each for each in running if now - started.get(each.key, now) > timeout]:
+                    future.cancel()
+                    yield running.pop(future), overran(timeout)
+    finally:
+        client.cancel([shared, *running])

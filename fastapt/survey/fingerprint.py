@@ -1,0 +1,47 @@
+"""Telling whether a stored result still answers the question that is being asked."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+
+from ..errors import InputError
+from ..options import Options
+from ..reading.text import read_bytes
+from ..report.folder import Record, read_record
+from ..version import __version__
+from .cases import Case
+
+
+def settings_digest(options: Options, plots: bool) -> str:
+    """Of all but the pulsar's own files: the options, the release, and the clock and ephemeris files named."""
+    folders = [Path(each) for each in (options.clock_dir, os.environ.get("PINT_CLOCK_OVERRIDE")) if each]
+    files = [path for folder in folders if folder.is_dir() for path in sorted(folder.iterdir())]
+    files += [Path(each) for each in (options.ephem, options.apt.maskfile) if each]
+    stamps = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.is_file()]
+    return hashlib.sha256(json.dumps([asdict(options), plots, __version__, stamps]).encode()).hexdigest()
+
+
+def file_digests(paths: Iterable[str]) -> dict[str, str | None]:
+    """None for a file that cannot be read."""
+    digests: dict[str, str | None] = {}
+    for path in paths:
+        try:
+            digests[path] = hashlib.sha256(read_bytes(path)).hexdigest()
+        except InputError:
+            digests[path] = None
+    return digests
+
+
+def finished_record(case: Case, folder: Path, settings: str) -> Record | None:
+    """The stored record, if it is whole and neither the input nor the settings have changed."""
+    try:
+        record = read_record(folder)
+        stamp = record["fingerprint"]
+        same = stamp["settings"] == settings and list(stamp["inputs"])[:2] == list(dict.fromkeys([case.par, case.tim]))
+        whole = all((folder / name).is_file() for name in stamp["outputs"])
+        return record if same and whole and file_digests(stamp["inputs"]) == stamp["inputs"] else None
+    except (InputError, KeyError, TypeError):
+        return None

@@ -1,0 +1,179 @@
+"""Simulating and solving a whole population in memory."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+
+from ..bridge.session import Environment
+from ..bridge.track import track_site
+from ..connect import connect
+from ..options import Options, Recipe, merge_options
+from ..options.declare import whole
+from ..reading import Source
+from ..report.folder import Record, record_text, strict_record
+from ..report.tables import csv_text
+from ..simulation.cadence import listed_times, time_range
+from ..simulation.draw import draw_pulsar
+from ..simulation.files import pulsar_texts
+from ..simulation.memory import problem_of
+from ..site_track import SiteTrack
+from ..solving import solve
+from ..solving.solve import check_options
+from ..status import ERROR, SOLVED
+from ..storage import spare_inputs, write_atomically, writing_to
+from ..version import FORMAT_VERSION, __version__
+from .running import Progress, run_tasks
+from .tally import WRONG, Tally
+from .workers import Failure
+
+COLUMNS = (
+    "index", "f0", "f1", "raj_deg", "decj_deg", "dm", "pb_days", "position_error_arcmin", "toa_error_turns", "toas",
+    "observations", "span_days", "mean_gap_days", "status", "log10_odds", "count_right", "toas_kept", "hypotheses",
+    "search_seconds", "total_seconds",
+)  # fmt: skip
+_CHUNK = {False: 50, True: 5}  # pulsars a task, by whether they are slow to solve
+_CHUNK_TIMEOUT = 7200.0
+
+
+@dataclass(frozen=True)
+class _Simulator:
+    """What a worker does: a range of pulsars in memory, or one of them through files and PINT."""
+
+    recipe: Recipe
+    options: Options
+    listed: Floats | None
+    track: SiteTrack
+    seed: int
+
+    def __call__(self, task: range | int) -> Any:
+        return [self.in_memory(index) for index in task] if isinstance(task, range) else self.through_files(task)
+
+    def in_memory(self, index: int) -> Record:
+        started, options = perf_counter(), self.options
+        pulsar = draw_pulsar(self.recipe, self.listed, self.seed, index)
+        problem, truth = problem_of(pulsar, self.track, options.method == "apt")
+        connection, true = connect(problem, options), pulsar.truth
+        fit, observations = connection.fit, int(problem.observation[-1]) + 1
+        slips = (fit.counts - (truth if connection.chosen is None else truth[connection.chosen]))[fit.kept]
+        values = (
+            index, true["F0"], true["F1"], true["RAJ"], true["DECJ"], true["DM"], true.get("PB"), round(pulsar.position_error, 3),
+            pulsar.error, truth.size, observations, round(problem.span, 2), round(problem.span / max(observations - 1, 1), 2),
+            connection.status, round(connection.solution.log10_odds, 2), bool(pulsar.coherent and (slips == slips[0]).all()),
+            slips.size, connection.solution.hypotheses, round(connection.timings["search"], 6), round(perf_counter() - started, 6),
+        )  # fmt: skip
+        return dict(zip(COLUMNS, values, strict=True))
+
+    def through_files(self, index: int) -> Record:
+        pulsar, row = draw_pulsar(self.recipe, self.listed, self.seed, index), self.in_memory(index)
+        texts = pulsar_texts(f"pulsar{index}", pulsar, self.recipe, self.options.clock_dir)
+        result = solve(Source("par", texts["par"]), Source("tim", texts["tim"]), self.options)
+        pairs = zip(result.pulse_numbers, texts.get("pn", "").split(), strict=False)
+        right = len({found - int(true) for found, true in pairs if found is not None}) == 1
+        solved, near = result.status == SOLVED, abs(result.log10_odds - row["log10_odds"]) < 0.5
+        return {
+            "index": index,
+            "in_memory": {key: row[key] for key in ("status", "log10_odds", "count_right")},
+            "through_files": {"status": result.status, "log10_odds": result.log10_odds, "count_right": right},
+            "agrees": (solved == (row["status"] == SOLVED) or near) and (not solved or right == row["count_right"]),
+        }
+
+
+def _in_order(outcomes: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
+    early, wanted = {}, 0
+    for index, outcome in outcomes:
+        early[index] = outcome
+        while wanted in early:
+            yield wanted, early.pop(wanted)
+            wanted += 1
+
+
+def _summary(simulator: _Simulator, tally: Tally, checks: list[Record], seconds: float) -> Record:
+    count = tally.outcomes.total()
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "count": count,
+        "seed": simulator.seed,
+        "outcomes": {name: tally.outcomes[name] for name in (SOLVED, WRONG, "ambiguous", "unsolved", ERROR)},
+        "count_right": tally.right,
+        "seconds": seconds,
+        "pulsars_a_second": count / seconds,
+        "calibration": tally.calibration(),
+        "checks": checks,
+        "recipe": asdict(simulator.recipe),
+        "options": asdict(simulator.options),
+    }
+
+
+def population(
+    count: int,
+    out: str | PathLike[str],
+    recipe: Recipe | None = None,
+    options: Options | None = None,
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    client: Any = None,
+    check: int = 6,
+    plots: bool = True,
+    progress: bool = False,
+    **keywords: Any,
+) -> dict[str, Any]:
+    """Simulate and solve `count` pulsars. Writes population.csv, .json and .png, and returns what the JSON holds.
+
+    Args:
+        count: how many pulsars.
+        out: the output folder.
+        recipe: a `Recipe`. Its fields can also be given as keywords, and `f0_error` then means the recipe's.
+        options: an `Options`, likewise.
+        seed: pulsar N is the same as the Nth that `simulate` writes with this seed.
+        jobs: worker processes. The default is one a core.
+        client: a Dask Client, or a scheduler's address, to use in place of local processes.
+        check: how many pulsars, chosen at random, also go through files and PINT.
+        plots: whether to draw population.png.
+        progress: show a progress bar.
+    """
+    started, out, count = perf_counter(), Path(out), whole(1)(count)
+    recipe = replace(recipe or Recipe(), **Recipe.take(keywords))
+    options, listed = merge_options(options, keywords), listed_times(recipe)
+    check_options(options)
+    spare_inputs([out / "population.csv"], [recipe.cadence])
+    environment = Environment.choose(options.ephem, options.clock_dir, None, "TT(TAI)")
+    simulator = _Simulator(
+        recipe, options, listed, track_site(recipe.tzrsite, *time_range(recipe, listed), environment), seed
+    )
+    size = _CHUNK[bool(recipe.binary or options.method == "apt")]
+    sample = sorted(np.random.default_rng(seed).choice(count, min(check, count), replace=False).tolist())
+    tasks = [*sample, *(range(start, min(start + size, count)) for start in range(0, count, size))]
+    tally, checks, growing = Tally(), [], out / "population.unfinished.csv"
+    outcomes = run_tasks(simulator, tasks, jobs, client, _CHUNK_TIMEOUT)
+    with writing_to(out), growing.open("w", newline="") as file, Progress(count, 0, progress) as bar, closing(outcomes):
+        file.write(csv_text(COLUMNS, []))
+        for place, outcome in _in_order(outcomes):
+            task, failed = tasks[place], isinstance(outcome, Failure)
+            if isinstance(task, range):
+                rows = [{"index": index, "status": ERROR} for index in task] if failed else outcome
+                file.write(csv_text(COLUMNS, rows, heading=False))
+                file.flush()
+                tally.add(rows)
+                bar.update(len(rows))
+            else:
+                checks.append({"index": task, "agrees": False, "failure": outcome.message} if failed else outcome)
+    summary = strict_record(_summary(simulator, tally, checks, perf_counter() - started))
+    with writing_to(out):
+        growing.replace(out / "population.csv")
+        write_atomically(out / "population.json", record_text(summary))
+        (out / "population.png").unlink(missing_ok=True)
+        if plots:
+            from .population_plot import population_plot
+
+            write_atomically(out / "population.png", population_plot(tally))
+    return summary

@@ -1,0 +1,115 @@
+"""Local worker processes, any of which can die or overrun without harm to the others.
+
+The standard library's pools share one queue, so they lose every task when one worker is killed.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from fastapt_kernels.threaded import limit_threads
+
+Job = Callable[[Any], Any]
+_TRIES = 2
+
+
+class Failure(NamedTuple):
+    """In place of the result of a task that gave none."""
+
+    message: str
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def use_one_thread() -> None:
+    limit_threads(1)
+    threadpool_limits(1)
+
+
+def overran(seconds: float) -> Failure:
+    return Failure(f"not finished within {seconds:g} s; raise --timeout")
+
+
+def _follow(parent: int) -> None:
+    """End this worker if its parent is killed outright."""
+    while os.getppid() == parent:
+        time.sleep(0.3)
+    os._exit(1)
+
+
+def _serve(job: Job, pipe: Connection, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    use_one_thread()
+    with suppress(EOFError, OSError):
+        while True:
+            task = pipe.recv()
+            try:
+                outcome = job(task)
+            except Exception as error:
+                outcome = Failure(f"internal error ({type(error).__name__}: {error}); please report it")
+            pipe.send(outcome)
+
+
+class _Worker:
+    def __init__(self, job: Job) -> None:
+        # A fork inherits PINT and the kernels already loaded, which saves seconds a worker.
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(job, theirs, os.getpid()), daemon=True)
+        self.process.start()
+        theirs.close()
+        self.index, self.task, self.tries, self.deadline = 0, None, 0, 0.0
+
+    def give(self, index: int, task: Any, tries: int, timeout: float) -> None:
+        self.index, self.task, self.tries, self.deadline = index, task, tries + 1, time.monotonic() + timeout
+        with suppress(OSError):  # if it has just died, reading from it will tell
+            self.pipe.send(task)
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+def run_locally(job: Job, tasks: Iterable[Any], jobs: int, timeout: float) -> Iterator[tuple[int, Any]]:
+    """Yield each task's place and its result or Failure, as it finishes. A killed worker's task gets one more try."""
+    fresh, again = ((index, task, 0) for index, task in enumerate(tasks)), deque[tuple[int, Any, int]]()
+    idle, busy, finished = list[_Worker](), list[_Worker](), list[tuple[int, Any]]()
+    try:
+        while True:
+            while len(busy) < jobs and (entry := again.popleft() if again else next(fresh, None)):
+                busy.append(idle.pop() if idle else _Worker(job))
+                busy[-1].give(*entry, timeout)
+            yield from finished  # only now, so that the workers do not wait for the caller
+            if not busy:
+                return
+            patience = min(worker.deadline for worker in busy) - time.monotonic()
+            ready, finished = wait([worker.pipe for worker in busy], min(max(patience, 0), 3600)), []
+            for worker in [each for each in busy if each.pipe in ready or each.deadline < time.monotonic()]:
+                busy.remove(worker)
+                try:
+                    finished.append((worker.index, worker.pipe.recv() if worker.pipe in ready else overran(timeout)))
+                except (EOFError, OSError):
+                    worker.stop()
+                    if worker.tries < _TRIES:
+                        again.append((worker.index, worker.task, worker.tries))
+                    else:
+                        finished.append((worker.index, Failure("its worker process died twice; is memory short?")))
+                else:
+                    idle.append(worker) if worker.pipe in ready else worker.stop()
+    finally:
+        for worker in idle + busy:
+            worker.stop()
