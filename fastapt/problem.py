@@ -71,6 +71,11 @@ class Problem:
         return self.timing.orbit != at.ISOLATED
 
     @cached_property
+    def observation_days(self) -> Floats:
+        """The mean MJD of each observation."""
+        return np.bincount(self.observation, self.mjds) / np.bincount(self.observation)
+
+    @cached_property
     def has_bandwidth(self) -> bool:
         """Whether the frequencies differ enough for DM to matter."""
         return bool(self.frequencies.max() > 1.002 * self.frequencies.min())

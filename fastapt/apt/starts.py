@@ -47,8 +47,7 @@ def first_observation(problem: Problem) -> Start:
 
 def _by_observations(problem: Problem) -> Iterator[Start]:
     """The densest observation, with its closest neighbour if it has a single time."""
-    sizes = np.bincount(problem.observation)
-    days = np.bincount(problem.observation, problem.mjds) / sizes
+    days = problem.observation_days
     for index in np.argsort(-density(days), kind="stable").tolist():
         lasts = np.ptp(problem.mjds[problem.observation == index]) * DAY > 60
         yield observations(problem, *((index, index) if lasts else _with_neighbour(days, index)))

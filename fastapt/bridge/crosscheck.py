@@ -12,7 +12,7 @@ from ..fitting.weighting import Weighting
 from ..options import Options
 from .export import Exported, record_fit
 from .prepare import Prepared, make_problem
-from .session import quiet
+from .session import offline
 
 _LARGEST_SHIFT = 0.05  # sigmas
 _LARGEST_ERROR_CHANGE = 0.05  # relative
@@ -79,7 +79,7 @@ def _reanchor(exported: Exported, fit: Fit, options: Options) -> tuple[Exported,
 
 def crosscheck(prepared: Prepared, exported: Exported, fit: Fit, options: Options) -> tuple[Exported, CrossCheck]:
     """Also returns the solution, which is refined if PINT agreed on the pulse numbers but not on the fit."""
-    with quiet(prepared.environment.verbose):
+    with offline(prepared.environment):
         check = _compare(exported, fit)
         if check.agrees or not check.pulse_numbers_agree:
             return exported, check

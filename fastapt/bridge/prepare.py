@@ -21,7 +21,7 @@ from ..problem import DAY, Problem, StatedNoise
 from ..reading import Pair
 from ..reading.par_lines import Par
 from .parameter_map import ParameterMap, value_of
-from .session import Environment, quiet
+from .session import Environment, offline, quiet
 from .stated import canonical, describe_parameters
 from .toas import load_toas
 
@@ -147,7 +147,7 @@ def prepare(pair: Pair, options: Options, verbose: bool = False) -> Prepared:
     order = np.array(sorted(keys, key=keys.__getitem__))
     planets = "PLANET_SHAPIRO" in model.params and bool(model.PLANET_SHAPIRO.value)
     toas = load_toas([pair.toas[i] for i in order], environment, planets)
-    with quiet(verbose):
+    with offline(environment):  # an ecliptic model goes back to the ephemeris
         try:
             epoch_gap = _centre_epoch(model, toas.get_mjds().value, repairs)
             problem, mapping = make_problem(model, toas, options, epoch_gap)

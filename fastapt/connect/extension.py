@@ -5,22 +5,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastapt_kernels import layout as at
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Flags, Floats
 
 from ..fitting import Fit, Noise
-from ..fitting.ends import bad_observations
+from ..fitting.ends import bad_observations, log_odds_against_glitch
 from ..fitting.gls import fit_counts
 from ..fitting.noise import excess_sigmas, measure_noise
 from ..fitting.weighting import Weighting
 from ..options import Options
 from ..problem import DAY, Problem
-from ..status import SOLVED
+from ..status import SOLVED, UNSOLVED
 from .judged import Connection, connect
 
 _GLITCH_SIGMAS = 7.0
 _MISFIT_SIGMAS = 4.0
 _WANDER = 0.02  # turns that timing noise may add to any prediction
-_PREDICTABLE = 0.12  # turns
+_PREDICTABLE = 0.1  # turns
+_GLITCH_A_GAP = 1e-3  # far more wary than a first solve, since what is held back now can be taken in next time
+_COST_OF_NEW_NOISE = 4.0  # of log odds
+_EPOCH_ODDS = 300.0
+_LOOK_BACK = 10  # observations
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,6 @@ class Glitch:
     after: float  # it happened between these MJDs
     before: float
     delta_f0: float | None  # Hz, if it is small enough to count through
-
-
-def _observation_days(problem: Problem) -> Floats:
-    return np.bincount(problem.observation, problem.mjds) / np.bincount(problem.observation)
 
 
 def _with_ramp(fit: Fit, ramp: Floats) -> Fit:
@@ -48,7 +48,7 @@ def _with_ramp(fit: Fit, ramp: Floats) -> Fit:
 
 def _small_glitch(fit: Fit, earliest: float) -> Glitch | None:
     """A sudden spin-up after `earliest` that the fit has bent to follow."""
-    problem, days = fit.problem, _observation_days(fit.problem)[~bad_observations(fit)]
+    problem, days = fit.problem, fit.problem.observation_days[~bad_observations(fit)]
     first = max(int(np.searchsorted(days, earliest - 0.5)) - 1, 0)
     if days.size - first < 3:
         return None
@@ -73,70 +73,101 @@ def _small_glitch(fit: Fit, earliest: float) -> Glitch | None:
     return Glitch(float(epochs[best]), float(days[last_before]), float(days[last_before + 1]), float(stepped.model[-1]))
 
 
-def _first_misfit(problem: Problem, old: Fit, start: int) -> tuple[int, bool]:
-    """Predict each new observation from those before, as far as that works.
-
-    Returns where it stops, and whether that is because two in three miss rather than cannot be predicted.
-    """
-    kept = problem.known.copy()
-    counts = np.where(kept, problem.hints, 0.0)
-    fit, misses = fit_counts(problem, Weighting(problem, old.noise, kept), counts, old.free, old.model), list[int]()
-    for observation in range(start, problem.observation[-1] + 1):
-        members = problem.observation == observation
-        residuals, errors = fit.white_residuals[members], fit.weighting.errors[members]
-        spread = fit.model_variances[members].mean()
-        near = np.abs(residuals - np.rint(residuals)) < _MISFIT_SIGMAS * np.sqrt(spread + errors**2) + _WANDER
-        mean = np.average(residuals - np.rint(residuals), weights=near / errors**2 + 1e-30)
-        if spread > _PREDICTABLE**2:
-            return (misses[-1], True) if misses and misses[-1] == observation - 1 else (observation, False)
-        if (
-            2 * near.sum() <= near.size
-            or abs(mean) > _MISFIT_SIGMAS * np.sqrt(spread + 1 / (near / errors**2).sum()) + _WANDER
-        ):
-            if misses and misses[-1] >= observation - 2:
-                return misses[-1], True
-            misses.append(observation)
-        else:
-            kept, counts = fit.kept.copy(), fit.counts.copy()
-            kept[members], counts[members] = near, counts[members] + np.rint(residuals)
-            fit = fit.refit(kept=kept, counts=counts)
-    return (misses[-1], True) if misses else (int(problem.observation[-1]) + 1, False)
+def _misses(fit: Fit, observation: int) -> bool | None:
+    """Whether an observation that the fit leaves out is far from its prediction, or None if there is no telling."""
+    members = fit.problem.observation == observation
+    residuals, errors = fit.white_residuals[members], fit.weighting.errors[members]
+    spread, mean = fit.model_variances[members].mean(), np.exp(2j * np.pi * residuals) @ errors**-2.0
+    if spread > _PREDICTABLE**2:
+        return None
+    return bool(
+        abs(np.angle(mean)) / (2 * np.pi) > _MISFIT_SIGMAS * np.sqrt(spread + 1 / (errors**-2.0).sum()) + _WANDER
+    )
 
 
-def _trailing_misfits(fit: Fit, start: int) -> bool:
-    """Whether, from some new observation on, at least two and at least half are far off."""
-    far = np.bincount(fit.problem.observation, np.abs(fit.white_residuals) > 3.5 * fit.weighting.errors) > 0
-    bad = np.cumsum((bad_observations(fit) & far)[start:][::-1])
-    return bool(((bad >= 2) & (2 * bad >= np.arange(1, bad.size + 1))).any())
+def _over_all(problem: Problem, part: Connection, chosen: Flags) -> Fit:
+    """The fit of some TOAs, with the others present but left out."""
+    kept, counts = np.zeros(chosen.size, bool), np.zeros(chosen.size)
+    kept[chosen], counts[chosen] = part.fit.kept, part.fit.counts
+    return fit_counts(problem, Weighting(problem, part.fit.noise, kept), counts, part.fit.free, part.fit.model)
+
+
+def _first_miss(fit: Fit, start: int) -> int:
+    """Take in each new observation in turn, up to the first that those before it fail to predict."""
+    for observation in range(start, fit.problem.observation[-1] + 1):
+        if _misses(fit, observation) is not False:
+            return observation
+        members = fit.problem.observation == observation
+        slips = np.rint(fit.white_residuals) * members
+        near = (
+            np.abs(fit.white_residuals - slips) < 5 * np.sqrt(fit.model_variances + fit.weighting.errors**2) + _WANDER
+        )
+        fit = fit.refit(kept=fit.kept | (members & near), counts=fit.counts + slips)
+    return int(fit.problem.observation[-1]) + 1
+
+
+def _first_unconfirmed(fit: Fit, old: Fit, start: int) -> int | None:
+    """If the new data show any trouble: from where on they are not 1000 times likelier connected than glitched."""
+    bad, noisier = bad_observations(fit), fit.noise.is_correlated and not old.noise.is_correlated
+    inward = np.arange(bad.size - 1, max(start - 2, bad.size - _LOOK_BACK), -1)
+    if inward.size < 2 or not (noisier or bad[inward[:-1]].any()):
+        return None
+    if noisier and fit.rms > max(2 * old.rms, 2 * _WANDER):
+        return start
+    doubted = log_odds_against_glitch(fit, inward, _GLITCH_A_GAP) - noisier * _COST_OF_NEW_NOISE < np.log(1000)
+    doubted &= ~bad[inward[:-1]] & (noisier | (np.cumsum(bad[inward[:-1]]) > 0) | bad[inward[1:]])
+    return int(inward[np.flatnonzero(doubted)[-1]]) if doubted.any() else None
+
+
+def _missed_since(fit: Fit, whole: Connection) -> Glitch | None:
+    """A glitch, if two or more observations follow the fit's last, and they are at odds with it."""
+    days, last = fit.problem.observation_days, int(fit.problem.observation[fit.kept][-1])
+    missed = [later for later in range(last + 1, min(last + _LOOK_BACK, days.size)) if _misses(fit, later)]
+    if whole.chosen is None and not missed:
+        rejected = np.flatnonzero(bad_observations(whole.fit) | (whole.status == UNSOLVED))
+        missed = rejected[rejected > last].tolist()
+    if not missed or missed[0] == days.size - 1:
+        return None
+    return Glitch(float(days[missed[0] - 1] + days[missed[0]]) / 2, float(days[last]), float(days[missed[0]]), None)
+
+
+def _first_by_chance(fit: Fit, start: int) -> int:
+    """Given a large glitch: from where on the observations might lie after it, and fit only by chance."""
+    last = int(fit.problem.observation[fit.kept][-1])
+    inward = np.arange(last, max(start - 2, last - _LOOK_BACK), -1)
+    doubted = log_odds_against_glitch(fit, inward, 1.0) < np.log(_EPOCH_ODDS) if inward.size > 1 else np.zeros(0, bool)
+    return int(inward[np.flatnonzero(doubted)[-1]]) if doubted.any() else last + 1
+
+
+def _connect_before(problem: Problem, stop: int, options: Options) -> tuple[Connection, Flags]:
+    chosen = problem.observation < stop
+    part = connect(problem.subset(chosen), options)
+    if part.chosen is not None:
+        chosen[chosen] = part.chosen
+    return part, chosen
 
 
 def extend(problem: Problem, options: Options) -> tuple[Connection, Glitch | None]:
-    """Connect new TOAs to those whose counts are known. Any from a glitch on are set aside."""
-    whole = connect(problem, options)
+    """Connect new TOAs to those whose counts are known. Any that may lie beyond a glitch are set aside."""
     if not problem.known.any():
-        return whole, None
-    start, days = int(problem.observation[problem.known][-1]) + 1, _observation_days(problem)
-    glitch = _small_glitch(whole.fit, days[start - 1]) if whole.status == SOLVED and start < days.size else None
-    if whole.status == SOLVED and not glitch and (whole.chosen is not None or not _trailing_misfits(whole.fit, start)):
-        return whole, None
-    old = connect(problem.subset(problem.known), options)
-    stop, misfit = _first_misfit(problem, old.fit, start)
-    if glitch and glitch.delta_f0 and glitch.delta_f0 * (glitch.before - glitch.after) * DAY < 0.5:
-        stop = max(start, min(stop, int(np.searchsorted(days, glitch.mjd))))
-    elif misfit:
-        # The last observation to fit may have done so by chance, a whole number of turns off.
-        glitch = Glitch(
-            float(days[stop - 1] + days[stop]) / 2, float(days[max(stop - 2, start - 1)]), float(days[stop]), None
-        )
-        stop = max(stop - 1, start)
-    elif glitch:
-        stop = max(start, min(stop, int(np.searchsorted(days, glitch.mjd)) - 1))
-    while True:
-        chosen = problem.observation < stop
-        part = connect(problem.subset(chosen), options)
-        if part.status == SOLVED or stop <= start:
+        return connect(problem, options), None
+    start, days = int(problem.observation[problem.known][-1]) + 1, problem.observation_days
+    old, stop, glitch = connect(problem.subset(problem.known), options), days.size, None
+    predictable = _first_miss(_over_all(problem, old, problem.known), start)
+    whole, chosen = _connect_before(problem, stop, options)
+    part = whole
+    while stop > start:
+        if part.status != SOLVED:
+            stop = predictable if predictable < stop else (start + stop) // 2
+        elif found := _small_glitch(part.fit, days[start - 1]):
+            stop, glitch = min(int(np.searchsorted(days, found.mjd)), stop - 1), found
+        elif part.chosen is None and (first := _first_unconfirmed(part.fit, old.fit, start)) is not None:
+            stop = min(predictable, stop - 1) if first == start else first
+        else:
             break
-        stop = start + (stop - start) // 2
-    if part.chosen is not None:
-        chosen[chosen] = part.chosen
-    return replace(part, chosen=chosen, set_aside="after a possible glitch" if glitch else "count uncertain"), glitch
+        part, chosen = _connect_before(problem, stop := max(stop, start), options)
+    if not glitch and (glitch := _missed_since(fit := _over_all(problem, part, chosen), whole)):
+        part, chosen = _connect_before(problem, stop := max(_first_by_chance(fit, start), start), options)
+        glitch = replace(glitch, after=float(days[stop - 1]))
+    why = "at or after a possible glitch" if glitch else "not yet confirmed"
+    return part if chosen.all() else replace(part, chosen=chosen, set_aside=why), glitch

@@ -42,7 +42,7 @@ class _Finder:
     def __init__(self, problem: Problem, options: Options) -> None:
         # Many windows are tried, so each must clear a higher bar.
         self.problem, self.options = problem, replace(options, method="lattice", odds=10 * options.odds)
-        self.days = np.bincount(problem.observation, problem.mjds) / np.bincount(problem.observation)
+        self.days = problem.observation_days
         self.deadline = perf_counter() + options.time_limit
 
     def attempt(self, start: int, stop: int) -> Span | None:

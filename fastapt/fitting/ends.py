@@ -22,8 +22,9 @@ def bad_observations(fit: Fit) -> Flags:
     return np.bincount(fit.problem.observation, fit.kept) == 0
 
 
-def _doubted_end(fit: Fit, inward: Integers, days: Floats, bad: Flags) -> int:
-    """How many of the `inward` observations are not 1000 times likelier connected than beyond a glitch."""
+def log_odds_against_glitch(fit: Fit, inward: Integers, glitch_a_gap: float) -> Floats:
+    """For each gap between the `inward` observations: that those outside it are connected, not beyond a glitch."""
+    bad, days = bad_observations(fit), fit.problem.observation_days
     tested = inward[:-1][~bad[inward[:-1]]]
     leftovers = fit.leftovers((fit.problem.observation == tested[:, None]).astype(float))
     triangle = triangularise(leftovers, tested.size)
@@ -31,8 +32,14 @@ def _doubted_end(fit: Fit, inward: Integers, days: Floats, bad: Flags) -> int:
     terms = np.full(days.size, log(_FURTHER_BAD))
     terms[inward[bad[inward].argmax()]] = log(_FIRST_BAD)
     terms[tested] = np.log(np.maximum(triangle.diagonal() / np.sqrt(2 * np.pi), 1.0)) - triangle[:, -1] ** 2 / 2
-    glitch = _GLITCH_A_GAP * np.abs(np.diff(days[inward])) * days.size / np.ptp(days)
-    doubted = np.cumsum(terms[inward[:-1]]) - np.log(glitch) < log(1000)
+    return np.cumsum(terms[inward[:-1]]) - np.log(
+        glitch_a_gap * np.abs(np.diff(days[inward])) * days.size / np.ptp(days)
+    )
+
+
+def _doubted_end(fit: Fit, inward: Integers, bad: Flags) -> int:
+    """How many of the `inward` observations are not 1000 times likelier connected than beyond a glitch."""
+    doubted = log_odds_against_glitch(fit, inward, _GLITCH_A_GAP) < log(1000)
     # Only where there is a sign of trouble: few observations beyond a bad one, or a last one in noise.
     bad_so_far, good_so_far = np.cumsum(bad[inward[:-1]]), np.cumsum(~bad[inward[:-1]])
     beyond_bad = (bad[inward[:-1]] & (good_so_far <= bad_so_far + 1)) | (good_so_far < bad_so_far)
@@ -58,10 +65,9 @@ def trim_ends(fit: Fit) -> Fit:
     reach = min(_END, np.count_nonzero(~bad) - len(fit.free) - 3)
     if reach < 1 or not (bad.any() or fit.noise.is_correlated):
         return fit
-    days = np.bincount(problem.observation, problem.mjds) / np.bincount(problem.observation)
     doubted = np.zeros(bad.size, bool)
     for inward in (np.arange(reach + 1), bad.size - 1 - np.arange(reach + 1)):
-        doubted[inward[: max(_doubted_end(fit, inward, days, bad), _noisy_end(fit, inward) * (inward[0] > 0))]] = True
+        doubted[inward[: max(_doubted_end(fit, inward, bad), _noisy_end(fit, inward) * (inward[0] > 0))]] = True
     kept = fit.kept & (~doubted[problem.observation] | problem.known)
     return fit.refit(kept=kept) if (kept != fit.kept).any() else fit
 

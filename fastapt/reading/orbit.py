@@ -69,8 +69,11 @@ def _check_physical(par: Par) -> None:
         raise par.refuse(f"ECC is {par.value('ECC'):g}; a bound orbit has 0 <= ECC < 1", "ECC")
     if math.hypot(par.value("EPS1"), par.value("EPS2")) >= 1:
         raise par.refuse("EPS1 and EPS2 give an eccentricity of 1 or more; a bound orbit has less", "EPS1")
-    if par.value("M2") < 0:
-        raise par.refuse(f"M2 is {par.value('M2'):g}; a mass cannot be negative", "M2")
+    for mass in (par.entries[name] for name in ("M2", "H3") if par.value(name) < 0):
+        if -mass.number > 3 * (mass.error or 0):
+            raise par.refuse(f"{mass.name} is {mass.number:g}; the companion's mass cannot be negative", mass.name)
+        par.note(f"{mass.name} {mass.value} is below 0 within its error, and was held at 0", mass)
+        mass.value, mass.fit = "0", False
     for name in ("T0", "TASC"):
         if not 10000 < par.value(name, 50000.0) < 100000:
             raise par.refuse(f"{name} is {par.value(name):g}; give it as an MJD", name)

@@ -21,7 +21,7 @@ _WORDS = {"PSR", "EPHEM", "CLOCK", "UNITS", "BINARY", "ECL", "PLANET_SHAPIRO", "
 _ANGLES = {"RAJ": 24, "DECJ": 90}
 _NUMERIC = re.compile(
     r"[FP]\d+|FB\d+|DM\d*|ELONG|ELAT|PM[A-Z]+|PX|[A-Z]*EPOCH|PB|PBDOT|A1|A1DOT|T0|TASC|ECC|OM|OMDOT|EPS[12]"
-    r"|M2|GAMMA|NE_SW|JUMP_\d+|START|FINISH|EPHVER"
+    r"|M2|H3|H4|STIGMA|GAMMA|NE_SW|JUMP_\d+|START|FINISH|EPHVER"
 )
 # Records of an earlier fit, and switches that PINT has only one setting for.
 _BOOKKEEPING = {

@@ -39,16 +39,13 @@ def value_and_error(name: str, parameter: Record) -> tuple[str, str, str]:
     if not error:
         return text, "", unit
     last = math.floor(math.log10(error)) - 1
-    if angle := re.fullmatch(r"(.*:)([\d.]+)", text):
-        places = max(-last, 0)
-        return f"{angle[1]}{float(angle[2]):0{places + 2 + bool(places)}.{places}f}", f"{error:.2g}", unit
+    places, shown = max(-last, 0), f"{error:#.2g}".rstrip(".") if error < 100 else f"{error:.0f}"
+    if angle := re.fullmatch(r"(-?)(\d+):(\d+):([\d.]+)", text):
+        seconds = f"{float(angle[4]):0{places + 2 + bool(places)}.{places}f}"
+        return f"{angle[1]}{angle[2]:0>2}:{angle[3]}:{seconds}", shown, unit
     value = Decimal(text)
-    small = abs(value) < Decimal("1e-3") and value != 0
-    return (
-        f"{value:.{max(value.adjusted() - last, 0)}e}" if small else f"{value:.{max(-last, 0)}f}",
-        f"{error:.2g}",
-        unit,
-    )
+    small = error < 1e-4 and 0 < abs(value) < Decimal("1e-3")
+    return f"{value:.{max(value.adjusted() - last, 0)}e}" if small else f"{value:.{places}f}", shown, unit
 
 
 def fit_text(record: Record) -> str:

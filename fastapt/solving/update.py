@@ -73,13 +73,14 @@ def _merge(old: Tim, new: Tim, trust_new: bool) -> Tim:
     blocks = {
         toa.flags.get("tim_jump"): twin.flags.get("tim_jump") for toa, twin in zip(new.toas, twins, strict=True) if twin
     }
+    scaffolding = any(block and not old_block for block, old_block in blocks.items())
     taken = {toa.flags.get("tim_jump") for toa in old.toas}
     for toa, twin in zip(new.toas, twins, strict=True):
         toa.pulse_number = twin.pulse_number if twin else toa.pulse_number if trust_new else None
         if block := toa.flags.pop("tim_jump", None):
             while block not in blocks and block in taken:
                 block += "0"
-            if renamed := twin.flags.get("tim_jump") if twin else blocks.get(block, block):
+            if renamed := twin.flags.get("tim_jump") if twin else blocks.get(block, None if scaffolding else block):
                 toa.flags["tim_jump"] = renamed
     left = {id(toa) for toas in unmatched.values() for toa in toas}
     missing = [toa for toa in old.toas if id(toa) in left]

@@ -1,0 +1,65 @@
+"""Does an observation at the planned time settle more ambiguous pulsars than one at a random time?
+
+usage: python -m benchmarks.planning_study [CASES]
+
+Pulsars with 9 to 15 observations are drawn until CASES of them are ambiguous. Each then gets one more
+observation of four TOAs, in the 120 days after its last, at a time when it is up.
+"""
+
+import sys
+from collections import Counter
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from fastapt import Options, Recipe, lattice
+from fastapt.bridge.session import Environment
+from fastapt.bridge.track import track_site
+from fastapt.connect import connect
+from fastapt.planning.future import Future
+from fastapt.planning.separating import RIVALS, merit, settling_chances
+from fastapt.simulation.draw import draw_pulsar
+from fastapt.simulation.memory import problem_of
+
+
+def outcome_with(pulsar, mjd, noise, track):
+    longer = replace(
+        pulsar,
+        mjds=np.append(pulsar.mjds, mjd + 0.005 * np.arange(noise.size)),
+        frequencies=np.append(pulsar.frequencies, [pulsar.frequencies[-1]] * noise.size),
+        noise=np.append(pulsar.noise, noise),
+    )
+    problem, truth = problem_of(longer, track)
+    connection = connect(problem, Options())
+    slips = (connection.fit.counts - (truth if connection.chosen is None else truth[connection.chosen]))[
+        connection.fit.kept
+    ]
+    return "open" if connection.status != "solved" else "solved" if np.ptp(slips) == 0 else "wrong"
+
+
+def study(cases):
+    track, options = track_site("gbt", 56000, 56900, Environment.choose(None, None, None, None)), Options()
+    rng, tallies, foretold = np.random.default_rng(0), {"planned": Counter(), "random": Counter()}, []
+    for index in count():
+        pulsar = draw_pulsar(Recipe(observations=9 + index % 7), None, 7, index)
+        problem = problem_of(pulsar, track)[0]
+        future = Future(problem, track)
+        up = future.times_up(problem.mjds[-1] + 0.1, problem.mjds[-1] + 120, 15)
+        if not up.size or connect(problem, options).status != "ambiguous":
+            continue
+        chances, odds = settling_chances(future, lattice.search(problem, options, rivals=RIVALS), options, up)
+        best, noise = merit(chances, odds).argmax(), rng.normal(0, pulsar.error, 4)
+        tallies["planned"][outcome_with(pulsar, up[best], noise, track)] += 1
+        tallies["random"][outcome_with(pulsar, rng.choice(up), noise, track)] += 1
+        foretold.append(chances[best])
+        if len(foretold) == cases:
+            return tallies, float(np.mean(foretold))
+    return None
+
+
+if __name__ == "__main__":
+    tallies, foretold = study(int(sys.argv[1]) if sys.argv[1:] else 400)
+    for name, tally in tallies.items():
+        print(f"{name}: {tally['solved']} of {tally.total()} solved, {tally['wrong']} wrong")
+    print(f"the plans foretold {foretold:.1%}")
