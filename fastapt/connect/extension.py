@@ -120,13 +120,13 @@ def _first_unconfirmed(fit: Fit, old: Fit, start: int) -> int | None:
 
 
 def _missed_since(fit: Fit, whole: Connection) -> Glitch | None:
-    """A glitch, if two or more observations follow the fit's last, and they are at odds with it."""
+    """Where a glitch would be, if the observations after the fit's last are at odds with it."""
     days, last = fit.problem.observation_days, int(fit.problem.observation[fit.kept][-1])
     missed = [later for later in range(last + 1, min(last + _LOOK_BACK, days.size)) if _misses(fit, later)]
     if whole.chosen is None and not missed:
         rejected = np.flatnonzero(bad_observations(whole.fit) | (whole.status == UNSOLVED))
         missed = rejected[rejected > last].tolist()
-    if not missed or missed[0] == days.size - 1:
+    if not missed:
         return None
     return Glitch(float(days[missed[0] - 1] + days[missed[0]]) / 2, float(days[last]), float(days[missed[0]]), None)
 
@@ -167,7 +167,9 @@ def extend(problem: Problem, options: Options) -> tuple[Connection, Glitch | Non
             break
         part, chosen = _connect_before(problem, stop := max(stop, start), options)
     if not glitch and (glitch := _missed_since(fit := _over_all(problem, part, chosen), whole)):
-        part, chosen = _connect_before(problem, stop := max(_first_by_chance(fit, start), start), options)
-        glitch = replace(glitch, after=float(days[stop - 1]))
+        lone = glitch.before == days[-1]  # one observation that misses is more likely bad than glitched
+        if not lone or part is not whole:
+            part, chosen = _connect_before(problem, stop := max(_first_by_chance(fit, start), start), options)
+        glitch = None if lone else replace(glitch, after=float(days[stop - 1]))
     why = "at or after a possible glitch" if glitch else "not yet confirmed"
     return part if chosen.all() else replace(part, chosen=chosen, set_aside=why), glitch

@@ -14,17 +14,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough freedom to fuse and vectorise, while infinities keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
-_SETTINGS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+SETTINGS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache beside the source or else in the user's cache folder."""
     try:
-        return cast(Function, njit(cache=True, **_SETTINGS)(function))
+        return cast(Function, njit(cache=True, **SETTINGS)(function))
     except RuntimeError:  # neither place is writable
-        return cast(Function, njit(**_SETTINGS)(function))
+        return cast(Function, njit(**SETTINGS)(function))
 
 
 def inline(function: Function) -> Function:
     """A helper that must melt into its caller's loop for that loop to vectorise."""
-    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function))
+    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **SETTINGS)(function))
