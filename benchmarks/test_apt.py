@@ -1,6 +1,7 @@
 """An iteration of the paper's method with 1,000 predictive models, against the same on PINT with 12."""
 
 import copy
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def test_iteration(benchmark, report, tmp_path):
     problem, options = case.problem, AptOptions(n_pred=1000, try_poly_extrap=False, vertex_wraps=False)
     steps = run_apt(problem, Options(method="apt", apt=options)).attempts[-1].steps
     ours, theirs = [], []
-    for before, step in list(zip(steps, steps[1:], strict=False))[2::2]:
+    for before, step in list(pairwise(steps))[2::2]:
         state, model = before.state, copy.deepcopy(case.model)
         set_values(model, case.mapping, state.model, dict.fromkeys(free_names(case, state.free), 0.0))
         model.add_tzr_toa(case.toas)

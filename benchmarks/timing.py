@@ -1,6 +1,5 @@
 """Small helpers for timing."""
 
-import os
 import subprocess
 import sys
 from statistics import median
@@ -9,6 +8,14 @@ from time import perf_counter
 from fastapt import Options
 from fastapt.bridge.prepare import prepare
 from fastapt.reading import Source, read_pair
+
+# A child's peak memory starts from its parent's, so a small process stands between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def seconds(work, repeats=5):
@@ -27,9 +34,6 @@ def prepared(par):
 
 def run_python(*words):
     """The seconds that a whole process takes, and the peak memory in MB of it or of its largest worker."""
-    started = perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0
-    return perf_counter() - started, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, words)]
+    elapsed, kilobytes = subprocess.run(command, check=True, capture_output=True).stdout.split()
+    return float(elapsed), int(kilobytes) / 1024

@@ -4,6 +4,7 @@ import platform
 from collections.abc import Callable
 from statistics import median
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def measure() -> Record:
     results = [solve(par, tim) for _ in range(_REPEATS + 1)][1:]
     model, toas = results[0].model, results[0].toas
     fit = _seconds(lambda: pint_fit(model, toas))
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (
             label,
             median(result.record["timings"][stage] for result in results),

@@ -29,6 +29,7 @@ class Parameters:
     jumps: Integers  # the entries that are JUMPs
     orbit_root: Floats | None = None  # rows: independent 1-sigma changes of the orbit that the par states
     epoch_gap: float = 0.0  # seconds that PEPOCH was moved
+    nonnegative: tuple[int, ...] = ()  # linear entries that stand for masses
     ecliptic: bool = False  # the frame of the position
 
 

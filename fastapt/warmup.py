@@ -10,7 +10,6 @@ from pathlib import Path
 import llvmlite.binding
 import numba
 import numpy as np
-from filelock import FileLock
 
 import fastapt_kernels
 from fastapt_kernels.hypothesis import search_hypothesis
@@ -80,6 +79,8 @@ def ensure_compiled() -> None:
     with suppress(OSError):
         if stamp and stamp.read_text() == key:
             return
+    from filelock import FileLock
+
     lock: AbstractContextManager[object] = FileLock(Path(folder, "compiling.lock")) if folder else nullcontext()
     with lock:
         _compile(stamp, key)

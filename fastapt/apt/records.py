@@ -25,6 +25,10 @@ class State:
     model: Floats
     free: tuple[int, ...]
 
+    @property
+    def dof(self) -> int:
+        return max(int(self.included.sum()) - len(self.free), 1)
+
 
 class Resumed(NamedTuple):
     """A start from a mask file. It has limits if it is a saved step."""

@@ -40,7 +40,7 @@ def _final_fit(problem: Problem, state: State) -> tuple[State, float]:
     wanted = (*state.free, at.LON, at.LAT, at.F1, *problem.parameters.jumps.tolist())
     state = replace(state, free=tuple(index for index in dict.fromkeys(wanted) if not problem.parameters.frozen[index]))
     model, chi2, _ = fit_state(problem, state)
-    reduced = chi2 / max(np.count_nonzero(state.included) - len(state.free), 1)
+    reduced = chi2 / state.dof
     return replace(state, model=model), float(reduced) if np.isfinite(reduced) else np.inf
 
 
@@ -59,7 +59,7 @@ def _is_lost(problem: Problem, before: Step | None, step: Step) -> bool:
     if before is not None:
         earlier = np.count_nonzero(before.state.included)
         expected = _LEAP + 2 * (np.count_nonzero(step.state.included) - earlier)
-        leap = step.chi2 - before.chi2 > expected * max(before.chi2 / earlier, 1.0)
+        leap = bool(step.chi2 - before.chi2 > expected * max(before.chi2 / earlier, 1.0))
     weight = np.sum(problem.errors[step.state.included] ** -2.0)
     hopeless = len(step.state.free) == 5 and step.chi2 / weight > _HOPELESS**2
     return bool(not np.isfinite(step.chi2) or hopeless or (step.limits.branching and leap))
@@ -110,7 +110,7 @@ def _attempt(problem: Problem, opening: Opening, options: AptOptions, number: in
 
 def _ends_the_run(attempt: Attempt, options: AptOptions) -> bool:
     """A cutoff of 10 lets wrong counts through when the errors are large, so retries look on for a really good fit."""
-    dof = float(max(np.count_nonzero(attempt.state.included) - len(attempt.state.free), 1))
+    dof = float(attempt.state.dof)
     retrying = options.improved(options.retry) or options.improved(options.backtrack)
     return attempt.reduced_chi2 < options.chisq_cutoff and not (
         retrying and chi2_sigmas(attempt.reduced_chi2 * dof, dof) > 2

@@ -22,6 +22,6 @@ def fetch_data(ephemerides: Sequence[str], clock_url: str | None = None, verbose
             yield f"{what.upper()} is in the cache."
     except (OSError, ValueError, IndexError) as error:
         raise InputError(
-            f"could not download {what} ({type(error).__name__}); check the name and the network, or copy the files here"
-            " and use --clock-dir and --ephem"
+            f"could not download {what} ({type(error).__name__}); check the name and the network, or copy the"
+            " files here and use --clock-dir and --ephem"
         ) from None

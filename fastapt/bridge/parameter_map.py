@@ -20,7 +20,8 @@ PROPORTIONAL = {
     "PMRA": (at.PM_LON, MAS_PER_YEAR), "PMDEC": (at.PM_LAT, MAS_PER_YEAR),
     "PMELONG": (at.PM_LON, MAS_PER_YEAR), "PMELAT": (at.PM_LAT, MAS_PER_YEAR),
     "A1": (at.A1, 1.0), "FB0": (at.FB0, 1.0), "FB1": (at.FB1, 1.0), "EPS1": (at.EPS1, 1.0), "EPS2": (at.EPS2, 1.0),
-    "OMDOT": (at.OMDOT, _DEGREE / YEAR), "GAMMA": (at.GAMMA, 1.0), "M2": (at.M2, SOLAR_MASS_SECONDS), "SINI": (at.SINI, 1.0),
+    "OMDOT": (at.OMDOT, _DEGREE / YEAR), "GAMMA": (at.GAMMA, 1.0),
+    "M2": (at.M2, SOLAR_MASS_SECONDS), "SINI": (at.SINI, 1.0),
 }  # fmt: skip
 # The others, and the entry that is free when each is fitted.
 _DERIVED = {"PB": at.FB0, "PBDOT": at.FB1, "TASC": at.LONGITUDE, "T0": at.LONGITUDE, "ECC": at.EPS1, "OM": at.EPS2}
@@ -91,7 +92,7 @@ class ParameterMap:
         if model.BINARY.value == "DDGR":  # these follow from the masses
             for name in ("OMDOT", "GAMMA"):
                 reference[PROPORTIONAL[name][0]] = value_of(model, name) * PROPORTIONAL[name][1]
-            reference[at.FB1] = -getattr(model, "PBDOT").quantity.to_value(u.one) * reference[at.FB0] ** 2
+            reference[at.FB1] = -model.PBDOT.quantity.to_value(u.one) * reference[at.FB0] ** 2
         if self.orbit != at.ELL1:
             omega = self.start["OM"] * _DEGREE
             reference[[at.EPS1, at.EPS2]] = self.start["ECC"] * np.sin(omega), self.start["ECC"] * np.cos(omega)

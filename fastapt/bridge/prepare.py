@@ -90,7 +90,8 @@ def _stated_noise(model: Any, toas: Any, spin: float) -> StatedNoise | None:
         if type(component).__name__ != "EcorrNoise":
             bases.append(np.asarray(basis.T, float))
         elif basis.size:
-            epoch, ecorr = basis.argmax(axis=1), np.asarray(np.linalg.norm(basis, axis=1), float)
+            ecorr = np.asarray(np.linalg.norm(basis, axis=1), float)
+            epoch = np.where(ecorr > 0, basis.argmax(axis=1), basis.shape[1])
     return StatedNoise(np.concatenate(bases), epoch, ecorr)
 
 

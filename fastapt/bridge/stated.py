@@ -75,4 +75,5 @@ def describe_parameters(
         frozen[[at.EPS1, at.EPS2]] = True
     root = stated_orbit_root(errors, mapping.reference, stated) if not frozen[ORBITAL].all() else None
     jumps = np.array([mapping.index[name] for name in mapping.jumps], np.int64)
-    return Parameters(stated, requested & ~frozen, frozen, jumps, root, epoch_gap, "ELONG" in mapping.index)
+    masses = tuple(mapping.index[name] for name in mapping.linear if name in ("H3", "H4", "STIGMA", "M2", "MTOT"))
+    return Parameters(stated, requested & ~frozen, frozen, jumps, root, epoch_gap, masses, "ELONG" in mapping.index)

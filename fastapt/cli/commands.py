@@ -18,6 +18,7 @@ from ..report.terminal import table
 from ..status import ERROR, EXIT_CODES
 from ..storage import write_atomically, writing_to
 from .arguments import given
+from .plotter import plotter
 
 if TYPE_CHECKING:
     from ..solving import Result
@@ -27,16 +28,23 @@ def _options(arguments: Namespace) -> Options:
     return merge_options(None, given(arguments, Options, AptOptions))
 
 
-def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inputs: list[str]) -> int:
-    """Write and print a result. Bad input still leaves a result.json that says so."""
+def _attempt(work: Callable[[], "Result"], out: Path, inputs: list[str]) -> "Result":
+    """Bad input still leaves a result.json that says so."""
     try:
-        result = work()
+        return work()
     except Exception as error:
         message = str(error) if isinstance(error, InputError) else f"internal error: {type(error).__name__}: {error}"
         with suppress(InputError):
             write_folder(out, {RECORD: record_text(error_record(Path(inputs[0]).stem, message))}, inputs, failed=True)
         raise
-    result.write(out, arguments.plots)
+
+
+def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inputs: list[str]) -> int:
+    with plotter(arguments.plots) as draw:
+        result = _attempt(work, out, inputs)
+        from ..solving.result import write_result
+
+        write_result(result, out, arguments.plots, draw)
     print(result.summary(), printable(f"Written to {out}"), sep="\n")
     return EXIT_CODES[result.status]
 
@@ -50,16 +58,13 @@ def solve(arguments: Namespace) -> int:
 
 
 def demo(arguments: Namespace) -> int:
-    from ..demo import demo_input
+    def work() -> "Result":
+        from ..demo import demo_input
 
-    par, tim = demo_input()
-    print(
-        "Solving PSR J1748-2021E from 62 Green Bank TOAs. The rough par is 4.6 arcmin off and has no F1.\n", flush=True
-    )
-    out = arguments.out or Path("fastapt-demo")
-    return _conclude(
-        lambda: fastapt.solve(par, tim, _options(arguments), verbose=arguments.verbose), arguments, out, [tim.name]
-    )
+        return fastapt.solve(*demo_input(), _options(arguments), verbose=arguments.verbose)
+
+    print("Solving PSR J1748-2021E from 62 Green Bank TOAs. The rough par is 4.6 arcmin off, with no F1.\n", flush=True)
+    return _conclude(work, arguments, arguments.out or Path("fastapt-demo"), ["demo"])
 
 
 def update(arguments: Namespace) -> int:

@@ -5,14 +5,18 @@ import numpy as np
 from fastapt_kernels import layout as at
 from fastapt_kernels.jit import Floats
 
-from ..lattice.priors import EARTH_SPEED, F0_ERROR, POSITION_ERROR
+from ..lattice.blocks import find_blocks
+from ..lattice.orbits import orbit_root
+from ..lattice.priors import prior_space
+from ..lattice.views import Viewer
+from ..options import Options
 from ..problem import Problem
 
 _MOST_TRIAL_FREQUENCIES = 2001
 
 
-def _best_frequency(times: Floats, phases: Floats, errors: Floats) -> tuple[float, float, float]:
-    """The offset of spin frequency that folds one observation best, its error, and the chi-square left."""
+def _chi2_at_own_frequency(times: Floats, phases: Floats, errors: Floats) -> float:
+    """What is left of one observation when it is folded at the spin frequency that suits it best."""
     weights = errors**-2.0
     times = times - np.average(times, weights=weights)
     steps = np.diff(times)
@@ -22,31 +26,35 @@ def _best_frequency(times: Floats, phases: Floats, errors: Floats) -> tuple[floa
     best = int(np.abs(sums).argmax())
     residuals = phases + trials[best] * times - np.angle(sums[best]) / (2 * np.pi)
     residuals -= np.rint(residuals)
-    leverage = weights @ times**2
-    slope = weights @ (times * residuals) / leverage
+    slope = weights @ (times * residuals) / (weights @ times**2)
     residuals -= np.average(residuals, weights=weights) + slope * times
-    return float(trials[best] - slope), float(leverage**-0.5), float(weights @ residuals**2)
+    return float(weights @ residuals**2)
 
 
-def binary_hint(problem: Problem) -> str | None:
-    """A hint if the spin frequency varies between observations by more than a wrong F0, F1 or position explains."""
-    times, phases = problem.timing.table[at.TIME], problem.timing.table[at.FRACTION]
-    measured = []
+def _scatter_at_own_frequencies(problem: Problem) -> float | None:
+    """In units of the error bars, if enough observations have three or more times."""
+    times, phases, scatters = problem.timing.table[at.TIME], problem.timing.table[at.FRACTION], []
     for members in np.split(np.arange(times.size), np.flatnonzero(np.diff(problem.observation)) + 1):
         members = members[problem.band[members] == problem.band[members[0]]]
         members = members[np.argsort(times[members])]
-        if members.size >= 2 and np.ptp(times[members]) > 60:
-            fold = _best_frequency(times[members], phases[members], problem.errors[members])
-            measured.append((times[members].mean(), *fold, members.size - 2, np.median(problem.errors[members])))
-    if problem.is_binary or len(measured) < 6:
+        if members.size > 2 and np.ptp(times[members]) > 60:
+            chi2 = _chi2_at_own_frequency(times[members], phases[members], problem.errors[members])
+            scatters.append(chi2 / (members.size - 2))
+    return max(float(np.median(scatters)), 1.0) ** 0.5 if len(scatters) >= 3 else None
+
+
+def binary_hint(problem: Problem) -> str | None:
+    """A hint if no isolated pulsar folds all the observations, each by itself, as well as their errors demand."""
+    if problem.is_binary or np.count_nonzero(np.bincount(problem.observation) > 1) < 5:
         return None
-    when, offsets, errors, chi2, dof, sizes = np.array(measured).T
-    scale = max(float(np.median(chi2[dof > 0] / dof[dof > 0])) ** 0.5, 1.0) if dof.any() else 1.0
-    # Where the orbit bends the phase within an observation, no one frequency folds it.
-    unfoldable = scale > 4 and scale * np.median(sizes) > 0.05
-    trend = np.polyval(np.polyfit(when - when.mean(), offsets, 1, w=1 / errors), when - when.mean())
-    allowed = np.hypot(scale * errors, np.hypot(problem.spin * EARTH_SPEED * POSITION_ERROR, F0_ERROR / 30) / 3)
-    if not unfoldable and np.median(np.abs(offsets - trend) / allowed) < 2.5:
+    viewer = Viewer(problem, find_blocks(problem), keep_all=False)
+    space = prior_space(problem, Options(), orbit_root(problem))
+    view = max(viewer.foldings(viewer.tangent(space, space.centre)), key=lambda each: each.log_incoherent)
+    own = _scatter_at_own_frequencies(problem)
+    varies = view.efac > (2 * own if own else 5)
+    # Where an orbit bends the phase within an observation, no one frequency folds it.
+    unfoldable = (view.efac > 4 and view.efac * np.median(problem.errors) > 0.12) or view.kept.mean() < 0.7
+    if not varies and not unfoldable:
         return None
     return (
         "The spin frequency varies between observations by more than an isolated pulsar's can, so this may be a"

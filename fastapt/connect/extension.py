@@ -8,7 +8,7 @@ from fastapt_kernels import layout as at
 from fastapt_kernels.jit import Flags, Floats
 
 from ..fitting import Fit, Noise
-from ..fitting.ends import bad_observations, log_odds_against_glitch
+from ..fitting.ends import bad_observations, fitting_by_chance, log_odds_against_glitch
 from ..fitting.gls import fit_counts
 from ..fitting.noise import excess_sigmas, measure_noise
 from ..fitting.weighting import Weighting
@@ -23,7 +23,6 @@ _WANDER = 0.02  # turns that timing noise may add to any prediction
 _PREDICTABLE = 0.1  # turns
 _GLITCH_A_GAP = 1e-3  # far more wary than a first solve, since what is held back now can be taken in next time
 _COST_OF_NEW_NOISE = 4.0  # of log odds
-_EPOCH_ODDS = 300.0
 _LOOK_BACK = 10  # observations
 
 
@@ -132,11 +131,9 @@ def _missed_since(fit: Fit, whole: Connection) -> Glitch | None:
 
 
 def _first_by_chance(fit: Fit, start: int) -> int:
-    """Given a large glitch: from where on the observations might lie after it, and fit only by chance."""
+    """From which new observation on the fit may run past a large glitch."""
     last = int(fit.problem.observation[fit.kept][-1])
-    inward = np.arange(last, max(start - 2, last - _LOOK_BACK), -1)
-    doubted = log_odds_against_glitch(fit, inward, 1.0) < np.log(_EPOCH_ODDS) if inward.size > 1 else np.zeros(0, bool)
-    return int(inward[np.flatnonzero(doubted)[-1]]) if doubted.any() else last + 1
+    return last + 1 - fitting_by_chance(fit, np.arange(last, max(start - 2, last - _LOOK_BACK), -1))
 
 
 def _connect_before(problem: Problem, stop: int, options: Options) -> tuple[Connection, Flags]:

@@ -77,7 +77,7 @@ def _without_disputed(problem: Problem, connection: Connection, options: Options
     if retried.status != SOLVED:
         return connection
     days = ", ".join(dict.fromkeys(f"{mjd:.0f}" for mjd in problem.mjds[disputed]))
-    note = f"The count of {disputed.sum()} TOA(s) near MJD {days} is uncertain. They are left out; the odds are the others'."
+    note = f"{disputed.sum()} TOA(s) near MJD {days} have uncertain counts and are left out. The odds are the rest's."
     return replace(retried, chosen=~disputed, set_aside="count uncertain", warnings=[note, *retried.warnings])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from fastapt_kernels.jit import Flags
 
 from ..fitting import Fit
+from ..fitting.ends import fitting_by_chance
 from ..options import Options
 from ..problem import Problem
 from ..status import SOLVED
@@ -15,6 +16,7 @@ from .judged import Connection, connect
 
 _FEWEST_OBSERVATIONS = 7
 _MOST_SPANS = 6
+_END = 5  # observations
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,21 @@ class _Finder:
         kept = self.problem.observation[span.chosen][span.fit.kept]
         return span, [int(kept[0]), int(kept[-1]) + 1]
 
+    def drawn_back(self, span: Span, first: int, last: int) -> Span | None:
+        """Growing takes in whatever fits, so next to a break give up the observations that may fit by chance."""
+        offset, reach = int(self.problem.observation[span.chosen][0]), np.arange(min(_END, (last - first) // 2))
+        early = fitting_by_chance(span.fit, first - offset + reach) if first > 0 else 0
+        late = fitting_by_chance(span.fit, last - 1 - offset - reach) if last < self.days.size else 0
+        return self.attempt(first + early, last - late) if early or late else span
+
     def within(self, start: int, stop: int, depth: int) -> list[Span]:
         if stop - start < _FEWEST_OBSERVATIONS or depth == _MOST_SPANS:
             return []
         for window in self.seeds(start, stop)[depth == 0 :]:
             if span := self.attempt(*window):
                 span, (first, last) = self.grown(span, list(window), (start, stop))
-                return [*self.within(start, first, depth + 1), span, *self.within(last, stop, depth + 1)]
+                safe = filter(None, [self.drawn_back(span, first, last)])
+                return [*self.within(start, first, depth + 1), *safe, *self.within(last, stop, depth + 1)]
         return []
 
 

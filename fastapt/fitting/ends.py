@@ -15,6 +15,7 @@ _GLITCH_A_GAP = 5e-5  # the prior probability of a glitch in a gap of average le
 _FIRST_BAD, _FURTHER_BAD = 0.01, 0.05  # and of a bad observation
 _END = 8  # observations
 _MOST_BY_CHANCE = 4  # observations
+_EPOCH_ODDS = 300.0
 _ABRUPT = 40.0  # chi-square
 
 
@@ -35,6 +36,14 @@ def log_odds_against_glitch(fit: Fit, inward: Integers, glitch_a_gap: float) -> 
     return np.cumsum(terms[inward[:-1]]) - np.log(
         glitch_a_gap * np.abs(np.diff(days[inward])) * days.size / np.ptp(days)
     )
+
+
+def fitting_by_chance(fit: Fit, inward: Integers) -> int:
+    """Given a large glitch beyond the `inward` observations: how many might lie past it, and fit only by chance."""
+    if inward.size < 2:
+        return 0
+    doubted = log_odds_against_glitch(fit, inward, 1.0) < log(_EPOCH_ODDS)
+    return int(np.flatnonzero(doubted).max(initial=-1)) + 1
 
 
 def _doubted_end(fit: Fit, inward: Integers, bad: Flags) -> int:
@@ -62,7 +71,7 @@ def _noisy_end(fit: Fit, inward: Integers) -> int:
 def trim_ends(fit: Fit) -> Fit:
     """Leave out the last or first observations if, among bad ones or in noise, they might fit only by chance."""
     bad, problem = bad_observations(fit), fit.problem
-    reach = min(_END, np.count_nonzero(~bad) - len(fit.free) - 3)
+    reach = min(_END, int(np.count_nonzero(~bad)) - len(fit.free) - 3)
     if reach < 1 or not (bad.any() or fit.noise.is_correlated):
         return fit
     doubted = np.zeros(bad.size, bool)

@@ -23,7 +23,9 @@ def observation_means(fit: Fit) -> tuple[Floats, Floats]:
     weights, observation = fit.weighting.roots**2, fit.problem.observation
     totals = np.bincount(observation, weights)
     present = totals > 0
-    return np.bincount(observation, weights * fit.white_residuals)[present] / totals[present], totals[present] ** -0.5
+    return np.bincount(observation, weights * fit.white_residuals)[present] / totals[present], 1 / np.sqrt(
+        totals[present]
+    )
 
 
 def excess_sigmas(fit: Fit) -> float:

@@ -38,9 +38,8 @@ def readmit(fit: Fit) -> Fit:
 def stray_sigmas(fit: Fit) -> Floats:
     """How far each kept TOA is from what the others predict."""
     variances = fit.weighting.errors**2
-    return (
-        np.abs(fit.white_residuals) * fit.kept / np.sqrt(np.maximum(variances - fit.model_variances, 0.05 * variances))
-    )
+    leverage = fit.model_variances * variances / (variances + fit.weighting.ecorr**2) ** 2
+    return np.abs(fit.white_residuals) * fit.kept / np.sqrt(variances * np.maximum(1 - leverage, 0.05))
 
 
 def sweep(fit: Fit) -> Fit:

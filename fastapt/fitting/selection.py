@@ -37,9 +37,12 @@ def base_parameters(problem: Problem) -> list[int]:
 
 def unconstrained(fit: Fit) -> int | None:
     """The free parameter that the data say least about, if they say too little to fit it."""
-    scores = {}
+    values, scores = fit.problem.timing.reference + fit.model, {}
+    for index in set(fit.problem.parameters.nonnegative) & set(fit.free):
+        if values[index] < fit.uncertainties[index]:
+            return index
     for index, error in fit.uncertainties.items():
-        on_sky = np.cos(fit.problem.timing.reference[at.LAT] + fit.model[at.LAT]) if index == at.LON else 1.0
+        on_sky = np.cos(values[at.LAT]) if index == at.LON else 1.0
         scores[index] = np.inf if error == np.inf else error * abs(on_sky) / _USELESS_ERROR.get(index, np.inf)
     worst = max(reversed(scores), key=scores.__getitem__)
     if scores[worst] > 1:
@@ -54,7 +57,9 @@ def hold_unconstrained(fit: Fit, fallback: Floats) -> Fit:
     """Hold what cannot be fitted at its value in `fallback`, or where it has come to rest on a boundary."""
     while (index := unconstrained(fit)) is not None:
         model = fit.model.copy()
-        if fit.uncertainties[index] > _USELESS_ERROR.get(index, 1e300):
+        if index in fit.problem.parameters.nonnegative:
+            model[index] = 0.0
+        elif fit.uncertainties[index] > _USELESS_ERROR.get(index, 1e300):
             model[list(fit.free)] = fallback[list(fit.free)]
         fit = fit.refit(free=[other for other in fit.free if other != index], model=model)
     return fit
@@ -119,7 +124,7 @@ def add_needed(fit: Fit) -> Fit:
     groups = optional_groups(fit.problem)
     while groups := [group for group in groups if not set(group) & set(fit.free)]:
         indices = [index for group in groups for index in group]
-        leftovers, chances, starts = fit.leftovers(fit.rows[indices]), {}, {}
+        leftovers, chances, starts = fit.leftovers(fit.rows[indices]), dict[Group, float](), dict[Group, Floats]()
         for group in groups:
             if group == _SHAPIRO and not fit.problem.timing.reference[at.M2]:
                 chances[group], starts[group] = _shapiro_chance(fit)

@@ -83,7 +83,7 @@ def _rungs(given: float | None, stated: float, usual: Floats, trusted: bool) -> 
     """A given or trusted error stands alone. Any other stated one may only widen the widest breadth."""
     if given is not None or (trusted and stated > 0):
         return np.full(usual.size, stated if given is None else given)
-    return usual if stated <= usual[-1] else np.where(_BREADTH == _BREADTH[-1], stated, usual)
+    return usual if stated <= usual[-1] else np.where(_BREADTH[-1] == _BREADTH, stated, usual)
 
 
 def _f0_errors(problem: Problem, options: Options) -> Floats:

@@ -245,6 +245,8 @@ class Search:
 
     def solution(self, rivals: int, proposal: Proposal | None, timed_out: bool) -> Solution:
         standing = self.ledger.standing(rivals, proposal)
+        if self.problem.known.all():  # the user vouches for coherence, and there is nothing to rival
+            standing = standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf)
         families = standing.families
         trial = standing.leader.trial
         if proposal is not None and not self.ledger.matches(trial, proposal)[standing.leader.row]:

@@ -1,5 +1,5 @@
 """What to observe next: to settle an ambiguous result, to reach a solution, or to keep one."""
 
-from .plan import plan
+from .advice import plan
 
 __all__ = ["plan"]

@@ -17,9 +17,10 @@ from .prediction import prior_columns
 
 MOST_NEW = 14
 _FIRST_GAPS = (0.1, 0.3, 1.0, 2.0, 4.0, 8.0, 15.0)
-_GROWTHS = (1.0, 1.5)
+_GROWTHS = (1.0, 1.5, 2.0)
 _LIKELY = 0.9
 _MOST_OLD = 150
+_SHORTEST_CAMPAIGN = 45.0  # days
 
 
 class Schedule(NamedTuple):
@@ -75,6 +76,11 @@ def schedules(future: Future, options: Options, up: Floats) -> tuple[list[Schedu
             )
             for new in range(1, places.size + 1)
         ]
+        if afresh:  # a few days connect easily, but give no position
+            chances = [
+                chance * (mjd - up[0] >= _SHORTEST_CAMPAIGN)
+                for chance, mjd in zip(chances, up[places].tolist(), strict=True)
+            ]
         planned.append(Schedule(gap, growth, up[places], chances))
     return sorted(
         planned, key=lambda each: (each.needed or MOST_NEW + 1, -each.chances[(each.needed or 0) - 1])

@@ -108,7 +108,7 @@ class _Reader:
                 or (name == "EFAC" and not value)
             ):
                 raise self.refuse(f"{name} needs a {'positive ' * (name in _SETTINGS)}number after it")
-            self.values[name] = value + self.values[name] * (name in _RUNNING)
+            self.values[name] = value + self.values[name] if name in _RUNNING else value
             if name in ("EMAX", "FMAX") and not value:
                 self.values[name] = math.inf
             if name == "PHASE":

@@ -71,6 +71,12 @@ def read_record(folder: Path) -> Record:
     return dict(record)
 
 
+def draw_residuals(record: Record) -> bytes:
+    from .residual_plot import residual_plot  # Matplotlib is slow to import, and often not needed
+
+    return residual_plot(record)
+
+
 def _earlier_files(folder: Path) -> list[Path]:
     """What an earlier run left, the record first."""
     found = [path for path in folder.iterdir() if _OURS.fullmatch(path.name)]

@@ -9,12 +9,12 @@ from pathlib import Path
 from ..errors import InputError, printable
 from ..status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
 from ..storage import write_atomically, writing_to
-from .folder import RECORD, Record, read_record
+from .folder import RECORD, Record, draw_residuals, read_record
 from .wording import assumptions_text, fit_text, odds_text, span_text, value_and_error, verdict_text
 
 _URGENCY = {ERROR: 0, AMBIGUOUS: 1, UNSOLVED: 2, SOLVED: 3}
 _ADVICE = {
-    AMBIGUOUS: "Do not build on these parameters. Run fastapt plan on this folder to see which observation would settle it.",
+    AMBIGUOUS: "Do not build on these parameters. Run fastapt plan on this folder to see what would settle it.",
     UNSOLVED: "Run fastapt plan on this folder to see which spacing of new observations would help most.",
 }
 Cell = object | tuple[object, object]  # what is shown, and optionally what it sorts by
@@ -106,15 +106,14 @@ def result_page(record: Record) -> str:
     body += f'<p class="verdict">{_text(verdict_text(record))} {_text(_ADVICE.get(status))}</p>\n'
     if status == ERROR:
         return _page(f"{record['name']}: {status}", body)
-    from .residual_plot import residual_plot
-
     if record["warnings"] or record["spans"]:
         body += _section("Warnings", _list([*map(span_text, record["spans"]), *record["warnings"]]))
     if status != UNSOLVED:
         parameters = [(name, *value_and_error(name, each)) for name, each in record["parameters"].items()]
         title = "Parameters" if status == SOLVED else "Parameters of the best candidate"
         body += _section(title, _table(("Name", "Value", "Error", "Unit of the error"), parameters))
-    image = f'<img alt="Residuals before and after" src="data:image/png;base64,{b64encode(residual_plot(record)).decode()}">'
+    encoded = b64encode(draw_residuals(record)).decode()
+    image = f'<img alt="Residuals before and after" src="data:image/png;base64,{encoded}">'
     body += _section("Residuals", f"<p>{_text(fit_text(record))}.</p>{image}")
     body += _section(
         "Rivals", _rivals(record), "No other count of turns comes near." if status == SOLVED else "None listed."
@@ -132,7 +131,7 @@ def _batch_row(name: str, record: Record) -> tuple[tuple[int, int, str], list[Ce
     fit, status = record.get("fit", {}), record["status"]
     dropped, spin, rms = len(record.get("left_out", ())), fit.get("spin_hz"), fit.get("rms_us")
     notes = [*record["reasons"], *(note for note in record["warnings"] if "fetch-data" not in note)]
-    cells = [
+    cells: list[Cell] = [
         name,
         (status, _URGENCY[status]),
         (odds_text(record["log10_odds"]), record["log10_odds"]),

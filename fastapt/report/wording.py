@@ -51,8 +51,9 @@ def value_and_error(name: str, parameter: Record) -> tuple[str, str, str]:
 def fit_text(record: Record) -> str:
     fit = record["fit"]
     return (
-        f"{fit['toas_kept']} of {fit['toas']} TOAs in {fit['observations']} observations over {fit['span_days']:.0f} days;"
-        f" rms {fit['rms_us']:,.1f} us ({fit['rms_turns']:.2g} turn); reduced chi-square {fit['reduced_chi2'] or 0:.2f}"
+        f"{fit['toas_kept']} of {fit['toas']} TOAs in {fit['observations']} observations"
+        f" over {fit['span_days']:.0f} days; rms {fit['rms_us']:,.1f} us ({fit['rms_turns']:.2g} turn);"
+        f" reduced chi-square {fit['reduced_chi2'] or 0:.2f}"
     )
 
 

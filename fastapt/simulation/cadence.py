@@ -50,8 +50,8 @@ def time_range(recipe: Recipe, listed: Floats | None) -> tuple[float, float]:
 
 def _campaign_gaps(span: float, rng: np.random.Generator) -> Floats:
     """Two observations in a day, about three in five more, two in ten, one in a week, and then monthly."""
-    dense, weekly = rng.integers(2, 5), rng.integers(1, 4)
-    means = np.repeat([0.55, 5 / dense, 10 / weekly, 7.0], [1, dense, weekly, 1])
+    dense, weekly = int(rng.integers(2, 5)), int(rng.integers(1, 4))
+    means = np.array([0.55, *[5 / dense] * dense, *[10 / weekly] * weekly, 7.0])
     return np.concatenate((means * rng.uniform(0.4, 1.6, means.size), rng.uniform(20, 40, int(span / 20))))
 
 

@@ -126,6 +126,7 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
         files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, findings.connection.set_aside)
     rivals = _rivals(prepared, findings, files) if connection.status != UNSOLVED else []
     timings = timings | connection.timings | {"crosscheck": checked - started}
+    about_fit = parts.fit_warnings(prepared, fit, options) if connection.status != UNSOLVED else []
     record = {
         "format_version": FORMAT_VERSION,
         "name": pair.name,
@@ -143,7 +144,7 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
             "timed_out": solution.timed_out,
         },
         "crosscheck": check and asdict(check),
-        "warnings": connection.warnings + prepared.warnings,
+        "warnings": connection.warnings + about_fit + prepared.warnings,
         "repairs": prepared.repairs,
         "assumed": parts.assumed(prepared, options),
         "left_out": parts.left_out(
@@ -163,7 +164,7 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
     excluded = {place: toa.excluded for place, toa in enumerate(pair.toas) if toa.excluded}
     hints = [toa.pulse_number for toa in pair.toas]
     files |= {"as-read.par": pair.par.text(), "as-read.tim": tim_text(pair.toas, hints, excluded)}
-    inputs = pair.files + [*filter(None, [options.apt.maskfile])]
+    inputs = [*pair.files, *filter(None, [options.apt.maskfile])]
     return Result(
         strict_record(record), exported, files, inputs, partial(step_files, prepared, connection.apt, options.apt)
     )

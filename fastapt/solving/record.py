@@ -13,6 +13,7 @@ from fastapt_kernels.phase import trial_phases
 from ..apt import AptRun, Step
 from ..bridge.prepare import Prepared
 from ..fitting import Fit
+from ..fitting.selection import base_parameters
 from ..lattice.orbits import orbit_root
 from ..lattice.priors import prior_summary
 from ..options import Options
@@ -133,6 +134,21 @@ def assumed(prepared: Prepared, options: Options) -> Record:
 def free_names(prepared: Prepared, free: tuple[int, ...]) -> list[str]:
     names = {index: name for name, index in prepared.mapping.index.items()}
     return [names[index] for index in free if index in names]
+
+
+def fit_warnings(prepared: Prepared, fit: Fit, options: Options) -> list[str]:
+    """Parameters that were wanted but could not be fitted, and an F1 that is not where the user said."""
+    jumps, notes = fit.problem.parameters.jumps, []
+    # Where every TOA has a JUMP, one of them is bound to be redundant.
+    held = tuple(index for index in base_parameters(fit.problem) if index not in fit.free and index not in jumps)
+    if held:
+        notes.append(
+            f"The TOAs cannot yet fit {', '.join(free_names(prepared, held))}: held fixed, so other errors are too small."
+        )
+    low, high = options.f1_bounds
+    if not low <= fit.problem.timing.reference[at.F1] + fit.model[at.F1] <= high:
+        notes.append("The fitted F1 lies outside the range or the sign that was given.")
+    return notes
 
 
 def apt_record(prepared: Prepared, run: AptRun) -> Record:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..bridge.export import Exported, Parameter
-from ..report.folder import RECORD, Record, record_text, write_folder
+from ..report.folder import RECORD, Record, draw_residuals, record_text, write_folder
 from ..report.terminal import summary
 
 Files = dict[str, str | bytes]
@@ -64,16 +64,18 @@ class Result:
 
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `result.json` and the other outputs, in place of any that an earlier run left there."""
-        write_folder(Path(folder), result_files(self, plots), self._inputs)
+        write_result(self, Path(folder), plots)
 
     def __repr__(self) -> str:
         return f"<fastapt.Result {self.record['name']}: {self.status}, log10 odds {self.log10_odds:.1f}>"
 
 
-def result_files(result: Result, plots: bool) -> Files:
+def result_files(result: Result, plots: bool, draw: Callable[[Record], bytes] = draw_residuals) -> Files:
     files = result._texts | result._steps(plots) | {RECORD: record_text(result.record)}
     if plots and result.record["options"]["apt"]["plot_final"]:
-        from ..report.residual_plot import residual_plot
-
-        files["residuals.png"] = residual_plot(result.record)
+        files["residuals.png"] = draw(result.record)
     return files
+
+
+def write_result(result: Result, folder: Path, plots: bool, draw: Callable[[Record], bytes] = draw_residuals) -> None:
+    write_folder(folder, result_files(result, plots, draw), result._inputs)

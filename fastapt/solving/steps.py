@@ -113,7 +113,7 @@ def _read_mask(prepared: Prepared, maskfile: str) -> np.ndarray:
     places = {len(prepared.pair.toas): prepared.order, prepared.order.size: np.argsort(np.argsort(prepared.order))}
     if len(marks) not in places or not any(marks):
         raise InputError(
-            f"has {len(marks)} values, {sum(marks)} true; give one for each of the {prepared.order.size} TOAs, some true",
+            f"has {len(marks)} values, {sum(marks)} true; give {prepared.order.size}, one a TOA, and some true",
             maskfile,
         )
     return np.array(marks)[places[len(marks)]]

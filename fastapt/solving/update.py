@@ -26,7 +26,7 @@ from ..status import SOLVED
 from ..warmup import ensure_compiled
 from .conclude import Findings, conclude
 from .result import Result
-from .solve import par_source, tim_source
+from .single import par_source, tim_source
 
 _MEASURED_RED_NOISE = ("TNREDAMP", "TNREDGAM", "TNREDC")
 _LEAST_COHERENCE = 0.7  # the length of the mean of exp(2 pi i residual)

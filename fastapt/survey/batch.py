@@ -14,7 +14,7 @@ from ..report.folder import RECORD, Record, error_record, record_text, write_fol
 from ..report.tables import csv_text
 from ..solving import solve
 from ..solving.result import Files, result_files
-from ..solving.solve import check_options
+from ..solving.single import check_options
 from ..status import ERROR
 from ..storage import spare_inputs, write_atomically, writing_to
 from .cases import Case, find_cases

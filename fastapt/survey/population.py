@@ -26,7 +26,7 @@ from ..simulation.files import pulsar_texts
 from ..simulation.memory import problem_of
 from ..site_track import SiteTrack
 from ..solving import solve
-from ..solving.solve import check_options
+from ..solving.single import check_options
 from ..status import ERROR, SOLVED
 from ..storage import spare_inputs, write_atomically, writing_to
 from ..version import FORMAT_VERSION, __version__
@@ -34,8 +34,9 @@ from .running import Progress, run_tasks
 from .tally import WRONG, Tally
 from .workers import Failure
 
+_TRUTH = {"f0": "F0", "f1": "F1", "raj_deg": "RAJ", "decj_deg": "DECJ", "dm": "DM", "pb_days": "PB"}
 COLUMNS = (
-    "index", "f0", "f1", "raj_deg", "decj_deg", "dm", "pb_days", "position_error_arcmin", "toa_error_turns", "toas",
+    "index", *_TRUTH, "position_error_arcmin", "toa_error_turns", "toas",
     "observations", "span_days", "mean_gap_days", "status", "log10_odds", "count_right", "toas_kept", "hypotheses",
     "search_seconds", "total_seconds",
 )  # fmt: skip
@@ -63,13 +64,23 @@ class _Simulator:
         connection, true = connect(problem, options), pulsar.truth
         fit, observations = connection.fit, int(problem.observation[-1]) + 1
         slips = (fit.counts - (truth if connection.chosen is None else truth[connection.chosen]))[fit.kept]
-        values = (
-            index, true["F0"], true["F1"], true["RAJ"], true["DECJ"], true["DM"], true.get("PB"), round(pulsar.position_error, 3),
-            pulsar.error, truth.size, observations, round(problem.span, 2), round(problem.span / max(observations - 1, 1), 2),
-            connection.status, round(connection.solution.log10_odds, 2), bool(pulsar.coherent and (slips == slips[0]).all()),
-            slips.size, connection.solution.hypotheses, round(connection.timings["search"], 6), round(perf_counter() - started, 6),
-        )  # fmt: skip
-        return dict(zip(COLUMNS, values, strict=True))
+        return {
+            "index": index,
+            **{column: true.get(name) for column, name in _TRUTH.items()},
+            "position_error_arcmin": round(pulsar.position_error, 3),
+            "toa_error_turns": pulsar.error,
+            "toas": truth.size,
+            "observations": observations,
+            "span_days": round(problem.span, 2),
+            "mean_gap_days": round(problem.span / max(observations - 1, 1), 2),
+            "status": connection.status,
+            "log10_odds": round(connection.solution.log10_odds, 3),
+            "count_right": bool(pulsar.coherent and (slips == slips[0]).all()),
+            "toas_kept": slips.size,
+            "hypotheses": connection.solution.hypotheses,
+            "search_seconds": round(connection.timings["search"], 6),
+            "total_seconds": round(perf_counter() - started, 6),
+        }
 
     def through_files(self, index: int) -> Record:
         pulsar, row = draw_pulsar(self.recipe, self.listed, self.seed, index), self.in_memory(index)

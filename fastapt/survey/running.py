@@ -1,7 +1,7 @@
 """Running tasks wherever the user asked, with a progress bar."""
 
 import gc
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from typing import Any
 
 from tqdm import tqdm
@@ -21,7 +21,7 @@ class Progress(tqdm):
 
 def run_tasks(
     job: Job, tasks: Iterable[Any], jobs: int | None, scheduler: Any, timeout: float
-) -> Iterator[tuple[int, Any]]:
+) -> Generator[tuple[int, Any], None, None]:
     """Yield each task's place and its result or Failure, in any order."""
     if scheduler is not None:
         with connected(scheduler) as client:

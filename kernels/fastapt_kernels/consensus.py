@@ -14,6 +14,7 @@ from .points import KNOWN, SOUGHT, Ladder, Points, eliminate, whiten
 from .statistics import LOG_ROOT_TAU
 
 _CONVINCING = 25.0
+_WIDTH = 6
 
 
 @kernel
@@ -60,7 +61,7 @@ def find_bad_points(
     scores, bad = np.full(trials, -np.inf), np.zeros((trials, noise.size), np.bool_)
     sizes = np.full(steps, ladder.chain.shape[1] + 6)
     log_bad = np.log(0.3 / noise.size)
-    convinced = 0
+    convinced, width = 0, min(noise.size, _WIDTH)
     for trial in range(trials):
         step = steps // 2 if spare else steps - 1 - trial % min(steps, 4)
         system = eliminate(points, points.offsets, noise, shared, state, draws[trial], np.empty((0, noise.size)))
@@ -70,18 +71,11 @@ def find_bad_points(
         for i in range(count):
             ahead = 0
             for j in range(count):
-                ahead += draws[trial, system.index[j]] < draws[trial, system.index[i]]
-            tiers[i] = KNOWN if state[system.index[i]] == KNOWN else SOUGHT if ahead < size else SOUGHT + 1
+                ahead += draws[trial, system.remaining[j]] < draws[trial, system.remaining[i]]
+            tiers[i] = KNOWN if state[system.remaining[i]] == KNOWN else SOUGHT if ahead < size else SOUGHT + 1
         spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
         found, _, log_typical, _, _, _ = closest_counts(
-            spread.copy(),
-            system.noise,
-            phases,
-            tiers,
-            -10.0,
-            10.0,
-            np.int64(8),
-            np.int64(2),  # type: ignore[arg-type]
+            spread.copy(), system.noise, phases, tiers, -10.0, 10.0, width, width
         )
         if log_typical < 0.0 or log_typical > 3.5:
             sizes[step] = max(size + int(np.rint(min(max((1.75 - log_typical) / 3.0, -3.0), 6.0))), 2)
@@ -89,7 +83,7 @@ def find_bad_points(
         add_scaled(phases, -1.0, found[0])
         scores[trial] = log_contrasts + _admit(spread, system.noise, phases, tiers, log_bad, most, rejected)
         for i in range(count):
-            bad[trial, system.index[i]] = rejected[i]
+            bad[trial, system.remaining[i]] = rejected[i]
         convinced += scores[trial] - log_contrasts > _CONVINCING
         if convinced == 4:
             break

@@ -62,7 +62,7 @@ def search_hypothesis(
     count, steps = system.noise.size, ladder.chain.shape[0]
     tiers = np.empty(count, np.int64)
     for i in range(count):
-        tiers[i] = state[system.index[i]]
+        tiers[i] = state[system.remaining[i]]
     pool = np.empty((keep * steps + proposals.shape[0], count))
     filled = _gather(pool, count - count, system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
     log_rest, log_hope, exhaustive = -np.inf, -np.inf, False
@@ -88,5 +88,5 @@ def search_hypothesis(
     counts = np.zeros((filled, noise.size))
     for m in range(filled):
         for i in range(count):
-            counts[m, system.index[i]] = pool[m, i]
+            counts[m, system.remaining[i]] = pool[m, i]
     return counts, log_evidence, chi2, means, log_rest, log_hope, count, exhaustive

@@ -32,7 +32,8 @@ def eccentric_delay(orbit: Any, kind: int, times: Floats, out: Any) -> None:
         if omdot != 0:
             elapsed = times[i] + 0 * x
             if kind == at.DD:  # periastron advances with the true anomaly, not with time
-                elapsed += (e_sin + 2 * np.arctan(beta * e_sin / (1 - beta * e_cos))) / motion
+                mean_anomaly = TAU * times[i] * (orbit[at.FB0] + 0.5 * times[i] * orbit[at.FB1])
+                elapsed = (mean_anomaly + e_sin + 2 * np.arctan(beta * e_sin / (1 - beta * e_cos))) / motion
             turn_sin, turn_cos = sincos(omdot * elapsed)
             across = cosine - k + beta * h * e_sin
             depth = depth * turn_cos + across * turn_sin

@@ -37,7 +37,7 @@ class Ladder(NamedTuple):
 class System(NamedTuple):
     """Points with the free offsets eliminated."""
 
-    index: Integers  # the points that remain
+    remaining: Integers  # which points
     noise: Floats  # their independent variances
     vectors: Floats  # rows: unit Gaussians, then the columns of u, the phases, and proposed counts
     gaussians: int

@@ -20,6 +20,7 @@ from .result import Result
 from .steps import resume, saved_state
 
 _PATHS = (str, PathLike, Source)
+_STRAINED = 0.04  # turns of rms: a count of all the TOAs that needs this much noise is worth less than a span's
 
 
 def par_source(par: Any) -> Source:
@@ -42,7 +43,8 @@ def _investigate(prepared: Prepared, connection: Connection, options: Options) -
     if hint := binary_hint(prepared.problem):
         return Findings(replace(connection, status=UNSOLVED, warnings=[hint, *connection.warnings]))
     spans = connected_spans(prepared.problem, options)
-    if not spans or connection.status == AMBIGUOUS:
+    strained = connection.fit.noise.is_correlated and connection.fit.rms > _STRAINED
+    if not spans or (connection.status == AMBIGUOUS and not strained):
         return Findings(connection, spans=spans)
     longest = max(spans, key=lambda span: span.days)
     reason = "only part of the data connects, as when there is a glitch or too long a gap"

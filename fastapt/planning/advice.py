@@ -14,7 +14,7 @@ from ..bridge.prepare import Prepared, prepare
 from ..bridge.track import track_site
 from ..errors import InputError
 from ..fitting import rough_fit
-from ..options import Options
+from ..options import Options, merge_options
 from ..problem import DAY, Candidate
 from ..reading import Source, read_pair
 from ..reading.tim import FIRST_MJD, LAST_MJD
@@ -31,7 +31,7 @@ from .separating import RIVALS, merit, settling_chances
 from .spacing import MOST_NEW, schedules
 
 _ROWS = 8
-_WORTH_TRYING = 0.05
+_WORTH_TRYING = 0.3
 _LONGEST_WINDOW, _HORIZON = 1500.0, 3650.0  # days
 _LOWEST_ELEVATION = {"arecibo": 70.0, "fast": 50.0}  # degrees; fixed dishes see only near the zenith
 _USUAL_ELEVATION = 15.0
@@ -76,7 +76,7 @@ def _reload(folder: Path, record: Record) -> tuple[Prepared, Options]:
     stored, solved = record["options"], record["status"] == SOLVED
     keywords = {name: stored[name] for name in (*_KEPT_OPTIONS, "freeze") if stored[name] is not None}
     keywords |= {name: stored[name] for name in ("clock_dir", "ephem") if stored[name] and Path(stored[name]).exists()}
-    options = Options(jumps="keep", **keywords | ({"trust_pn": True} if solved else {}))
+    options = merge_options(None, keywords | {"jumps": "keep"} | ({"trust_pn": True} if solved else {}))
     stem = folder / ("solution" if solved else "as-read")
     pair = read_pair(Source(f"{stem}.par"), Source(f"{stem}.tim"), options)
     ensure_compiled()
@@ -99,11 +99,9 @@ def _window(prepared: Prepared, start: float | None, stop: float | None, length:
     return start, stop
 
 
-def _separate(future: Future, options: Options, up: np.ndarray, name: str) -> Plan | None:
+def _separate(future: Future, options: Options, up: np.ndarray, name: str) -> Plan:
     solution = lattice.search(future.problem, options, rivals=RIVALS)
     chances, odds = settling_chances(future, solution, options, up)
-    if chances.max() < _WORTH_TRYING or solution.log10_odds >= np.log10(options.odds):
-        return None
     best: list[int] = []
     for index in np.argsort(-merit(chances, odds)):
         if len(best) < _ROWS and all(abs(up[index] - up[other]) > 0.6 for other in best):
@@ -111,28 +109,30 @@ def _separate(future: Future, options: Options, up: np.ndarray, name: str) -> Pl
     elevations = future.elevations(up)
     rows = [
         {
-            "mjd": round(up[i], 3),
+            "mjd": round(float(up[i]), 3),
             "utc": _utc(up[i]),
             "elevation_deg": round(elevations[i]),
-            "chance": round(chances[i], 2),
+            "chance": round(float(chances[i]), 2),
         }
         for i in best
     ]
     advice = (
-        f"Observe near MJD {rows[0]['mjd']} ({rows[0]['utc']} UTC). One observation then settles the count with a chance"
-        f" of {chances[best[0]]:.0%}, against {chances.mean():.0%} at a random time in the window."
+        f"Observe near MJD {rows[0]['mjd']} ({rows[0]['utc']} UTC). One observation then settles the count with a"
+        f" chance of {chances[best[0]]:.0%}, against {chances.mean():.0%} at a random time in the window."
     )
+    if chances.max() < _WORTH_TRYING:
+        advice += " So plan on more than one. " + _space(future, options, up, name).advice
     return Plan(advice, rows, plots.chance_plot(name, up, chances, best))
 
 
-def _space(future: Future, options: Options, up: np.ndarray, name: str, preface: str) -> Plan:
+def _space(future: Future, options: Options, up: np.ndarray, name: str) -> Plan:
     planned, afresh = schedules(future, options, up)
     rows = [
         {
             "first_gap_days": each.first_gap,
             "gap_growth": each.growth,
             "observations": each.needed,
-            "days": each.needed and round(each.mjds[each.needed - 1] - each.mjds[0], 1),
+            "days": each.needed and round(float(each.mjds[each.needed - 1] - each.mjds[0]), 1),
             "chance": round(each.chances[(each.needed or 0) - 1], 2),
         }
         for each in planned[:_ROWS]
@@ -141,14 +141,16 @@ def _space(future: Future, options: Options, up: np.ndarray, name: str, preface:
     spacing = f"{best.first_gap:g} day(s) apart" + (
         f" at first, each gap {best.growth:g} times the last" if best.growth > 1 else ""
     )
-    advice = (
-        f"{best.needed} new observation(s), {spacing}, should give a solution: MJD {', '.join(f'{mjd:.2f}' for mjd in best.mjds[: best.needed])}."
-        if best.needed
-        else f"No schedule of {MOST_NEW} observations in this window is likely to be enough. The best has them {spacing}."
-    )
+    advice = f"No schedule of {MOST_NEW} observations in this window is likely to do. The best has them {spacing}."
+    if best.needed:
+        days = ", ".join(f"{mjd:.2f}" for mjd in best.mjds[: best.needed])
+        advice = f"{best.needed} new observation(s), {spacing}, should give a solution: MJD {days}."
     if afresh:
-        advice += " The TOAs so far should have been enough, so look for an orbit, a glitch or bad data; this plan stands without them."
-    return Plan(preface + advice, rows, plots.schedule_plot(name, planned[:4]))
+        advice += (
+            " The TOAs so far should have been enough, so look for an orbit, a glitch or bad data."
+            " This plan stands without them."
+        )
+    return Plan(advice, rows, plots.schedule_plot(name, planned[:4]))
 
 
 def _keep(prepared: Prepared, site: str, name: str, start: float | None, stop: float | None) -> Plan:
@@ -162,11 +164,10 @@ def _keep(prepared: Prepared, site: str, name: str, start: float | None, stop: f
     )
     formal, cautious = phase_errors(Future(problem, track), fit, mjds)
     unsafe = mjds[(cautious > SAFE_ERROR) & (mjds > last)]
-    advice = (
-        f"The count stays safe until MJD {unsafe[0]:.0f} ({_utc(unsafe[0])[:10]}), {unsafe[0] - last:.0f} days after the last TOA."
-        if unsafe.size
-        else f"The count stays safe to the end of the window, MJD {stop:.0f}."
-    )
+    advice = f"The count stays safe to the end of the window, MJD {stop:.0f}."
+    if unsafe.size:
+        until = f"MJD {unsafe[0]:.0f} ({_utc(unsafe[0])[:10]})"
+        advice = f"The count stays safe until {until}, {unsafe[0] - last:.0f} days after the last TOA."
     rows = [
         {
             "mjd": round(mjds[i]),
@@ -174,7 +175,7 @@ def _keep(prepared: Prepared, site: str, name: str, start: float | None, stop: f
             "error_turns": float(f"{cautious[i]:.2g}"),
             "safe": bool(cautious[i] <= SAFE_ERROR),
         }
-        for i in np.unique(np.geomspace(min(10, mjds.size), mjds.size, _ROWS).astype(int) - 1)
+        for i in sorted({int(place) - 1 for place in np.geomspace(min(10, mjds.size), mjds.size, _ROWS)})
     ]
     return Plan(
         advice + " A glitch would end that at once.", rows, plots.horizon_plot(name, mjds, formal, cautious, SAFE_ERROR)
@@ -213,10 +214,8 @@ def plan(
     up = future.times_up(start, stop, lowest)
     if not up.size:
         raise InputError(
-            f"the source is never {lowest:g} degrees up at {site} in this window; lower --min-elevation, or widen the window"
+            f"the source is never {lowest:g} degrees up at {site} then; lower --min-elevation, or widen the window"
         )
-    if record["status"] != AMBIGUOUS:
-        return _space(future, options, up, name, "")
-    return _separate(future, options, up, name) or _space(
-        future, options, up, name, "No single observation is likely to settle it. "
-    )
+    # With a glitch it is not rival counts that stand in the way, but that none fits.
+    rivalry = record["status"] == AMBIGUOUS and record["rivals"]
+    return (_separate if rivalry else _space)(future, options, up, name)

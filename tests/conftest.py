@@ -1,0 +1,44 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from .plain_pint import isolate
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def offline_and_compiled(tmp_path_factory):
+    isolate(tmp_path_factory.mktemp("cache"))
+    from fastapt.warmup import ensure_compiled
+
+    ensure_compiled()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "cases").is_dir():
+        pytest.skip("the shared cases are not here")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def track():
+    from fastapt.bridge.session import Environment
+    from fastapt.bridge.track import track_site
+
+    return track_site("gbt", 56000, 57700, Environment.choose(None, None, None, None))
+
+
+@pytest.fixture(scope="session")
+def easy(tmp_path_factory):
+    """A simulated pulsar that solves at once. Its files must not be changed."""
+    from .pulsars import write_pulsar
+
+    return write_pulsar(tmp_path_factory.mktemp("easy"))
