@@ -24,12 +24,13 @@ _NOTHING = 1e-30
 # The errors of F1 and their weights, for slow and for recycled pulsars.
 _F1_ERRORS = {False: np.array((4e-15, 6e-14, 1e-12, 3e-11)), True: np.array((1.5e-15, 1e-14, 1e-12, 3e-11))}
 _F1_WEIGHTS = {False: (0.36, 0.26, 0.26, 0.12), True: (0.5, 0.45, 0.04, 0.01)}
-# Each breadth: the factor on the position error, the factor on the F0 and DM errors, and its weight.
+# Each breadth: the factor on the position error, the factor on the F0 error, and its weight.
 _BREADTHS = np.array([(0.1, 1.0, 0.2), (1 / 3, 1.0, 0.36), (1.0, 1.0, 0.37), (4.0, 1.0, 0.05), (4.0, 10.0, 0.02)])
 # The ladder is every breadth with every error of F1. These are the (breadth, F1) pairs searched under.
 _LINKS = ((4, 3), (2, 3), (2, 2), (2, 1), (1, 0))
 _BREADTH, _F1_RUNG = np.divmod(np.arange(len(_BREADTHS) * 4), 4)
 _SPIN_FACTORS = _BREADTHS[_BREADTH, 1]
+_DM_FACTORS = np.sqrt(_SPIN_FACTORS)  # any wider, and the aliases of one solution would fill the list of rivals
 _POSITION_ERRORS, _F0_ERRORS = POSITION_ERROR * _BREADTHS[_BREADTH, 0], F0_ERROR * _SPIN_FACTORS
 _CHAIN = np.array([4 * breadth + rung for breadth, rung in _LINKS])
 _NARROWEST_LINK = sum((breadth >= _BREADTH) & (rung >= _F1_RUNG) for breadth, rung in _LINKS) - 1
@@ -129,7 +130,7 @@ def prior_space(problem: Problem, options: Options, orbit_root: Floats) -> Space
     # The par's F0 was measured at some time near the data, and with the wrong position's Doppler shift.
     drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
     f0_errors = _f0_errors(problem, options)
-    scales = ladder_scales(count, _SPIN_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
+    scales = ladder_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
     basis[_DM, at.DM], basis[_F0, at.F0], basis[_F1, at.F1] = dm_error(problem), not frozen[at.F0], not frozen[at.F1]
 
     low, high = (-np.inf, np.inf) if frozen[at.F1] else options.f1_bounds

@@ -15,6 +15,7 @@ from .rungs import STATED, Rung, log_bad_prior
 from .views import View
 
 BEAM_WIDTH = 48
+_BEAM_WORK = 300**2  # with more points than this squared, the beam narrows: they leave it little to choose
 _KEEP = 24
 _IRRELEVANT = 22.0  # of log evidence behind the best count
 _BELOW_INCOHERENT = 9.0
@@ -79,8 +80,9 @@ class Runner:
             proposals = np.concatenate((proposals, earlier.counts[np.argsort(earlier.log_evidence)[-_KEEP:]]))
         noise = view.noise(rung)
         log_floor = max(ledger.log_best - _IRRELEVANT, ledger.log_incoherent - _BELOW_INCOHERENT) - log_prior
+        beam = min(width, max(_BEAM_WORK * width // state.size**2, _KEEP))
         counts, log_evidence, chi2, means, log_rest, log_hope, dof, exhaustive = search_hypothesis(
-            view.points, offsets, *noise, searched, view.space.ladder, proposals, log_floor, width, _KEEP
+            view.points, offsets, *noise, searched, view.space.ladder, proposals, log_floor, beam, _KEEP
         )
         trial = Trial(
             view, rung, state, counts, [value + log_prior for value in log_evidence.tolist()], chi2, means,

@@ -8,6 +8,8 @@ from .jit import Floats, Integers, kernel
 from .lll import reduce_basis
 from .statistics import LOG_ROOT_TAU, log_add
 
+_RECOVERABLE = 100.0  # the most chi-square that a neighbour could win back at later levels
+
 
 @kernel
 def _rank(best: Floats, chi2: Floats, vector: Floats, cost: float) -> float:
@@ -54,9 +56,12 @@ def k_best(
         log_outside = log_add(log_outside, -0.5 * _rank(best, chi2, found[leaf], costs[leaf]))
     if not exhaustive:
         # A crowded beam can drop the best vector's close neighbours, which are its likeliest rivals.
-        leader = best[0].copy()
+        leader, slack = best[0].copy(), np.empty(levels)
+        round_in_turn(lower, diagonal, target, leader, levels, np.inf, slack)
         for level in range(levels):
             for side in range(2):
+                if (1.0 - 2.0 * slack[level] * (2 * side - 1)) / diagonal[level] > margin + _RECOVERABLE:
+                    continue
                 for i in range(level + 1):
                     vector[i] = leader[i]
                 vector[level] += 2 * side - 1

@@ -11,6 +11,8 @@ from .statistics import log_add
 
 # Rivals more than exp(-18) behind the best cannot move a verdict.
 _RIVAL_MARGIN = 18.0
+# So many points swamp any prior, and a search under a narrower one would only repeat the first.
+_MANY_POINTS = 400
 
 
 @kernel
@@ -82,8 +84,10 @@ def search_hypothesis(
             log_rest = log_add(log_rest, log_contrasts + log_outside + boost)
             exhaustive = True
             break
-        log_share = ladder.chain_log_weights[step] + log_contrasts
-        log_rest = log_add(log_rest, log_share + log_add(log_dropped, log_outside))
+        log_weight = boost if count > _MANY_POINTS else ladder.chain_log_weights[step]
+        log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
+        if count > _MANY_POINTS:
+            break
     log_evidence, chi2, means = weigh(system, points.contrasts, ladder, pool[:filled])
     counts = np.zeros((filled, noise.size))
     for m in range(filled):
