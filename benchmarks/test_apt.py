@@ -9,11 +9,12 @@ import fastapt
 from fastapt import AptOptions, Options
 from fastapt.apt import run_apt
 from fastapt.apt.iteration import iterate
+from fastapt.bench import median_seconds
 from fastapt.bridge.export import set_values
 from fastapt.solving.record import free_names
 
 from . import pint_iteration
-from .timing import prepared, seconds
+from .timing import prepared
 
 
 def test_iteration(benchmark, report, tmp_path):
@@ -37,8 +38,10 @@ def test_iteration(benchmark, report, tmp_path):
         )
         counted = pint_iteration.iterate(*arguments)[1]
         assert np.ptp(counted - (problem.pulses + step.state.counts)[step.state.included]) == 0
-        theirs.append(seconds(lambda arguments=arguments: pint_iteration.iterate(*arguments), 1))
-        ours.append(seconds(lambda state=state, step=step: iterate(problem, state, step.limits, options, 1, 1), 50))
+        theirs.append(median_seconds(lambda arguments=arguments: pint_iteration.iterate(*arguments), 1))
+        ours.append(
+            median_seconds(lambda state=state, step=step: iterate(problem, state, step.limits, options, 1, 1), 50)
+        )
     benchmark(iterate, problem, state, step.limits, options, 1, 1)
     report(
         "APT iteration: PINT with 12 models / kernels with 1,000, medians",

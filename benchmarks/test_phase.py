@@ -12,12 +12,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 import fastapt
+from fastapt.bench import median_seconds
 from fastapt_kernels import layout as at
 from fastapt_kernels.astrometry import SOLAR_MASS_SECONDS
 from fastapt_kernels.jit import SETTINGS
 from fastapt_kernels.phase import fused_chi2, trial_chi2
 
-from .timing import prepared, seconds
+from .timing import prepared
 
 MODELS, TOAS = 4096, 128
 
@@ -65,11 +66,11 @@ def test_isolated_phase(benchmark, report, tmp_path):
     benchmark(trial_chi2, case.problem.timing, weights, models, out)
     ours = benchmark.stats["median"]
     assert out == pytest.approx(numpy_chi2(case.problem.timing, weights, models), rel=1e-6)
-    pint = seconds(lambda: case.model.phase(case.toas, abs_phase=False), 30)
+    pint = median_seconds(lambda: case.model.phase(case.toas, abs_phase=False), 30)
     report("phase: PINT's model.phase / kernel, a model", pint * MODELS / ours, at_least=10_000)
     report(
         "phase: NumPy / kernel",
-        seconds(lambda: numpy_chi2(case.problem.timing, weights, models), 30) / ours,
+        median_seconds(lambda: numpy_chi2(case.problem.timing, weights, models), 30) / ours,
         at_least=3,
     )
     report("phase: kernel, ns a model and TOA", 1e9 * ours / MODELS / TOAS)
@@ -80,7 +81,7 @@ def test_binary_phase(benchmark, report, tmp_path, kind):
     case, models, weights, out = workload(tmp_path, binary=kind)
     benchmark(trial_chi2, case.problem.timing, weights, models, out)
     assert np.isfinite(out).all()
-    pint = seconds(lambda: case.model.phase(case.toas, abs_phase=False), 30)
+    pint = median_seconds(lambda: case.model.phase(case.toas, abs_phase=False), 30)
     report(
         f"{kind} phase: PINT's model.phase / kernel, a model", pint * MODELS / benchmark.stats["median"], at_least=1000
     )
@@ -120,7 +121,7 @@ def peak_flops(width):
         return types.float64(types.int64, types.float64), build
 
     rounds, run = 2_000_000, njit(lambda rounds, seed: chains(rounds, seed))
-    return 2 * 12 * width * rounds / seconds(lambda: run(rounds, 1.0), 15)
+    return 2 * 12 * width * rounds / median_seconds(lambda: run(rounds, 1.0), 15)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")

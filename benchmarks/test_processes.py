@@ -5,9 +5,10 @@ from statistics import median
 
 import pytest
 
+from fastapt.bench import median_seconds
 from tests.plain_pint import load_and_fit
 
-from .timing import run_python, seconds
+from .timing import run_python
 
 PLAIN_PINT = """
 import sys
@@ -42,9 +43,9 @@ def test_batch(benchmark, report, cases, tmp_path):
     )
     solved = sorted(tmp_path.glob("*/solution.par"))
     assert len(solved) > 0.8 * len(pars)
-    plain = sum(seconds(lambda par=par: load_and_fit(par, par.with_suffix(".tim")), 1) for par in solved[::3]) / len(
-        solved[::3]
-    )
+    plain = sum(
+        median_seconds(lambda par=par: load_and_fit(par, par.with_suffix(".tim")), 1) for par in solved[::3]
+    ) / len(solved[::3])
     report("batch, start-up included / a plain PINT load and fit, a pulsar", elapsed / len(pars) / plain, at_most=1.5)
     report("batch, s a pulsar and core", elapsed / len(pars))
 

@@ -9,10 +9,11 @@ from pint.fitter import WLSFitter
 
 import fastapt
 from fastapt import Options, Recipe, lattice
+from fastapt.bench import median_seconds
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
 
-from .timing import prepared, run_python, seconds
+from .timing import prepared, run_python
 
 
 @pytest.mark.parametrize(("name", "median_goal", "mean_goal"), [("paper", 100, 20), ("binary", 1, None)])
@@ -21,8 +22,8 @@ def test_search_against_one_fit(benchmark, report, cases, name, median_goal, mea
     for par in cases(name):
         problems.append(prepared(par).problem)
         result = fastapt.solve(par, par.with_suffix(".tim"))
-        searches.append(seconds(lambda: lattice.search(problems[-1], options)))
-        fits.append(seconds(lambda result=result: WLSFitter(result.toas, result.model).fit_toas(), 1))
+        searches.append(median_seconds(lambda: lattice.search(problems[-1], options)))
+        fits.append(median_seconds(lambda result=result: WLSFitter(result.toas, result.model).fit_toas(), 1))
     solutions = benchmark.pedantic(lambda: [lattice.search(problem, options) for problem in problems], rounds=3)
     assert np.median([solution.log10_odds for solution in solutions]) > 3
     report(f"{name}: PINT's WLS fit / search, medians", np.median(fits) / np.median(searches), at_least=median_goal)
@@ -47,7 +48,7 @@ def test_growth_with_toas(benchmark, report, tmp_path):
     pars = [many_toas(tmp_path, toas) for toas in (2000, 20000)]
     times, memory = [], []
     for problem in [prepared(par).problem for par in pars]:
-        times.append(seconds(lambda problem=problem: lattice.search(problem, Options()), 20))
+        times.append(median_seconds(lambda problem=problem: lattice.search(problem, Options()), 20))
         tracemalloc.start()  # Numba's arrays come from Python's allocator, so they are traced too
         assert lattice.search(problem, Options()).log10_odds > 3
         memory.append(tracemalloc.get_traced_memory()[1])

@@ -2,8 +2,6 @@
 
 import subprocess
 import sys
-from statistics import median
-from time import perf_counter
 
 from fastapt import Options
 from fastapt.bridge.prepare import prepare
@@ -16,16 +14,6 @@ started = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-
-
-def seconds(work, repeats=5):
-    """The median, after one run to warm up."""
-    times = []
-    for _ in range(repeats + 1):
-        started = perf_counter()
-        work()
-        times.append(perf_counter() - started)
-    return median(times[1:])
 
 
 def prepared(par):

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable
+from functools import partial
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -36,9 +37,10 @@ _STAGES = {
 }
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """After one run to warm up."""
     times = []
-    for _ in range(_REPEATS + 1):
+    for _ in range(repeats + 1):
         started = perf_counter()
         work()
         times.append(perf_counter() - started)
@@ -47,11 +49,12 @@ def _seconds(work: Callable[[], object]) -> float:
 
 def measure() -> Record:
     use_one_thread()
+    seconds = partial(median_seconds, repeats=_REPEATS)
     texts = pulsar_texts("bench", draw_pulsar(_RECIPE, None, 0, 0), _RECIPE)
     par, tim = Source("par", texts["par"]), Source("tim", texts["tim"])
     results = [solve(par, tim) for _ in range(_REPEATS + 1)][1:]
     model, toas = results[0].model, results[0].toas
-    fit = _seconds(lambda: pint_fit(model, toas))
+    fit = seconds(lambda: pint_fit(model, toas))
     rows: list[tuple[Any, ...]] = [
         (
             label,
@@ -63,8 +66,8 @@ def measure() -> Record:
     problem = prepare(read_pair(par, tim, Options()), Options()).problem
     models, weights, chi2 = np.zeros((_MODELS, problem.timing.reference.size)), problem.errors**-2.0, np.empty(_MODELS)
     models[:, [at.F0, at.LON, at.LAT]] = np.random.default_rng(0).normal(0, 1e-5, (_MODELS, 3))
-    phase = _seconds(lambda: trial_chi2(problem.timing, weights, models, chi2)) / _MODELS
-    rows.append(("phase of one model", phase, "model.phase", _seconds(lambda: pint_phase(model, toas))))
+    phase = seconds(lambda: trial_chi2(problem.timing, weights, models, chi2)) / _MODELS
+    rows.append(("phase of one model", phase, "model.phase", seconds(lambda: pint_phase(model, toas))))
     attempts = solve(par, tim, method="apt", n_pred=_PREDICTIONS).record["apt"]["attempts"]
     iteration = median(step["seconds"] for attempt in attempts for step in attempt["iterations"])
     rows.append(
@@ -72,7 +75,7 @@ def measure() -> Record:
             f"APT iteration, {_PREDICTIONS} models",
             iteration,
             "one fit and 12 models",
-            _seconds(lambda: pint_predictions(model, toas, 12)),
+            seconds(lambda: pint_predictions(model, toas, 12)),
         )
     )
     keys = ("stage", "seconds", "pint_task", "pint_seconds")

@@ -115,8 +115,9 @@ def test_its_outcome_passes_the_same_verdict(track):
     assert null.apt.succeeded and null.status == "unsolved"
 
 
-APPENDIX = """starting_points=0,1 maskfile=m.csv n_pred=10 ledge_multiplier=2 redge_multiplier=4 RAJ_lim=1 DECJ_lim=3 F1_lim=4
-Ftest_lim=0.001 check_bad_points=False plot_bad_points=True check_bp_min_diff=0.2 check_bp_max_resid=0.01 check_bp_n_groups=2
+APPENDIX = """starting_points=0,1 maskfile=m.csv n_pred=10 ledge_multiplier=2 redge_multiplier=4 RAJ_lim=1
+DECJ_lim=3 F1_lim=4 Ftest_lim=0.001 check_bad_points=False plot_bad_points=True check_bp_min_diff=0.2
+check_bp_max_resid=0.01 check_bp_n_groups=2
 try_poly_extrap=False plot_poly_extrap=True pe_min_span=20 pe_max_resid=0.1 span1_c=1.2 span2_c=1.5 span3_c=2 max_wrap=3
 plot_final=False"""
 

@@ -107,7 +107,8 @@ assert state() == before
 
 
 def test_a_platform_without_long_doubles_gets_a_plain_message(easy, tmp_path):
-    script = "import sys, numpy; numpy.longdouble = numpy.float64; from fastapt.cli import main; sys.exit(main(sys.argv[1:]))"
+    script = "import sys, numpy; numpy.longdouble = numpy.float64\n"
+    script += "from fastapt.cli import main; sys.exit(main(sys.argv[1:]))"
     run = subprocess.run(
         [sys.executable, "-c", script, "solve", easy.par, easy.tim, "-o", tmp_path], capture_output=True, text=True
     )

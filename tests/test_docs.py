@@ -25,7 +25,9 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
             assert text.strip() in printed
             continue
         printed = ""
-        for command in [[sys.executable, "-c", text]] if kind == "python" else (["sh", "-c", line] for line in text.splitlines()):
+        for command in (
+            [[sys.executable, "-c", text]] if kind == "python" else (["sh", "-c", line] for line in text.splitlines())
+        ):
             run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
             assert run.returncode == (3 if "# exits 3" in command[-1] else 0), (command, run.stdout, run.stderr)
             printed += run.stdout

@@ -44,7 +44,8 @@ def test_the_appendixs_inputs_set_what_they_name(tmp_path):
     words = (
         "--name one --F0_value 12.5 --RAJ_value 30 --DECJ_value -20 --F1_value -1e-15 --F0_error 1e-6 --RAJ_error 0.01"
     )
-    words += " --DECJ_error 0.02 --F1_error 1e-17 --f0blur 1e-5 --rblur 0.1 --dblur -0.2 --f1blur 3e-16 --f0blur_range 0.1,0.2"
+    words += " --DECJ_error 0.02 --F1_error 1e-17 --f0blur 1e-5 --rblur 0.1 --dblur -0.2"
+    words += " --f1blur 3e-16 --f0blur_range 0.1,0.2"
     words += (
         " --PEPOCH 57010 --TZRMJD 57000 --TZRFRQ 430 --TZRSITE ao --density_range 0.01,0.01 --span 100,100 --iter 1"
     )

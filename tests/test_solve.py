@@ -221,13 +221,10 @@ def test_barycentred_toas_fit_no_position(tmp_path):
 
 def test_pulse_numbers_are_a_hint_unless_trusted(easy, tmp_path):
     def numbered(files, slip):
-        change = lambda lines: (
-            lines[:2]
-            + [
-                f"{line} -pn {n + slip * (i > 30)}"
-                for i, (line, n) in enumerate(zip(lines[2:], files.numbers, strict=True))
-            ]
-        )  # noqa: E731
+        def change(lines):
+            numbers = [n + slip * (i > 30) for i, n in enumerate(files.numbers)]
+            return lines[:2] + [f"{line} -pn {n}" for line, n in zip(lines[2:], numbers, strict=True)]
+
         return edited(files.tim, tmp_path / "x.tim", change)
 
     assert "-pn flags disagree" in " ".join(solved(easy, tim=numbered(easy, 1)).warnings)

@@ -72,9 +72,9 @@ class Clocks:
     def warnings(self) -> list[str]:
         notes = []
         if self.missing:
+            size = "up to seconds at Molonglo" if "mo2gps.clk" in self.missing else "usually a few microseconds"
             notes.append(
-                f"No clock correction from {', '.join(sorted(self.missing))}: not on this machine. Site clocks are"
-                f" usually off by microseconds, but Molonglo's by up to seconds. {_CURE}"
+                f"No clock correction ({size}) from {', '.join(sorted(self.missing))}: not on this machine. {_CURE}"
             )
         if self.short:
             notes.append(

@@ -8,7 +8,7 @@ from fastapt_kernels.jit import Floats
 from ..lattice.blocks import find_blocks
 from ..lattice.orbits import orbit_root
 from ..lattice.priors import prior_space
-from ..lattice.views import Viewer
+from ..lattice.viewer import Viewer
 from ..options import Options
 from ..problem import Problem
 

@@ -17,7 +17,8 @@ from .orbits import orbit_cells, orbit_root
 from .priors import last_resort, prior_space
 from .rungs import STATED, Rung
 from .trials import OutOfTime, Runner, incoherent_evidence
-from .views import View, Viewer
+from .viewer import Viewer
+from .views import View
 
 _UNLIKELY_VIEW = 13.0  # of log evidence behind the likeliest
 _VIEWS_FOR_LOOSE_NOISE = 6

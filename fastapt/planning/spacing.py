@@ -1,5 +1,6 @@
 """Which spacing of new observations would lead to a solution soonest."""
 
+from itertools import accumulate
 from math import erf, log
 from typing import NamedTuple
 
@@ -81,7 +82,7 @@ def schedules(future: Future, options: Options, up: Floats) -> tuple[list[Schedu
                 chance * (mjd - up[0] >= _SHORTEST_CAMPAIGN)
                 for chance, mjd in zip(chances, up[places].tolist(), strict=True)
             ]
-        planned.append(Schedule(gap, growth, up[places], chances))
+        planned.append(Schedule(gap, growth, up[places], list(accumulate(chances, max))))
     return sorted(
         planned, key=lambda each: (each.needed or MOST_NEW + 1, -each.chances[(each.needed or 0) - 1])
     ), afresh

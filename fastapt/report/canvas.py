@@ -1,5 +1,6 @@
 """The look that every plot shares. It draws with no pyplot, so no backend or setting of the user's changes."""
 
+import warnings
 from io import BytesIO
 from typing import Any
 
@@ -19,7 +20,7 @@ def new_figure(title: str, rows: int = 1, columns: int = 1, row_height: float = 
     figure = Figure(figsize=(_WIDTH, height), dpi=100)
     FigureCanvasAgg(figure)
     figure.text(0.1, 1 - 0.15 / height, printable(title)[:100], va="top", size=12, weight="bold", parse_math=False)
-    spacing = {"hspace": _GAP / row_height, "wspace": 0.15}
+    spacing = {"hspace": _GAP / row_height, "wspace": 0.22}
     margins = {"left": 0.1, "right": 0.97, "top": 1 - _TOP / height, "bottom": (_GAP - 0.2) / height}
     axes = list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing | margins).flat)
     for each in axes:
@@ -36,5 +37,6 @@ def label(axes: Any, title: str, x: str, y: str) -> None:
 
 def png(figure: Figure) -> bytes:
     buffer = BytesIO()
-    figure.canvas.print_png(buffer, pil_kwargs={"compress_level": 3})  # type: ignore[attr-defined]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a name's letters that the font lacks
+        figure.canvas.print_png(buffer, pil_kwargs={"compress_level": 3})  # type: ignore[attr-defined]
     return buffer.getvalue()

@@ -130,7 +130,8 @@ def result_page(record: Record) -> str:
 def _batch_row(name: str, record: Record) -> tuple[tuple[int, int, str], list[Cell]]:
     fit, status = record.get("fit", {}), record["status"]
     dropped, spin, rms = len(record.get("left_out", ())), fit.get("spin_hz"), fit.get("rms_us")
-    notes = [*record["reasons"], *(note for note in record["warnings"] if "fetch-data" not in note)]
+    reasons = [f"{reason}." for reason in record["reasons"]]
+    notes = [*reasons, *(note for note in record["warnings"] if "fetch-data" not in note)]
     cells: list[Cell] = [
         name,
         (status, _URGENCY[status]),

@@ -23,12 +23,9 @@ def verdict_text(record: Record) -> str:
         return f"The count of turns has odds of {odds} against all others together, and PINT agrees with the fit."
     if record["status"] == ERROR:
         return reasons
-    lead = (
-        "Some counts of turns fit, but none can be trusted yet"
-        if record["status"] == AMBIGUOUS
-        else "No solution was found"
-    )
-    return f"{lead}: {reasons}. The best count has odds of {odds}."
+    if record["status"] == AMBIGUOUS:
+        return f"Some counts of turns fit, but none can be trusted yet: {reasons}. The best has odds of {odds}."
+    return f"No solution was found: {reasons}."
 
 
 def value_and_error(name: str, parameter: Record) -> tuple[str, str, str]:

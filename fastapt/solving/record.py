@@ -143,7 +143,7 @@ def fit_warnings(prepared: Prepared, fit: Fit, options: Options) -> list[str]:
     held = tuple(index for index in base_parameters(fit.problem) if index not in fit.free and index not in jumps)
     if held:
         notes.append(
-            f"The TOAs cannot yet fit {', '.join(free_names(prepared, held))}: held fixed, so other errors are too small."
+            f"The TOAs cannot yet fit {', '.join(free_names(prepared, held))}: held fixed, so other errors read low."
         )
     low, high = options.f1_bounds
     if not low <= fit.problem.timing.reference[at.F1] + fit.model[at.F1] <= high:

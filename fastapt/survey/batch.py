@@ -110,6 +110,10 @@ def batch(
     """
     options, out = merge_options(options, keywords), Path(out)
     check_options(options)
+    files = {name: path for name in ("clock_dir", "ephem") if (path := getattr(options, name)) and Path(path).exists()}
+    options = merge_options(
+        options, {name: Path(path).absolute() for name, path in files.items()}
+    )  # for remote workers
     cases, settings = find_cases(Path(source)), settings_digest(options, plots)
     if client is None:  # one message now, not the same one for every pulsar
         find_ephemeris(options.ephem, None)

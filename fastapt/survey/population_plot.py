@@ -6,13 +6,15 @@ import numpy as np
 
 from ..report.canvas import BLUE, GREY, ORANGE, RED, label, new_figure, png
 from ..status import AMBIGUOUS, SOLVED, UNSOLVED
-from .tally import BIN_EDGES, WRONG, Tally
+from .tally import BIN_EDGES, MOST_POINTS, WRONG, Tally
 
 _STYLES = {SOLVED: (BLUE, ".", 2), AMBIGUOUS: (ORANGE, "^", 3), UNSOLVED: (GREY, "s", 3), WRONG: (RED, "x", 8)}
 _AXES = {
     "f0": ("By spin", "F0 (Hz)"),
     "position_error_arcmin": ("By position error", "Error of the rough position (arcmin)"),
-    "mean_gap_days": ("By cadence", "Mean gap between observations (days)"),
+    "toa_error_turns": ("By precision", "TOA error (turns)"),
+    "observations": ("By cadence: how many", "Observations"),
+    "mean_gap_days": ("By cadence: how far apart", "Mean gap between observations (days)"),
 }
 
 
@@ -27,13 +29,13 @@ def _share(axes: Any, edges: np.ndarray, counts: np.ndarray) -> None:
     middle, half = (total * share + 0.5) / (total + 1), np.sqrt(total * share * (1 - share) + 0.25) / (total + 1)
     axes.vlines(centres, 100 * (middle - half), 100 * (middle + half), color=BLUE, lw=1)
     axes.plot(centres, 100 * share, "o", color=BLUE, ms=4)
-    axes.set(xscale="log", ylim=(-3, 103))
+    axes.set(xscale="log" if filled.any() and centres[-1] > 10 * centres[0] else "linear", ylim=(-3, 103))
 
 
 def population_plot(tally: Tally) -> bytes:
     total, solved = tally.outcomes.total(), tally.outcomes[SOLVED]
     title = f"{total:,} simulated pulsars: {100 * solved / total:.1f}% solved, {tally.outcomes[WRONG]} wrongly solved"
-    figure, (diagram, *others) = new_figure(title, 2, 2, row_height=3.0)
+    figure, (diagram, *others) = new_figure(title, 3, 2, row_height=2.6)
     for outcome, (colour, marker, size) in _STYLES.items():
         if points := tally.points.get(outcome):
             spin, rate = np.array(points).T
@@ -42,7 +44,12 @@ def population_plot(tally: Tally) -> bytes:
     diagram.set(xscale="log", yscale="log")
     if tally.points:
         diagram.legend(frameon=False, fontsize=9, loc="upper left", markerscale=2)
-    label(diagram, "By outcome", "Period (s)", "|Period derivative|")
+    label(
+        diagram,
+        "By outcome" + f", the first {MOST_POINTS:,}" * (total > MOST_POINTS),
+        "Period (s)",
+        "|Period derivative|",
+    )
     for axes, (name, (heading, x)) in zip(others, _AXES.items(), strict=True):
         _share(axes, BIN_EDGES[name], tally.shares[name])
         label(axes, heading, x, "Solved (%)")

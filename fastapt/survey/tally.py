@@ -10,11 +10,13 @@ from ..report.folder import Record
 from ..status import ERROR, SOLVED
 
 WRONG = "wrongly solved"
-_MOST_POINTS = 3000  # of each outcome, for the P-Pdot diagram
+MOST_POINTS = 4000  # the P-Pdot diagram shows the first so many, and as many wrongly solved
 _ODDS_EDGES = (-1, 0, 1, 2, 3, 4, 6)
 BIN_EDGES = {
     "f0": np.geomspace(0.01, 1e4, 37),
     "position_error_arcmin": np.geomspace(0.01, 1e3, 31),
+    "toa_error_turns": np.geomspace(1e-5, 1, 31),
+    "observations": np.unique(np.geomspace(1, 1e5, 101).round()) - 0.5,
     "mean_gap_days": np.geomspace(0.1, 1e3, 65),
 }
 
@@ -36,7 +38,8 @@ class Tally:
             if outcome != ERROR:
                 self.right += row["count_right"]
                 points = self.points.setdefault(outcome, [])
-                points += [(row["f0"], row["f1"])] * (len(points) < _MOST_POINTS)
+                if (len(points) if outcome == WRONG else row["index"]) < MOST_POINTS:
+                    points.append((row["f0"], row["f1"]))
                 expected = 1 / (1 + 10 ** row["log10_odds"])
                 self.odds[bisect_right(_ODDS_EDGES, row["log10_odds"])] += 1, not row["count_right"], expected
         rows = [row for row in rows if row["status"] != ERROR]

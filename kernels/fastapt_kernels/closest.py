@@ -4,7 +4,7 @@ import numpy as np
 
 from .beam import beam_search, round_in_turn
 from .factor import factorise
-from .jit import Floats, Integers, kernel
+from .jit import Floats, Integers, kernel, variable
 from .lll import reduce_basis
 from .statistics import LOG_ROOT_TAU, log_add
 
@@ -47,7 +47,7 @@ def k_best(
     levels = target.size
     best, chi2 = np.zeros((keep, levels)), np.full(keep, np.inf)
     vector, misses = np.empty(levels), np.empty(levels)
-    cost = round_in_turn(lower, diagonal, target, vector, levels - levels, np.inf, misses)
+    cost = round_in_turn(lower, diagonal, target, vector, variable(0), np.inf, misses)
     _rank(best, chi2, vector, min(cost, 1e300))
     radius = min(radius, cost + margin)
     found, costs, log_dropped, floor, exhaustive = beam_search(lower, diagonal, target, radius, width)

@@ -7,7 +7,7 @@ a random subset just large enough to have one answer, and see which of the other
 import numpy as np
 
 from .closest import closest_counts
-from .factor import absorb, predicted_variances
+from .factor import absorb, next_point
 from .jit import Flags, Floats, Integers, kernel
 from .least_squares import add_scaled
 from .points import KNOWN, SOUGHT, Ladder, Points, eliminate, whiten
@@ -25,14 +25,7 @@ def _admit(
     count, log_density, rejected = noise.size, 0.0, 0
     variance, gain, done = np.empty(count), np.empty(count), np.zeros(count, np.bool_)
     for _ in range(count):
-        predicted_variances(spread, noise, variance)
-        best = -1
-        for j in range(count):
-            if not done[j] and (
-                best < 0 or tiers[j] < tiers[best] or (tiers[j] == tiers[best] and variance[j] < variance[best])
-            ):
-                best = j
-        done[best] = True
+        best = next_point(spread, noise, tiers, done, variance)
         miss = misses[best] - (np.rint(misses[best]) if tiers[best] > SOUGHT else 0.0)
         log_term = -LOG_ROOT_TAU - 0.5 * (np.log(variance[best]) + miss * miss / variance[best])
         if tiers[best] > SOUGHT and log_term < log_bad and miss * miss > 9.0 * variance[best]:

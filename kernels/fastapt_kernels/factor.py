@@ -2,19 +2,27 @@
 
 import numpy as np
 
-from .jit import Floats, Integers, kernel
+from .jit import Flags, Floats, Integers, kernel
 from .least_squares import add_scaled
 
 
 @kernel
-def predicted_variances(spread: Floats, noise: Floats, out: Floats) -> None:
-    """The variance of each point, given those absorbed so far."""
-    for j in range(out.size):
-        out[j] = noise[j]
+def next_point(spread: Floats, noise: Floats, tiers: Integers, taken: Flags, variance: Floats) -> int:
+    """Take the best predicted of the points left in the lowest tier. Leaves every point's `variance` behind."""
+    for j in range(variance.size):
+        variance[j] = noise[j]
     for k in range(spread.shape[0]):
         row = spread[k]
-        for j in range(out.size):
-            out[j] += row[j] * row[j]
+        for j in range(variance.size):
+            variance[j] += row[j] * row[j]
+    best = -1
+    for j in range(variance.size):
+        if not taken[j] and (
+            best < 0 or tiers[j] < tiers[best] or (tiers[j] == tiers[best] and variance[j] < variance[best])
+        ):
+            best = j
+    taken[best] = True
+    return best
 
 
 @kernel
@@ -44,14 +52,7 @@ def factorise(spread: Floats, noise: Floats, tiers: Integers, levels: int) -> tu
     gains, diagonal = np.empty((levels, count)), np.empty(levels)
     order, taken, variance = np.empty(levels, np.int64), np.zeros(count, np.bool_), np.empty(count)
     for level in range(levels):
-        predicted_variances(spread, noise, variance)
-        best = -1
-        for j in range(count):
-            if not taken[j] and (
-                best < 0 or tiers[j] < tiers[best] or (tiers[j] == tiers[best] and variance[j] < variance[best])
-            ):
-                best = j
-        order[level], taken[best] = best, True
+        best = order[level] = next_point(spread, noise, tiers, taken, variance)
         diagonal[level] = absorb(spread, best, noise[best], gains[level])
     lower = np.zeros((levels, levels))
     for i in range(levels):

@@ -4,7 +4,7 @@ import numpy as np
 
 from .closest import closest_counts
 from .evidence import compress, weigh
-from .jit import Floats, Integers, kernel
+from .jit import Floats, Integers, kernel, variable
 from .least_squares import with_prior
 from .points import Ladder, Points, eliminate, whiten
 from .statistics import log_add
@@ -66,7 +66,7 @@ def search_hypothesis(
     for i in range(count):
         tiers[i] = state[system.remaining[i]]
     pool = np.empty((keep * steps + proposals.shape[0], count))
-    filled = _gather(pool, count - count, system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
+    filled = _gather(pool, variable(0), system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
     log_rest, log_hope, exhaustive = -np.inf, -np.inf, False
     triangle, _, _ = compress(system, points.contrasts, pool[:0])
     log_narrowest = with_prior(triangle, _narrowest(ladder.scales))[2]

@@ -28,3 +28,9 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper that must melt into its caller's loop for that loop to vectorise."""
     return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **SETTINGS)(function))
+
+
+@inline
+def variable(number: int) -> int:
+    """A constant as a plain integer. Numba would otherwise compile its callee once more, just for that value."""
+    return number + 0

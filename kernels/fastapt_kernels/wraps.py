@@ -3,7 +3,7 @@
 import numpy as np
 
 from .design import design
-from .jit import Floats, Integers, kernel
+from .jit import Floats, Integers, kernel, variable
 from .layout import Timing
 from .least_squares import best_step, covariance_root, dot, triangularise
 
@@ -46,7 +46,7 @@ def wrap_trials(
     for w in range(wraps.size):
         for i in range(counts.size):
             trial[i] = counts[i] + wraps[w] * moved[i]
-        model, chi2[w], _ = weighted_fit(timing, errors, trial, free, start, np.int64(4))  # type: ignore[arg-type]
+        model, chi2[w], _ = weighted_fit(timing, errors, trial, free, start, variable(4))
         for j in range(start.size):
             models[w, j] = model[j]
     return models, chi2
