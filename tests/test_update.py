@@ -54,6 +54,16 @@ def test_a_bad_toa_is_flagged_and_not_absorbed(tmp_path):
     assert ([toa["index"] for toa in record["left_out"]], record["update"]["glitch"]) == ([OLD + 9], None)
 
 
+@pytest.mark.parametrize("beyond", [1, 3])
+def test_one_observation_after_a_bad_one_waits_for_more(tmp_path, beyond):
+    from_end = np.cumsum(np.diff(LONG.mjds, append=LONG.mjds[-1])[::-1] > 0.5)[::-1]
+    files, _ = begun(tmp_path, late(LONG, 0.4 * (from_end == beyond)))
+    record = fastapt.update(tmp_path / "old", files.tim).record
+    left_out = set(from_end[[toa["index"] for toa in record["left_out"]]])
+    assert left_out >= {0, 1} if beyond == 1 else left_out == {beyond}
+    assert record["update"]["glitch"] is None
+
+
 @pytest.mark.parametrize("size", [2e-8, 3e-7, 5e-6])
 def test_a_glitch_is_flagged_with_its_epoch(tmp_path, size):
     files, old = begun(tmp_path, late(LONG, lambda mjds, _: -size * 86400 * np.maximum(mjds - 56700, 0)))

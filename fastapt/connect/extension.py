@@ -91,6 +91,13 @@ def _over_all(problem: Problem, part: Connection, chosen: Flags) -> Fit:
     return fit_counts(problem, Weighting(problem, part.fit.noise, kept), counts, part.fit.free, part.fit.model)
 
 
+def _up_to(problem: Problem, part: Connection, stop: int) -> Fit:
+    """The fit of the observations before `stop`, in which any that did not connect count as bad."""
+    if part.chosen is None:
+        return part.fit
+    return _over_all(problem.subset(problem.observation < stop), part, part.chosen)
+
+
 def _first_miss(fit: Fit, start: int) -> int:
     """Take in each new observation in turn, up to the first that those before it fail to predict."""
     for observation in range(start, fit.problem.observation[-1] + 1):
@@ -114,6 +121,7 @@ def _first_unconfirmed(fit: Fit, old: Fit, start: int) -> int | None:
     if noisier and fit.rms > max(2 * old.rms, 2 * _WANDER):
         return start
     doubted = log_odds_against_glitch(fit, inward, _GLITCH_A_GAP) - noisier * _COST_OF_NEW_NOISE < np.log(1000)
+    doubted[0] |= bad[inward[1]]  # the fit can bend to one last observation, so it takes two to get past a bad one
     doubted &= ~bad[inward[:-1]] & (noisier | (np.cumsum(bad[inward[:-1]]) > 0) | bad[inward[1:]])
     return int(inward[np.flatnonzero(doubted)[-1]]) if doubted.any() else None
 
@@ -158,13 +166,15 @@ def extend(problem: Problem, options: Options) -> tuple[Connection, Glitch | Non
             stop = predictable if predictable < stop else (start + stop) // 2
         elif found := _small_glitch(part.fit, days[start - 1]):
             stop, glitch = min(int(np.searchsorted(days, found.mjd)), stop - 1), found
-        elif part.chosen is None and (first := _first_unconfirmed(part.fit, old.fit, start)) is not None:
+        elif (first := _first_unconfirmed(_up_to(problem, part, stop), old.fit, start)) is not None:
             stop = min(predictable, stop - 1) if first == start else first
         else:
             break
         part, chosen = _connect_before(problem, stop := max(stop, start), options)
     if not glitch and (glitch := _missed_since(fit := _over_all(problem, part, chosen), whole)):
-        lone = glitch.before == days[-1]  # one observation that misses is more likely bad than glitched
+        # One observation that misses is more likely bad than glitched.
+        later = np.flatnonzero(days > glitch.before)
+        lone = later.size < 2 and all(_misses(fit, observation) is False for observation in later)
         if not lone or part is not whole:
             part, chosen = _connect_before(problem, stop := max(_first_by_chance(fit, start), start), options)
         glitch = None if lone else replace(glitch, after=float(days[stop - 1]))
