@@ -173,8 +173,8 @@ def extend(problem: Problem, options: Options) -> tuple[Connection, Glitch | Non
         part, chosen = _connect_before(problem, stop := max(stop, start), options)
     if not glitch and (glitch := _missed_since(fit := _over_all(problem, part, chosen), whole)):
         # One observation that misses is more likely bad than glitched.
-        later = np.flatnonzero(days > glitch.before)
-        lone = later.size < 2 and all(_misses(fit, observation) is False for observation in later)
+        later = np.flatnonzero(days > glitch.before).tolist()
+        lone = len(later) < 2 and all(_misses(fit, observation) is False for observation in later)
         if not lone or part is not whole:
             part, chosen = _connect_before(problem, stop := max(_first_by_chance(fit, start), start), options)
         glitch = None if lone else replace(glitch, after=float(days[stop - 1]))
