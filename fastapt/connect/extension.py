@@ -21,6 +21,7 @@ _GLITCH_SIGMAS = 7.0
 _MISFIT_SIGMAS = 4.0
 _WANDER = 0.02  # turns that timing noise may add to any prediction
 _PREDICTABLE = 0.1  # turns
+_ON_TIME = 0.05  # turns
 _GLITCH_A_GAP = 1e-3  # far more wary than a first solve, since what is held back now can be taken in next time
 _COST_OF_NEW_NOISE = 4.0  # of log odds
 _LOOK_BACK = 10  # observations
@@ -138,6 +139,13 @@ def _missed_since(fit: Fit, whole: Connection) -> Glitch | None:
     return Glitch(float(days[missed[0] - 1] + days[missed[0]]) / 2, float(days[last]), float(days[missed[0]]), None)
 
 
+def _misses_alone(fit: Fit, day: float) -> bool:
+    """Whether a miss on `day` is the last observation, or the one after it is back on time: more likely bad data."""
+    later = np.flatnonzero(fit.problem.observation_days > day)
+    residuals = fit.white_residuals[np.isin(fit.problem.observation, later)]
+    return not later.size or bool(later.size == 1 and np.median(np.abs(residuals - np.rint(residuals))) < _ON_TIME)
+
+
 def _first_by_chance(fit: Fit, start: int) -> int:
     """From which new observation on the fit may run past a large glitch."""
     last = int(fit.problem.observation[fit.kept][-1])
@@ -172,9 +180,7 @@ def extend(problem: Problem, options: Options) -> tuple[Connection, Glitch | Non
             break
         part, chosen = _connect_before(problem, stop := max(stop, start), options)
     if not glitch and (glitch := _missed_since(fit := _over_all(problem, part, chosen), whole)):
-        # One observation that misses is more likely bad than glitched.
-        later = np.flatnonzero(days > glitch.before).tolist()
-        lone = len(later) < 2 and all(_misses(fit, observation) is False for observation in later)
+        lone = _misses_alone(fit, glitch.before)
         if not lone or part is not whole:
             part, chosen = _connect_before(problem, stop := max(_first_by_chance(fit, start), start), options)
         glitch = None if lone else replace(glitch, after=float(days[stop - 1]))
