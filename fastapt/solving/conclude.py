@@ -48,7 +48,7 @@ def _rivals(prepared: Prepared, findings: Findings, files: Files) -> list[Record
     connection, mapping, rivals = findings.connection, prepared.mapping, []
     for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
         fit, file = rough_fit(connection.fit.problem, candidate), None
-        if connection.status == AMBIGUOUS and findings.connection.chosen is None and rank <= _MOST_CANDIDATE_FILES:
+        if connection.status == AMBIGUOUS and connection.chosen is None and rank <= _MOST_CANDIDATE_FILES:
             comment, file = (
                 f"a candidate of probability {candidate.probability:.2g}, not a solution",
                 f"candidate-{rank}.par",
@@ -63,7 +63,7 @@ def _rivals(prepared: Prepared, findings: Findings, files: Files) -> list[Record
                 "parameters": {
                     name: {"value": float(values[name]), "uncertainty": error} for name, error in errors.items()
                 },
-                "pulse_numbers": parts.in_file_order(prepared, pulse_numbers(fit)[0], fit, findings.connection.chosen),
+                "pulse_numbers": parts.in_file_order(prepared, pulse_numbers(fit)[0], fit, connection.chosen),
             }
         )
     return rivals
@@ -95,7 +95,7 @@ def _checked(
     prepared: Prepared, findings: Findings, options: Options
 ) -> tuple[Connection, Exported, CrossCheck | None]:
     connection = findings.connection
-    exported = export(prepared, connection.fit, findings.connection.chosen)
+    exported = export(prepared, connection.fit, connection.chosen)
     if connection.status != SOLVED:
         return connection, exported, None
     exported, check = crosscheck(prepared, exported, connection.fit, options)
@@ -113,7 +113,7 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
     fit, solution, chosen, pair, files = (
         connection.fit,
         connection.solution,
-        findings.connection.chosen,
+        connection.chosen,
         prepared.pair,
         Files(),
     )
@@ -123,7 +123,7 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
             if connection.status == SOLVED
             else ("candidate-1", "the best candidate, not a solution")
         )
-        files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, findings.connection.set_aside)
+        files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, connection.set_aside)
     rivals = _rivals(prepared, findings, files) if connection.status != UNSOLVED else []
     timings = timings | connection.timings | {"crosscheck": checked - started}
     about_fit = parts.fit_warnings(prepared, fit, options) if connection.status != UNSOLVED else []
@@ -147,9 +147,7 @@ def conclude(prepared: Prepared, findings: Findings, options: Options, timings: 
         "warnings": connection.warnings + about_fit + prepared.warnings,
         "repairs": prepared.repairs,
         "assumed": parts.assumed(prepared, options),
-        "left_out": parts.left_out(
-            prepared, parts.reasons_left_out(prepared, fit, chosen, findings.connection.set_aside)
-        ),
+        "left_out": parts.left_out(prepared, parts.reasons_left_out(prepared, fit, chosen, connection.set_aside)),
         "spans": _spans(prepared, findings, files),
         **findings.extras,
         "timings": timings,

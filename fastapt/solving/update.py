@@ -107,9 +107,8 @@ def _count_from_par(prepared: Prepared) -> None:
                 "does not connect the TOAs from its START to its FINISH; use fastapt solve", prepared.pair.par.file
             )
         residuals = phases - np.angle(centre) / (2 * np.pi)
-        inside &= np.abs(residuals - np.rint(residuals)) < np.maximum(
-            6 * problem.errors, 5 * np.median(np.abs(residuals - np.rint(residuals))[inside])
-        )
+        misses = np.abs(residuals - np.rint(residuals))
+        inside &= misses < np.maximum(6 * problem.errors, 5 * np.median(misses[inside]))
         problem.hints[:], problem.known[:] = np.where(inside, np.rint(residuals), np.nan), inside
 
 

@@ -27,7 +27,7 @@ from ..simulation.memory import problem_of
 from ..site_track import SiteTrack
 from ..solving import solve
 from ..solving.single import check_options
-from ..status import ERROR, SOLVED
+from ..status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
 from ..storage import spare_inputs, write_atomically, writing_to
 from ..version import FORMAT_VERSION, __version__
 from .running import Progress, run_tasks
@@ -113,7 +113,7 @@ def _summary(simulator: _Simulator, tally: Tally, checks: list[Record], seconds:
         "version": __version__,
         "count": count,
         "seed": simulator.seed,
-        "outcomes": {name: tally.outcomes[name] for name in (SOLVED, WRONG, "ambiguous", "unsolved", ERROR)},
+        "outcomes": {name: tally.outcomes[name] for name in (SOLVED, WRONG, AMBIGUOUS, UNSOLVED, ERROR)},
         "count_right": tally.right,
         "seconds": seconds,
         "pulsars_a_second": count / seconds,
