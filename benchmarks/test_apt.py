@@ -20,7 +20,7 @@ from .timing import prepared
 def test_iteration(benchmark, report, tmp_path):
     case = prepared(fastapt.simulate(tmp_path, seed=3, span=(500, 500), error_range=(0.01, 0.01))[0])
     problem, options = case.problem, AptOptions(n_pred=1000, try_poly_extrap=False, vertex_wraps=False)
-    steps = run_apt(problem, options, False, 120.0).attempts[-1].steps
+    steps = run_apt(problem, options, False).attempts[-1].steps
     ours, theirs = [], []
     for before, step in list(pairwise(steps))[2::2]:
         state, model = before.state, copy.deepcopy(case.model)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .planning import plan
     from .simulation.files import simulate
     from .solving import Result, solve
+    from .solving.loading import load
     from .solving.orbit_finding import OrbitResult, orbit
     from .solving.period_finding import PeriodResult, period
     from .solving.update import update
@@ -37,6 +38,7 @@ __all__ = [
     "Result",
     "__version__",
     "batch",
+    "load",
     "orbit",
     "period",
     "plan",
@@ -52,6 +54,7 @@ _HOMES = {
     "PeriodResult": "solving.period_finding",
     "Result": "solving",
     "batch": "survey.batch",
+    "load": "solving.loading",
     "orbit": "solving.orbit_finding",
     "period": "solving.period_finding",
     "plan": "planning",

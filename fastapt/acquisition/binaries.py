@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from math import exp, log
-from time import perf_counter
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ..core.constants import DAY, RECYCLED_SPIN
 from ..core.options.layers import SearchOptions
 from ..core.orbits import ENTRIES, RoughOrbit, with_orbit
 from ..core.problem import Candidate, Problem, Solution
+from ..core.watch import is_late
 from ..fitting import rough_fit
 from ..lattice.ledger import log_sum
 from .connecting import Proposal, Weighed, weigh_proposals, with_rivals
@@ -107,18 +107,18 @@ def _outcome(
     return replace(found, orbits=list(orbits.items()), problem=final, solution=replace(solution, candidates=candidates))
 
 
-def connect_with_periods(problem: Problem, table: Orbits, options: SearchOptions, deadline: float) -> OrbitSearch:
+def connect_with_periods(problem: Problem, table: Orbits, options: SearchOptions) -> OrbitSearch:
     """The periods give each orbit its weight, and the coherence of the TOAs is all that is added to that."""
     proposals = [
         _proposal(problem, _widened(table.rough(fit)), fit.log_evidence - table.log_total) for fit in table.fits[:24]
     ]
-    weighed = weigh_proposals(proposals, options, deadline)
+    weighed = weigh_proposals(proposals, options)
     untried = max(1 - sum(exp(each.proposal.log_weight) for each in weighed), table.probability(table.constant), 1e-300)
     return _outcome(problem, OrbitSearch("periods", table.days, [], table=table), weighed, log(untried))
 
 
-def _from_shifts(problem: Problem, shifts: Shifts, values: np.ndarray, deadline: float) -> list[Proposal[RoughOrbit]]:
-    table = find_orbits(shifts.periods(problem.spin, values), deadline)
+def _from_shifts(problem: Problem, shifts: Shifts, values: np.ndarray) -> list[Proposal[RoughOrbit]]:
+    table = find_orbits(shifts.periods(problem.spin, values))
     fits = [fit for fit in table.fits[:_MOST_FITS] if table.probability(fit) > _PLAUSIBLE]
     if table.probability(table.constant) > _PLAUSIBLE:  # so slight an orbit is for the scan of phases to find
         return []
@@ -129,15 +129,13 @@ def _from_shifts(problem: Problem, shifts: Shifts, values: np.ndarray, deadline:
     ]
 
 
-def connect_without_periods(
-    problem: Problem, isolated: Solution, options: SearchOptions, deadline: float
-) -> OrbitSearch:
+def connect_without_periods(problem: Problem, isolated: Solution, options: SearchOptions) -> OrbitSearch:
     """From the observations' own frequencies, then from those unwrapped, then by scanning the phases."""
     shifts, weighed, days = frequency_shifts(problem), list[Weighed[RoughOrbit]](), None
 
     def weigh(proposals: list[Proposal[RoughOrbit]]) -> bool:
         """Whether an orbit has connected."""
-        weighed.extend(weigh_proposals(proposals, options, deadline, isolated.log_evidence))
+        weighed.extend(weigh_proposals(proposals, options, isolated.log_evidence))
         weighed.sort(key=lambda each: -each.log_evidence)
         leads = bool(weighed) and weighed[0].log_evidence > isolated.log_evidence + _ADOPTED
         return leads and weighed[0].solution.incoherent < _CONNECTED and weighed[0].solution.log10_odds > 0
@@ -147,13 +145,11 @@ def connect_without_periods(
         values, wraps = nearest_aliases(shifts)
         shifts, misses = shifts._replace(values=values), (values - np.median(values)) / shifts.errors
         if chi2_sigmas(float(misses @ misses), misses.size - 1.0) > _VARYING:
-            days, connected = (SHORTEST_DAYS, 5 * problem.span), weigh(_from_shifts(problem, shifts, values, deadline))
+            days, connected = (SHORTEST_DAYS, 5 * problem.span), weigh(_from_shifts(problem, shifts, values))
         for unwrapped in unwrappings(shifts) if wraps and not connected else ():
-            connected = connected or (
-                perf_counter() < deadline and weigh(_from_shifts(problem, shifts, unwrapped, deadline))
-            )
+            connected = connected or (not is_late() and weigh(_from_shifts(problem, shifts, unwrapped)))
     if not connected and not wraps:
-        orbits, scanned = scan_phases(problem, options.priors, shifts, perf_counter() + (deadline - perf_counter()) / 2)
+        orbits, scanned = scan_phases(problem, options.priors, shifts)
         weigh([_proposal(problem, orbit) for orbit in orbits])
         days = scanned or days
     error = None if shifts is None else float(np.median(shifts.errors)) / problem.spin**2

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import exp, log
-from time import perf_counter
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..core.blocks import find_blocks
 from ..core.counts import same_counts
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem, Solution
+from ..core.watch import is_late
 from ..lattice import rank_counts
 from ..lattice.ledger import LOG_10, log_sum
 from ..lattice.orbit_priors import cell_count
@@ -55,13 +55,13 @@ class Weighed(NamedTuple, Generic[Model]):
 
 
 def weigh_proposals(
-    proposals: Sequence[Proposal[Model]], options: SearchOptions, deadline: float, log_bar: float = -np.inf
+    proposals: Sequence[Proposal[Model]], options: SearchOptions, log_bar: float = -np.inf
 ) -> list[Weighed[Model]]:
     """A first look at each, and a thorough search of the best few that pass `log_bar`. The likeliest comes first."""
 
     def searched(proposal: Proposal[Model], problem: Problem, thorough: bool) -> Weighed[Model]:
         share = 1.0 if thorough or (proposal.is_informed and not weighed) else _LOOK_SHARE
-        left = replace(options, time_limit=max(min(deadline - perf_counter(), share * options.time_limit), 1e-9))
+        left = replace(options, time_limit=share * options.time_limit)
         return Weighed(proposal, problem, rank_counts(problem, left, thorough=thorough))
 
     weighed: list[Weighed[Model]] = []
@@ -70,7 +70,7 @@ def weigh_proposals(
         connected = [each.proposal.log_weight for each in weighed if each.solution.incoherent < 1e-6]
         bar = max(connected, default=weighed[0].proposal.log_weight - _IMPLAUSIBLE if weighed else -np.inf)
         outclassed = proposal.is_informed and proposal.log_weight < bar - _IMPLAUSIBLE
-        if weighed and (outclassed or perf_counter() > deadline):
+        if weighed and (outclassed or is_late()):
             break
         cells = cell_count(problem := proposal.problem())
         if cells <= room or (proposal.is_informed and not weighed):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import lgamma, log
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..core.blocks import find_blocks
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem, Solution
 from ..core.spins import with_spin
+from ..core.watch import may_start
 from ..lattice import rank_counts
 from ..lattice.hypotheses.bad_points import log_bad_prior
 from ..lattice.ledger import LOG_10, log_sum
@@ -38,12 +38,17 @@ class Slower(NamedTuple):
     residue: int  # of the pulse numbers on its main pulse
 
 
+def _log_any_shares(sizes: list[int]) -> float:
+    """The probability of one sequence with classes of these sizes, if all shares are alike likely."""
+    return lgamma(len(sizes)) + sum(lgamma(size + 1) for size in sizes) - lgamma(sum(sizes) + len(sizes))
+
+
 def _log_components(sizes: list[int], factor: int) -> float:
     """The probability of these sizes, in this order, of the classes that a pulse's components make."""
     if factor == len(sizes) == 2:
         shares = _INTERPULSE_SHARES
         return log_sum((sizes[1] * np.log(shares) + sizes[0] * np.log(1 - shares) - log(shares.size)).tolist())
-    return lgamma(len(sizes)) + sum(lgamma(size + 1) for size in sizes) - lgamma(sum(sizes) + len(sizes))
+    return _log_any_shares(sizes)
 
 
 def _largest_block(problem: Problem, solution: Solution) -> Flags:
@@ -54,20 +59,23 @@ def _largest_block(problem: Problem, solution: Solution) -> Flags:
     return leader.kept & (block == np.bincount(block, leader.kept).argmax())
 
 
-def _log_regularity(problem: Problem, solution: Solution, factor: int) -> float:
-    """How much likelier its remainders are than at random, given that TOAs are often evenly spaced.
-
-    The steps within observations then favour one remainder, as far as the Earth's motion lets them.
-    """
+def _steps_within(problem: Problem, solution: Solution) -> Integers:
+    """Turns from each TOA to the next of its observation."""
     kept = solution.candidates[0].kept
     steps = np.diff((problem.pulses + solution.candidates[0].counts.astype(np.int64))[kept])
-    steps = steps[(np.diff(problem.observation[kept]) == 0) & (steps != 0)]
+    return steps[(np.diff(problem.observation[kept]) == 0) & (steps != 0)]
+
+
+def _log_regularity(steps: Integers, factor: int) -> float:
+    """How much likelier their remainders are than at random, given that TOAs are often evenly spaced.
+
+    The steps then favour one remainder, as far as the Earth's motion lets them.
+    """
     if not steps.size:
         return 0.0
     sizes, swayed = np.bincount(steps % factor, minlength=factor).tolist(), min(_SWAY * float(np.median(steps)), 0.5)
     weight = _IN_TURNS + 0.5 * min((steps.size - max(sizes) + 1) / (steps.size * abs(swayed) + 1), 1.0) ** 3
-    log_shared = lgamma(factor) + sum(lgamma(size + 1) for size in sizes) - lgamma(steps.size + factor)
-    return log_sum([log(1 - weight), log(weight) + log_shared + steps.size * log(factor)])
+    return log_sum([log(1 - weight), log(weight) + _log_any_shares(sizes) + steps.size * log(factor)])
 
 
 def slower_spins(problem: Problem, solution: Solution, most_components: int) -> list[Slower]:
@@ -90,7 +98,7 @@ def slower_spins(problem: Problem, solution: Solution, most_components: int) -> 
                 continue
             log_ratio = (good - 1) * log(factor) + log_bad_prior(bad, pulses.size) + bad * log_stray
             log_ratio += (components - 1) * log(_COMPONENT) + _log_components(sizes[:components], factor)
-            log_ratio -= _log_regularity(problem, solution, factor)
+            log_ratio -= _log_regularity(_steps_within(problem, solution), factor)
             found.append(Slower(factor, log_ratio, components, int(residue)))
     return found
 
@@ -122,20 +130,18 @@ def _may_be_faster(problem: Problem, solution: Solution) -> bool:
     return not (is_plain and solution.incoherent < 1e-6) and cell_count(problem) < _MOST_CELLS
 
 
-def _faster(problem: Problem, solution: Solution, options: SearchOptions, deadline: float) -> Harmonic:
+def _faster(problem: Problem, solution: Solution, options: SearchOptions) -> Harmonic:
     weighed = [(solution.log_evidence, problem, solution)]
     for factor, prior in _FASTER.items():
-        left = replace(options, time_limit=deadline - perf_counter())
-        if factor * np.median(problem.errors) > _WIDEST_ERROR or left.time_limit <= 0:
+        if factor * np.median(problem.errors) > _WIDEST_ERROR or not may_start("trying harmonics"):
             break
-        look = rank_counts(faster := with_spin(problem, factor * problem.spin), left, thorough=False)
-        if (
-            look.log_evidence + log(prior) + _log_regularity(faster, look, factor)
-            > max(each[0] for each in weighed) - 5
-        ):
-            look = rank_counts(faster, left)
+        look = rank_counts(faster := with_spin(problem, factor * problem.spin), options, thorough=False)
+        log_weight = log(prior) + _log_regularity(_steps_within(faster, look), factor)
+        if look.log_evidence + log_weight > max(each[0] for each in weighed) - 5:
+            look = rank_counts(faster, options)
+            log_weight = log(prior) + _log_regularity(_steps_within(faster, look), factor)
         if look.incoherent < 0.5:
-            weighed.append((look.log_evidence + log(prior) + _log_regularity(faster, look, factor), faster, look))
+            weighed.append((look.log_evidence + log_weight, faster, look))
     (log_best, problem, solution), *others = sorted(weighed, key=lambda each: -each[0])
     if not others:
         return Harmonic(problem, solution)
@@ -153,16 +159,12 @@ def _slowed(problem: Problem, solution: Solution, slower: Slower) -> Problem:
     return replace(new, flipped=flipped)
 
 
-def with_harmonics(problem: Problem, solution: Solution, options: SearchOptions, deadline: float) -> Harmonic:
+def with_harmonics(problem: Problem, solution: Solution, options: SearchOptions) -> Harmonic:
     """The likeliest harmonic of a par's spin, with the others in its odds."""
     if problem.known.any() or problem.glitches or problem.parameters.frozen[at.F0] or solution.timed_out:
         return Harmonic(problem, solution)
     stated = problem.spin
-    best = (
-        _faster(problem, solution, options, deadline)
-        if _may_be_faster(problem, solution)
-        else Harmonic(problem, solution)
-    )
+    best = _faster(problem, solution, options) if _may_be_faster(problem, solution) else Harmonic(problem, solution)
     while best.solution.incoherent < 0.5:
         problem, solution, ratio = best.problem, best.solution, best.problem.spin / stated
         rivals = {
@@ -175,7 +177,7 @@ def with_harmonics(problem: Problem, solution: Solution, options: SearchOptions,
         is_slower = rivals[slower] > (-_TIE if round(ratio, 6) == slower.factor else 0.0)
         if is_slower:
             problem = _slowed(problem, solution, slower)
-            solution = rank_counts(problem, replace(options, time_limit=max(deadline - perf_counter(), 1e-9)))
+            solution = rank_counts(problem, options)
         log_ratio = -rivals[slower] if is_slower else log_sum(list(rivals.values()))
         solution = against(solution, log_ratio)
         best = Harmonic(problem, solution, min(best.log10_odds, -log_ratio / LOG_10))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cache
 from math import atan2, exp, hypot, log, pi, sqrt
-from time import perf_counter
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from fastapt_kernels.periodogram.orbit_scan import scan_circles, scan_shapes
 
 from ..core.constants import DAY, RECYCLED_SPIN
 from ..core.orbits import ECCENTRICITIES, RoughOrbit, log_prior_density, triangular_root, true_anomalies
+from ..core.watch import is_late
 from .velocities import Periods
 
 SHORTEST_DAYS = 1 / 24
@@ -178,7 +178,7 @@ class _Fitter:
             self.fit(*starts[:, peak].tolist())
 
 
-def find_orbits(periods: Periods, deadline: float = np.inf) -> Orbits:
+def find_orbits(periods: Periods) -> Orbits:
     """Round orbits are scanned first. Eccentric ones follow, an octave at a time, unless one is already decisive."""
     fitter, span = _Fitter(periods), max(periods.span, 0.01)
     first, step = 1 / (_SPANS * span), _STEP / span
@@ -193,7 +193,7 @@ def find_orbits(periods: Periods, deadline: float = np.inf) -> Orbits:
         np.zeros(count, np.int64),
     )
     varies, start = fitter.constant.efac > 1.6, 0
-    while start < count and varies and not fitter.is_decisive() and not (timed_out := perf_counter() > deadline):
+    while start < count and varies and not fitter.is_decisive() and not (timed_out := is_late()):
         part = slice(start, min(max(2 * start, 4000), count))
         scores[part], shapes[part] = scan_shapes(fitter.scanned, table, frequencies[start], step, part.stop - start)
         for peak in start + peaks_of(scores[part], _FIRST_PEAKS):

@@ -6,7 +6,6 @@ stand for an eccentricity.
 
 from functools import cached_property
 from math import factorial, hypot, pi, sqrt
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from ..core.constants import DAY, YEAR
 from ..core.options.layers import PriorOptions
 from ..core.orbits import RoughOrbit, triangular_root
 from ..core.problem import Problem
+from ..core.watch import is_late, now, seconds_left
 from ..lattice.lineariser import Lineariser
 from ..lattice.priors import rough_prior
 from .doppler import Shifts
@@ -188,7 +188,7 @@ class _Scan:
 
 
 def scan_phases(
-    problem: Problem, options: PriorOptions, shifts: Shifts | None, deadline: float
+    problem: Problem, options: PriorOptions, shifts: Shifts | None
 ) -> tuple[list[RoughOrbit], tuple[float, float] | None]:
     """The orbits that promise a count, and the range of PB in days that was covered, from the longest down."""
     scan = _Scan(_densest(problem), options, shifts)
@@ -196,8 +196,9 @@ def scan_phases(
     if not _FEWEST_POINTS <= size <= _MOST_POINTS or scan.error > 0.05:
         return [], None
     first = frequency = 0.5 / scan.span
+    until = now() + seconds_left() / 2  # the rest is for connecting what it finds
     peaks, work, best = list[Peak](), 0.0, None
-    while frequency < 1 / SHORTEST_DAYS and work < _WORK and perf_counter() < deadline:
+    while frequency < 1 / SHORTEST_DAYS and work < _WORK and not is_late(until):
         steps = []
         for wave, amplitude in scan.amplitudes(frequency):
             steps.append(scan.step(amplitude))

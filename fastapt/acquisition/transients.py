@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from math import exp, log
-from time import perf_counter
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..core.blocks import find_blocks
 from ..core.options.layers import SearchOptions
 from ..core.problem import Candidate, Problem, Solution
 from ..core.spins import with_spin
+from ..core.watch import is_late
 from ..lattice import rank_counts
 from ..lattice.hypotheses.bad_points import log_bad_prior
 from ..lattice.ledger import log_sum
@@ -96,23 +96,19 @@ def _slower_peak(best: Weighed[Spin], factor: int, components: int, residue: int
     )
 
 
-def connect_bursts(
-    problem: Problem, options: SearchOptions, seconds: tuple[float, float], deadline: float
-) -> SpinSearch | None:
+def connect_bursts(problem: Problem, options: SearchOptions, seconds: tuple[float, float]) -> SpinSearch | None:
     """None if the bursts suggest no period at all."""
     order = np.argsort(times := problem.timing.table[at.TIME], kind="stable")
     spins, back = find_spins(times[order], problem.errors[order] / problem.spin, seconds), np.argsort(order)
     peaks = [each._replace(pulses=each.pulses[back]) for each in spins.peaks if each.pulses.sum() >= _FEWEST_PULSES]
 
     def weigh(peak: Spin, thorough: bool) -> Weighed[Spin]:
-        return _weighed(
-            problem, peak, spins, replace(options, time_limit=max(deadline - perf_counter(), 1e-9)), thorough
-        )
+        return _weighed(problem, peak, spins, options, thorough)
 
     weighed: list[Weighed[Spin]] = []
     for peak in peaks[:_MOST_LOOKS]:
         bar = max(max((each.log_evidence for each in weighed), default=0.0) - _OUTWEIGHED, _HOPELESS)
-        if weighed and (peak.log_evidence < bar or perf_counter() > deadline):
+        if weighed and (peak.log_evidence < bar or is_late()):
             break
         weighed.append(weigh(peak, False))
     if not weighed:

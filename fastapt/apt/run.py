@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from heapq import heappop, heappush
 from itertools import count
-from time import perf_counter
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from fastapt_kernels.timing import layout as at
 
 from ..core.options.apt import AptOptions
 from ..core.problem import Problem
+from ..core.watch import is_late
 from .iteration import fit_state, iterate
 from .limits import branching_limits, limit_choices
 from .records import AptRun, Attempt, Limits, Resumed, State, Step
@@ -97,13 +97,13 @@ def _plan(problem: Problem, options: AptOptions, resumed: Resumed | None, attemp
     yield from ((name, state, limits) for limits in changed for name, state in openings.items())
 
 
-def _attempt(problem: Problem, opening: Opening, options: AptOptions, number: int, deadline: float) -> Attempt:
+def _attempt(problem: Problem, opening: Opening, options: AptOptions, number: int) -> Attempt:
     (start, state, limits), taken = opening, list[Step]()
     for step in steps(problem, state, limits, options, number):
         lost = _is_lost(problem, taken[-1] if taken else None, step) and (limits.branching or not options.as_published)
         taken.append(step)
         state = step.state
-        if lost or perf_counter() > deadline:
+        if lost or is_late():
             return Attempt(start, limits, taken, state, np.inf)
     return Attempt(start, limits, taken, *_final_fit(problem, state))
 
@@ -117,15 +117,13 @@ def _ends_the_run(attempt: Attempt, options: AptOptions) -> bool:
     )
 
 
-def run_apt(
-    problem: Problem, apt: AptOptions, keep_all: bool, time_limit: float, resumed: Resumed | None = None
-) -> AptRun:
+def run_apt(problem: Problem, apt: AptOptions, keep_all: bool, resumed: Resumed | None = None) -> AptRun:
     """Run the method, from a mask file's state if one is given: first, if it is a saved step, or else alone."""
     apt = replace(apt, check_bad_points=False) if keep_all else apt
-    deadline, attempts = perf_counter() + time_limit, list[Attempt]()
+    attempts = list[Attempt]()
     for opening in _plan(problem, apt, resumed, attempts):
-        attempts.append(_attempt(problem, opening, apt, len(attempts) + 1, deadline))
-        if _ends_the_run(attempts[-1], apt) or perf_counter() > deadline:
+        attempts.append(_attempt(problem, opening, apt, len(attempts) + 1))
+        if _ends_the_run(attempts[-1], apt) or is_late():
             break
     best = min(attempts, key=lambda each: (each.reduced_chi2, -np.count_nonzero(each.state.included)))
     counts = np.nan_to_num(best.state.counts, posinf=0.0, neginf=0.0)

@@ -130,7 +130,7 @@ class _ReadyZero:
         return self.toa if self._key(toas) == self.made_for else AbsPhase.get_TZR_toa(self.component, toas)
 
 
-def _set_phase_zero(model: Any, toas: Any, row: int, toa: Toa) -> None:
+def set_phase_zero(model: Any, toas: Any, row: int, toa: Toa) -> None:
     """Count pulses from one TOA."""
     if "AbsPhase" not in model.components:
         model.add_component(AbsPhase(), validate=False)
@@ -170,7 +170,7 @@ def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exporte
         add_noise(model, fit.noise)
         model.EPHEM.value, model.CLOCK.value = prepared.environment.ephemeris, prepared.environment.clocks.timescale
         model.TRACK.value = "-2"
-        _set_phase_zero(model, prepared.toas, int(rows[zero]), prepared.pair.toas[prepared.order[rows[zero]]])
+        set_phase_zero(model, prepared.toas, int(rows[zero]), prepared.pair.toas[prepared.order[rows[zero]]])
         toas = select(prepared.toas, rows[fit.kept])
         toas.table["pulse_number"] = numbers[fit.kept].astype(float) * u.one
         for row in () if fit.problem.flipped is None else np.flatnonzero(fit.problem.flipped[fit.kept]):

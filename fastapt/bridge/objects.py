@@ -1,7 +1,8 @@
 """PINT's own objects as input, and the example that PINT ships."""
 
 from io import StringIO
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 from pint.config import examplefile
 from pint.models import TimingModel
@@ -9,6 +10,9 @@ from pint.toa import TOAs
 
 from ..reading import Source
 from .session import quiet
+
+ParInput: TypeAlias = str | PathLike[str] | Source | TimingModel
+TimInput: TypeAlias = str | PathLike[str] | Source | TOAs
 
 
 def model_source(model: Any) -> Source:

@@ -19,7 +19,7 @@ from ..core.geometry import Epochs, Geometry, build_timing, to_ecliptic
 from ..core.grouping import group_bands, group_observations
 from ..core.options.layers import BridgeOptions
 from ..core.problem import Problem, StatedNoise
-from ..reading import Pair
+from ..reading import Pair, Toa
 from ..reading.par_lines import Par
 from .earth_rotation import table_warnings
 from .glitches import free_glitches, with_stated_glitches
@@ -141,19 +141,30 @@ def make_problem(model: Any, toas: Any, options: BridgeOptions, epoch_gap: float
     return problem, mapping
 
 
-def prepare(pair: Pair, options: BridgeOptions, verbose: bool = False) -> Prepared:
-    par = pair.par
+def environment_of(par: Par, options: BridgeOptions, verbose: bool = False) -> Environment:
     ephem, clock = (par.entries[name].value if name in par.entries else None for name in ("EPHEM", "CLOCK"))
-    environment = Environment.choose(options.ephem, options.clock_dir, ephem, clock, verbose)
-    model, repairs = load_model(par, verbose)
+    return Environment.choose(options.ephem, options.clock_dir, ephem, clock, verbose)
+
+
+def time_order(toas: list[Toa]) -> Integers:
+    """The places of those that are not excluded."""
     keys = {
         i: (toa.mjd + float(toa.flags.get("to", 0)) / DAY, *toa.identity)
-        for i, toa in enumerate(pair.toas)
+        for i, toa in enumerate(toas)
         if not toa.excluded
     }
-    order = np.array(sorted(keys, key=keys.__getitem__))
-    planets = "PLANET_SHAPIRO" in model.params and bool(model.PLANET_SHAPIRO.value)
-    toas = load_toas([pair.toas[i] for i in order], environment, planets)
+    return np.array(sorted(keys, key=keys.__getitem__))
+
+
+def barycentre(toas: list[Toa], model: Any, environment: Environment) -> Any:
+    return load_toas(toas, environment, "PLANET_SHAPIRO" in model.params and bool(model.PLANET_SHAPIRO.value))
+
+
+def prepare(pair: Pair, options: BridgeOptions, verbose: bool = False) -> Prepared:
+    par, order = pair.par, time_order(pair.toas)
+    environment = environment_of(par, options, verbose)
+    model, repairs = load_model(par, verbose)
+    toas = barycentre([pair.toas[i] for i in order], model, environment)
     with offline(environment):  # an ecliptic model goes back to the ephemeris
         try:
             epoch_gap = _centre_epoch(model, mjds := toas.get_mjds().value, repairs)

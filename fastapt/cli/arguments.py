@@ -32,10 +32,14 @@ def checked(parse: Callable[[Any], Any]) -> Callable[[str], Any]:
 
 
 def add_options(
-    parser: argparse.ArgumentParser, declared: type[Declared], title: str, skip: Collection[str] = ()
+    parser: argparse.ArgumentParser,
+    declared: type[Declared],
+    title: str,
+    skip: Collection[str] = (),
+    listed: bool = True,
 ) -> None:
     """Each option gets its hyphenated flag, and also answers to the paper's spelling and to underscores."""
-    group = parser.add_argument_group(title)
+    group = parser.add_argument_group(title) if listed else parser
     for spec in (spec for spec in fields(declared) if "parse" in spec.metadata and spec.name not in skip):
         parse, paper, default = spec.metadata["parse"], spec.metadata["spelling"], spec.default
         settings: dict[str, Any] = {"dest": spec.name, "default": argparse.SUPPRESS}
@@ -50,7 +54,7 @@ def add_options(
             f" (default: {shown})" if shown not in (None, "") and parse is not switch else ""
         )
         public = [flag(spec.name), *([f"--{paper}"] if paper else [])]
-        group.add_argument(*public, help=meaning.replace("%", "%%"), **settings)
+        group.add_argument(*public, help=meaning.replace("%", "%%") if listed else argparse.SUPPRESS, **settings)
         if others := sorted({f"--{spec.name}", flag(paper or spec.name)} - set(public)):
             group.add_argument(*others, help=argparse.SUPPRESS, **settings)
 

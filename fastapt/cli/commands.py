@@ -16,7 +16,7 @@ from ..core.options.apt import AptOptions
 from ..core.options.recipe import Recipe
 from ..core.options.solve import Options, merge_options
 from ..core.status import ERROR, EXIT_CODES, SOLVED, UNSOLVED
-from ..core.storage import write_atomically, writing_to
+from ..core.storage import check_writable, write_atomically, writing_to
 from ..report.folder import RECORD, error_record, is_batch, record_text, write_folder
 from ..report.tables import table
 from .arguments import given
@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 
 def _options(arguments: Namespace) -> Options:
     return merge_options(None, given(arguments, Options, AptOptions))
+
+
+def _writable(folder: Path) -> Path:
+    check_writable(folder)
+    return folder
 
 
 def _attempt(work: Callable[[], "Result"], out: Path, inputs: list[str]) -> "Result":
@@ -42,6 +47,7 @@ def _attempt(work: Callable[[], "Result"], out: Path, inputs: list[str]) -> "Res
 
 
 def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inputs: list[str]) -> int:
+    check_writable(out)
     with plotter(arguments.plots) as draw:
         result = _attempt(work, out, inputs)
         from ..solving.result import write_result
@@ -54,7 +60,7 @@ def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inp
 def solve(arguments: Namespace) -> int:
     def work() -> "Result":
         return fastapt.solve(
-            arguments.par, arguments.tim, _options(arguments), periods=periods, verbose=arguments.verbose
+            arguments.par, arguments.tim, _options(arguments), periods=periods, verbose=arguments.verbose, progress=True
         )
 
     periods = vars(arguments).get("periods") or []
@@ -63,16 +69,18 @@ def solve(arguments: Namespace) -> int:
 
 
 def orbit(arguments: Namespace) -> int:
+    out = _writable(arguments.out or Path(f"{Path(arguments.files[0]).stem}-orbit"))
     found = fastapt.orbit(arguments.files, arguments.par, time_limit=arguments.time_limit)
-    found.write(out := arguments.out or Path(f"{Path(arguments.files[0]).stem}-orbit"), arguments.plots)
+    found.write(out, arguments.plots)
     print(found.summary(), printable(f"Written to {out}"), sep="\n")
     return EXIT_CODES[SOLVED if found.status == "found" else UNSOLVED]
 
 
 def period(arguments: Namespace) -> int:
+    out = _writable(arguments.out or Path(f"{Path(arguments.times).stem}-period"))
     settings = {name: getattr(arguments, name) for name in ("raj", "decj", "site", "dm", "error")}
     found = fastapt.period(arguments.times, **settings, **given(arguments, Options))
-    found.write(out := arguments.out or Path(f"{Path(arguments.times).stem}-period"), arguments.plots)
+    found.write(out, arguments.plots)
     print(found.summary(), printable(f"Written to {out}"), sep="\n")
     return EXIT_CODES[SOLVED if found.status == "found" else UNSOLVED]
 
@@ -81,7 +89,7 @@ def demo(arguments: Namespace) -> int:
     def work() -> "Result":
         from .demo import demo_input
 
-        return fastapt.solve(*demo_input(), _options(arguments), verbose=arguments.verbose)
+        return fastapt.solve(*demo_input(), _options(arguments), verbose=arguments.verbose, progress=True)
 
     print("Solving PSR J1748-2021E from 62 Green Bank TOAs. The rough par is 4.6 arcmin off, with no F1.\n", flush=True)
     return _conclude(work, arguments, arguments.out or Path("fastapt-demo"), ["demo"])
@@ -98,7 +106,9 @@ def update(arguments: Namespace) -> int:
         raise InputError("holds the old solution, which update never overwrites; give -o another folder", out)
 
     def work() -> "Result":
-        return fastapt.update(arguments.solution, arguments.tim, _options(arguments), verbose=arguments.verbose)
+        return fastapt.update(
+            arguments.solution, arguments.tim, _options(arguments), verbose=arguments.verbose, progress=True
+        )
 
     return _conclude(work, arguments, out, [arguments.solution, arguments.tim])
 
@@ -132,7 +142,7 @@ def _batch_outcome(rows: list[dict[str, Any]], out: Path) -> int:
 
 
 def simulate(arguments: Namespace) -> int:
-    out = arguments.out or Path("fake_data")
+    out = _writable(arguments.out or Path("fake_data"))
     paths = fastapt.simulate(
         out,
         arguments.count,
@@ -152,7 +162,9 @@ def population(arguments: Namespace) -> int:
         check=arguments.check, plots=arguments.plots, progress=True, orbit_search=arguments.orbit_search,
         **given(arguments, Recipe, Options, AptOptions),
     )  # fmt: skip
-    print(f"{summary['count']:,} pulsars in {summary['seconds']:.1f} s ({summary['pulsars_a_second']:.0f} a second)")
+    done, earlier = summary["count"] - summary["resumed"], summary["resumed"]
+    print(f"{done:,} pulsars in {summary['seconds']:.1f} s ({summary['pulsars_a_second']:.0f} a second)", end="")
+    print(f", after {earlier:,} from an earlier run" * bool(earlier))
     print(
         "\n".join(
             table(
@@ -167,14 +179,15 @@ def population(arguments: Namespace) -> int:
 
 
 def plan(arguments: Namespace) -> int:
+    out = _writable(arguments.out or arguments.folder)
     advice = fastapt.plan(arguments.folder, arguments.start, arguments.stop, min_elevation=arguments.min_elevation)
-    advice.write(out := arguments.out or arguments.folder)
+    advice.write(out)
     print(advice.summary(), printable(f"Written to {out}"), sep="\n")
     return 0
 
 
 def report(arguments: Namespace) -> int:
-    from ..report.page import write_report
+    from ..report.pages import write_report
 
     print(printable(f"Written to {write_report(arguments.folder, arguments.out)}"))
     return 0
@@ -183,7 +196,8 @@ def report(arguments: Namespace) -> int:
 def bench(arguments: Namespace) -> int:
     from .bench import bench_table, measure
 
-    out, measured = arguments.out or Path("fastapt-bench.json"), measure()
+    check_writable((out := arguments.out or Path("fastapt-bench.json")).parent)
+    measured = measure()
     print(bench_table(measured))
     with writing_to(out.parent):
         write_atomically(out, json.dumps(measured, indent=1) + "\n")

@@ -23,7 +23,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"fastapt: error: {error}", file=sys.stderr)
     except KeyboardInterrupt:
-        resume = "; the same command resumes" * (arguments.command == "batch" or "is_batch" in arguments)
+        resume = "; the same command resumes" * (
+            arguments.command in ("batch", "population") or "is_batch" in arguments
+        )
         print(f"\nfastapt: interrupted{resume}", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:

@@ -13,6 +13,7 @@ from ..version import __version__
 from .arguments import Parser, add_options, checked
 
 _EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 ran and could not solve."
+_APT_FLAGS = "With --method apt, the flags under `fastapt apt --help` apply too."
 _NOT_IN_MEMORY = ("f0_error", "jumps", "trust_pn", "fit", "freeze", "no_orbit_search")
 _PER_PULSAR = ("maskfile",)
 _NOTHING_SAVED = (*_PER_PULSAR, "save_steps", "plot_bad_points", "plot_poly_extrap", "plot_final", "seed")
@@ -58,13 +59,14 @@ def _add_solving(commands: Any) -> None:
         ("solve", "phase-connect one pulsar"),
         ("apt", "the same, by the method of Phillips & Ransom"),
     ):
-        parser = _command(commands, name, purpose, where, plots=True, epilog=_EXIT_CODES)
+        usage, epilog = "%(prog)s PAR TIM [-o DIR] [options]", f"{_APT_FLAGS} " * (name == "solve") + _EXIT_CODES
+        parser = _command(commands, name, purpose, where, plots=True, usage=usage, epilog=epilog)
         parser.add_argument("par", metavar="PAR", help="the rough model")
         parser.add_argument("tim", metavar="TIM", help="the arrival times")
         if name == "solve":
             parser.add_argument("--periods", nargs="+", metavar="FILE", help="measured spin periods, to find an orbit")
         add_options(parser, Options, "solving", skip=["method"] * (name == "apt"))
-        add_options(parser, AptOptions, "the paper's method" + " (--method apt)" * (name == "solve"))
+        add_options(parser, AptOptions, "the paper's method", listed=name == "apt")
         parser.set_defaults(**({"method": "apt"} if name == "apt" else {}))
 
     parser = _command(
@@ -123,7 +125,12 @@ def _add_first_looks(commands: Any) -> None:
 
 def _add_surveys(commands: Any) -> None:
     parser = _command(
-        commands, "batch", "solve many pulsars, or resume doing so", "where to write (default: NAME-fastapt)", True
+        commands,
+        "batch",
+        "solve many pulsars, or resume doing so",
+        "where to write (default: NAME-fastapt)",
+        True,
+        epilog=_APT_FLAGS,
     )
     parser.add_argument(
         "source",
@@ -134,7 +141,7 @@ def _add_surveys(commands: Any) -> None:
     _add_workers(parser)
     _add_timeout(parser)
     add_options(parser, Options, "solving")
-    add_options(parser, AptOptions, "the paper's method (--method apt)", skip=_PER_PULSAR)
+    add_options(parser, AptOptions, "", _PER_PULSAR, listed=False)
 
     parser = _command(commands, "simulate", "write simulated pulsars", "where to write (default: fake_data)")
     parser.add_argument(
@@ -145,7 +152,14 @@ def _add_surveys(commands: Any) -> None:
     parser.add_argument("--clock-dir", metavar="DIR", help="a folder of clock files")
     add_options(parser, Recipe, "the recipe")
 
-    parser = _command(commands, "population", "simulate and solve a population in memory", "where to write", True)
+    parser = _command(
+        commands,
+        "population",
+        "simulate and solve a population in memory, or resume doing so",
+        "where to write",
+        True,
+        epilog=_APT_FLAGS,
+    )
     parser.add_argument(
         "--count", "--iter", type=checked(whole(1)), required=True, metavar="N", help="how many pulsars"
     )
@@ -163,7 +177,7 @@ def _add_surveys(commands: Any) -> None:
     _add_workers(parser)
     add_options(parser, Recipe, "the recipe")
     add_options(parser, Options, "solving", skip=_NOT_IN_MEMORY)
-    add_options(parser, AptOptions, "the paper's method (--method apt)", skip=_NOTHING_SAVED)
+    add_options(parser, AptOptions, "", _NOTHING_SAVED, listed=False)
 
 
 def _add_tools(commands: Any) -> None:

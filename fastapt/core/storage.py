@@ -1,6 +1,7 @@
 """Writing files so that no reader sees half of one, and no input is ever replaced."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -34,6 +35,10 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         file.write(content.encode(errors="replace") if isinstance(content, str) else content)
 
 
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write here ({error.strerror}); give -o another folder", folder)
+
+
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
     """Turn a failure to write into a message."""
@@ -41,7 +46,18 @@ def writing_to(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
-        raise InputError(f"cannot write here ({error.strerror}); give -o another folder", folder) from None
+        raise _unwritable(folder, error) from None
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse before the work what would fail after it. Nothing is left behind."""
+    try:
+        nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+        with tempfile.TemporaryDirectory(dir=nearest, prefix=".", suffix=".probe") as probe:
+            for part in folder.absolute().relative_to(nearest.absolute()).parts:  # a name may be too long
+                Path(probe, part).mkdir(exist_ok=True)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
 
 
 def spare_inputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:

@@ -1,7 +1,7 @@
 """From counts to a timing model: the fit without priors, its noise, its parameters and its bad TOAs."""
 
-from .finish import finish, rough_fit
+from .finish import finish, fit_like, rough_fit
 from .gls import Fit
 from .weighting import Noise
 
-__all__ = ["Fit", "Noise", "finish", "rough_fit"]
+__all__ = ["Fit", "Noise", "finish", "fit_like", "rough_fit"]

@@ -9,6 +9,7 @@ from fastapt_kernels.timing import layout as at
 
 from ..core.blocks import find_blocks
 from ..core.problem import Candidate, Problem
+from ..core.watch import is_too_late_to_fit
 from .aliases import better_mirror, least_jumps, nearest_dm
 from .glitches import settle_glitches, with_glitches
 from .gls import Fit, fit_counts
@@ -47,6 +48,13 @@ def rough_fit(problem: Problem, candidate: Candidate) -> Fit:
     return least_jumps(hold_unconstrained(fit, model))
 
 
+def fit_like(best: Fit, problem: Problem, rival: Candidate) -> Fit:
+    """A rival under the best fit's noise and with its parameters, so that their chi-squares can be compared."""
+    fit = rough_fit(problem, rival)
+    more = [index for index in best.free if index < problem.timing.reference.size and index not in fit.free]
+    return fit.refit(noise=best.noise, free=[*fit.free, *more]) if more or best.noise != Noise() else fit
+
+
 def _with_noise(fit: Fit) -> Fit:
     plain = fit if fit.noise == Noise() else fit.refit(noise=Noise())
     if excess_sigmas(plain) < _NOISE_NEEDED or fit.dof < 2:
@@ -73,6 +81,8 @@ def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit,
     if candidate.glitches and fit.noise.is_correlated:
         fit = _with_noise(settle_glitches(fit))
     for attempt in range(0 if keep_all else _ROUNDS):
+        if is_too_late_to_fit():
+            break
         before = fit.kept
         fit = sweep(readmit(fit, candidate.held_back) if attempt < _ROUNDS // 2 else fit)
         if (fit.kept == before).all():

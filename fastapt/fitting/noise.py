@@ -10,6 +10,7 @@ from fastapt_kernels.linear.least_squares import triangularise
 from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.timing import layout as at
 
+from ..core.watch import is_too_late_to_fit
 from .gls import Fit
 from .weighting import Noise, fourier_basis, red_spectrum, simultaneous
 
@@ -87,11 +88,16 @@ def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tupl
         point[varied] = x
         return np.append(np.exp(point[:3]), point[3])
 
+    def stop_if_late(_: Floats) -> None:
+        if is_too_late_to_fit():
+            raise StopIteration
+
     limits = [(0.0, 14.0), (-25.0, 0.0), (-25.0, 5.0), _RED_INDICES]
     best = minimize(
         lambda x: -likelihood(*values(x)),
         start[varied],
         method="L-BFGS-B",
+        callback=stop_if_late,
         bounds=[limits[i] for i in varied],
         options={"eps": 1e-4, "ftol": 1e-5, "maxfun": 150},
     )
@@ -121,7 +127,7 @@ def measure_noise(fit: Fit) -> Noise:
     best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), np.array([1.0, 0.0, 0.0, 4.0])
     for red, jittery, scaled in product((False, True), repeat=3):
         varied = [0] * scaled + [1] * jittery + [2, 3] * red
-        if varied and (may_be_red or not red) and (spare >= 2 or not jittery):
+        if varied and (may_be_red or not red) and (spare >= 2 or not jittery) and not is_too_late_to_fit():
             start[1] = np.log(min(typical if red else scatter, 0.5))
             score, values = _maximise(likelihood, start, varied)
             # EFAC is so often needed that it costs least.

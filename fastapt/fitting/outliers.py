@@ -6,6 +6,7 @@ from fastapt_kernels.integer.averaging import is_stray
 from fastapt_kernels.jit import Flags, Floats
 
 from ..core.problem import Problem
+from ..core.watch import is_too_late_to_fit
 from .gls import Fit
 
 _READMIT_SIGMAS = 3.7
@@ -65,7 +66,7 @@ def stray_sigmas(fit: Fit) -> Floats:
 
 def sweep(fit: Fit) -> Fit:
     """Leave out strays, the grossest first, and TOAs so poor that their count is in doubt."""
-    while (swept := _sweep_once(fit)) is not fit and swept.kept.mean() > 0.5:
+    while not is_too_late_to_fit() and (swept := _sweep_once(fit)) is not fit and swept.kept.mean() > 0.5:
         fit = swept
     return fit
 

@@ -10,6 +10,7 @@ from fastapt_kernels.timing.design import design
 
 from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, YEAR
 from ..core.problem import PARALLAX, Problem
+from ..core.watch import is_too_late_to_fit
 from .gls import Fit
 
 F_TEST_LIMIT = 5e-4
@@ -132,7 +133,7 @@ def add_needed(fit: Fit) -> Fit:
             else:
                 chances[group] = _chance(fit, group, leftovers[[*map(indices.index, group), -1]], len(group))
         best = min(groups, key=chances.__getitem__)
-        if chances[best] > F_TEST_LIMIT or fit.dof <= len(best) + 1:
+        if chances[best] > F_TEST_LIMIT or fit.dof <= len(best) + 1 or is_too_late_to_fit():
             break
         groups.remove(best)
         richer = fit.refit(free=(*fit.free, at.M2), model=starts[best]) if best in starts else fit

@@ -18,6 +18,7 @@ from .search import Search
 
 
 class Kind(NamedTuple):
+    name: str  # as someone who waits is told
     propose: Callable[[Search], None]  # weighs its hypotheses, which it draws from the state of the search
     is_called_for: Callable[[Search], bool]
     even_if_clear: bool = False  # whether to ask that when the rough model as stated gives a clear count
@@ -34,18 +35,18 @@ def _nothing_fits(search: Search) -> bool:
 
 # Cheapest first, after the rough model as stated. Breaks near the ends are weighed last, in vouching.py.
 KINDS = (
-    Kind(rough_model.propose_other_orbit_errors, _nothing_fits),
-    Kind(noise.propose, _always),
-    Kind(rough_model.propose_more_widely, _nothing_fits),
-    Kind(orbit_drifts.propose, orbit_drifts.may_explain_residuals),
-    Kind(steps.propose, steps.may_explain_residuals),
-    Kind(bad_points.propose, bad_points.may_explain_residuals),
-    Kind(half_turns.propose, half_turns.may_explain_residuals),
-    Kind(wide_prior.propose, _nothing_fits),
-    Kind(glitch_search.propose, glitch_search.may_have_broken),
-    Kind(glitch_signs.propose_before_late_misses, glitch_signs.may_explain_late_misses),
-    Kind(glitch_signs.propose_small, glitch_signs.may_hide_a_small_one, even_if_clear=True),
-    Kind(glitch_signs.propose_in_the_longest_gap, glitch_signs.may_lie_in_a_long_gap),
-    Kind(noise.propose_for_rivals, noise.was_tuned_for_the_leader),
-    Kind(bad_points.propose_each_in_turn, bad_points.may_decide_the_count),
+    Kind("other errors of the orbit", rough_model.propose_other_orbit_errors, _nothing_fits),
+    Kind("noise", noise.propose, _always),
+    Kind("a wider beam", rough_model.propose_more_widely, _nothing_fits),
+    Kind("a drifting orbit", orbit_drifts.propose, orbit_drifts.may_explain_residuals),
+    Kind("missing JUMPs", steps.propose, steps.may_explain_residuals),
+    Kind("bad observations", bad_points.propose, bad_points.may_explain_residuals),
+    Kind("half turns", half_turns.propose, half_turns.may_explain_residuals),
+    Kind("a far-off par", wide_prior.propose, _nothing_fits),
+    Kind("glitches", glitch_search.propose, glitch_search.may_have_broken),
+    Kind("a late glitch", glitch_signs.propose_before_late_misses, glitch_signs.may_explain_late_misses),
+    Kind("small glitches", glitch_signs.propose_small, glitch_signs.may_hide_a_small_one, even_if_clear=True),
+    Kind("a glitch in the longest gap", glitch_signs.propose_in_the_longest_gap, glitch_signs.may_lie_in_a_long_gap),
+    Kind("the rivals' noise", noise.propose_for_rivals, noise.was_tuned_for_the_leader),
+    Kind("each observation as bad", bad_points.propose_each_in_turn, bad_points.may_decide_the_count),
 )

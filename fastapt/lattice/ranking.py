@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.options.layers import SearchOptions
 from ..core.problem import Candidate, Problem, Solution
+from ..core.watch import current
 from .candidates import candidate, possible_glitch, representative, without_loose_ends
 from .hypotheses import given_counts, rough_model
 from .kinds import KINDS
@@ -33,12 +34,13 @@ def rank_counts(
         search.opened_clear = search.is_clear()
         for kind in KINDS if thorough else ():
             if (kind.even_if_clear or not search.opened_clear) and kind.is_called_for(search):
+                current().detail = kind.name
                 kind.propose(search)
         if first is not None:
             given_counts.propose(search, first)
     except OutOfTime:
         timed_out = True
-    search.deadline = np.inf
+    search.may_stop = False
     return _solution(search, rivals, first, timed_out)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from math import log
-from time import perf_counter
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from fastapt_kernels.jit import Floats
 from ..core.blocks import find_blocks
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem
+from ..core.watch import is_late, now
 from .changes import NO_CHANGES, Change, with_changes
 from .hypothesis import AS_STATED, Form, Hypothesis
 from .incoherence import UNLIKELY, incoherent_evidence, likely_foldings
@@ -50,13 +50,14 @@ class Search:
         self.surveyed_gaps: set[int] = set()  # in which a glitch of every size has been weighed
         self.is_vouched_for = bool(2 * np.count_nonzero(problem.known) > problem.known.size)  # as coherent
         self.log_needed = log(options.odds)
-        self.deadline = perf_counter() + options.time_limit
+        self.deadline = now() + options.time_limit
+        self.may_stop = True
         self._weighed: dict[Hypothesis, tuple[Weighing, int]] = {}
         self._changed: dict[tuple[Prior, tuple[Change, ...]], list[Linearisation]] = {}
         self._matched: set[Hashable] = set()
 
     def is_late(self) -> bool:
-        return perf_counter() > self.deadline
+        return self.may_stop and is_late(self.deadline)
 
     def check_time(self) -> None:
         """Even a search that is out of time weighs one hypothesis, so that it has something to report."""

@@ -10,6 +10,7 @@ from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Flags
 
 from ..core.counts import slipped
+from ..core.watch import is_too_late_to_fit
 from .hypotheses.glitches import glitches_of
 from .hypotheses.lost_ends import Doubt, doubts
 from .hypothesis import AS_STATED
@@ -113,7 +114,7 @@ def _weakened(search: Search, leader: Entry, found: list[Doubt], most: int) -> V
             *((rests.get(each, each.log_rest), each) for each in ledger.weighings if each not in narrowed),
         ]
         strength, objection = max(objections, key=lambda each: each[0], default=(-np.inf, leader))
-        if strength < standing.log_rivals - _ONE_OF_MANY:
+        if strength < standing.log_rivals - _ONE_OF_MANY or is_too_late_to_fit():
             return None
         if isinstance(objection, Weighing):  # the counts that it does not list
             if not objection.cuts_through(claim):

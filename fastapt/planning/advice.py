@@ -16,14 +16,15 @@ from ..core.errors import InputError
 from ..core.options.layers import SearchOptions
 from ..core.options.solve import merge_options
 from ..core.problem import Candidate
-from ..core.record import Record
-from ..core.status import AMBIGUOUS, ERROR, SOLVED
+from ..core.status import AMBIGUOUS, SOLVED
 from ..fitting import rough_fit
 from ..lattice import rank_counts
-from ..reading import Source, read_pair
+from ..reading import read_pair
 from ..reading.tim import FIRST_MJD, LAST_MJD
 from ..report.attention import held_back
-from ..report.folder import ORBIT_RECORD, RECORD, is_batch, read_record
+from ..report.folder import ORBIT_RECORD, RECORD, is_batch
+from ..solving.loading import load, stored_bridge
+from ..solving.result import Result, sources_of
 from ..solving.warmup import ensure_compiled
 from . import plots
 from .future import Future
@@ -53,16 +54,16 @@ _KEPT_OPTIONS = (
 )
 
 
-def _reload(folder: Path, record: Record) -> tuple[Prepared, SearchOptions]:
+def _reload(result: Result) -> tuple[Prepared, SearchOptions]:
     """The pulsar as it was read or, if solved, as it was written."""
+    record = result.record
     stored, solved = record["options"], record["status"] == SOLVED
     keywords = {name: stored[name] for name in (*_KEPT_OPTIONS, "freeze") if stored[name] is not None}
-    keywords |= {name: stored[name] for name in ("clock_dir", "ephem") if stored[name] and Path(stored[name]).exists()}
+    keywords |= {name: getattr(stored_bridge(record), name) for name in ("clock_dir", "ephem")}
     if (spins := record.get("spin_search")) and not solved:
         keywords["f0_error"] = min(3 * spins["periods"][0]["error"] / spins["periods"][0]["period"] ** 2, 0.1)
     options = merge_options(None, keywords | ({"trust_pn": True} if solved else {}))
-    stem = folder / ("solution" if solved else "as-read")
-    pair = read_pair(Source(f"{stem}.par"), Source(f"{stem}.tim"), jumps="keep")
+    pair = read_pair(*sources_of(result, "solution" if solved else "as-read"), jumps="keep")
     ensure_compiled()
     return prepare(pair, options.bridge), options.search
 
@@ -177,30 +178,29 @@ def _from_periods(path: Path, start: float | None, stop: float | None) -> Plan:
 
 
 def plan(
-    folder: str | PathLike[str],
+    folder: str | PathLike[str] | Result,
     start: float | None = None,
     stop: float | None = None,
     *,
     min_elevation: float | None = None,
 ) -> Plan:
-    """What to observe next, for a folder from `solve`, `update` or `orbit`. Nothing is written until `Plan.write`.
+    """What to observe next, for a `Result`, or a folder from `solve`, `update` or `orbit`.
+
+    Nothing is written until `Plan.write`.
 
     Args:
-        folder: the result folder. For a batch's, the plan lists its pulsars, the most urgent first.
+        folder: the result, or its folder. For a batch's, the plan lists its pulsars, the most urgent first.
         start: the first MJD to consider. The default is today, or the last TOA if that is over two years old.
         stop: the last. The default is 120 days on, or ten years for a solved pulsar.
         min_elevation: degrees above which the source counts as up. The default is 15, or more for a fixed dish.
     """
-    if is_batch(Path(folder)):
-        return programme_plan(Path(folder), partial(plan, start=start, stop=stop, min_elevation=min_elevation))
-    if (Path(folder) / ORBIT_RECORD).exists() and not (Path(folder) / RECORD).exists():
-        return _from_periods(Path(folder) / ORBIT_RECORD, start, stop)
-    record = read_record(Path(folder))
-    if record["status"] == ERROR:
-        raise InputError(
-            "this result is an error, so there is nothing to plan from; mend the input and solve again", folder
-        )
-    prepared, options = _reload(Path(folder), record)
+    if not isinstance(folder, Result):
+        if is_batch(path := Path(folder)):
+            return programme_plan(path, partial(plan, start=start, stop=stop, min_elevation=min_elevation))
+        if (path / ORBIT_RECORD).exists() and not (path / RECORD).exists():
+            return _from_periods(path / ORBIT_RECORD, start, stop)
+    result = folder if isinstance(folder, Result) else load(folder)
+    record, (prepared, options) = result.record, _reload(result)
     site, name = str(prepared.toas.table["obs"][-1]), record["name"]
     if record["status"] == SOLVED:
         kept = _keep(prepared, site, name, start, stop)

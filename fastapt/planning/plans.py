@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from os import PathLike
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 from ..core.errors import printable
 from ..core.storage import write_atomically, writing_to
+from ..report import markup
 from ..report.tables import csv_text, table
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Plan:
     """Advice in a sentence or two, the table behind it, and its plot."""
 
@@ -24,6 +26,13 @@ class Plan:
         """What the command line prints."""
         cells = [["-" if value is None else value for value in row.values()] for row in self.rows]
         return "\n".join([printable(self.advice), "", *table([list(self.rows[0]), *cells])])
+
+    def __repr__(self) -> str:
+        return f"<fastapt plan: {shorten(printable(self.advice), 200, placeholder=' ...')}>"
+
+    def _repr_html_(self) -> str:
+        rows = markup.table(list(self.rows[0]), [list(row.values()) for row in self.rows])
+        return f"<div><p>{markup.text(self.advice)}</p>{rows}{markup.image(self.png, 'The plan')}</div>"
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write plan.csv and plan.png."""

@@ -4,7 +4,7 @@ import math
 import re
 
 from ..core.orbits import RoughOrbit
-from .par_lines import Entry, Par
+from .par_lines import ALIASES, Entry, Par
 
 _CIRCULAR = ("ELL1", "ELL1H", "ELL1K")
 _ECCENTRIC = ("BT", "DD", "DDH", "DDS", "DDK", "DDGR", "BT_PIECEWISE")
@@ -102,8 +102,12 @@ def clean_orbit(par: Par) -> None:
         _check_physical(par)
 
 
+def is_orbital(name: str) -> bool:
+    return name == "ORBIT" or bool(_ORBITAL.fullmatch(ALIASES.get(name, name)))
+
+
 def remove_orbit(par: Par) -> None:
-    par.entries = {name: entry for name, entry in par.entries.items() if not _ORBITAL.fullmatch(name)}
+    par.entries = {name: entry for name, entry in par.entries.items() if not is_orbital(name)}
 
 
 def put_orbit(par: Par, orbit: RoughOrbit) -> None:

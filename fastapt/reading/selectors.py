@@ -1,6 +1,7 @@
 """Which TOAs a JUMP or a noise term is for, and the choices of tempo2 that PINT makes differently."""
 
 import re
+from collections.abc import Iterable
 from math import hypot
 
 import numpy as np
@@ -9,12 +10,17 @@ from .par_lines import Entry, Par
 from .toa import Toa
 
 
+def in_range(key: str, ends: Iterable[str], toas: list[Toa]) -> list[bool]:
+    """`key` is MJD or FREQ."""
+    low, high = sorted(map(float, ends))
+    return [low <= (toa.mjd if key == "MJD" else toa.frequency) <= high for toa in toas]
+
+
 def selected(entry: Entry, toas: list[Toa]) -> np.ndarray | None:
     """None if that takes PINT's names for the sites."""
     key, *values = entry.selector
     if key in ("MJD", "FREQ"):
-        low, high = sorted(map(float, values))
-        return np.array([low <= (toa.mjd if key == "MJD" else toa.frequency) <= high for toa in toas])
+        return np.array(in_range(key, values, toas))
     if key == "NAME":
         return np.array([values[0] in toa.name for toa in toas])
     return np.array([values[0] in toa.values_of(key[1:]) for toa in toas]) if key.startswith("-") else None

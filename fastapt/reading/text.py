@@ -10,7 +10,9 @@ from pathlib import Path
 from ..core.errors import InputError
 
 MOST_BYTES = 128 * 2**20
+MOST_LINES = 2_000_000
 _LONGEST_LINE = 20_000
+_CHUNK = 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,7 +55,16 @@ def plain(token: str) -> str:
     return token.strip().replace("D", "e").replace("d", "e")
 
 
-def read_bytes(name: str, most: int = MOST_BYTES) -> bytes:
+def _has_more_lines(path: Path, most: int) -> bool:
+    """Counted a piece at a time, so that a huge file of nothing costs no memory."""
+    feeds = returns = 0
+    with path.open("rb") as file:
+        while max(feeds, returns) <= most and (piece := file.read(_CHUNK)):
+            feeds, returns = feeds + piece.count(b"\n"), returns + piece.count(b"\r")
+    return max(feeds, returns) > most
+
+
+def read_bytes(name: str, most: int = MOST_BYTES, most_lines: int = MOST_BYTES) -> bytes:
     path = Path(name)
     try:
         if path.is_dir():
@@ -62,6 +73,8 @@ def read_bytes(name: str, most: int = MOST_BYTES) -> bytes:
             raise InputError("not a regular file; name one" if path.exists() else "no such file; check the path", name)
         if path.stat().st_size > most:
             raise InputError(f"larger than the limit of {most / 2**20:.3g} MB; check that it is the right file", name)
+        if path.stat().st_size > most_lines and _has_more_lines(path, most_lines):
+            raise InputError(f"passes the limit of {MOST_LINES:,} lines; check that it is the right file", name)
         return path.read_bytes()
     except InputError:
         raise
@@ -94,10 +107,12 @@ def _decode(data: bytes, name: str) -> tuple[str, str | None]:
     raise InputError("not a text file; give a par or tim in plain text", name)
 
 
-def read_lines(source: Source, notes: list[str], most: int = MOST_BYTES) -> list[str]:
+def read_lines(source: Source, notes: list[str], most: int = MOST_BYTES, most_lines: int = MOST_LINES) -> list[str]:
     """The lines, without trailing blanks, and with ASCII in place of its Unicode lookalikes."""
     text, encoding = (
-        (source.text, None) if source.text is not None else _decode(read_bytes(source.name, most), source.name)
+        (source.text, None)
+        if source.text is not None
+        else _decode(read_bytes(source.name, most, most_lines), source.name)
     )
     if encoding:
         notes.append(f"{source.name}: decoded as {encoding}.")
@@ -106,7 +121,7 @@ def read_lines(source: Source, notes: list[str], most: int = MOST_BYTES) -> list
         if cleaned != text.removeprefix("\ufeff"):
             notes.append(f"{source.name}: Unicode minus signs, blanks or marks were read as ASCII.")
         text = cleaned
-    lines = [line.rstrip() for line in re.split(r"\r*\n|\r", text)]
+    lines = [line.rstrip() for line in re.split(r"(?<!\r)\r+\n|\n|\r", text)]
     for index, line in enumerate(lines, 1):
         if len(line) > _LONGEST_LINE:
             raise InputError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..core.errors import InputError
-from .text import MOST_BYTES, Source, Tally, number, plain, quoted, read_lines
+from .text import MOST_BYTES, MOST_LINES, Source, Tally, number, plain, quoted, read_lines
 from .toa import REPEAT, Toa
 from .toa_formats import Fields, is_flag, parse_toa_line
 
@@ -59,7 +59,7 @@ class _Reader:
         self.info: str | None = None
         self.jumps, self.jump_line = 0, 0
         self.skipping = self.ended = False
-        self.room, self.added_turns = MOST_BYTES, 0
+        self.room, self.room_for_lines, self.added_turns = MOST_BYTES, MOST_LINES, 0
         self.messages: list[InputError] = []
         self.file, self.line = "", 0
 
@@ -71,8 +71,8 @@ class _Reader:
 
     def read(self, source: Source, parents: tuple[Path, ...]) -> None:
         self.tim.files.append(source.name)
-        lines = read_lines(source, self.tim.notes, self.room)
-        self.room -= sum(map(len, lines))
+        lines = read_lines(source, self.tim.notes, self.room, self.room_for_lines)
+        self.room, self.room_for_lines = self.room - sum(map(len, lines)), self.room_for_lines - len(lines)
         parents = (*parents, Path(source.name).resolve())
         for index, line in enumerate(lines, 1):
             self.file, self.line = source.name, index

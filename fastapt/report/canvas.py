@@ -14,10 +14,17 @@ BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#8
 _WIDTH, _ROW, _TOP, _GAP = 9.0, 2.1, 0.75, 0.8  # inches
 
 
+class _ShownFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
 def new_figure(title: str, rows: int = 1, columns: int = 1, row_height: float = _ROW) -> tuple[Figure, list[Any]]:
     """Margins are fixed, since an automatic layout would draw everything twice."""
     height = _TOP + rows * (row_height + _GAP) - 0.2
-    figure = Figure(figsize=(_WIDTH, height), dpi=100)
+    figure = _ShownFigure(figsize=(_WIDTH, height), dpi=100)
     FigureCanvasAgg(figure)
     figure.text(0.1, 1 - 0.15 / height, printable(title)[:100], va="top", size=12, weight="bold", parse_math=False)
     spacing = {"hspace": _GAP / row_height, "wspace": 0.22}

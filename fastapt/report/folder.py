@@ -15,9 +15,8 @@ from ..version import FORMAT_VERSION, __version__
 
 Stored = TypeVar("Stored", Record, Json)
 RECORD, ORBIT_RECORD = "result.json", "orbit.json"
-_OURS = re.compile(
-    r"result\.json|(solution|as-read|candidate-\d+)\.(par|tim)|(residuals|plan)\.png|plan\.csv|report\.html"
-)
+_TEXTS = r"(solution|as-read|candidate-\d+)\.(par|tim)"
+_OURS = re.compile(rf"result\.json|{_TEXTS}|(residuals|plan)\.png|plan\.csv|report\.html")
 _PARTIAL = ".*.partial"  # what a killed run was writing
 _OUR_STEPS = re.compile(r"step-\d+-\d+(-[a-z-]+\d*)?\.(par|tim|csv|json|png)")
 
@@ -93,6 +92,14 @@ def batch_records(folder: Path) -> Iterator[tuple[str, Path, Record]]:
         yield record.get("case", path.parent.name), path.parent, record
 
 
+def text_paths(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if re.fullmatch(_TEXTS, path.name))
+
+
+def step_paths(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("steps/*") if _OUR_STEPS.fullmatch(path.name))
+
+
 def _earlier_files(folder: Path) -> list[Path]:
     """What an earlier run left, the record first."""
     found = [path for path in folder.iterdir() if _OURS.fullmatch(path.name)]
@@ -117,10 +124,8 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: Iterabl
                 path.unlink()
         for path in earlier:
             path.replace(folder / "previous" / path.name) if keep else path.unlink()
-        if any(name.startswith("steps/") for name in files) and (folder / "steps").is_dir():
-            spare_inputs(
-                steps := [path for path in (folder / "steps").iterdir() if _OUR_STEPS.fullmatch(path.name)], inputs
-            )
+        if any(name.startswith("steps/") for name in files):
+            spare_inputs(steps := step_paths(folder), inputs)
             for path in steps:
                 path.unlink()
         for name in sorted(files, key=lambda name: name == RECORD):

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ..core.record import Record
-from ..core.status import SOLVED
+from ..core.status import SOLVED, UNSOLVED
 from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure, png
-from .wording import glitch_cells, odds_text
+from .wording import glitch_cells, is_in_part, odds_text
 
 
 def _with_errors(
@@ -57,13 +58,13 @@ def _mark_glitches(before: Any, after: Any, record: Record) -> None:
             )  # fmt: skip
 
 
-def residual_plot(record: Record) -> bytes:
+def residual_figure(record: Record) -> Figure:
     series = {name: np.array(values, float) for name, values in record["residuals"].items()}
     mjds, kept, binary = series["mjd"], series["kept"] > 0, "orbital_phase" in series
     new = series.get("new", np.zeros(mjds.size)) > 0
-    figure, axes = new_figure(
-        f"{record['name']}: {record['status']}, odds {odds_text(record['log10_odds'])}", 2 + binary
-    )
+    odds = "only part connects" if is_in_part(record) else f"odds {odds_text(record['log10_odds'])}"
+    title = f"{record['name']}: {record['status']}" + f", {odds}" * (record["status"] != UNSOLVED)
+    figure, axes = new_figure(title, 2 + binary)
     axes[0].plot(mjds, series["before"], ".", color=GREY, ms=4)
     axes[0].set_ylim(-0.55, 0.55)
     label(axes[0], "Before: the input par", "MJD", "Residual (turns)")
@@ -78,4 +79,8 @@ def residual_plot(record: Record) -> bytes:
     if binary:
         _after(axes[2], series["orbital_phase"], after, errors, kept, new)
         label(axes[2], "After, around the orbit", "Orbital phase from the ascending node", f"Residual ({unit})")
-    return png(figure)
+    return figure
+
+
+def residual_plot(record: Record) -> bytes:
+    return png(residual_figure(record))

@@ -9,6 +9,11 @@ from ..core.options.apt import AptOptions
 from ..core.problem import Problem
 from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure, png
 
+_OUTCOMES = {  # by whether the cubic follows its TOAs
+    "bad point": {True: "the next group is a bad point, and is left out", False: "the next group is kept"},
+    "extrapolation": {True: "extrapolation accepted", False: "extrapolation rejected"},
+}
+
 
 def step_plot(problem: Problem, step: Step, names: list[str], options: AptOptions) -> bytes:
     """The fitted TOAs, the group that was looked at, and the fan of predictive models."""
@@ -48,10 +53,8 @@ def step_plot(problem: Problem, step: Step, names: list[str], options: AptOption
 
 
 def cubic_plot(problem: Problem, step: Step, cubic: Cubic) -> bytes:
-    outcome = "accepted" if cubic.accepted else "rejected"
-    figure, (axes,) = new_figure(
-        f"Attempt {step.attempt}, iteration {step.iteration}: {cubic.purpose} {outcome}", row_height=3.6
-    )
+    outcome = _OUTCOMES[cubic.purpose][cubic.accepted]
+    figure, (axes,) = new_figure(f"Attempt {step.attempt}, iteration {step.iteration}: {outcome}", row_height=3.6)
     days, group = problem.mjds, problem.observation == step.group
     axes.plot(days[cubic.chosen], cubic.residuals[cubic.chosen], ".", color=BLUE, label="TOAs")
     axes.plot(days[group], cubic.residuals[group], ".", color=ORANGE, label="next group")

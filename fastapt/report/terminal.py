@@ -42,10 +42,9 @@ def summary(record: Record) -> str:
             lines.append(f"Update: {update_text(record['update'])}")
         if reasons := Counter(toa["reason"].split(" of line")[0] for toa in record["left_out"]):
             lines.append("Left out: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.items()))
-        for rival in record["rivals"][:_MOST_RIVALS] if status != SOLVED else ():
-            lines.append(
-                f"Rival: probability {rival['probability']:.2g}, chi-square {rival['chi2']:.1f}, {rival['file']}"
-            )
+        for rank, rival in enumerate(record["rivals"][:_MOST_RIVALS] if status != SOLVED else (), 2):
+            where = rival["file"] or f"candidate {rank}"
+            lines.append(f"Rival: probability {rival['probability']:.2g}, chi-square {rival['chi2']:.1f}, {where}")
     if status != ERROR:
         lines += search_lines(search) if (search := record.get("orbit_search")) else []
         lines += spin_lines(spins) if (spins := record.get("spin_search")) else []

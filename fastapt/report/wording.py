@@ -7,14 +7,22 @@ from decimal import Decimal
 from ..core.record import GlitchRecord, ParameterRecord, Record, SpanRecord, UpdateRecord
 from ..core.status import AMBIGUOUS, ERROR, SOLVED
 
+_LARGEST_ODDS = 300.0  # log10, at which they are cut off
+_HOPELESS = -3.0  # log10 of odds
+
 
 def odds_text(log10_odds: float | None) -> str:
     if log10_odds is None:
         return "no odds"
     size = abs(log10_odds)
     amount = f"{10**size:.2g}" if size < 2 else f"{10**size:,.0f}" if size < 4 else f"10^{size:.0f}"
-    amount = "100" if amount == "1e+02" else amount
+    amount = f"over {amount}" if size >= _LARGEST_ODDS else "100" if amount == "1e+02" else amount
     return f"{amount} to 1" if log10_odds >= 0 else f"1 to {amount}"
+
+
+def is_in_part(record: Record) -> bool:
+    """Whether the model is a span's, so that the odds of the whole say nothing about it."""
+    return any(span.get("file") == "candidate-1.par" for span in record.get("spans", ()))
 
 
 def verdict_text(record: Record) -> str:
@@ -23,6 +31,11 @@ def verdict_text(record: Record) -> str:
         return f"The count of turns has odds of {odds} against all others together, and PINT agrees with the fit."
     if record["status"] == ERROR:
         return reasons
+    if is_in_part(record):
+        own = odds_text(next(span for span in record["spans"] if span["file"])["log10_odds"])
+        return f"No count of all the turns can be trusted: {reasons}. The longest span by itself has odds of {own}."
+    if record["status"] == AMBIGUOUS and (record["log10_odds"] or 0) < _HOPELESS:
+        return f"The TOAs look coherent, but very many counts of turns fit them, and none stands out: {reasons}."
     if record["status"] == AMBIGUOUS:
         return f"Some counts of turns fit, but none can be trusted yet: {reasons}. The best has odds of {odds}."
     return f"No solution was found: {reasons}."
@@ -75,7 +88,9 @@ def noise_text(record: Record) -> str:
 def assumptions_text(record: Record) -> str:
     assumed = record["assumed"]
     priors = ", ".join(f"{name} {text}" for name, text in assumed["priors"].items())
-    return f"{assumed['ephemeris']}, {assumed['clock']}; {noise_text(record)}; the par's errors: {priors}"
+    return (
+        f"{assumed['ephemeris']}, {assumed['clock']}; {noise_text(record)}; priors on how far off the par is: {priors}"
+    )
 
 
 def span_text(span: SpanRecord) -> str:

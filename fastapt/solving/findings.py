@@ -142,3 +142,7 @@ def held_position_warning(fit: Fit, errors: dict[int, float]) -> str:
         f" RAJ and DECJ move together, by {errors[at.LON] / ARCMINUTE:.2g} and {errors[at.LAT] / ARCMINUTE:.2g}"
         " arcmin, and their errors say so. A par with ELONG and ELAT keeps the two apart."
     )
+
+
+def cut_short_warning(stages: list[str], limit: float) -> str:
+    return f"The time limit of {limit:g} s cut short or left out: {'; '.join(stages)}. Raise --time-limit."

@@ -71,7 +71,7 @@ def _from_result(
     par, tim, rough, as_read = map(source_of, ("solution.par", "solution.tim", "as-read.par", "as-read.tim"))
     old, files = every_toa(tim), [each.name for each in (par, tim, rough, as_read) if each.text is None]
     written = read_bytes(par.name) if par.text is None else par.text.encode(errors="replace")
-    whole = all(each.text is not None or Path(each.name).is_file() for each in (rough, as_read))
+    whole = all(Path(each.name).is_file() if each.text is None else each.text for each in (rough, as_read))
     if record.get("solution_digest") != sha256(written).hexdigest() or not whole:
         return OldSolution(_forget_measured_noise(read_par(par, to_fit), par), old, record, False, files)
     given = {toa.identity: toa.flags.get("padd") for toa in every_toa(as_read).toas}
@@ -84,7 +84,9 @@ def _from_result(
 def read_old_solution(solution: Any, to_fit: tuple[str, ...]) -> OldSolution:
     if isinstance(solution, Result):
         texts = solution._texts
-        return _from_result(solution.record, lambda name: Source(f"<old {name}>", str(texts[name])), to_fit, None)
+        return _from_result(
+            solution.record, lambda name: Source(f"<old {name}>", str(texts.get(name, ""))), to_fit, None
+        )
     path = Path(solution) if isinstance(solution, str | PathLike) else None
     beside = path is not None and path.name == "solution.par" and path.with_suffix(".tim").is_file()
     if path and (path.is_dir() or (beside and path.with_name(RECORD).is_file())):

@@ -5,7 +5,6 @@ from copy import deepcopy
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..core.options.declare import positive
 from ..core.orbits import RoughOrbit
 from ..core.record import OrbitFindingRecord
 from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.watch import start_limit, watching
 from ..reading import Source
 from ..reading.orbit import put_orbit, remove_orbit
 from ..reading.par import read_par
@@ -24,7 +24,6 @@ from ..report.orbit_wording import orbit_summary
 from ..version import FORMAT_VERSION, __version__
 from .inputs import Files, par_source, read_period_files
 from .orbit_records import bad_periods, orbit_record, periods_of
-from .warmup import ensure_compiled
 
 _FOUND = 0.99  # the probability at which one orbit is called found
 _LISTED, _MOST_LISTED = 1e-4, 8
@@ -107,8 +106,9 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
         position = "RAJ {}\nDECJ {}\n".format(*table.position) if table.position else ""
         name = re.sub(r"[^\w+-]", "_", Path(table.files[0]).name.split(".")[0]) or "unnamed"
         base = read_par(Source(table.files[0], f"PSR {name}\n{position}F0 1\n"))
-    ensure_compiled("orbits")
-    found = find_orbits(periods := periods_of(table), perf_counter() + limit)
+    with watching():
+        start_limit(limit)
+        found = find_orbits(periods := periods_of(table))
     status, ranked = orbit_status(found), found.distinct()
     listed = [] if status == "constant" else ranked[:1] + [each for each in ranked[1:_MOST_LISTED] if each[1] > _LISTED]
     orbits, best = [(found.rough(fit), share) for fit, share in listed], listed[0][0] if listed else found.constant

@@ -17,7 +17,7 @@ from ..core.options.solve import Options
 from ..core.problem import Solution
 from ..core.record import CrossCheckRecord, DerivedRecord, ParameterRecord, Record, RivalRecord, SpanRecord
 from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED
-from ..fitting import Fit, rough_fit
+from ..fitting import Fit, fit_like
 from ..reading import tim_text
 from ..report.folder import strict_record
 from ..version import FORMAT_VERSION
@@ -26,7 +26,7 @@ from .connection import Connection
 from .findings import glitch_records, new_glitch_record
 from .orbit_records import search_record
 from .period_finding import spin_records
-from .result import Files, Result
+from .result import Files, Result, Timed
 from .steps import step_files
 
 _MOST_CANDIDATE_FILES = 5
@@ -55,7 +55,7 @@ def _rivals(prepared: Prepared, connection: Connection, files: Files) -> list[Ri
     """The other candidates. Adds the files of the first few if the status is ambiguous."""
     rivals = list[RivalRecord]()
     for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
-        fit, file = rough_fit(connection.problem, candidate), None
+        fit, file = fit_like(connection.fit, connection.problem, candidate), None
         mapping = extended_mapping(prepared.mapping, prepared.model, fit.problem)
         if connection.status == AMBIGUOUS and connection.chosen is None and rank <= _MOST_CANDIDATE_FILES:
             comment, file = (
@@ -81,8 +81,9 @@ def _rivals(prepared: Prepared, connection: Connection, files: Files) -> list[Ri
 def _spans(prepared: Prepared, connection: Connection, files: Files) -> list[SpanRecord]:
     """The stretches that connect. Adds the longest as the next candidate, unless it is already the first."""
     longest, records = max(connection.spans, key=lambda span: span.days, default=None), list[SpanRecord]()
+    rank = 1 if connection.status == UNSOLVED else len(connection.solution.candidates) + 1
     for span in connection.spans:
-        stem = "candidate-1" if connection.chosen is not None else f"candidate-{len(files) // 2 + 1}"
+        stem = "candidate-1" if connection.chosen is not None else f"candidate-{rank}"
         if span is longest and connection.chosen is None:
             exported = export(prepared, span.fit, span.chosen)
             files |= _pair_of_files(prepared, stem, "a solution of part of the TOAs", exported, span.fit, span.chosen)
@@ -165,5 +166,9 @@ def make_result(
     files |= {"as-read.par": pair.par.text_as_read(), "as-read.tim": tim_text(pair.toas, hints, excluded)}
     inputs = [*pair.files, *filter(None, [options.apt.maskfile])]
     return Result(
-        strict_record(record), exported, files, inputs, partial(step_files, prepared, connection.apt, options.apt)
+        strict_record(record),
+        partial(Timed, exported.model, exported.toas),
+        files,
+        inputs,
+        partial(step_files, prepared, connection.apt, options.apt),
     )

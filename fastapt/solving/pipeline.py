@@ -2,21 +2,24 @@
 
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
+from typing import Unpack
 
 from fastapt_kernels.timing import layout as at
 
 from ..bridge.crosscheck import crosscheck
 from ..bridge.export import export, with_position_errors
+from ..bridge.objects import ParInput, TimInput
 from ..bridge.prepare import Prepared, prepare
+from ..core.options.keywords import OptionKeywords, lists_options
 from ..core.options.solve import Options, merge_options
-from ..core.problem import Problem
 from ..core.status import SOLVED, UNSOLVED
+from ..core.watch import current, doing, now, start_limit, watching
 from ..fitting.aliases import held_position_errors
+from ..report.progress import narrated
 from .acquiring import acquire
 from .binarity import binary_hint
 from .connection import Connection
-from .findings import held_position_warning
+from .findings import cut_short_warning, held_position_warning
 from .inputs import Files, check_options, read_inputs, with_periods
 from .outputs import make_result
 from .result import Result
@@ -29,14 +32,16 @@ from .warmup import ensure_compiled
 _COHERENT = 1e-9  # the probability of incoherence under which no orbit is suspected
 
 
+@lists_options
 def solve(
-    par: Any,
-    tim: Any,
+    par: ParInput,
+    tim: TimInput,
     options: Options | None = None,
     *,
     periods: Files | None = None,
     verbose: bool = False,
-    **keywords: Any,
+    progress: bool = False,
+    **keywords: Unpack[OptionKeywords],
 ) -> Result:
     """Phase-connect one pulsar. Nothing is written until `Result.write`.
 
@@ -46,11 +51,17 @@ def solve(
         options: an `Options`. Any of its fields, or of `AptOptions`, can also be given as a keyword.
         periods: files of measured spin periods, as `orbit` takes them, for a binary whose par has no orbit.
         verbose: let PINT's log through.
+        progress: say on stderr what is being done, once two seconds have passed.
 
     Raises:
         InputError: the input cannot be used. The message names the file, the line and the cure.
     """
-    options, started = merge_options(options, keywords), perf_counter()
+    with watching() as watch, narrated(watch, progress):
+        return _solve(par, tim, merge_options(options, keywords), periods, verbose)
+
+
+def _solve(par: ParInput, tim: TimInput, options: Options, periods: Files | None, verbose: bool) -> Result:
+    started = perf_counter()
     check_options(options)
     saved = saved_state(options.apt.maskfile)
     pair = read_inputs(par, tim, options, saved)
@@ -58,44 +69,43 @@ def solve(
     read = perf_counter()
 
     ensure_compiled()
-    compiled = perf_counter()
+    preparing = now()
     prepared = prepare(pair, options.bridge, verbose)
-    timings = {"read": read - started, "compile": compiled - read, "prepare": perf_counter() - compiled}
+    timings = {"read": read - started, "prepare": now() - preparing}
 
+    start_limit(options.time_limit)
     if options.method == "apt":
-        return conclude(
-            prepared,
-            connect(prepared.problem, options, resume(prepared, options.apt, saved)),
-            options,
-            timings,
-            started,
-        )
+        connection = connect(prepared.problem, options, resume(prepared, options.apt, saved))
+        return conclude(prepared, connection, options, timings, started)
     prepared, connection = acquire(prepared, options)
-    connected, is_new = perf_counter(), bool(connection.orbit and connection.orbit.orbits) or not pair.par.has_spin
-    if (
-        connection.status != SOLVED
-        and not connection.solution.timed_out
-        and not is_new
-        and not connection.obstacle
-        and not connection.spins
-    ):
-        connection = _look_for_the_cause(connection.problem, connection, options)
-    return conclude(prepared, connection, options, timings | {"spans": perf_counter() - connected}, started)
+    connected, is_new = now(), bool(connection.orbit and connection.orbit.orbits) or not pair.par.has_spin
+    if connection.status != SOLVED and not (is_new or connection.obstacle or connection.spins):
+        connection = _look_for_the_cause(connection, options)
+    return conclude(prepared, connection, options, timings | {"spans": now() - connected}, started)
 
 
-def _look_for_the_cause(problem: Problem, connection: Connection, options: Options) -> Connection:
+def _look_for_the_cause(connection: Connection, options: Options) -> Connection:
     """Why the whole did not connect: an orbit, or a break between stretches that do."""
     is_coherent = connection.status != UNSOLVED and connection.solution.incoherent < _COHERENT
-    if not is_coherent and (hint := binary_hint(problem)):
+    if not is_coherent and not current().ran_out and (hint := binary_hint(connection.problem)):
         return replace(connection, obstacle=Obstacle.MAY_BE_BINARY, warnings=[hint, *connection.warnings])
-    return with_spans(connection, connected_spans(problem, options.search, by_lattice))
+    return with_spans(connection, connected_spans(connection.problem, options.search, by_lattice))
+
+
+def _with_cuts_said(connection: Connection) -> Connection:
+    watch = current()
+    if not watch.ran_out and (connection.status == SOLVED or not watch.cut_short):
+        return connection
+    warnings = [cut_short_warning(list(watch.cut_short), watch.limit), *connection.warnings]
+    return replace(connection, solution=replace(connection.solution, timed_out=True), warnings=warnings)
 
 
 def conclude(
     prepared: Prepared, connection: Connection, options: Options, timings: dict[str, float], started: float
 ) -> Result:
     """Let PINT check what would be a solution, and write everything down."""
-    checking = perf_counter()
+    checking, connection = now(), _with_cuts_said(connection)
+    doing("checking with PINT" if connection.status == SOLVED else "writing the candidates")
     exported = export(prepared, connection.fit, connection.chosen)
     if connection.status == SOLVED:
         exported, check = crosscheck(prepared, exported, connection.fit)
@@ -103,7 +113,7 @@ def conclude(
     if connection.status != UNSOLVED and (errors := held_position_errors(connection.fit)):
         exported = with_position_errors(exported, {"RAJ": errors[at.LON], "DECJ": errors[at.LAT]})
         connection = replace(connection, warnings=[*connection.warnings, held_position_warning(connection.fit, errors)])
-    timings = timings | connection.timings | {"crosscheck": perf_counter() - checking}
+    timings = timings | connection.timings | {"crosscheck": now() - checking}
     result = make_result(prepared, connection, exported, options, timings)
-    result.record["timings"]["total"] = perf_counter() - started
+    result.record["timings"] |= {"compile": current().paused, "total": perf_counter() - started}
     return result

@@ -4,15 +4,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..bridge.export import Exported, Parameter
+from ..bridge.export import Parameter
+from ..bridge.objects import TimingModel, TOAs
+from ..core.errors import InputError
 from ..core.record import GlitchRecord, Record
+from ..reading import Source
 from ..report.drawing import draw_residuals
 from ..report.folder import RECORD, record_text, write_folder
+from ..report.page import notebook_view
 from ..report.terminal import summary
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Files = dict[str, str | bytes]
+
+
+class Timed(NamedTuple):
+    model: TimingModel
+    toas: TOAs
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -21,7 +33,7 @@ class Result:
 
     record: Record
     """What `result.json` holds."""
-    _exported: Exported
+    _timed: Callable[[], Timed]
     _texts: Files
     _inputs: list[str]
     _steps: Callable[[bool], Files] = field(default=lambda plots: {})
@@ -44,42 +56,60 @@ class Result:
     @property
     def segments(self) -> list[int | None]:
         """Likewise. The count between two TOAs is vouched for only if they have the same number here."""
-        return list(self.record["segments"])
+        return list(self.record.get("segments") or [None if each is None else 0 for each in self.pulse_numbers])
 
     @property
     def glitches(self) -> list[GlitchRecord]:
         """Each with its `mjd`, the `after` and `before` that bracket it, `delta_f0` in Hz, and `delta_f1` in Hz/s."""
-        return list(self.record["glitches"])
+        return list(self.record.get("glitches", ()))
 
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Each fitted parameter's `value`, `uncertainty`, `unit` and `text`, in PINT's units."""
-        return dict(self._exported.parameters)
+        return {name: Parameter(**each) for name, each in self.record["parameters"].items()}
 
     @property
     def warnings(self) -> list[str]:
         return list(self.record["warnings"])
 
     @property
-    def model(self) -> Any:
+    def model(self) -> TimingModel:
         """The fitted PINT TimingModel."""
-        return self._exported.model
+        return self._timed().model
 
     @property
-    def toas(self) -> Any:
+    def toas(self) -> TOAs:
         """The PINT TOAs that were kept, in order of time, with their pulse numbers."""
-        return self._exported.toas
+        return self._timed().toas
 
     def summary(self) -> str:
         """What the command line prints."""
         return summary(self.record)
 
+    def plot(self) -> "Figure":
+        """The residuals before and after, as a Matplotlib figure. pyplot is not involved."""
+        from ..report.residual_plot import residual_figure
+
+        return residual_figure(self.record)
+
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `result.json` and the other outputs, in place of any that an earlier run left there."""
         write_result(self, Path(folder), plots)
 
+    def _repr_html_(self) -> str:
+        return notebook_view(self.record, draw_residuals(self.record))
+
     def __repr__(self) -> str:
         return f"<fastapt.Result {self.record['name']}: {self.status}, log10 odds {self.log10_odds:.1f}>"
+
+
+def sources_of(result: Result, stem: str) -> tuple[Source, Source]:
+    """One of its pairs of a par and a tim."""
+    names = [f"{stem}.{suffix}" for suffix in ("par", "tim")]
+    if missing := [name for name in names if name not in result._texts]:
+        raise InputError(f"the folder of {result.record['name']} has lost its {missing[0]}; solve the pulsar again")
+    par, tim = (Source(name, str(result._texts[name])) for name in names)
+    return par, tim
 
 
 def result_files(result: Result, plots: bool, draw: Callable[[Record], bytes] = draw_residuals) -> Files:

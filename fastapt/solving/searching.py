@@ -1,7 +1,6 @@
 """A problem as it stands, searched and fitted by either method."""
 
 from dataclasses import replace
-from time import perf_counter
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..core.options.layers import SearchOptions
 from ..core.options.solve import Options
 from ..core.problem import Candidate, Problem, Solution
 from ..core.status import SOLVED
+from ..core.watch import current, doing, now
 from ..fitting import Noise, finish, rough_fit
 from ..fitting.aliases import sidereal_alias
 from ..lattice import rank_counts
@@ -20,9 +20,12 @@ from .connection import Connection
 from .findings import harmonic_warnings, hint_warnings, warnings_of
 from .verdict import Obstacle, is_credible
 
+COUNTING = "counting the turns"
+
 
 def connect(problem: Problem, options: Options, resumed: Resumed | None = None) -> Connection:
     """Search and fit, with no PINT. `resumed` is where the paper's method should start, if a mask file says."""
+    doing(COUNTING)
     connection = (
         _by_apt(problem, options, resumed) if options.method == "apt" else _at_any_harmonic(problem, options.search)
     )
@@ -49,32 +52,32 @@ def _is_refuted(trusting: Connection, options: SearchOptions) -> bool:
 
 
 def by_lattice(problem: Problem, options: SearchOptions) -> Connection:
-    started = perf_counter()
+    started = now()
     solution = _search(problem, options)
-    return fitted(problem, solution, options, {"search": perf_counter() - started})
+    return fitted(problem, solution, options, {"search": now() - started})
 
 
 def _at_any_harmonic(problem: Problem, options: SearchOptions) -> Connection:
-    started = perf_counter()
-    best = with_harmonics(problem, _search(problem, options), options, started + options.time_limit)
-    connection = fitted(best.problem, best.solution, options, {"search": perf_counter() - started})
+    started = now()
+    best = with_harmonics(problem, _search(problem, options), options)
+    connection = fitted(best.problem, best.solution, options, {"search": now() - started})
     notes = harmonic_warnings(best.problem.spin / problem.spin, best.log10_odds, options.odds)
     return replace(connection, warnings=notes + connection.warnings) if notes else connection
 
 
 def _by_apt(problem: Problem, options: Options, resumed: Resumed | None) -> Connection:
     """The paper's method gives the count, and the lattice its odds."""
-    started = perf_counter()
-    run = run_apt(problem, options.apt, options.keep_all, options.time_limit, resumed)
-    timings = {"apt": perf_counter() - started}
+    started = now()
+    run = run_apt(problem, options.apt, options.keep_all, resumed)
+    timings = {"apt": now() - started}
     given = Candidate(run.counts, run.kept, np.zeros(problem.timing.reference.size), 0.0, "")
     solution = rank_counts(problem, options.search, given)
-    timings["search"] = perf_counter() - started
+    timings["search"] = now() - started
     if run.succeeded:
         return replace(fitted(problem, solution, options.search, timings), apt=run)
     own = replace(given, model=solution.candidates[0].model, noise=solution.candidates[0].noise)
     solution = replace(solution, candidates=(own,), log10_odds=min(solution.log10_odds, 0.0), possible_glitch=None)
-    fit, timings["fit"] = rough_fit(problem, own), perf_counter() - started - timings["search"]
+    fit, timings["fit"] = rough_fit(problem, own), now() - started - timings["search"]
     return Connection(problem, solution, fit, options.search, Obstacle.APT_FAILED, timings=timings, apt=run)
 
 
@@ -89,12 +92,14 @@ def _search(problem: Problem, options: SearchOptions) -> Solution:
 
 
 def fitted(problem: Problem, solution: Solution, options: SearchOptions, timings: dict[str, float]) -> Connection:
-    started, leader = perf_counter(), solution.candidates[0]
+    started, leader, watch = now(), solution.candidates[0], current()
+    stage = watch.stage
+    doing("fitting the model" if stage == COUNTING else stage)
     if is_credible(solution):
         fit, warnings = finish(problem, leader, options.keep_all)
         warnings = warnings_of(solution, fit) + warnings + sidereal_alias(solution.candidates)
     else:
         fit, warnings = rough_fit(problem, leader), []
-    return Connection(
-        problem, solution, fit, options, warnings=warnings, timings=timings | {"fit": perf_counter() - started}
-    )
+    doing(stage)
+    solution = replace(solution, timed_out=True) if watch.ran_out else solution
+    return Connection(problem, solution, fit, options, warnings=warnings, timings=timings | {"fit": now() - started})

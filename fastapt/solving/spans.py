@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from time import perf_counter
 
 import numpy as np
 
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem
 from ..core.status import AMBIGUOUS, SOLVED
+from ..core.watch import may_start
 from .connection import Connection, Span
 from .verdict import Obstacle
 
@@ -28,16 +28,12 @@ class _Finder:
         # Many windows are tried, so each must clear a higher bar.
         self.problem, self.options = problem, replace(options, glitches=False, odds=10 * options.odds)
         self.days = problem.observation_days
-        self.deadline = perf_counter() + options.time_limit
 
     def attempt(self, start: int, stop: int, broken_ends: tuple[bool, bool] = (False, False)) -> Span | None:
-        left = self.deadline - perf_counter()
-        if stop - start < _FEWEST_OBSERVATIONS or left <= 0:
+        if stop - start < _FEWEST_OBSERVATIONS or not may_start("looking for spans that connect"):
             return None
         chosen = (self.problem.observation >= start) & (self.problem.observation < stop)
-        connection = self.connect(
-            self.problem.subset(chosen), replace(self.options, time_limit=left, broken_ends=broken_ends)
-        )
+        connection = self.connect(self.problem.subset(chosen), replace(self.options, broken_ends=broken_ends))
         return Span(chosen, connection) if connection.status == SOLVED else None
 
     def seeds(self, start: int, stop: int) -> list[tuple[int, int]]:

@@ -3,31 +3,35 @@
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
+from ..bridge.objects import ParInput, TimInput
 from ..bridge.prepare import Prepared, prepare
 from ..core.blocks import find_blocks
 from ..core.counts import slipped
 from ..core.errors import InputError
+from ..core.options.keywords import OptionKeywords, lists_options
 from ..core.options.layers import SearchOptions
 from ..core.options.solve import Options, merge_options
 from ..core.problem import Problem
 from ..core.record import NewGlitchRecord, Record, UpdateRecord
 from ..core.status import SOLVED
+from ..core.watch import doing, is_late, start_limit, watching
 from ..reading import Source, tim_text
 from ..reading.pair import join
 from ..reading.tim import read_tim
+from ..report.progress import narrated
 from .connection import Connection
 from .inputs import tim_source
 from .old_solution import OldSolution, every_toa, merge, read_old_solution
 from .pipeline import conclude, solve
 from .result import Result
-from .searching import by_lattice
+from .searching import COUNTING, by_lattice
 from .warmup import ensure_compiled
 
 _LEAST_COHERENCE = 0.7  # the length of the mean of exp(2 pi i residual)
@@ -35,8 +39,15 @@ _OPEN_OBSERVATIONS = 5  # at the end of the old solution: their counts are never
 _PRIOR_OPTIONS = ("position_error", "f0_error", "f1_range", "f1_sign", "trust_par_errors")
 
 
+@lists_options
 def update(
-    solution: Any, tim: Any, options: Options | None = None, *, verbose: bool = False, **keywords: Any
+    solution: Result | ParInput,
+    tim: TimInput,
+    options: Options | None = None,
+    *,
+    verbose: bool = False,
+    progress: bool = False,
+    **keywords: Unpack[OptionKeywords],
 ) -> Result:
     """Extend a known solution to new TOAs. Nothing is written until `Result.write`.
 
@@ -45,8 +56,14 @@ def update(
         tim: the new TOAs, with or without the old, as a path or PINT TOAs.
         options: an `Options`, whose fields can also be given as keywords.
         verbose: let PINT's log through.
+        progress: say on stderr what is being done, once two seconds have passed.
     """
-    options, started = merge_options(options, keywords), perf_counter()
+    with watching() as watch, narrated(watch, progress):
+        return _update(solution, tim, merge_options(options, keywords), verbose)
+
+
+def _update(solution: Result | ParInput, tim: TimInput, options: Options, verbose: bool) -> Result:
+    started = perf_counter()
     if options.method != "lattice":
         raise InputError("update uses the lattice method; leave out --method")
     old = read_old_solution(solution, options.fit)
@@ -61,6 +78,8 @@ def update(
     if not np.isfinite(problem.hints).any():
         options = replace(options, trust_par_errors=True)
     timings = {"prepare": perf_counter() - started}
+    start_limit(options.time_limit)
+    doing(COUNTING)
     connection = extend(problem, options.search, new & np.isfinite(problem.hints))
     result = conclude(prepared, connection, options, timings, started)
     result._inputs.extend(old.files)
@@ -91,9 +110,9 @@ def extend(problem: Problem, options: SearchOptions, trusted: Flags | None = Non
     settled = old & (problem.observation < observations[-min(_OPEN_OBSERVATIONS, observations.size // 3 + 1)])
     problem = replace(problem, provisional=~settled)
     connection = None if trusted.any() else by_lattice(problem, options)
-    if connection is None or connection.status != SOLVED:
+    if connection is None or (connection.status != SOLVED and not is_late()):
         connection = by_lattice(replace(problem, known=settled | trusted), options)
-    if connection.status != SOLVED and not old.all():
+    if connection.status != SOLVED and not old.all() and not is_late():
         connection = by_lattice(replace(problem, known=counted), options)
     return connection
 

@@ -99,14 +99,14 @@ def verdict(
         return Verdict(UNSOLVED, ["another count fits far better than the tim's -pn flags; leave out --trust-pn"])
     if obstacle is Obstacle.ONLY_IN_PART:
         return Verdict(AMBIGUOUS, ["only part of the data connects, as when there is a glitch or too long a gap"])
-    late = [f"the search reached its time limit of {options.time_limit:g} s; raise --time-limit"] * solution.timed_out
+    late = [f"the time limit of {options.time_limit:g} s was reached; raise --time-limit"] * solution.timed_out
+    if late and is_credible(solution):  # the fit may be unfinished, so its residuals prove nothing
+        return Verdict(AMBIGUOUS, late)
     if doubts := _against_the_count(solution, fit, options):
         return Verdict(UNSOLVED, doubts + late)
     if solution.log10_odds < np.log10(options.odds):
         status: Status = UNSOLVED if obstacle is Obstacle.MAY_BE_BINARY else AMBIGUOUS
-        return Verdict(status, [f"the best count's odds are short of {options.odds:g} to 1", *late])
-    if late:
-        return Verdict(AMBIGUOUS, late)
+        return Verdict(status, [f"the best count's odds are short of {options.odds:g} to 1"])
     if check and not check.agrees:
         what = "the fit" if check.pulse_numbers_agree else "the pulse numbers"
         reason = f"PINT could not refit the model ({check.failure})" if check.failure else f"PINT disagrees with {what}"

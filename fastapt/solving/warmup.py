@@ -44,7 +44,7 @@ def load_kernels() -> None:
     """Solve small problems that between them call every kernel."""
     easy, track = Recipe(f0_value=5, span=(200, 200), error_range=(0.002, 0.002), beam_range=(2, 2)), toy_track()
     pulsar, options = draw_pulsar(easy, None, 0, 0), Options(time_limit=1e6)
-    run_apt(problem_of(pulsar, track)[0], options.apt, False, options.time_limit)
+    run_apt(problem_of(pulsar, track)[0], options.apt, False)
     for drawn in (
         draw_pulsar(replace(easy, binary="dd"), None, 0, 0),
         draw_pulsar(replace(easy, incoherent=True), None, 0, 0),

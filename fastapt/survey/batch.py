@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ..bridge.data_files import ClockFolders, find_ephemeris
 from ..core.errors import InputError
+from ..core.options.keywords import OptionKeywords
 from ..core.options.solve import Options, merge_options
 from ..core.record import Json, Record
 from ..core.status import ERROR
-from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.storage import check_writable, spare_inputs, write_atomically, writing_to
 from ..reading.text import read_bytes
 from ..report.attention import held_back
 from ..report.folder import RECORD, error_record, record_text, write_folder
@@ -121,7 +122,7 @@ def batch(
     plots: bool = True,
     timeout: float = 900.0,
     progress: bool = False,
-    **keywords: Any,
+    **keywords: Unpack[OptionKeywords],
 ) -> list[dict[str, Any]]:
     """Solve many pulsars into `out/NAME/`, and return the rows of `out/summary.csv`.
 
@@ -163,6 +164,7 @@ def run_cases(
     order: Callable[[Json], Any] = lambda row: 0,
 ) -> list[Json]:
     """Do the cases that are not done yet, and write the summary, whose rows are returned."""
+    check_writable(out)
     with writing_to(out):
         stored = ((case, finished_record(case, out / case.folder, solver.settings)) for case in cases)
         rows = {case: summary_row(case.name, case.folder, record) for case, record in stored if record}
@@ -172,7 +174,7 @@ def run_cases(
         with Progress(len(cases), len(rows), workers.progress and bool(waiting)) as bar, closing(outcomes):
             for index, outcome in outcomes if waiting else ():
                 rows[waiting[index]] = _store(waiting[index], outcome, out)
-                bar.update()
+                bar.advance(1)
     finally:
         listed = sorted((dict.fromkeys(columns) | rows[case] for case in cases if case in rows), key=order)
         with writing_to(out):

@@ -6,9 +6,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, printable
 from ..reading import Source
 from ..reading.text import read_lines
+from ..report.progress import say
 
 _COLUMNS = ("name", "par", "tim")
 _RESERVED = ("summary.csv", "report.html", "result.json", ".", "..")
@@ -37,11 +38,14 @@ def folder_name(name: str, is_file_name: bool = False) -> str:
 
 def _from_folder(folder: Path) -> list[Case]:
     try:
-        pars = sorted(path for path in folder.iterdir() if path.suffix == ".par" and path.with_suffix(".tim").exists())
+        every_par = sorted(path for path in folder.iterdir() if path.suffix == ".par")
+        pars = [par for par in every_par if par.with_suffix(".tim").exists()]
     except OSError as error:
         raise InputError(f"cannot be listed ({error.strerror}); check its permissions", folder) from None
     if not pars:
         raise InputError("holds no NAME.par with a NAME.tim; give a folder of pairs, or a manifest CSV", folder)
+    for par in sorted(set(every_par) - set(pars)):
+        say(printable(f"{par} has no {par.stem}.tim beside it, so it was skipped"))
     cases = []
     for par in (each.absolute() for each in pars):
         periods = (str(table),) if (table := par.with_suffix(".per")).exists() else ()

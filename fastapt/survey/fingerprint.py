@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -16,12 +18,19 @@ from ..version import __version__
 from .cases import Case
 
 
-def settings_digest(options: Options, plots: bool) -> str:
-    """Of all but the pulsar's own files: the options, the release, and the clock and ephemeris files named."""
+def settings_digest(options: Options, *others: object) -> str:
+    """Of the options, the release and the files that the options name, wherever those now are."""
     files = [path for folder in clock_folders(options.clock_dir) for path in sorted(folder.iterdir())]
     files += [Path(each) for each in (options.ephem, options.apt.maskfile) if each]
-    stamps = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.is_file()]
-    return hashlib.sha256(json.dumps([asdict(options), plots, __version__, stamps]).encode()).hexdigest()
+    contents = [(path.name, _digest(path)) for path in files if path.is_file()]
+    named = asdict(options) | {"clock_dir": None, "ephem": options.ephem and Path(options.ephem).name}
+    return hashlib.sha256(json.dumps([named, __version__, contents, *others]).encode()).hexdigest()
+
+
+def _digest(path: Path) -> str | None:
+    with suppress(OSError), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def file_digests(paths: Iterable[str]) -> dict[str, str | None]:
@@ -35,14 +44,25 @@ def file_digests(paths: Iterable[str]) -> dict[str, str | None]:
     return digests
 
 
+def _where_now(stored: list[str], files: list[str]) -> list[str]:
+    """The stored inputs begin with the case's own. The rest, as INCLUDEs, have moved with the nearest of those."""
+    moves = {f"{Path(old).parent}{os.sep}": Path(new).parent for old, new in zip(stored, files, strict=False)}
+    others = []
+    for path in stored[len(files) :]:
+        home = max((each for each in moves if path.startswith(each)), key=len, default=None)
+        others.append(path if home is None else str(moves[home] / path.removeprefix(home)))
+    return files + others
+
+
 def finished_record(case: Case, folder: Path, settings: str) -> Record | None:
-    """The stored record, if it is whole and neither the input nor the settings have changed."""
+    """The stored record, if it is whole and neither the input's content nor the settings have changed."""
     try:
         record = read_record(folder)
         stamp = record["fingerprint"]
-        same = stamp["settings"] == settings and list(stamp["inputs"])[: len(case.files)] == case.files
-        same = same and stamp.get("periods", []) == list(case.periods)
+        if stamp["settings"] != settings or len(stamp.get("periods", [])) != len(case.periods):
+            return None
+        digests = file_digests(_where_now(list(stamp["inputs"]), case.files))
         whole = all((folder / name).is_file() for name in stamp["outputs"])
-        return record if same and whole and file_digests(stamp["inputs"]) == stamp["inputs"] else None
+        return record if whole and list(digests.values()) == list(stamp["inputs"].values()) else None
     except (InputError, KeyError, TypeError):
         return None

@@ -2,9 +2,10 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ..core.errors import InputError
+from ..core.options.keywords import OptionKeywords
 from ..core.options.solve import Options, merge_options
 from ..core.record import Json
 from ..core.status import ERROR, SOLVED
@@ -45,7 +46,7 @@ def update_batch(
     plots: bool = True,
     timeout: float = 900.0,
     progress: bool = False,
-    **keywords: Any,
+    **keywords: Unpack[OptionKeywords],
 ) -> list[dict[str, Any]]:
     """Update every pulsar of a batch into `out/NAME/`, and return the rows of `out/summary.csv`.
 

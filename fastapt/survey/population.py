@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -24,10 +25,10 @@ from ..core.problem import Problem
 from ..core.record import Json
 from ..core.site_track import SiteTrack
 from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
-from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.storage import check_writable, spare_inputs, write_atomically, writing_to
+from ..core.watch import start_limit, watching
 from ..reading import Source
 from ..report.folder import record_text, strict_record
-from ..report.tables import csv_text
 from ..simulation.cadence import listed_times, time_range
 from ..simulation.draw import draw_pulsar
 from ..simulation.files import pulsar_texts
@@ -38,8 +39,10 @@ from ..solving.connection import Connection
 from ..solving.inputs import check_options
 from ..solving.searching import connect
 from ..version import FORMAT_VERSION, __version__
+from .fingerprint import settings_digest
 from .running import Progress, run_tasks
 from .tally import WRONG, Tally
+from .unfinished import Unfinished
 from .workers import Failure
 
 _TRUTH = {"f0": "F0", "f1": "F1", "raj_deg": "RAJ", "decj_deg": "DECJ", "dm": "DM", "pb_days": "PB"}
@@ -76,7 +79,9 @@ class _Simulator:
         started, options = perf_counter(), self.options
         pulsar = draw_pulsar(self.recipe, self.listed, self.seed, index)
         problem, truth = problem_of(pulsar, self.track, options.method == "apt")
-        connection, true = self._connect(problem, pulsar.periods), pulsar.truth
+        with watching():
+            start_limit(options.time_limit)
+            connection, true = self._connect(problem, pulsar.periods), pulsar.truth
         fit, observations = connection.fit, int(problem.observation[-1]) + 1
         right = same_counts(
             (fit.counts + fit.problem.pulses)[fit.kept],
@@ -130,7 +135,7 @@ def _in_order(outcomes: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
             wanted += 1
 
 
-def _summary(simulator: _Simulator, tally: Tally, checks: list[Json], seconds: float) -> Json:
+def _summary(simulator: _Simulator, tally: Tally, checks: list[Json], resumed: int, seconds: float) -> Json:
     count = tally.outcomes.total()
     return {
         "format_version": FORMAT_VERSION,
@@ -140,7 +145,8 @@ def _summary(simulator: _Simulator, tally: Tally, checks: list[Json], seconds: f
         "outcomes": {name: tally.outcomes[name] for name in (SOLVED, WRONG, AMBIGUOUS, UNSOLVED, ERROR)},
         "count_right": tally.right,
         "seconds": seconds,
-        "pulsars_a_second": count / seconds,
+        "resumed": resumed,
+        "pulsars_a_second": (count - resumed) / seconds,
         "calibration": tally.calibration(),
         "checks": checks,
         "recipe": asdict(simulator.recipe),
@@ -165,6 +171,8 @@ def population(
 ) -> dict[str, Any]:
     """Simulate and solve `count` pulsars. Writes population.csv, .json and .png, and returns what the JSON holds.
 
+    A run that was stopped is taken up where it left off, if the recipe, the options and the seed are the same.
+
     Args:
         count: how many pulsars.
         out: the output folder.
@@ -186,30 +194,37 @@ def population(
     if recipe.transient and options.method == "apt":
         raise InputError("the paper's method needs a spin; leave out --transient or --method apt")
     spare_inputs([out / "population.csv"], [recipe.cadence])
+    check_writable(out)
     environment = Environment.choose(options.ephem, options.clock_dir, None, "TT(TAI)")
     simulator = _Simulator(
         recipe, options, listed, track_site(recipe.tzrsite, *time_range(recipe, listed), environment), seed
     )
     size = _CHUNK[bool(recipe.binary or recipe.transient or orbit_search or options.method == "apt")]
     sample = sorted(np.random.default_rng(seed).choice(count, min(check, count), replace=False).tolist())
-    tasks = [*sample, *(range(start, min(start + size, count)) for start in range(0, count, size))]
-    tally, checks, growing = Tally(), [], out / "population.unfinished.csv"
-    outcomes = run_tasks(simulator, tasks, jobs, client, _CHUNK_TIMEOUT)
-    with writing_to(out), growing.open("w", newline="") as file, Progress(count, 0, progress) as bar, closing(outcomes):
-        file.write(csv_text(COLUMNS, []))
-        for place, outcome in _in_order(outcomes):
-            task, failed = tasks[place], isinstance(outcome, Failure)
-            if isinstance(task, range):
-                rows = [{"index": index, "status": ERROR} for index in task] if failed else outcome
-                file.write(csv_text(COLUMNS, rows, heading=False))
-                file.flush()
-                tally.add(rows)
-                bar.update(len(rows))
-            else:
-                checks.append({"index": task, "agrees": False, "failure": outcome.message} if failed else outcome)
-    summary = strict_record(_summary(simulator, tally, checks, perf_counter() - started))
+    drawn = asdict(recipe) | {"cadence": recipe.cadence if listed is None else listed.tolist()}
     with writing_to(out):
-        growing.replace(out / "population.csv")
+        so_far, tally = Unfinished(out, COLUMNS, settings_digest(options, drawn, seed)), Tally()
+        earlier = so_far.sound_rows(count)
+        while rows := list(islice(earlier, 1000)):
+            tally.add(rows)
+        resumed, checked = tally.outcomes.total(), {each["index"] for each in so_far.checks}
+        tasks: list[range | int] = [index for index in sample if index not in checked]
+        tasks += [range(start, min(start + size, count)) for start in range(resumed, count, size)]
+        outcomes = run_tasks(simulator, tasks, jobs, client, _CHUNK_TIMEOUT)
+        with Progress(count, resumed, progress) as bar, closing(outcomes):
+            for place, outcome in _in_order(outcomes):
+                task, failed = tasks[place], isinstance(outcome, Failure)
+                if isinstance(task, range):
+                    rows = [{"index": index, "status": ERROR} for index in task] if failed else outcome
+                    so_far.add_rows(rows)
+                    tally.add(rows)
+                    bar.advance(len(rows))
+                else:
+                    failure = {"index": task, "agrees": False, "failure": outcome.message} if failed else None
+                    so_far.add_check(failure or strict_record(outcome))
+        checks = sorted((each for each in so_far.checks if each["index"] in sample), key=lambda each: each["index"])
+        summary = strict_record(_summary(simulator, tally, checks, resumed, perf_counter() - started))
+        so_far.finish(out / "population.csv")
         write_atomically(out / "population.json", record_text(summary))
         (out / "population.png").unlink(missing_ok=True)
         if plots:

@@ -2,14 +2,18 @@
 
 import gc
 from collections.abc import Generator, Iterable
+from time import perf_counter
 from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 from ..core.options.declare import whole
+from ..report.progress import PATIENCE, on_terminal, say
 from ..solving.warmup import ensure_compiled, load_kernels
 from .cluster import connected, run_on_cluster
 from .workers import Job, available_cores, run_locally
+
+_LINES = 5
 
 
 class Workers(NamedTuple):
@@ -20,10 +24,25 @@ class Workers(NamedTuple):
 
 
 class Progress(tqdm):
+    """A bar on a terminal. In a file, a plain line for each fifth that takes a while."""
+
     monitor_interval = 0  # no thread, since the workers are forked
 
     def __init__(self, total: int, done: int, shown: bool) -> None:
-        super().__init__(total=total, initial=done, unit="pulsar", disable=not shown, mininterval=0.5, leave=False)
+        is_bar = shown and on_terminal()
+        super().__init__(total=total, initial=done, unit="pulsar", disable=not is_bar, mininterval=0.5, leave=False)
+        self.is_plain, self.done, self.all = shown and not is_bar, done, total
+        self.started, self.first = perf_counter(), done
+        self.said = done, self.started
+
+    def advance(self, count: int) -> None:
+        self.update(count)
+        self.done, time = self.done + count, perf_counter()
+        is_due = _LINES * self.done // self.all > _LINES * self.said[0] // self.all and time > self.said[1] + PATIENCE
+        if self.is_plain and is_due and self.done < self.all:
+            left = (time - self.started) * (self.all - self.done) / (self.done - self.first)
+            say(f"{self.done:,} of {self.all:,} pulsars done; about {left:,.0f} s left")
+            self.said = self.done, time
 
 
 def run_tasks(

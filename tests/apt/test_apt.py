@@ -25,7 +25,7 @@ ONCE = {"as_published": True, "starting_points": "0,0"}
 def run(drawn, track, **options):
     """The run, and whether it succeeded with the true counts."""
     problem, truth = problem_of(drawn, track)
-    outcome = run_apt(problem, AptOptions(**AptOptions.take(options)), False, 120.0)
+    outcome = run_apt(problem, AptOptions(**AptOptions.take(options)), False)
     return outcome, bool(outcome.succeeded and np.ptp((outcome.counts - truth)[outcome.kept]) == 0)
 
 

@@ -1,5 +1,6 @@
 """The options of a solve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +19,7 @@ class Options(Declared):
 
     method: str = option("lattice", one_of("lattice", "apt"), "how to search", "lattice|apt")
     position_error: float | None = option(
-        None, above(0, 1200), "1-sigma error of the par's position on each axis (default: 3 to 60)", "ARCMIN"
+        None, above(0, 1200), "1-sigma error of the par's position on each axis (default: 1.5 to 60)", "ARCMIN"
     )
     f0_error: float | None = option(None, above(0, 1), "1-sigma error of the par's F0 (default: 1e-4 to 1e-3)", "HZ")
     f1_range: tuple[float, float] | None = option(None, interval(number), "where F1 lies, in Hz/s", "LOW,HIGH")
@@ -28,7 +29,7 @@ class Options(Declared):
         PERIOD_RANGE, interval(above(1e-3, 1e6)), "spin periods to search when the par has none, in seconds", "LOW,HIGH"
     )
     odds: float = option(1000.0, above(1), "odds that `solved` needs")
-    time_limit: float = option(120.0, positive, "stop the search after this long", "SECONDS")
+    time_limit: float = option(120.0, positive, "stop searching and fitting after this long", "SECONDS")
     jumps: str = option(
         "auto", one_of("auto", "keep", "drop"), "auto drops JUMPs that surround most observations", "auto|keep|drop"
     )
@@ -70,7 +71,7 @@ class Options(Declared):
         return BridgeOptions(self.fit, self.freeze, self.clock_dir, self.ephem, self.trust_pn, self.method != "apt")
 
 
-def merge_options(options: Options | None, keywords: dict[str, Any]) -> Options:
+def merge_options(options: Options | None, keywords: Mapping[str, Any]) -> Options:
     """`options` with any field of Options or AptOptions replaced by a keyword."""
     keywords = dict(keywords)
     options = replace(options or Options(), **Options.take(keywords))

@@ -123,6 +123,7 @@ def propose(search: Search) -> None:
     for place, linearisation in enumerate(search.leading_linearisations()[: 1 if search.is_coherent() else 3]):
         noises = [*noise_models(linearisation)[:3:2], *[leading_noise] * search.is_coherent()]
         for noise in dict.fromkeys(noises):
+            search.check_time()
             before, hypothesis = ledger.log_best, Hypothesis(linearisation, noise, others)
             thorough = noise is AS_STATED and place == 0 and not _stated_errors_suffice(search)
             for bad in _suspects(search.weigh(hypothesis), max(before, ledger.log_incoherent), thorough):

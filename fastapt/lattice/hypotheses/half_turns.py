@@ -68,6 +68,7 @@ def propose(search: Search) -> None:
     for linearisation in search.leading_linearisations()[:2]:
         noises = noise_models(linearisation)[:3:2] + [search.ledger.best.hypothesis.noise] * search.is_coherent()
         for noise in dict.fromkeys(noises):
+            search.check_time()
             hypothesis = Hypothesis(linearisation, noise)
             for fault, claim in _patterns(search, hypothesis):
                 search.weigh(hypothesis.with_fault(HalfTurns, fault), claim)

@@ -1,7 +1,6 @@
 """Stretches of the observations that connect by themselves, from which a count can be followed outward."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +45,7 @@ def connected_stretches(search: Search) -> list[Stretch]:
     for first, stop in _windows(int(problem.observation[-1]) + 1):
         search.check_time()
         chosen = (problem.observation >= first) & (problem.observation < stop)
-        part = Search(problem.subset(chosen), replace(search.options, time_limit=np.inf))
+        part = Search(problem.subset(chosen), search.options)
         rough_model.propose(part)
         if not part.is_coherent() and (best := part.ledger.best).weighing.linearisation.typical_error < _JITTER / 2:
             part.weigh(best.hypothesis.with_noise(Jitter(0, _JITTER)))

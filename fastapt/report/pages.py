@@ -1,0 +1,79 @@
+"""Writing a folder's HTML: one result's page, or a batch's with a page for each pulsar."""
+
+from pathlib import Path
+from urllib.parse import quote
+
+from ..core.errors import InputError
+from ..core.record import Json, Record
+from ..core.status import ERROR
+from ..core.storage import check_writable, write_atomically, writing_to
+from .attention import URGENCY, attention_rank, update_news
+from .drawing import draw_residuals
+from .folder import RECORD, batch_records, read_record
+from .markup import Cell, Markup, document, table, text
+from .page import result_page
+from .sketch import residual_sketch
+from .wording import is_in_part, odds_text
+
+_PAGE = "report.html"
+
+
+def _batch_row(name: str, record: Record, link: Path) -> tuple[tuple[object, ...], list[Cell]]:
+    fit: Json = {**record.get("fit", {})}
+    status = record["status"]
+    dropped, spin, rms = len(record.get("left_out", ())), fit.get("spin_hz"), fit.get("rms_us")
+    reasons = [f"{reason}." for reason in record["reasons"]]
+    glitches = [f"Glitch near MJD {each['mjd']:.0f}." for each in record.get("glitches", ()) if "update" not in record]
+    notes = [
+        *reasons,
+        *update_news(record),
+        *glitches,
+        *(note for note in record["warnings"] if "fetch-data" not in note),
+    ]
+    cells: list[Cell] = [
+        Markup(f'<a href="./{quote(bytes(link))}">{text(name)}</a>'),
+        (status, URGENCY[status]),
+        ("in part" if is_in_part(record) else odds_text(record["log10_odds"]), record["log10_odds"]),
+        (spin and f"{spin:.6f}", spin),
+        (fit.get("toas"), fit.get("toas")),
+        (dropped, dropped),
+        (rms and f"{rms:,.1f}", rms),
+        Markup(residual_sketch(record)) if status != ERROR else None,
+        " ".join(notes),
+    ]
+    return (attention_rank(record), -bool(notes) - bool(dropped), name), cells
+
+
+def _write_batch_pages(folder: Path, out: Path) -> str:
+    """Returns the batch's own. The pulsars' go into their folders or, if `out` is elsewhere, into one beside it."""
+    rows, counts = [], dict.fromkeys(reversed(URGENCY), 0)
+    is_inside = out.parent.resolve() == folder.resolve()
+    for name, home, record in batch_records(folder):
+        link = Path(home.name, _PAGE) if is_inside else Path(f"{out.stem}-pulsars", f"{home.name}.html")
+        plot = home / "residuals.png"
+        write_atomically(out.parent / link, result_page(record, plot.read_bytes() if plot.is_file() else None))
+        rows.append(_batch_row(name, record, link))
+        counts[record["status"]] += 1
+    headings = ("Pulsar", "Status", "Odds", "F0 (Hz)", "TOAs", "Left out", "rms (\u00b5s)", "Residuals", "Notes")
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+    body = f'<h1>Batch of {len(rows)} pulsars</h1>\n<p class="verdict">{tally}. Those that need attention come first.'
+    listed = table(headings, [cells for _, cells in sorted(rows, key=lambda row: row[0])], True)
+    body += f' Select a heading to sort by it, or a name for its page.</p>\n<div class="batch">{listed}</div>'
+    return document(f"Batch of {len(rows)} pulsars", body, script=True)
+
+
+def write_report(folder: Path, out: Path | None = None) -> Path:
+    """Write the page of a result folder or of a batch's, by default as report.html in it."""
+    out, is_single = out or folder / _PAGE, (folder / RECORD).exists()
+    if out.suffix != ".html":
+        raise InputError("the page's name must end in .html; give -o another", out)
+    record = read_record(folder) if is_single else next(batch_records(folder))[2]  # a wrong folder is refused here
+    check_writable(out.parent)
+    with writing_to(out.parent):
+        try:
+            png = draw_residuals(record) if is_single and record["status"] != ERROR else None
+            page = result_page(record, png) if is_single else _write_batch_pages(folder, out)
+        except (LookupError, TypeError, AttributeError, ValueError) as error:
+            raise InputError(f"holds a damaged {RECORD} ({error!r}); solve it again", folder) from None
+        write_atomically(out, page)
+    return out

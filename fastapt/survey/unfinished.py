@@ -1,0 +1,62 @@
+"""What a population has done so far, kept so that a killed run can be taken up again."""
+
+import csv
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ..core.record import Json
+from ..core.status import ERROR
+from ..core.storage import write_atomically
+from ..report.tables import csv_text
+
+_WORDS = {"": None, "True": True, "False": False}
+
+
+def _value(column: str, cell: str) -> object:
+    return cell if column == "status" else _WORDS[cell] if cell in _WORDS else float(cell)
+
+
+class Unfinished:
+    """Rows go to a CSV in order. A JSON beside it holds the checks, and says which settings both are for."""
+
+    def __init__(self, folder: Path, columns: Sequence[str], settings: str) -> None:
+        self.table, self.state = folder / "population.unfinished.csv", folder / "population.unfinished.json"
+        self.columns, self.settings, self.checks = columns, settings, list[Json]()
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if (stored := json.loads(self.state.read_bytes()))["settings"] == settings and self.table.is_file():
+                self.checks = [each for each in stored["checks"] if "failure" not in each]
+                return
+        write_atomically(self.table, csv_text(columns, []))
+        self._save()
+
+    def _save(self) -> None:
+        write_atomically(self.state, json.dumps({"settings": self.settings, "checks": self.checks}))
+
+    def sound_rows(self, most: int) -> Iterator[Json]:
+        """Up to the first that is torn, out of place or an error. The file is then cut back to them."""
+        with self.table.open("r+b") as file:
+            file.write(csv_text(self.columns, []).encode())
+            end = file.tell()
+            with suppress(ValueError, csv.Error):
+                for index, line in zip(range(most), iter(file.readline, b""), strict=False):
+                    cells = zip(self.columns, next(csv.reader([line.decode()])), strict=True)
+                    row = {column: _value(column, cell) for column, cell in cells}
+                    if not line.endswith(b"\n") or row["index"] != index or row["status"] == ERROR:
+                        break
+                    end += len(line)
+                    yield row
+            file.truncate(end)
+
+    def add_rows(self, rows: list[Json]) -> None:
+        with self.table.open("a", newline="") as file:
+            file.write(csv_text(self.columns, rows, heading=False))
+
+    def add_check(self, check: Json) -> None:
+        self.checks.append(check)
+        self._save()
+
+    def finish(self, table: Path) -> None:
+        self.table.replace(table)
+        self.state.unlink()
