@@ -16,12 +16,11 @@ def one_core_offline(tmp_path_factory):
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     isolate(tmp_path_factory.mktemp("cache"))
-    from fastapt.solving.warmup import ensure_compiled
+    from fastapt.compiling import EVERYTHING, ensure_compiled
     from fastapt.survey.workers import use_one_thread
 
     use_one_thread()
-    ensure_compiled("orbits")
-    ensure_compiled("spins")
+    ensure_compiled(EVERYTHING)
 
 
 @pytest.fixture(scope="session")

@@ -17,11 +17,11 @@ import numpy as np
 from fastapt import Options, Recipe
 from fastapt.bridge.session import Environment
 from fastapt.bridge.track import track_site
+from fastapt.compiling import EVERYTHING, ensure_compiled
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.findings import glitch_records
 from fastapt.solving.searching import connect
-from fastapt.solving.warmup import ensure_compiled
 from tests.pulsars import counts_are_right
 
 SPIN, CADENCES = 5.0, (3, 10, 30)  # Hz, days
@@ -52,7 +52,7 @@ def smallest(setting, trials, track):
 
 
 def main(trials="20"):
-    ensure_compiled()
+    ensure_compiled(EVERYTHING)
     track = track_site("gbt", 56000, 57000, Environment.choose(None, None, None, None))
     settings = list(product(CADENCES, NOISES))
     with ProcessPoolExecutor() as pool:

@@ -17,12 +17,12 @@ import numpy as np
 from fastapt import Options, Recipe
 from fastapt.bridge.session import Environment
 from fastapt.bridge.track import track_site
+from fastapt.compiling import EVERYTHING, ensure_compiled
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.irregularities import draw_glitches, log_uniform
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.searching import connect
 from fastapt.solving.update import extend
-from fastapt.solving.warmup import ensure_compiled
 from tests.pulsars import counts_are_right
 
 
@@ -73,7 +73,7 @@ def chain(index, seed, track):
 
 
 def main(chains="200", seed="0"):
-    ensure_compiled()
+    ensure_compiled(EVERYTHING)
     track = track_site("gbt", 56000, 57400, Environment.choose(None, None, None, None))
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(partial(chain, seed=int(seed), track=track), range(int(chains)), chunksize=5))

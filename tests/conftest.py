@@ -17,10 +17,9 @@ SHARED = Path(__file__).parents[2] / "shared"
 @pytest.fixture(scope="session", autouse=True)
 def offline_and_compiled(tmp_path_factory):
     isolate(tmp_path_factory.mktemp("cache"))
-    from fastapt.solving.warmup import ensure_compiled
+    from fastapt.compiling import EVERYTHING, ensure_compiled
 
-    ensure_compiled("orbits")
-    ensure_compiled("spins")
+    ensure_compiled(EVERYTHING)
 
 
 @pytest.fixture(scope="session")

@@ -49,7 +49,7 @@ def value_of(model: Any, name: str) -> np.longdouble:
     return np.longdouble(0 if value is None else value)
 
 
-def _orbit_names(model: Any, orbit: int) -> list[str]:
+def _orbit_names(model: Any, orbit: int | None) -> list[str]:
     binary = model.BINARY.value
     in_frequency = value_of(model, "FB0") > 0
     rate = ["FB0", "FB1"] if in_frequency else ["PB", "PBDOT"]

@@ -71,7 +71,7 @@ def describe_parameters(
     frozen[_entries(options.freeze + ("ORBIT",) * (not options.fits_orbits), mapping, model, "--freeze")] = True
     if not movable:
         frozen[[at.LON, at.LAT, at.PM_LON, at.PM_LAT, at.LINEAR]] = True
-    if mapping.orbit > at.ELL1 and frozen[at.LONGITUDE]:  # a new OM would move T0
+    if mapping.orbit in (at.BT, at.DD) and frozen[at.LONGITUDE]:  # a new OM would move T0
         frozen[[at.EPS1, at.EPS2]] = True
     root = stated_orbit_root(errors, mapping.reference, stated) if not frozen[ORBITAL].all() else None
     jumps = np.array([mapping.index[name] for name in mapping.jumps], np.int64)

@@ -46,7 +46,7 @@ def direction(reference: Floats, elapsed: Floats) -> Floats:
 def build_timing(
     geometry: Geometry,
     reference: Floats,
-    orbit: int,
+    orbit: int | None,
     epochs: Epochs,
     times: Floats,
     frequencies: Floats,
@@ -73,7 +73,7 @@ def build_timing(
     table[at.COLUMNS] = -table[at.SPIN] * across_squared / (2 * _KILOPARSEC)
     if columns is not None:
         table[at.COLUMNS + 1 :] = columns
-    if orbit != at.ISOLATED:
+    if orbit is not None:
         for _ in range(6):  # each pass gains a factor of v/c
             table[at.ORBIT_TIME] = times - epochs.orbit + table[at.ORBIT_DELAY]
             orbit_delay(reference[: at.LINEAR], orbit, table[at.ORBIT_TIME], table[at.ORBIT_DELAY])

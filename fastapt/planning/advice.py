@@ -11,6 +11,7 @@ import numpy as np
 
 from ..bridge.prepare import Prepared, prepare
 from ..bridge.track import track_site
+from ..compiling import ensure_compiled
 from ..core.constants import DAY
 from ..core.errors import InputError
 from ..core.options.layers import SearchOptions
@@ -25,7 +26,6 @@ from ..report.attention import held_back
 from ..report.folder import ORBIT_RECORD, RECORD, is_batch
 from ..solving.loading import load, stored_bridge
 from ..solving.result import Result, sources_of
-from ..solving.warmup import ensure_compiled
 from . import plots
 from .future import Future
 from .horizon import SAFE_ERROR, phase_errors

@@ -23,7 +23,6 @@ from ..reading.times import read_times
 from ..report.folder import record_text
 from ..report.spin_wording import period_summary
 from ..version import FORMAT_VERSION, __version__
-from .warmup import ensure_compiled
 
 _FEWEST, _MOST_LISTED = 3, 8
 _FOUND, _SUGGESTED = 0.99, 0.5  # the probability of one period, and of any
@@ -119,7 +118,6 @@ def period(
         seconds = DAY * np.array([toa.day - toas[0].day + float("0." + toa.fraction) for toa in toas])
         seconds -= DISPERSION_CONSTANT * dm / np.array([toa.frequency or np.inf for toa in toas]) ** 2
     order, is_barycentric = np.argsort(seconds), bool(raj) or all(toa.site in BARYCENTRE for toa in toas)
-    ensure_compiled("spins")
     spins = find_spins(seconds[order], np.array([toas[i].error for i in order]) / 1e6, seconds_range, is_barycentric)
     ranked, random = [(peak, spins.probability(peak)) for peak in spins.peaks], float(np.exp(-spins.log_total))
     is_swayed = not is_barycentric and toas[-1].mjd - toas[0].mjd > 1

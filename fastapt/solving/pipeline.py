@@ -10,6 +10,7 @@ from ..bridge.crosscheck import crosscheck
 from ..bridge.export import export, with_position_errors
 from ..bridge.objects import ParInput, TimInput
 from ..bridge.prepare import Prepared, prepare
+from ..compiling import BINARY, ISOLATED, ensure_compiled
 from ..core.options.keywords import OptionKeywords, lists_options
 from ..core.options.solve import Options, merge_options
 from ..core.status import SOLVED, UNSOLVED
@@ -27,7 +28,6 @@ from .searching import by_lattice, connect
 from .spans import connected_spans, with_spans
 from .steps import resume, saved_state
 from .verdict import Obstacle
-from .warmup import ensure_compiled
 
 _COHERENT = 1e-9  # the probability of incoherence under which no orbit is suspected
 
@@ -68,7 +68,7 @@ def _solve(par: ParInput, tim: TimInput, options: Options, periods: Files | None
     pair = with_periods(pair, periods, options) if periods else pair
     read = perf_counter()
 
-    ensure_compiled()
+    ensure_compiled(BINARY if pair.periods or "BINARY" in pair.par.entries else ISOLATED)
     preparing = now()
     prepared = prepare(pair, options.bridge, verbose)
     timings = {"read": read - started, "prepare": now() - preparing}

@@ -12,6 +12,7 @@ from fastapt_kernels.timing import layout as at
 
 from ..bridge.objects import ParInput, TimInput
 from ..bridge.prepare import Prepared, prepare
+from ..compiling import BINARY, ISOLATED, ensure_compiled
 from ..core.blocks import find_blocks
 from ..core.counts import slipped
 from ..core.errors import InputError
@@ -32,7 +33,6 @@ from .old_solution import OldSolution, every_toa, merge, read_old_solution
 from .pipeline import conclude, solve
 from .result import Result
 from .searching import COUNTING, by_lattice
-from .warmup import ensure_compiled
 
 _LEAST_COHERENCE = 0.7  # the length of the mean of exp(2 pi i residual)
 _OPEN_OBSERVATIONS = 5  # at the end of the old solution: their counts are never taken on trust
@@ -70,7 +70,7 @@ def _update(solution: Result | ParInput, tim: TimInput, options: Options, verbos
     options = _with_old_priors(options, old)
     merged, is_new = merge(old.tim, read_tim(tim_source(tim)), options.trust_pn)
     pair = join(old.par, merged, options.jumps)
-    ensure_compiled()
+    ensure_compiled(BINARY if "BINARY" in pair.par.entries else ISOLATED)
     prepared = prepare(pair, replace(options.bridge, trust_pn=False), verbose)
     problem, new = prepared.problem, np.array(is_new)[prepared.order]
     if not old.tim.toas and not np.isfinite(problem.hints).any():

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from ..compiling import ensure_compiled
 from ..core.errors import InputError
 from .workers import Failure, Job, overran, use_one_thread
 
@@ -37,8 +38,6 @@ def _hold(job: Job) -> Job:
 
 
 def _run(job: Job, task: Any) -> Any:
-    from ..solving.warmup import ensure_compiled
-
     use_one_thread()
     ensure_compiled()
     return job(task)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+from ..compiling import EVERYTHING, ensure_compiled, load_usual_kernels
+from ..core.machine import available_cores
 from ..core.options.declare import whole
 from ..report.progress import PATIENCE, on_terminal, say
-from ..solving.warmup import ensure_compiled, load_kernels
 from .cluster import connected, run_on_cluster
-from .workers import Job, available_cores, run_locally
+from .workers import Job, run_locally
 
 _LINES = 5
 
@@ -53,8 +54,8 @@ def run_tasks(
         with connected(scheduler) as client:
             yield from run_on_cluster(client, job, tasks, timeout)
         return
-    ensure_compiled()
-    load_kernels()
+    ensure_compiled(EVERYTHING)  # so that no task's timeout is charged for it
+    load_usual_kernels()
     gc.freeze()  # or each worker's collector would copy, and keep walking, all that it inherits
     try:
         yield from run_locally(job, tasks, whole(1)(jobs or available_cores()), timeout)

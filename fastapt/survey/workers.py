@@ -29,10 +29,6 @@ class Failure(NamedTuple):
     message: str
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def use_one_thread() -> None:
     limit_threads(1)
     threadpool_limits(1)

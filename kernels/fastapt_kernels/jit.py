@@ -1,6 +1,7 @@
 """The compiler settings that every kernel shares."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -14,17 +15,31 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough freedom to fuse and vectorise, while infinities keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
-SETTINGS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+SETTINGS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 CACHE_FOLDERS: set[str] = set()
+GUARDS: list[Callable[[str], AbstractContextManager[object]]] = []  # entered while the named kernel compiles or loads
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache beside the source or else in the user's cache folder."""
+    """Compile on first use, and cache beside the source or else in the user's cache folder.
+
+    One whose name starts with an underscore can be called only by other kernels, which makes it quicker to compile.
+    """
+    settings = SETTINGS | {"no_cpython_wrapper": function.__name__.startswith("_")}
     try:
-        compiled = njit(cache=True, **SETTINGS)(function)
+        compiled = njit(cache=True, **settings)(function)
+        CACHE_FOLDERS.add(compiled.stats.cache_path)
     except RuntimeError:  # neither place is writable
-        return cast(Function, njit(**SETTINGS)(function))
-    CACHE_FOLDERS.add(compiled.stats.cache_path)
+        compiled = njit(**settings)(function)
+    unguarded = compiled.compile
+
+    def guarded(signature: Any) -> Any:
+        with ExitStack() as stack:
+            for guard in GUARDS:
+                stack.enter_context(guard(f"{function.__module__}.{function.__name__}"))
+            return unguarded(signature)
+
+    compiled.compile = guarded
     return cast(Function, compiled)
 
 

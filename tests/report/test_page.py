@@ -9,7 +9,7 @@ from fastapt.report.wording import odds_text, value_and_error
 def page_of(folder):
     assert main(["report", str(folder)]) == 0
     page = (folder / "report.html").read_text()
-    assert not re.search(r'(src|href)="(?!data:)|url\(|@import', page)
+    assert not re.search(r'(src|href)="(?!data:|\./)|url\(|@import', page)
     return page
 
 

@@ -82,6 +82,18 @@ def grow(
     return size, np.log(lost) - 0.5 * base, floor, crowded
 
 
+@inline
+def trace_back(parents: Integers, choices: Floats, leaves: int) -> Floats:
+    """The choices that led to each leaf, one leaf a row."""
+    found = np.empty((leaves, choices.shape[0]))
+    for leaf in range(leaves):
+        node = leaf
+        for level in range(choices.shape[0] - 1, -1, -1):
+            found[leaf, level] = choices[level, node]
+            node = parents[level, node]
+    return found
+
+
 @kernel
 def beam_search(
     lower: Floats, diagonal: Floats, target: Floats, radius: float, width: int
@@ -118,10 +130,4 @@ def beam_search(
             for i in range(np.uint64(level + 1), np.uint64(levels)):
                 next_pending[node, i] = pending[parent, i] - column[i] * miss
         pending, next_pending, costs, next_costs = next_pending, pending, next_costs, costs
-    found = np.empty((size, levels))
-    for leaf in range(size):
-        node = leaf
-        for level in range(levels - 1, -1, -1):
-            found[leaf, level] = choices[level, node]
-            node = parents[level, node]
-    return found, costs[:size], log_dropped, floor, exhaustive
+    return trace_back(parents, choices, size), costs[:size], log_dropped, floor, exhaustive

@@ -2,49 +2,14 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, kernel, variable
-from ..linear.least_squares import with_prior
-from ..linear.statistics import log_add
-from .closest import closest_counts
-from .evidence import compress, weigh
-from .gaussian_system import Ladder, Points, eliminate, whiten
-from .in_turn import counts_in_turn, outward_places
+from ..jit import Floats, Integers
+from .dense_counts import dense_counts
+from .gaussian_system import LEFT_OUT, Ladder, Points
+from .sparse_counts import Counted, sparse_counts
 
-# Rivals more than exp(-18) behind the best cannot move a verdict.
-_RIVAL_MARGIN = 18.0
-# So many points swamp any prior, and a search under a narrower one would only repeat the first.
-_MANY_POINTS = 200
-# They are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable.
-_FEW_POOR, _AFFORDABLE = 3, 600
+MANY_POINTS = 200
 
 
-@kernel
-def _gather(pool: Floats, filled: int, new: Floats) -> int:
-    """Append the rows of `new` that the pool lacks. Returns its new size."""
-    for m in range(new.shape[0]):
-        fresh = True
-        for other in range(filled):
-            i = 0
-            while i < new.shape[1] and pool[other, i] == new[m, i]:
-                i += 1
-            fresh = fresh and i < new.shape[1]
-        if fresh:
-            for i in range(new.shape[1]):
-                pool[filled, i] = new[m, i]
-            filled += 1
-    return filled
-
-
-@kernel
-def _narrowest(scales: Floats) -> Floats:
-    least = scales[0].copy()
-    for rung in range(scales.shape[0]):
-        for j in range(least.size):
-            least[j] = min(least[j], scales[rung, j])
-    return least
-
-
-@kernel
 def best_counts(
     points: Points,
     offsets: Floats,
@@ -56,53 +21,12 @@ def best_counts(
     log_floor: float,
     width: int,
     keep: int,
-) -> tuple[Floats, Floats, Floats, Floats, float, float, int, bool]:
-    """Search under the widest prior, and under narrower ones until a search is exhaustive.
+) -> Counted:
+    """`proposals` are counts to weigh whether or not the search finds them.
 
-    `proposals` are counts to weigh whether or not the search finds them. Returns the counts (one
-    vector a row), their log evidences, chi-squares and mean u, the log evidence not in the list, the
-    log evidence typical of a true vector, the number of points searched, and whether all was exhaustive.
+    Returns the counts (one vector a row), their log evidences, chi-squares and mean u, the log evidence not in the
+    list, the log evidence typical of a true vector, the number of points searched, and whether all was exhaustive.
     """
-    rank = outward_places(points.rank) if noise.size > _MANY_POINTS else points.rank
-    system = eliminate(points, offsets, noise, shared, state, rank, proposals)
-    count, steps = system.noise.size, ladder.chain.shape[0]
-    tiers, places = np.empty(count, np.int64), np.empty(count)
-    for i in range(count):
-        tiers[i], places[i] = state[system.remaining[i]], rank[system.remaining[i]]
-    pool = np.empty((keep * (steps + 1) + proposals.shape[0], count))
-    filled = _gather(pool, variable(0), system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
-    log_rest, log_expected, exhaustive = -np.inf, -np.inf, False
-    triangle, _, _ = compress(system, points.contrasts, pool[:0])
-    log_narrowest = with_prior(triangle, _narrowest(ladder.scales))[2]
-    for step in range(steps):
-        # The most that a prior inside this one can add to a vector's evidence.
-        boost = max(log_narrowest - with_prior(triangle, ladder.chain[step])[2], 0.0)
-        spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
-        floor, margin = log_floor - log_contrasts - boost, 2 * (_RIVAL_MARGIN + boost)
-        if count > _MANY_POINTS:
-            found, log_expected, log_unlisted, complete, poor = counts_in_turn(
-                spread, system.noise, phases, tiers, places, margin, keep
-            )
-            filled = _gather(pool, filled, found)
-            if poor <= _FEW_POOR or count > _AFFORDABLE:
-                log_rest, exhaustive = log_contrasts + log_unlisted + boost, complete
-                break
-        found, log_best, log_typical, log_dropped, log_outside, complete = closest_counts(
-            spread, system.noise, phases, tiers, floor, margin, width, keep
-        )
-        filled = _gather(pool, filled, found)
-        log_expected = max(log_expected, log_typical)
-        if complete and (found.shape[0] < keep or log_outside < max(floor, log_best - boost - _RIVAL_MARGIN)):
-            log_rest = log_add(log_rest, log_contrasts + log_outside + boost)
-            exhaustive = True
-            break
-        log_weight = boost if count > _MANY_POINTS else ladder.chain_log_weights[step]
-        log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
-        if count > _MANY_POINTS:
-            break
-    log_evidence, chi2, means = weigh(system, points.contrasts, ladder, pool[:filled])
-    counts = np.zeros((filled, noise.size))
-    for m in range(filled):
-        for i in range(count):
-            counts[m, system.remaining[i]] = pool[m, i]
-    return counts, log_evidence, chi2, means, log_rest, log_expected, count, exhaustive
+    is_dense = noise.size > MANY_POINTS and np.count_nonzero(state != LEFT_OUT) - len(offsets) > MANY_POINTS
+    search = dense_counts if is_dense else sparse_counts
+    return search(points, offsets, noise, shared, state, ladder, proposals, log_floor, width, keep)

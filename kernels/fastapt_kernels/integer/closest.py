@@ -99,7 +99,7 @@ def closest_counts(
     for tier in tiers:
         known += tier == 0
         levels += tier <= 1
-    lower, diagonal, order = factorise(spread, noise, tiers, levels)
+    lower, diagonal, order = factorise(spread, noise, tiers, variable(levels))
     size = levels - known
     expected, whole = np.empty(levels), np.zeros(levels)
     log_known, log_peak = 0.0, 0.0

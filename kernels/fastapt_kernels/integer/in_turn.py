@@ -4,13 +4,14 @@ import numpy as np
 
 from ..jit import Floats, Integers, kernel
 from ..linear.least_squares import add_scaled, dot
-from ..linear.statistics import LOG_ROOT_TAU, log_add
-from .beam import grow
+from ..linear.statistics import LOG_ROOT_TAU, chi2_sigmas, log_add
+from .beam import grow, trace_back
 from .closest import closest_counts
 from .gaussian_system import KNOWN
 
 CORE = 60  # points that are searched together, before the rest are taken in turn
 _POORLY_PREDICTED = 0.2**2  # square turns
+_FITS = 5.0  # sigmas of excess chi-square
 _LOG_FLOOR = -40.0  # of the core's density: no count that is worse is sought
 
 
@@ -104,23 +105,17 @@ def _extend(
             for k in range(columns.shape[1]):
                 next_means[node, k] = means[parent, k] - miss * gains[level, k]
         means, next_means, costs, next_costs = next_means, means, next_costs, costs
-    found = np.empty((size, levels))
-    for leaf in range(size):
-        node = leaf
-        for level in range(levels - 1, -1, -1):
-            found[leaf, level] = choices[level, node]
-            node = parents[level, node]
-    return found, costs[:size], log_dropped, roomy
+    return trace_back(parents, choices, size), costs[:size], log_dropped, roomy
 
 
 @kernel
 def counts_in_turn(
     spread: Floats, noise: Floats, phases: Floats, tiers: Integers, places: Floats, margin: float, keep: int
-) -> tuple[Floats, float, float, bool, int]:
+) -> tuple[Floats, float, float, bool, int, bool]:
     """`closest_counts` for dense data: the core is searched as a lattice, and its best counts are carried outward.
 
     Returns up to `keep` counts, the log density of a typical true one and of all that are not listed, whether the
-    search was exhaustive, and how many points beyond the core were poorly predicted.
+    search was exhaustive, how many points beyond the core were poorly predicted, and whether aliases went unlisted.
     """
     (size, count), (order, known) = spread.shape, _ordered(places, tiers)
     core = min(CORE, count - known)
@@ -162,6 +157,7 @@ def counts_in_turn(
         least = min(least, chi2[m])
         for level in range(count):
             counts[m, order[level]] = found[m, level]
-    if best.shape[0] == keep and found.shape[0] == keep:  # aliases that the core had no room for go on fitting too
+    is_aliased = best.shape[0] == keep and 2 * found.shape[0] > keep and chi2_sigmas(least, float(count)) < _FITS
+    if best.shape[0] == keep and (is_aliased or found.shape[0] == keep):  # those that the core had no room for fit too
         log_rest = log_add(log_rest, log_typical + 0.5 * (count - least) + log_outside - log_core)
-    return counts, log_typical, log_rest, complete and roomy, poor
+    return counts, log_typical, log_rest, complete and roomy, poor, is_aliased

@@ -58,14 +58,9 @@ def linearise(timing: Timing, centre: Floats, basis: Floats, model: Floats) -> t
     return phases, columns
 
 
-@kernel
 def linearisation_error(
     timing: Timing, centre: Floats, basis: Floats, phases: Floats, columns: Floats, u: Floats
 ) -> Floats:
     """By how many turns the linearisation (`phases`, `columns`) misses the exact phase of each TOA at u."""
     error, new_columns = linearise(timing, centre, basis, model_at(timing.reference, centre, basis, u))
-    add_scaled(error, -1.0, phases)
-    for k in range(u.size):
-        add_scaled(error, u[k], new_columns[k])
-        add_scaled(error, -u[k], columns[k])
-    return error
+    return error - phases + u @ (new_columns - columns)

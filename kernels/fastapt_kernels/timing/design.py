@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from ..jit import Flags, Floats, kernel
+from ..jit import Flags, Floats, inline, kernel
 from . import layout as at
 from .astrometry import SOLAR_MASS_SECONDS, direction_change, moved_direction, project, sky_frame
 from .layout import Timing
 from .orbit import orbit_derivatives
 from .phase import delay_change, delay_to_phase, workspace
 from .spindown import spin_frequency
+
+
+@inline
+def _add_orbit_rows(kind: int | None, work: Floats, wanted: Flags, rows: Floats) -> bool:
+    if kind is not None:
+        needed = wanted.copy()
+        needed[at.LONGITUDE] = True
+        orbit_derivatives(work[2, : at.LINEAR], kind, work[0, : rows.shape[1]], needed, rows)
+    return kind is not None
 
 
 @kernel
@@ -23,11 +32,7 @@ def design(timing: Timing, model: Floats, wanted: Flags) -> tuple[Floats, Floats
     phase, work = np.empty(count), workspace(timing)
     rows = np.zeros((size + 3, count))
     delay_change(timing, model, work, phase)
-    binary = timing.orbit != at.ISOLATED
-    if binary:
-        needed = wanted.copy()
-        needed[at.LONGITUDE] = True
-        orbit_derivatives(work[2, : at.LINEAR], timing.orbit, work[0, :count], needed, rows)
+    binary = _add_orbit_rows(timing.orbit, work, wanted, rows)
     shift, motion = direction_change(reference, model)
     latitude = reference[at.LAT] + model[at.LAT]
     _, east, north = sky_frame(reference[at.LON] + model[at.LON], latitude)

@@ -39,7 +39,7 @@ ORBIT_TIME = 14  # barycentric time since the orbit's epoch
 ORBIT_DELAY = 15  # the reference orbit's delay
 COLUMNS = 16  # from here on, phase per unit of each linear parameter
 
-ISOLATED = 0
+ISOLATED = None  # a type of its own, so that Numba compiles no orbit for an isolated pulsar
 ELL1 = 1
 BT = 2
 DD = 3
@@ -50,4 +50,4 @@ class Timing(NamedTuple):
 
     table: Floats
     reference: Floats  # the reference model's own values, in the order of a model vector
-    orbit: int  # ISOLATED, ELL1, BT or DD
+    orbit: int | None  # ISOLATED, ELL1, BT or DD

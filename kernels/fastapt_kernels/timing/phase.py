@@ -21,6 +21,19 @@ def delayed_phase(table: Floats, toa: int, delay: float, phase: float, f0: float
     return table[at.FRACTION, toa] + spun - delay * table[at.SPIN, toa]
 
 
+@inline
+def _add_orbit(kind: int | None, table: Floats, reference: Floats, model: Floats, work: Floats, out: Floats) -> None:
+    if kind is not None:
+        times, delay, orbit = work[0, : out.size], work[1, : out.size], work[2, : at.LINEAR]
+        for j in range(at.LINEAR):
+            orbit[j] = reference[j] + model[j]
+        for i in range(out.size):
+            times[i] = table[at.ORBIT_TIME, i] - out[i]
+        orbit_delay(orbit, kind, times, delay)
+        for i in range(out.size):
+            out[i] += delay[i] - table[at.ORBIT_DELAY, i]
+
+
 @kernel
 def delay_change(timing: Timing, model: Floats, work: Floats, out: Floats) -> None:
     """A model's delay less the reference's. Leaves the orbit's times and values in `work`."""
@@ -29,15 +42,7 @@ def delay_change(timing: Timing, model: Floats, work: Floats, out: Floats) -> No
     dm = model[at.DM]
     for i in range(count):
         out[i] = solar_system_delay(table, i, moved_direction(table, i, shift, motion), dm)
-    if timing.orbit != at.ISOLATED:
-        times, delay, orbit = work[0, :count], work[1, :count], work[2, : at.LINEAR]
-        for j in range(at.LINEAR):
-            orbit[j] = timing.reference[j] + model[j]
-        for i in range(count):
-            times[i] = table[at.ORBIT_TIME, i] - out[i]
-        orbit_delay(orbit, timing.orbit, times, delay)
-        for i in range(count):
-            out[i] += delay[i] - table[at.ORBIT_DELAY, i]
+    _add_orbit(timing.orbit, table, timing.reference, model, work, out)
 
 
 @kernel
@@ -87,7 +92,7 @@ def fused_chi2(table: Floats, reference: Floats, weights: Floats, models: Floats
 @kernel
 def trial_chi2(timing: Timing, weights: Floats, models: Floats, out: Floats) -> None:
     """Each model's chi-square, with every TOA given to its nearest pulse."""
-    plain = timing.orbit == at.ISOLATED
+    plain = timing.orbit is None
     for m in range(models.shape[0]):
         for parameter in range(at.LINEAR, models.shape[1]):
             plain = plain and models[m, parameter] == 0.0

@@ -1,0 +1,74 @@
+"""Compiling a group of kernels before they are needed, with a helper process on each other core."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+
+from ..core.machine import available_cores
+from ..core.watch import current, doing
+from ..report.progress import say
+from . import cache as shared
+from .drills import DRILLS
+from .signatures import usual_kernels
+
+ISOLATED, BINARY, EVERYTHING = "isolated", "binary", "everything"
+_MOST_HELPERS = 5  # more would only wait for the longest chain of kernels
+
+
+def _tasks(group: str) -> dict[str, Callable[[], object]]:
+    if group == EVERYTHING:
+        return usual_kernels(False) | usual_kernels(True) | DRILLS
+    return usual_kernels(group == BINARY)
+
+
+def share_the_work(group: str) -> None:
+    with shared.paused(is_announced=True):
+        for name, task in _tasks(group).items():
+            with shared.locked(f"task-{name}", wait=False) as is_ours:
+                if is_ours and not shared.is_stamped(name):
+                    task()
+                    shared.stamp(name)
+
+
+def _helpers(group: str) -> list[subprocess.Popen[bytes]]:
+    """Their failure costs only time, since this process then compiles what they did not."""
+    helpers, environment = [], os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    with suppress(OSError):
+        for _ in range(min(available_cores() - 1, _MOST_HELPERS) if shared.folder() else 0):
+            command, silent = [sys.executable, "-P", "-m", __package__, group], subprocess.DEVNULL
+            helpers.append(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, env=environment))
+    return helpers
+
+
+@cache
+def ensure_compiled(group: str = ISOLATED) -> None:
+    """Kernels outside the group are compiled when a search first calls for them."""
+    with shared.paused(is_announced=True):
+        if shared.is_stamped(group):
+            return
+        what = "all the kernels" if group == EVERYTHING else f"the kernels for {group} pulsars"
+        say(f"compiling {what} on this machine, once. This can take a minute.")
+        helpers, stage = _helpers(group), current().stage
+        doing("compiling")
+        try:
+            share_the_work(group)
+            for name, task in _tasks(group).items():
+                with shared.locked(f"task-{name}"):
+                    if not shared.is_stamped(name) and shared.folder():
+                        task()
+        finally:
+            doing(stage)
+            for helper in helpers:
+                helper.kill()
+                helper.wait()
+        for each in (ISOLATED, BINARY, group) if group == EVERYTHING else (group,):
+            shared.stamp(each)
+
+
+def load_usual_kernels() -> None:
+    """From the cache, so that forked workers need not each do it."""
+    for task in usual_kernels(False).values():
+        task()

@@ -1,0 +1,54 @@
+"""The kernels that every solve calls, with the types of their arguments, so that processes can share them out."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from numba import types
+
+from fastapt_kernels.integer import agreement, averaged_points, closest, ends, evidence, folding, gaussian_system
+from fastapt_kernels.integer.gaussian_system import Ladder, Points, System
+from fastapt_kernels.integer.sparse_counts import sparse_counts
+from fastapt_kernels.linear import least_squares, statistics
+from fastapt_kernels.timing import astrometry, coordinates, design, phase
+from fastapt_kernels.timing.layout import Timing
+
+_REAL, _WHOLE, _FLAG = types.float64, types.int64, types.boolean
+_VECTOR, _MATRIX, _WHOLES, _FLAGS = _REAL[::1], _REAL[:, ::1], _WHOLE[::1], _FLAG[::1]
+_POINTS = types.NamedTuple((_VECTOR, _MATRIX, _MATRIX, _MATRIX, _VECTOR), Points)
+_LADDER = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _VECTOR, _REAL, _REAL, _REAL), Ladder)
+_SYSTEM = types.NamedTuple((_WHOLES, _VECTOR, _MATRIX, _WHOLE), System)
+_NOISY_POINTS = _POINTS, _MATRIX, _VECTOR, _MATRIX, _WHOLES
+
+
+def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
+    """A task for each. The parts of the longest chain come first, and the smallest kernels last."""
+    timing = types.NamedTuple((_MATRIX, _VECTOR, _WHOLE if is_binary else types.none), Timing)
+    listed: list[tuple[Any, ...]] = [
+        (closest.closest_counts, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _REAL, _REAL, _WHOLE, _WHOLE),
+        (evidence.weigh, _SYSTEM, _MATRIX, _LADDER, _MATRIX),
+        (ends.densities_in_turn, *_NOISY_POINTS, _VECTOR, _MATRIX),
+        (sparse_counts, *_NOISY_POINTS, _LADDER, _MATRIX, _REAL, _WHOLE, _WHOLE),
+        (coordinates.linearise, timing, _VECTOR, _MATRIX, _VECTOR),
+        (averaged_points.averaged_points, _VECTOR, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _WHOLES, _VECTOR, _MATRIX,
+            _FLAGS, _FLAG, _LADDER),
+        (folding.likely_folds, _VECTOR, _MATRIX, _VECTOR, _WHOLES, _WHOLES, _VECTOR, _VECTOR, _REAL),
+        (design.design, timing, _VECTOR, _FLAGS),
+        (phase.trial_phases, timing, _MATRIX),
+        (coordinates.model_at, _VECTOR, _VECTOR, _MATRIX, _VECTOR),
+        (agreement.same_solution, _MATRIX, _WHOLES, _VECTOR, _FLAGS, _VECTOR, _FLAGS, _WHOLES),
+        (ends.frequency_errors, _VECTOR, _VECTOR, _WHOLES),
+        (ends.log_break_priors, _REAL, _REAL, _VECTOR, _VECTOR),
+        (ends.log_gains_by_break, _MATRIX, _WHOLES, _VECTOR, _VECTOR),
+        (gaussian_system.ladder_scales, _WHOLE, _VECTOR, _VECTOR, _VECTOR, _VECTOR, _REAL, _REAL),
+        (least_squares.triangularise, _MATRIX, _WHOLE),
+        (least_squares.best_step, _MATRIX, _WHOLE),
+        (least_squares.covariance_root, _MATRIX),
+        (statistics.chi2_sigmas, _REAL, _REAL),
+        (statistics.f_test, _REAL, _REAL, _REAL, _REAL),
+        (astrometry.sky_frame, _REAL, _REAL),
+    ]  # fmt: skip
+    return {
+        kernel.__name__ + "-binary" * (is_binary and timing in arguments): partial(kernel.compile, tuple(arguments))
+        for kernel, *arguments in listed
+    }

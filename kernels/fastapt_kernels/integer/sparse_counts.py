@@ -1,0 +1,89 @@
+"""`best_counts` for few enough points to be searched together, as one lattice."""
+
+import numpy as np
+
+from ..jit import Floats, Integers, kernel, variable
+from ..linear.least_squares import with_prior
+from ..linear.statistics import log_add
+from .closest import closest_counts
+from .evidence import compress, weigh
+from .gaussian_system import Ladder, Points, eliminate, whiten
+
+# Rivals more than exp(-18) behind the best cannot move a verdict.
+RIVAL_MARGIN = 18.0
+
+Counted = tuple[Floats, Floats, Floats, Floats, float, float, int, bool]
+
+
+@kernel
+def _gather(pool: Floats, filled: int, new: Floats) -> int:
+    """Append the rows of `new` that the pool lacks. Returns its new size."""
+    for m in range(new.shape[0]):
+        fresh = True
+        for other in range(filled):
+            i = 0
+            while i < new.shape[1] and pool[other, i] == new[m, i]:
+                i += 1
+            fresh = fresh and i < new.shape[1]
+        if fresh:
+            for i in range(new.shape[1]):
+                pool[filled, i] = new[m, i]
+            filled += 1
+    return filled
+
+
+@kernel
+def _narrowest(scales: Floats) -> Floats:
+    least = scales[0].copy()
+    for rung in range(scales.shape[0]):
+        for j in range(least.size):
+            least[j] = min(least[j], scales[rung, j])
+    return least
+
+
+@kernel
+def sparse_counts(
+    points: Points,
+    offsets: Floats,
+    noise: Floats,
+    shared: Floats,
+    state: Integers,
+    ladder: Ladder,
+    proposals: Floats,
+    log_floor: float,
+    width: int,
+    keep: int,
+) -> Counted:
+    """Search under the widest prior, and under narrower ones until a search is exhaustive."""
+    system = eliminate(points, offsets, noise, shared, state, points.rank, proposals)
+    count, steps = system.noise.size, ladder.chain.shape[0]
+    tiers = np.empty(count, np.int64)
+    for i in range(count):
+        tiers[i] = state[system.remaining[i]]
+    pool = np.empty((keep * steps + proposals.shape[0], count))
+    filled = _gather(pool, variable(0), system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
+    log_rest, log_expected, exhaustive = -np.inf, -np.inf, False
+    triangle, _, _ = compress(system, points.contrasts, pool[:0])
+    log_narrowest = with_prior(triangle, _narrowest(ladder.scales))[2]
+    for step in range(steps):
+        # The most that a prior inside this one can add to a vector's evidence.
+        boost = max(log_narrowest - with_prior(triangle, ladder.chain[step])[2], 0.0)
+        spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
+        floor, margin = log_floor - log_contrasts - boost, 2 * (RIVAL_MARGIN + boost)
+        found, log_best, log_typical, log_dropped, log_outside, complete = closest_counts(
+            spread, system.noise, phases, tiers, floor, margin, width, keep
+        )
+        filled = _gather(pool, filled, found)
+        log_expected = max(log_expected, log_typical)
+        if complete and (found.shape[0] < keep or log_outside < max(floor, log_best - boost - RIVAL_MARGIN)):
+            log_rest = log_add(log_rest, log_contrasts + log_outside + boost)
+            exhaustive = True
+            break
+        log_weight = ladder.chain_log_weights[step]
+        log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
+    log_evidence, chi2, means = weigh(system, points.contrasts, ladder, pool[:filled])
+    counts = np.zeros((filled, noise.size))
+    for m in range(filled):
+        for i in range(count):
+            counts[m, system.remaining[i]] = pool[m, i]
+    return counts, log_evidence, chi2, means, log_rest, log_expected, count, exhaustive
