@@ -187,3 +187,4 @@ class Solution:
     log_evidence: float = 0.0  # of all counts and of incoherence together
     log_incoherent: float = 0.0
     possible_glitch: Glitch | None = None  # with too little connected beyond it to fit it
+    only_aliases: bool = False  # whether its close rivals all differ from it by whole turns a sidereal day

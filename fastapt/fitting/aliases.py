@@ -8,14 +8,13 @@ from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
-from ..core.constants import ARCMINUTE, POSITION_ERROR
+from ..core.constants import ARCMINUTE, POSITION_ERROR, SIDEREAL_DAY
 from ..core.geometry import OBLIQUITY, to_ecliptic
 from ..core.problem import Candidate
 from .gls import Fit
 
 _DECISIVE = 14.0  # chi-square: 1000 to 1
 _NEAR_ECLIPTIC = np.radians(2.0)
-_SIDEREAL_FREQUENCY = 1 / 86164.0905
 
 
 def _scale(fit: Fit) -> float:
@@ -110,7 +109,7 @@ def better_mirror(fit: Fit) -> tuple[Fit, str | None]:
 
 def sidereal_alias(candidates: tuple[Candidate, ...]) -> list[str]:
     for rival in candidates[1:]:
-        days = abs(rival.model[at.F0] - candidates[0].model[at.F0]) / _SIDEREAL_FREQUENCY
+        days = abs(rival.model[at.F0] - candidates[0].model[at.F0]) * SIDEREAL_DAY
         if round(days) >= 1 and abs(days - round(days)) < 0.01:
             return [
                 f"A rival differs in F0 by {round(days)} turn(s) a sidereal day, as happens when every observation is"

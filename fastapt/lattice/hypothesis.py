@@ -17,6 +17,8 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 
 from .linearisation import Linearisation
 
+_MOST_JITTER_COLUMNS = 200  # the cost of a hypothesis grows as their square
+
 
 class Terms(NamedTuple):
     """What one departure does to the points, in turns."""
@@ -135,5 +137,10 @@ def _with_jitter(linearisation: Linearisation, variances: Floats, columns: Float
     """An observation of one point needs no column for it, only a larger variance."""
     if not linearisation.shares_observations:
         return variances + rms**2, columns
-    several = linearisation.observation_masks[linearisation.observation_masks.sum(axis=1) > 1]
-    return variances + rms**2 * (1 - several.sum(axis=0)), np.concatenate((columns, rms * several))
+    observation = linearisation.observation
+    members = np.bincount(observation)
+    if np.count_nonzero(members > 1) > _MOST_JITTER_COLUMNS:
+        # Each point then gets so much of its own that their mean has the right variance.
+        return variances + rms**2 * members[observation], columns
+    several = observation == np.flatnonzero(members > 1)[:, None]
+    return variances + rms**2 * (members[observation] == 1), np.concatenate((columns, rms * several))

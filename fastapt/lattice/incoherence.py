@@ -1,29 +1,45 @@
 """The hypothesis that every count must beat: each observation is at an unrelated phase."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from fastapt_kernels.integer.best_counts import best_counts
-from fastapt_kernels.integer.gaussian_system import LEFT_OUT
+from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Floats, Integers
 
 from .ledger import log_sum
 from .linearisation import Linearisation
 
 UNLIKELY = 13.0  # of log evidence behind the likeliest folding: not worth a search
+_MOST_TOGETHER, _PART = 200, 40  # observations. More are weighed in parts, as each has an offset of its own
 _LOG_FLOOR = -49.0  # a count within the observations that is this unlikely cannot matter
 
 
 def incoherent_evidence(linearisation: Linearisation, efac: float, state: Integers, proposals: Floats) -> float:
     """The log evidence of the points and contrasts with a free offset for each observation."""
-    points, (variances, shared) = linearisation.points, linearisation.stated_noise
-    offsets = np.concatenate((linearisation.observation_masks, points.offsets[1:]))
-    _, log_evidence, _, _, log_rest, _, _, _ = best_counts(
-        points, offsets, np.where(state == LEFT_OUT, 1.0, variances * efac**2), shared, state,
-        linearisation.prior.ladder, proposals, _LOG_FLOOR, 16, 8,
-    )  # fmt: skip
-    return log_sum([*log_evidence, log_rest])
+    points, (variances, shared), ladder = linearisation.points, linearisation.stated_noise, linearisation.prior.ladder
+    variances, observation = np.where(state == LEFT_OUT, 1.0, variances * efac**2), linearisation.observation
+
+    def of_part(part: slice) -> float:
+        def cut(rows: Floats) -> Floats:
+            return np.ascontiguousarray(rows[:, part])
+
+        masks = observation[part] == np.unique(observation[part])[:, None]
+        offsets = np.concatenate((masks, cut(points.offsets[1:])))
+        some = Points(points.phases[part], cut(points.columns), offsets, points.contrasts, points.rank[part])
+        _, log_evidence, _, _, log_rest, _, _, _ = best_counts(
+            some, offsets, variances[part], cut(shared), state[part], ladder, cut(proposals), _LOG_FLOOR, 16, 8
+        )
+        return log_sum([*log_evidence, log_rest])
+
+    if observation[-1] < _MOST_TOGETHER:
+        return of_part(slice(None))
+    # Each part pays for the model again, which is little beside what so many observations say for or against a count.
+    starts = np.searchsorted(observation, np.arange(0, observation[-1] + _PART + 1, _PART)).tolist()
+    log_contrasts = linearisation.log_incoherent - linearisation.log_base
+    return log_contrasts + sum(of_part(slice(*ends)) - log_contrasts for ends in pairwise(starts))
 
 
 def likely_foldings(foldings: list[Linearisation], is_late: Callable[[], bool]) -> list[Linearisation]:

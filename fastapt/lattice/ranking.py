@@ -9,7 +9,7 @@ from ..core.options.layers import SearchOptions
 from ..core.problem import Candidate, Problem, Solution
 from ..core.watch import current
 from .candidates import candidate, possible_glitch, representative, without_loose_ends
-from .hypotheses import given_counts, rough_model
+from .hypotheses import given_counts, rough_model, sidereal
 from .kinds import KINDS
 from .ledger import LOG_10
 from .search import OutOfTime, Search
@@ -52,6 +52,10 @@ def _solution(search: Search, rivals: int, first: Candidate | None, timed_out: b
         found = _solution(search, rivals, None, timed_out)
         unweighed = replace(first, model=found.candidates[0].model, probability=0.0, noise=found.candidates[0].noise)
         return replace(found, candidates=(unweighed, *found.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
+    only_aliases = first is None and sidereal.is_only_doubt(search, standing)
+    if only_aliases:
+        nearest = sidereal.nearest_the_par(search, standing)
+        standing = ledger.standing_of(nearest, rivals) if nearest else ledger.standing(rivals)
     leader = representative(standing.contenders[0])
     if problem.known.all():  # the user vouches for coherence, and there is nothing to rival
         vouched = Vouched(leader.claim, standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf), [])
@@ -83,4 +87,5 @@ def _solution(search: Search, rivals: int, first: Candidate | None, timed_out: b
         log_evidence=standing.log_total,
         log_incoherent=standing.log_incoherent,
         possible_glitch=possible or possible_glitch(problem, vouched.doubts, leader, top.kept),
+        only_aliases=only_aliases,
     )

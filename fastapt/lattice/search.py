@@ -25,10 +25,11 @@ _BEAM_WORK = 300**2  # with more points than this squared, the beam narrows: the
 _KEEP = 24  # counts listed under each hypothesis
 
 # Margins of log evidence.
+LOG_CONVINCING = log(1e3)  # steers the search whatever odds are asked for, so that asking does not change them
 _IRRELEVANT = 22.0  # behind the best count: not worth listing
 _BELOW_INCOHERENT = 9.0  # likewise, behind incoherence
 _WORTH_REFINING = 14.0  # behind the best count, or incoherence
-_CLEAR_OF_INCOHERENT = log(1e3)  # beyond the odds asked for
+_CLEAR_OF_INCOHERENT = log(1e3)  # beyond that
 _CLEAR_OF_RIVALS = 17.0
 
 _MOST_LEADING = 6  # linearisations
@@ -49,7 +50,6 @@ class Search:
         self.linearisations: list[Linearisation] = []  # those that later kinds of hypothesis build on
         self.surveyed_gaps: set[int] = set()  # in which a glitch of every size has been weighed
         self.is_vouched_for = bool(2 * np.count_nonzero(problem.known) > problem.known.size)  # as coherent
-        self.log_needed = log(options.odds)
         self.deadline = now() + options.time_limit
         self.may_stop = True
         self._weighed: dict[Hypothesis, tuple[Weighing, int]] = {}
@@ -191,7 +191,7 @@ class Search:
 
     def is_coherent(self) -> bool:
         """Whether some count already fits far too well for chance."""
-        return bool(self.ledger.log_best - self.ledger.log_incoherent > self.log_needed + _CLEAR_OF_INCOHERENT)
+        return bool(self.ledger.log_best - self.ledger.log_incoherent > LOG_CONVINCING + _CLEAR_OF_INCOHERENT)
 
     def is_clean(self) -> bool:
         """Whether a coherent count leaves no residual for anything more to explain."""
@@ -203,8 +203,8 @@ class Search:
         standing = self.ledger.standing()
         best = standing.contenders[0]
         return (
-            best.log_evidence - standing.log_incoherent > self.log_needed + _CLEAR_OF_INCOHERENT
-            and best.log_evidence - standing.log_rivals > max(_CLEAR_OF_RIVALS, self.log_needed)
+            best.log_evidence - standing.log_incoherent > LOG_CONVINCING + _CLEAR_OF_INCOHERENT
+            and best.log_evidence - standing.log_rivals > _CLEAR_OF_RIVALS
             and any(entry.explains(1.0) for entry in best.entries)
             and not self.has_long_gap()
         )

@@ -15,7 +15,7 @@ from .hypotheses.glitches import glitches_of
 from .hypotheses.lost_ends import Doubt, doubts
 from .hypothesis import AS_STATED
 from .ledger import Claim, Entry, Standing, Weighing, log_sum
-from .search import BEAM_WIDTH, Search
+from .search import BEAM_WIDTH, LOG_CONVINCING, Search
 
 _FEW_TOAS = 0.08  # the share that may be held back for any reason
 _FEW_OBSERVATIONS = 3  # and how many more at an end, if a glitch may have come before them
@@ -91,13 +91,17 @@ def vouch(search: Search, standing: Standing, leader: Entry, most: int) -> Vouch
     if leader.hypothesis.noise is not AS_STATED or leader != standing.leader:
         standing = ledger.standing_of(claim, most)
     whole = Vouched(claim, _with_doubts(standing, claim, found), found)
-    if whole.standing.log_odds >= search.log_needed or standing.log_total - standing.log_incoherent < search.log_needed:
-        return whole
+    log_asked = log(search.options.odds)
+    for log_needed in dict.fromkeys((log_asked, min(log_asked, LOG_CONVINCING))):  # asking too much loses nothing
+        if whole.standing.log_odds >= log_needed:
+            break
+        may_reach = standing.log_total - standing.log_incoherent >= log_needed
+        if may_reach and (weaker := _weakened(search, leader, found, most, log_needed)):
+            return weaker
+    return whole
 
-    return _weakened(search, leader, found, most) or whole
 
-
-def _weakened(search: Search, leader: Entry, found: list[Doubt], most: int) -> Vouched | None:
+def _weakened(search: Search, leader: Entry, found: list[Doubt], most: int, log_needed: float) -> Vouched | None:
     """Give way to the strongest objection, again and again, until the rest are outweighed."""
     ledger, claim = search.ledger, leader.claim
     gaps = [glitch.first_toa(search.problem) for glitch in glitches_of(leader.hypothesis)]
@@ -105,7 +109,7 @@ def _weakened(search: Search, leader: Entry, found: list[Doubt], most: int) -> V
     rests, narrowed = dict[Weighing, float](), set[Weighing]()
     for _ in range(_ROUNDS):
         standing = _with_doubts(ledger.standing_of(claim, 2, rests), claim, found)
-        if standing.log_odds >= search.log_needed:
+        if standing.log_odds >= log_needed:
             standing = _with_doubts(ledger.standing_of(claim, most, rests), claim, found)
             return Vouched(claim, standing, found, leader.weighing.kept & ~claim.kept)
         objections: list[tuple[float, Entry | Doubt | Weighing]] = [

@@ -44,7 +44,7 @@ def acquire(prepared: Prepared, options: Options) -> tuple[Prepared, Connection]
     if as_given.problem.spin != problem.spin:
         return _as_found(prepared, as_given, options)
     is_forbidden = not periods and (options.no_orbit_search or "ORBIT" in options.freeze)
-    if as_given.status == SOLVED or problem.known.any() or is_forbidden:
+    if as_given.is_settled or problem.known.any() or is_forbidden:
         return prepared, as_given
     if problem.is_binary:
         return _without_the_pars_orbit(prepared, as_given, options)
@@ -122,7 +122,7 @@ def with_orbit_search(
     if from_periods and (from_periods.status != UNSOLVED or current().ran_out):
         return from_periods
     isolated = isolated or by_lattice(problem, options)
-    if isolated.status == SOLVED or not may_start(_ORBIT):
+    if isolated.is_settled or not may_start(_ORBIT):
         unused = OrbitSearch("periods", table.days, [], table=table) if table else None
         return from_periods if from_periods and isolated.status != SOLVED else replace(isolated, orbit=unused)
     found = replace(connect_without_periods(problem, isolated.solution, options), table=table)

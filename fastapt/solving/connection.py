@@ -11,7 +11,7 @@ from ..apt import AptRun
 from ..bridge.crosscheck import CrossCheck
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem, Solution
-from ..core.status import Status
+from ..core.status import AMBIGUOUS, SOLVED, Status
 from ..fitting import Fit
 from .verdict import Obstacle, Verdict, verdict
 
@@ -39,6 +39,11 @@ class Connection:
     @property
     def status(self) -> Status:
         return self.verdict.status
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no orbit, break or further search could add to what is known."""
+        return self.status == SOLVED or (self.status == AMBIGUOUS and self.solution.only_aliases)
 
 
 @dataclass(frozen=True)

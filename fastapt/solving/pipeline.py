@@ -79,7 +79,7 @@ def _solve(par: ParInput, tim: TimInput, options: Options, periods: Files | None
         return conclude(prepared, connection, options, timings, started)
     prepared, connection = acquire(prepared, options)
     connected, is_new = now(), bool(connection.orbit and connection.orbit.orbits) or not pair.par.has_spin
-    if connection.status != SOLVED and not (is_new or connection.obstacle or connection.spins):
+    if not (connection.is_settled or is_new or connection.obstacle or connection.spins):
         connection = _look_for_the_cause(connection, options)
     return conclude(prepared, connection, options, timings | {"spans": now() - connected}, started)
 

@@ -14,6 +14,7 @@ from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED, Status
 from ..fitting import Fit
 from ..fitting.noise import excess_sigmas, observation_means
 from ..fitting.outliers import broken_ends, stray_sigmas
+from ..report.wording import ONLY_ALIASES
 
 _CREDIBLE = 0.02  # the probability of one count
 _COHERENT = 0.3  # or of all counts together
@@ -106,6 +107,8 @@ def verdict(
         return Verdict(UNSOLVED, doubts + late)
     if solution.log10_odds < np.log10(options.odds):
         status: Status = UNSOLVED if obstacle is Obstacle.MAY_BE_BINARY else AMBIGUOUS
+        if solution.only_aliases:
+            return Verdict(status, [ONLY_ALIASES])
         return Verdict(status, [f"the best count's odds are short of {options.odds:g} to 1"])
     if check and not check.agrees:
         what = "the fit" if check.pulse_numbers_agree else "the pulse numbers"

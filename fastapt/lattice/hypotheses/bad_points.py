@@ -12,7 +12,7 @@ from fastapt_kernels.jit import Flags, Floats
 from ..hypothesis import AS_STATED, Hypothesis, Terms
 from ..ledger import Weighing
 from ..linearisation import Linearisation
-from ..search import Search
+from ..search import LOG_CONVINCING, Search
 from .noise import noise_models, with_each_noise
 from .red_noise import RedNoise
 
@@ -44,10 +44,11 @@ class BadPoints:
         bad = self.among(linearisation)
         if not linearisation.shares_observations:
             return Terms(log_bad_prior(int(np.count_nonzero(bad)), bad.size), left_out=bad)
-        masks = linearisation.observation_masks * (linearisation.state != LEFT_OUT)
-        whole = masks[(masks @ bad == masks.sum(axis=1)) & (masks @ bad > 1)]
+        observation, live = linearisation.observation, linearisation.state != LEFT_OUT
+        lost, members = np.bincount(observation, bad), np.bincount(observation, live)
+        whole = ((observation == np.flatnonzero((lost == members) & (lost > 1))[:, None]) & live).astype(float)
         freed = whole.any(axis=0)
-        log_prior = log_bad_prior(len(whole), len(masks)) + log_bad_prior(int(np.count_nonzero(bad & ~freed)), bad.size)
+        log_prior = log_bad_prior(len(whole), lost.size) + log_bad_prior(int(np.count_nonzero(bad & ~freed)), bad.size)
         return Terms(log_prior, offsets=whole, left_out=bad & ~freed, uncounted=freed)
 
 
@@ -110,7 +111,7 @@ def _suspects(weighing: Weighing, log_best: float, thorough: bool) -> list[Flags
 def _stated_errors_suffice(search: Search) -> bool:
     ledger = search.ledger
     best = max(each.log_best for each in ledger.weighings if each.hypothesis.noise is AS_STATED)
-    return bool(best >= ledger.log_best and best - ledger.log_incoherent > search.log_needed)
+    return bool(best >= ledger.log_best and best - ledger.log_incoherent > LOG_CONVINCING)
 
 
 def may_explain_residuals(search: Search) -> bool:
@@ -140,7 +141,7 @@ def may_decide_the_count(search: Search) -> bool:
     slender = search.ledger.log_best - standing.log_incoherent < _AMPLE
     return (
         not search.options.keep_all
-        and (standing.log_odds > search.log_needed - 1 or search.is_coherent())
+        and (standing.log_odds > LOG_CONVINCING - 1 or search.is_coherent())
         and (slender or isinstance(standing.leader.hypothesis.noise, RedNoise) or search.has_long_gap())
     )
 

@@ -1,7 +1,8 @@
 """Timing noise: sinusoids with a steep power law. PINT's counterpart: PLRedNoise."""
 
 from dataclasses import dataclass, replace
-from math import hypot, log
+from functools import lru_cache
+from math import ceil, hypot, log, sqrt
 
 import numpy as np
 
@@ -13,22 +14,34 @@ from ..linearisation import Linearisation
 from .scaled_errors import LARGEST_SCATTER
 
 _INDICES = (3.5, 5.0, 7.0)  # a random walk in F0 has 4, and one in F1 has 6
+_UNSEEN, _FEWEST_MODES = 0.5, 6  # sigmas of a mode's amplitude
 _EFAC_STEP = 1.4
 _SMALLEST, _LARGEST = 3e-4, 20.0  # turns
 _FIRST_WEIGHT = {False: 0.015, True: 0.004}  # by whether the pulsar is recycled
 _VARIANT_WEIGHT = 0.5  # for each way in which a model differs from those that are tried first
 
 
-def red_basis(days: Floats, index: float) -> tuple[Floats, float]:
-    """Sinusoids that add up to unit red noise, and the rms of the faster ones left out.
+@lru_cache(maxsize=2)
+def _waves(linearisation: Linearisation) -> Floats:
+    """A sine and a cosine for each mode. The longest period is twice the span, so the ends need not meet."""
+    days = linearisation.mjds
+    modes = max(8, min(days.size // 2, 40), min(days.size // 12, 80))
+    first = np.exp(1j * np.pi * (days - days[0]) / max(days[-1] - days[0], 1.0))
+    waves = np.cumprod(np.broadcast_to(first, (modes, days.size)), axis=0)
+    return np.stack((waves.imag, waves.real), axis=1)
 
-    Their longest period is twice the span, so the noise is not forced to end where it began.
+
+def red_basis(linearisation: Linearisation, rms: float, index: float, error: float) -> tuple[Floats, float]:
+    """Sinusoids that add up to red noise, and the rms of the faster ones, which white noise can stand for.
+
+    That includes any mode too weak for all the points together to see, if their typical `error` is as given.
     """
-    modes = np.arange(1, max(8, min(days.size // 2, 40), min(days.size // 12, 80)) + 1)
-    waves = np.cumprod(np.tile(np.exp(1j * np.pi * (days - days[0]) / max(np.ptp(days), 1.0)), (modes.size, 1)), axis=0)
-    amplitudes = (modes[:, None] / 3) ** (-index / 2)
-    beyond = amplitudes[-1, 0] * np.sqrt(modes[-1] / (index - 1))
-    return np.concatenate((amplitudes * waves.imag, amplitudes * waves.real)), float(beyond)
+    waves = _waves(linearisation)
+    weakest = _UNSEEN * error * sqrt(2 / waves.shape[2])
+    modes = min(max(ceil(3 * (rms / weakest) ** (2 / index)), _FEWEST_MODES), len(waves))
+    amplitudes = rms * (np.arange(1, modes + 1) / 3) ** (-index / 2)
+    basis = amplitudes[:, None, None] * waves[:modes]
+    return basis.reshape(2 * modes, -1), float(amplitudes[-1]) * sqrt(modes / (index - 1))
 
 
 @dataclass(frozen=True)
@@ -55,13 +68,14 @@ class RedNoise:
         return RedNoise, self.level, self.steepness, self.efac_level, self.jitter_level
 
     def terms(self, linearisation: Linearisation) -> Terms:
-        basis, beyond = red_basis(linearisation.mjds, _INDICES[self.steepness])
+        efac = _EFAC_STEP**self.efac_level
+        basis, beyond = red_basis(linearisation, self.rms, _INDICES[self.steepness], efac * self.error)
         # Most pulsars show little, but among those that show much, any amount is about as likely as another.
         rarity = 3 ** (min(max(self.level, 0), 4) / 2) * 1.5 ** (max(self.level - 4, 0) / 2)
         variants = self.level % 2 + abs(self.steepness - 1) + abs(self.efac_level - 1) + (self.jitter_level > 2)
         weight = _FIRST_WEIGHT[linearisation.problem.spin > RECYCLED_SPIN] / rarity * _VARIANT_WEIGHT**variants
         jitter = self.error * 2.0 ** (self.jitter_level - 1) * bool(self.jitter_level)
-        return Terms(log(weight), _EFAC_STEP**self.efac_level, hypot(self.rms * beyond, jitter), self.rms * basis)
+        return Terms(log(weight), efac, hypot(beyond, jitter), basis)
 
     def neighbours(self) -> list["RedNoise"]:
         steps = [

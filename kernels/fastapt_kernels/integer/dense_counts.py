@@ -5,13 +5,40 @@ import numpy as np
 from ..jit import Floats, Integers
 from ..linear.least_squares import with_prior
 from .closest import closest_counts
-from .evidence import compress, weigh
-from .gaussian_system import Ladder, Points, eliminate, whiten
+from .evidence import compress, over_ladder, weigh
+from .gaussian_system import Ladder, Points, System, eliminate, whiten
 from .in_turn import counts_in_turn, outward_places
 from .sparse_counts import RIVAL_MARGIN, Counted
 
 # Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable.
 _FEW_POOR, _AFFORDABLE = 3, 600
+_ALIASES = 3000  # that are weighed on each side
+
+
+def _alias_step(found: Floats) -> Floats | None:
+    """The difference between neighbours, if the counts all lie on one line and differ nearly everywhere."""
+    differences = found[1:] - found[0]
+    if not len(differences):
+        return None
+    step = min(differences, key=lambda each: each @ each)
+    is_line = (np.outer(np.rint(differences @ step / (step @ step)), step) == differences).all()
+    return step if is_line and 2 * np.count_nonzero(step) > step.size else None
+
+
+def _along_aliases(
+    system: System, contrasts: Floats, ladder: Ladder, start: Floats, step: Floats, keep: int
+) -> tuple[Floats, float]:
+    """The best of a regular cadence's aliases, and the log evidence of the rest.
+
+    The fit is linear in the counts, and what it leaves is quadratic, so three aliases give them all.
+    """
+    triangle, left, log_peak = compress(system, contrasts, start + _ALIASES * np.outer((-1.0, 0.0, 1.0), step))
+    size, places = len(triangle), np.linspace(-1.0, 1.0, 2 * _ALIASES + 1)
+    sides = triangle[:, size + 1, None] + np.outer(triangle[:, size + 2] - triangle[:, size + 1], places)
+    chi2 = left[1] + places * (left[2] - left[0]) / 2 + places**2 * ((left[2] + left[0]) / 2 - left[1])
+    log_evidence = over_ladder(np.hstack((triangle[:, :size], sides)), ladder)[0] + log_peak - 0.5 * chi2
+    ranked = np.argsort(-log_evidence)
+    return start + np.outer(ranked[:keep] - _ALIASES, step), np.logaddexp.reduce(log_evidence[ranked[keep:]])
 
 
 def dense_counts(
@@ -26,7 +53,7 @@ def dense_counts(
     width: int,
     keep: int,
 ) -> Counted:
-    """So many points swamp any prior. A narrower one is searched only if more aliases fit than can be listed."""
+    """So many points swamp any prior. A narrower one is searched only if the first few fit too many counts."""
     rank = outward_places(points.rank)
     system = eliminate(points, offsets, noise, shared, state, rank, proposals)
     count, tiers, places = system.noise.size, state[system.remaining], rank[system.remaining]
@@ -37,10 +64,16 @@ def dense_counts(
         boost = max(log_narrowest - with_prior(triangle, scales)[2], 0.0)
         spread, phases, log_contrasts = whiten(system, points.contrasts, scales)
         margin = 2 * (RIVAL_MARGIN + boost)
-        found, log_typical, log_unlisted, exhaustive, poor, is_aliased = counts_in_turn(
+        found, log_typical, log_unlisted, exhaustive, poor, is_full = counts_in_turn(
             spread, system.noise, phases, tiers, places, margin, keep
         )
         pool.append(found)
+        is_aliased, log_expected = is_full and poor <= _FEW_POOR, max(log_expected, log_typical)
+        if is_aliased and (step := _alias_step(found)) is not None:
+            found, log_beyond = _along_aliases(system, points.contrasts, ladder, found[0], step, keep)
+            pool.append(found)
+            log_rest = np.logaddexp(log_rest, log_beyond)
+            break
         if poor > _FEW_POOR and count <= _AFFORDABLE:
             floor = log_floor - log_contrasts - boost
             found, log_best, log_typical, log_dropped, log_unlisted, exhaustive = closest_counts(

@@ -4,14 +4,13 @@ import numpy as np
 
 from ..jit import Floats, Integers, kernel
 from ..linear.least_squares import add_scaled, dot
-from ..linear.statistics import LOG_ROOT_TAU, chi2_sigmas, log_add
+from ..linear.statistics import LOG_ROOT_TAU, log_add
 from .beam import grow, trace_back
 from .closest import closest_counts
 from .gaussian_system import KNOWN
 
 CORE = 60  # points that are searched together, before the rest are taken in turn
 _POORLY_PREDICTED = 0.2**2  # square turns
-_FITS = 5.0  # sigmas of excess chi-square
 _LOG_FLOOR = -40.0  # of the core's density: no count that is worse is sought
 
 
@@ -115,7 +114,7 @@ def counts_in_turn(
     """`closest_counts` for dense data: the core is searched as a lattice, and its best counts are carried outward.
 
     Returns up to `keep` counts, the log density of a typical true one and of all that are not listed, whether the
-    search was exhaustive, how many points beyond the core were poorly predicted, and whether aliases went unlisted.
+    search was exhaustive, how many points beyond the core were poorly predicted, and whether the core's list was full.
     """
     (size, count), (order, known) = spread.shape, _ordered(places, tiers)
     core = min(CORE, count - known)
@@ -157,7 +156,6 @@ def counts_in_turn(
         least = min(least, chi2[m])
         for level in range(count):
             counts[m, order[level]] = found[m, level]
-    is_aliased = best.shape[0] == keep and 2 * found.shape[0] > keep and chi2_sigmas(least, float(count)) < _FITS
-    if best.shape[0] == keep and (is_aliased or found.shape[0] == keep):  # those that the core had no room for fit too
+    if best.shape[0] == keep and found.shape[0] == keep:  # aliases that the core had no room for go on fitting too
         log_rest = log_add(log_rest, log_typical + 0.5 * (count - least) + log_outside - log_core)
-    return counts, log_typical, log_rest, complete and roomy, poor, is_aliased
+    return counts, log_typical, log_rest, complete and roomy, poor, best.shape[0] == keep
