@@ -25,6 +25,7 @@ _FASTER = {2: 0.003, 3: 0.001, 4: 3e-4, 5: 2e-4}  # the priors that it is so man
 _SLOWER = 0.08  # over the square of the factor, likewise
 _COMPONENT = 2e-4  # the prior that TOAs fall on a further component, at just such a fraction of a turn
 _INTERPULSE_SHARES = np.linspace(0.005, 1 / 3, 60)  # of the TOAs
+_NEGLIGIBLE = 12.0  # of log evidence behind the best harmonic
 _TIE = 1.5  # of log evidence, within which the par's own F0 is the one put first
 _IN_TURNS = 0.002  # the prior that an observation's TOAs are a fixed number of turns apart
 _SWAY = 3e-5  # the mean change that the Earth's motion makes to the turns in a fixed time
@@ -53,7 +54,10 @@ def _log_components(sizes: list[int], factor: int) -> float:
 
 def _largest_block(problem: Problem, solution: Solution) -> Flags:
     leader = solution.candidates[0]
-    block = find_blocks(problem).block * (len(leader.glitches) + 1)
+    block = find_blocks(problem).block
+    if not (leader.glitches or leader.steps or np.count_nonzero(block)):
+        return leader.kept
+    block = block * (len(leader.glitches) + 1)
     block += np.searchsorted([each.mjd for each in leader.glitches], problem.mjds)
     block = 2 * block + (np.any([each.toas for each in leader.steps], axis=0) if leader.steps else 0)
     return leader.kept & (block == np.bincount(block, leader.kept).argmax())
@@ -82,12 +86,15 @@ def slower_spins(problem: Problem, solution: Solution, most_components: int) -> 
     """Pulse numbers that favour a few remainders on division mean a slower pulsar. That needs no search."""
     leader, chosen = solution.candidates[0], _largest_block(problem, solution)
     if leader.flipped is not None:
-        chosen &= ~leader.flipped
-    pulses: Integers = np.unique((problem.pulses + leader.counts.astype(np.int64))[chosen])
+        chosen = chosen & ~leader.flipped
+    pulses = (problem.pulses + leader.counts.astype(np.int64))[chosen]
+    pulses = np.unique(pulses) if np.count_nonzero(pulses[1:] <= pulses[:-1]) else pulses
     factors, found = _FACTORS if most_components == 1 else _ANY_FACTOR, []
     width = int(factors[-1])
     places = pulses % factors[:, None] + width * np.arange(factors.size)[:, None]
     classes = np.bincount(places.ravel(), minlength=factors.size * width).reshape(-1, width)
+    if most_components * classes.max() < 0.75 * pulses.size:
+        return []
     log_stray = min(log(4.1 * float(problem.errors[chosen].mean())), 0.0)  # a bad TOA fitted the faster spin by chance
     for factor, sizes, residue in zip(
         factors.tolist(), (-np.sort(-classes)).tolist(), classes.argmax(axis=1), strict=True
@@ -126,16 +133,25 @@ class Harmonic(NamedTuple):
 
 def _may_be_faster(problem: Problem, solution: Solution) -> bool:
     leader = solution.candidates[0]
-    is_plain = solution.explained and leader.kept.mean() > 0.85 and leader.flipped is None and solution.scatter < 0.08
+    is_plain = (
+        solution.explained
+        and np.count_nonzero(leader.kept) > 0.85 * leader.kept.size
+        and leader.flipped is None
+        and solution.scatter < 0.08
+    )
     return not (is_plain and solution.incoherent < 1e-6) and cell_count(problem) < _MOST_CELLS
 
 
 def _faster(problem: Problem, solution: Solution, options: SearchOptions) -> Harmonic:
     weighed = [(solution.log_evidence, problem, solution)]
+    steps = problem.observation.size - int(problem.observation[-1]) - 1
     for factor, prior in _FASTER.items():
         if factor * np.median(problem.errors) > _WIDEST_ERROR or not may_start("trying harmonics"):
             break
-        look = rank_counts(faster := with_spin(problem, factor * problem.spin), options, thorough=False)
+        log_most_regular = _log_any_shares([steps] + [0] * (factor - 1)) + steps * log(factor)
+        log_bar = max(each[0] for each in weighed) - _NEGLIGIBLE - log(prior) - log_most_regular
+        faster = with_spin(problem, factor * problem.spin)
+        look = rank_counts(faster, options, rivals=1, thorough=False, log_bar=log_bar)
         log_weight = log(prior) + _log_regularity(_steps_within(faster, look), factor)
         if look.log_evidence + log_weight > max(each[0] for each in weighed) - 5:
             look = rank_counts(faster, options)
@@ -161,7 +177,7 @@ def _slowed(problem: Problem, solution: Solution, slower: Slower) -> Problem:
 
 def with_harmonics(problem: Problem, solution: Solution, options: SearchOptions) -> Harmonic:
     """The likeliest harmonic of a par's spin, with the others in its odds."""
-    if problem.known.any() or problem.glitches or problem.parameters.frozen[at.F0] or solution.timed_out:
+    if np.count_nonzero(problem.known) or problem.glitches or problem.parameters.frozen[at.F0] or solution.timed_out:
         return Harmonic(problem, solution)
     stated = problem.spin
     best = _faster(problem, solution, options) if _may_be_faster(problem, solution) else Harmonic(problem, solution)

@@ -9,8 +9,8 @@ from numba import types
 from fastapt_kernels.integer import agreement, averaged_points, closest, ends, evidence, folding, gaussian_system
 from fastapt_kernels.integer.gaussian_system import Ladder, Points, System
 from fastapt_kernels.integer.sparse_counts import sparse_counts
-from fastapt_kernels.linear import least_squares, statistics
-from fastapt_kernels.timing import astrometry, coordinates, design, phase
+from fastapt_kernels.linear import least_squares, residuals, statistics
+from fastapt_kernels.timing import astrometry, coordinates, design, phase, table
 from fastapt_kernels.timing.layout import Timing
 
 _REAL, _WHOLE, _FLAG = types.float64, types.int64, types.boolean
@@ -35,8 +35,11 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
         (folding.likely_folds, _VECTOR, _MATRIX, _VECTOR, _WHOLES, _WHOLES, _VECTOR, _VECTOR, _REAL),
         (design.design, timing, _VECTOR, _FLAGS),
         (phase.trial_phases, timing, _MATRIX),
+        (table.geometric_table, _MATRIX, _VECTOR, _VECTOR, _REAL, _VECTOR),
+        (residuals.added_terms, _MATRIX, _WHOLE, _WHOLE),
+        (residuals.group_means, _VECTOR, _VECTOR, _WHOLES),
         (coordinates.model_at, _VECTOR, _VECTOR, _MATRIX, _VECTOR),
-        (agreement.same_solution, _MATRIX, _WHOLES, _VECTOR, _FLAGS, _VECTOR, _FLAGS, _WHOLES),
+        (agreement.same_solution, _MATRIX, _WHOLES, _WHOLES, _VECTOR, _FLAG[:, ::1], _VECTOR, _FLAGS, _WHOLES),
         (ends.frequency_errors, _VECTOR, _VECTOR, _WHOLES),
         (ends.log_break_priors, _REAL, _REAL, _VECTOR, _VECTOR),
         (ends.log_gains_by_break, _MATRIX, _WHOLES, _VECTOR, _VECTOR),

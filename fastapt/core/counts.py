@@ -18,4 +18,5 @@ def slipped(counts: ArrayLike, others: ArrayLike, block: ArrayLike | None = None
 
 
 def same_counts(counts: ArrayLike, others: ArrayLike, block: ArrayLike | None = None) -> bool:
-    return not slipped(counts, others, block).any()
+    differences = np.asarray(counts, float) - np.asarray(others, float)
+    return not np.count_nonzero(differences != differences[:1]) or not slipped(counts, others, block).any()

@@ -18,15 +18,19 @@ def renumber(labels: np.ndarray) -> Integers:
 
 def group_observations(mjds: Floats) -> Integers:
     """Number the observations of sorted TOAs."""
-    fresh = np.diff(mjds, prepend=-np.inf) > _OBSERVATION_GAP
-    elapsed = mjds - mjds[fresh][np.cumsum(fresh) - 1]
+    fresh = np.empty(mjds.size, bool)
+    fresh[:1], fresh[1:] = True, mjds[1:] - mjds[:-1] > _OBSERVATION_GAP
+    numbers = fresh.cumsum() - 1
+    elapsed = mjds - mjds[fresh][numbers]
+    if not np.count_nonzero(elapsed >= _LONGEST_OBSERVATION):
+        return numbers
     fresh[1:] |= np.diff(elapsed // _LONGEST_OBSERVATION) > 0
-    return np.cumsum(fresh) - 1
+    return fresh.cumsum() - 1
 
 
 def group_bands(frequencies: Floats) -> Integers:
     """Number the receiver bands from the lowest up. Two tight groups of frequencies are two bands, however close."""
-    if frequencies.min() == frequencies.max():
+    if not np.count_nonzero(frequencies != frequencies[0]):
         return np.zeros(frequencies.size, np.int64)
     distinct, index = np.unique(frequencies, return_inverse=True)
     steps, ratios = -np.diff(distinct**-2.0), distinct[1:] / distinct[:-1]

@@ -84,11 +84,11 @@ class Problem:
     flipped: Flags | None = None  # TOAs to which half a turn was added
     provisional: Flags | None = None  # TOAs that may be held back in any number, as an update's new ones may
 
-    @property
+    @cached_property
     def spin(self) -> float:
         return float(self.timing.reference[at.F0])
 
-    @property
+    @cached_property
     def span(self) -> float:
         """Days from the first TOA to the last."""
         return float(self.mjds[-1] - self.mjds[0])
@@ -115,6 +115,8 @@ class Problem:
     @property
     def segments(self) -> Integers:
         """For each TOA: how many gaps that cannot be counted across come before it."""
+        if not self.glitches:
+            return np.zeros(self.mjds.size, np.int64)
         masks = [
             self.timing.table[at.COLUMNS - at.LINEAR + each.entries["GLPH"]]
             for each in self.glitches

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastapt_kernels.jit import Floats
+from fastapt_kernels.timing.table import interpolated_geometry
 
 from .constants import DAY
 from .geometry import Geometry
@@ -18,22 +19,14 @@ class SiteTrack:
     step: float
     rows: Floats  # one a time: the position, the velocity, the Sun's position, and the unit vector to the zenith
 
-    def _locate(self, mjds: Floats) -> tuple[Floats, Floats, Floats]:
-        place = (mjds - self.start) / self.step
-        index = place.astype(np.int64)
-        return self.rows[index].T, self.rows[index + 1].T, place - index
-
     def geometry(self, mjds: Floats) -> Geometry:
-        before, after, t = self._locate(mjds)
-        straight = before + (after - before) * t
-        chord, step = after[:3] - before[:3], self.step * DAY
-        bend = t * (1 - t) * ((1 - t) * (step * before[3:6] - chord) - t * (step * after[3:6] - chord))
-        position = straight[:3] + bend
-        return Geometry(position, straight[3:6], straight[6:9] - position)
+        rows = interpolated_geometry(self.rows, (mjds - self.start) / self.step, self.step * DAY)
+        return Geometry(rows[:3], rows[3:6], rows[6:])
 
     def zenith(self, mjds: Floats) -> Floats:
         """Zero for a site that is not on the ground."""
-        before, after, t = self._locate(mjds)
+        index, t = np.divmod((mjds - self.start) / self.step, 1)
+        before, after = self.rows[index.astype(np.int64)].T, self.rows[index.astype(np.int64) + 1].T
         up = before[9:] + (after[9:] - before[9:]) * t
         across = np.hypot(before[9], before[10]) / np.maximum(np.hypot(up[0], up[1]), 1e-9)
         return up * [across, across, np.ones(t.size)]

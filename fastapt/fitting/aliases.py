@@ -14,6 +14,7 @@ from ..core.problem import Candidate
 from .gls import Fit
 
 _DECISIVE = 14.0  # chi-square: 1000 to 1
+_POLES = {True: to_ecliptic(0.0)[2], False: to_ecliptic(OBLIQUITY)[2]}  # by whether the frame is ecliptic
 _NEAR_ECLIPTIC = np.radians(2.0)
 
 
@@ -23,6 +24,8 @@ def _scale(fit: Fit) -> float:
 
 def least_jumps(fit: Fit) -> Fit:
     """Move whole turns from each JUMP into the counts, so that it is within half a turn of the par's."""
+    if not fit.problem.parameters.jumps.size:
+        return fit
     problem, counts, model = fit.problem, fit.counts.copy(), fit.model.copy()
     for index, mask in zip(problem.parameters.jumps, problem.jump_masks, strict=True):
         if not (mask * problem.known).any():
@@ -87,7 +90,7 @@ def better_mirror(fit: Fit) -> tuple[Fit, str | None]:
     reference = fit.problem.timing.reference
     if at.LON not in fit.free or at.LAT not in fit.free:
         return fit, None
-    pole = to_ecliptic(0.0 if fit.problem.parameters.ecliptic else OBLIQUITY)[2]
+    pole = _POLES[fit.problem.parameters.ecliptic]
     toward = np.array(sky_frame(reference[at.LON] + fit.model[at.LON], reference[at.LAT] + fit.model[at.LAT])[0])
     height = float(toward @ pole)
     if abs(height) > _NEAR_ECLIPTIC:

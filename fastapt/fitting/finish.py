@@ -13,7 +13,7 @@ from ..core.watch import is_too_late_to_fit
 from .aliases import better_mirror, least_jumps, nearest_dm
 from .glitches import settle_glitches, with_glitches
 from .gls import Fit, fit_counts
-from .noise import excess_sigmas, measure_noise
+from .noise import measure_noise
 from .outliers import readmit, sweep
 from .selection import add_needed, base_parameters, drop_unneeded, hold_unconstrained
 from .weighting import Noise, Weighting
@@ -57,7 +57,7 @@ def fit_like(best: Fit, problem: Problem, rival: Candidate) -> Fit:
 
 def _with_noise(fit: Fit) -> Fit:
     plain = fit if fit.noise == Noise() else fit.refit(noise=Noise())
-    if excess_sigmas(plain) < _NOISE_NEEDED or fit.dof < 2:
+    if plain.excess_sigmas < _NOISE_NEEDED or fit.dof < 2:
         return plain
     fit = fit.refit(noise=measure_noise(fit))
     if fit.noise.is_correlated:
@@ -74,7 +74,7 @@ def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit,
     # What only a prior was holding goes back to the par's value, until an F-test calls for it.
     held = np.ones(fit.model.size, bool)
     held[base_parameters(fit.problem)] = False
-    if fit.model[held].any():
+    if np.count_nonzero(fit.model[held]):
         fit = fit.refit(free=[index for index in fit.free if not held[index]], model=np.where(held, 0.0, fit.model))
     fit, mirror_note = better_mirror(add_needed(settle_glitches(fit)))
     fit = _with_noise(fit)
@@ -85,7 +85,7 @@ def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit,
             break
         before = fit.kept
         fit = sweep(readmit(fit, candidate.held_back) if attempt < _ROUNDS // 2 else fit)
-        if (fit.kept == before).all():
+        if fit.kept is before or (fit.kept == before).all():
             break
         fit = _with_noise(add_needed(fit))
     fit = hold_unconstrained(fit, _padded(candidate, fit.problem))

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf, sqrt
 
 import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.linear.least_squares import best_step, covariance_root, triangularise
+from fastapt_kernels.linear.residuals import group_means
+from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
@@ -42,7 +45,7 @@ class Fit:
     def noise(self) -> Noise:
         return self.weighting.noise
 
-    @property
+    @cached_property
     def dof(self) -> int:
         return int(np.count_nonzero(self.kept)) - len(self.free)
 
@@ -63,21 +66,45 @@ class Fit:
     @cached_property
     def uncertainties(self) -> dict[int, float]:
         """Infinite for a parameter that the others make redundant."""
-        sizes = np.sqrt(np.square(self.root).sum(axis=1))
-        return dict(zip(self.free, np.where(sizes > 0, sizes, np.inf).tolist(), strict=True))
+        squares = np.vecdot(self.root, self.root).tolist()
+        return {index: sqrt(square) if square > 0 else inf for index, square in zip(self.free, squares, strict=True)}
 
     @cached_property
     def white_residuals(self) -> Floats:
         """The residuals less the correlated noise that best explains them."""
         basis = self.weighting.basis
+        if not len(basis) and self.weighting.epoch is None:
+            return self.residuals
         smooth = self.residuals + best_step(self.triangle, len(self.triangle))[: len(basis)] @ basis
         return smooth - self.weighting.jitter(smooth)
 
     @cached_property
     def model_variances(self) -> Floats:
         """The variance of the fitted phase at each TOA."""
-        columns = np.concatenate((self.weighting.basis, self.rows[list(self.free)]))
-        return np.square(self._root.T @ columns).sum(axis=0)
+        columns = np.concatenate((self.weighting.basis, self.rows.take(self.free, 0)))
+        spread = columns.T @ self._root
+        return np.vecdot(spread, spread)
+
+    @cached_property
+    def observation_means(self) -> tuple[Floats, Floats]:
+        """Each observation's mean white residual and its weight, where it has TOAs that are kept."""
+        return group_means(self.white_residuals, self.weighting.roots, self.problem.observation)
+
+    @cached_property
+    def excess_sigmas(self) -> float:
+        """How far the chi-square is above its expectation, of the TOAs or of the observations' means."""
+        means, weights = self.observation_means
+        # A parameter such as a JUMP between sub-bands takes no freedom from the means, so the count is generous.
+        timing = sum(index < at.LINEAR for index in self.free)
+        between = chi2_sigmas(float(means**2 @ weights), float(max(means.size - timing, means.size / 3)))
+        return max(chi2_sigmas(self.chi2, float(self.dof)), between)
+
+    @cached_property
+    def stray_sigmas(self) -> Floats:
+        """How far each kept TOA is from what the others predict."""
+        variances = self.weighting.errors**2
+        leverage = self.model_variances * variances / (variances + self.weighting.ecorr**2) ** 2
+        return np.abs(self.white_residuals) * self.kept / np.sqrt(variances * np.maximum(1 - leverage, 0.05))
 
     @property
     def rms(self) -> float:
@@ -88,7 +115,7 @@ class Fit:
 
     def leftovers(self, columns: Floats) -> Floats:
         """`columns`, then the residuals: whitened, and less all that the present fit can absorb."""
-        vectors = self.weighting.whiten(np.concatenate((self.rows[list(self.free)], columns, self.residuals[None])))
+        vectors = self.weighting.whiten(np.concatenate((self.rows.take(self.free, 0), columns, self.residuals[None])))
         triangularise(vectors, len(self.triangle))
         return vectors[len(self.triangle) :]
 
@@ -112,7 +139,7 @@ class Fit:
 def _evaluate(problem: Problem, weighting: Weighting, counts: Floats, free: tuple[int, ...], model: Floats) -> Fit:
     phases, rows = design(problem.timing, model, ~problem.parameters.frozen)
     residuals = phases - counts
-    vectors = weighting.whiten(np.concatenate((rows[list(free)], residuals[None])))
+    vectors = weighting.whiten(np.concatenate((rows.take(free, 0), residuals[None])))
     triangle = triangularise(vectors, len(vectors) - 1)
     reach = triangle[len(weighting.basis) :, -1]
     gain = float(reach @ reach)
@@ -132,7 +159,7 @@ def fit_counts(problem: Problem, weighting: Weighting, counts: Floats, free: Seq
         if fit.gain < _CONVERGED:
             break
         step = np.zeros(start.size)
-        step[list(free)] = best_step(fit.triangle, len(fit.triangle))[len(weighting.basis) :]
+        step.put(fit.free, best_step(fit.triangle, len(fit.triangle))[len(weighting.basis) :])
         for _ in range(_HALVINGS):
             if not problem.is_binary or _is_physical(problem.timing.reference + fit.model + step):
                 trial = _evaluate(problem, weighting, counts, fit.free, fit.model + step)

@@ -1,14 +1,13 @@
 """Measuring the noise that the residuals need, by restricted maximum likelihood."""
 
 from itertools import product
+from math import exp, inf
 
 import numpy as np
 
 from fastapt_kernels.integer.averaging import split
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.linear.least_squares import triangularise
-from fastapt_kernels.linear.statistics import chi2_sigmas
-from fastapt_kernels.timing import layout as at
 
 from ..core.watch import is_too_late_to_fit
 from .gls import Fit
@@ -16,26 +15,9 @@ from .weighting import Noise, fourier_basis, red_spectrum, simultaneous
 
 _COST_OF_A_TERM = 3.5  # of log likelihood
 _RED_INDICES = (2.0, 7.0)
+_STEP = 1e-4
+_UNCONVERGED = 0.5  # of log likelihood that a maximum may fall short by
 _MOST_RED_MODES = 30
-
-
-def observation_means(fit: Fit) -> tuple[Floats, Floats]:
-    """Each observation's mean white residual and its error, where it has TOAs that are kept."""
-    weights, observation = fit.weighting.roots**2, fit.problem.observation
-    totals = np.bincount(observation, weights)
-    present = totals > 0
-    return np.bincount(observation, weights * fit.white_residuals)[present] / totals[present], 1 / np.sqrt(
-        totals[present]
-    )
-
-
-def excess_sigmas(fit: Fit) -> float:
-    """How far the chi-square is above its expectation, of the TOAs or of the observations' means."""
-    means, errors = observation_means(fit)
-    # A parameter such as a JUMP between sub-bands takes no freedom from the means, so the count is generous.
-    timing = sum(index < at.LINEAR for index in fit.free)
-    between = chi2_sigmas(float(np.square(means / errors).sum()), float(max(means.size - timing, means.size / 3)))
-    return max(chi2_sigmas(fit.chi2, float(fit.dof)), between)
 
 
 class _Likelihood:
@@ -55,6 +37,7 @@ class _Likelihood:
             self.stated_jitter = np.bincount(label, problem.noise.ecorr[kept] ** 2) / np.bincount(label)
         self.within, self.spin, self.span = errors.size - present.size, problem.spin, float(np.ptp(problem.mjds[kept]))
         self.modes = min(_MOST_RED_MODES, max(5, present.size // 2))
+        self.harmonics = np.tile(np.arange(1, self.modes + 1) / 2, 2)
         self.waves = fourier_basis(np.bincount(label, problem.mjds[kept]) / np.bincount(label), self.span, self.modes)
 
     def amplitude(self, red: float, index: float) -> float:
@@ -67,11 +50,10 @@ class _Likelihood:
         gaussians = waves + self.gaussians
         vectors = np.zeros((waves + size + 1, count + size + gaussians))
         if red:
-            sizes = self.spin * red_spectrum(self.amplitude(red, index), index, self.span, self.modes)
-            vectors[:waves, :count] = sizes[:, None] * self.waves / sigmas
+            vectors[:waves, :count] = (red * self.harmonics ** (-index / 2))[:, None] * self.waves / sigmas
         vectors[waves:, :count] = self.means / sigmas
         vectors[waves:, count : count + size] = self.contrasts.T / efac
-        vectors[:gaussians, count + size :] = np.eye(gaussians)
+        np.fill_diagonal(vectors[:gaussians, count + size :], 1.0)
         diagonal = triangularise(vectors, waves + size).diagonal()
         chi2 = vectors[-1] @ vectors[-1] + self.left / efac**2
         return float(
@@ -79,27 +61,33 @@ class _Likelihood:
         )
 
 
-def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tuple[float, Floats]:
+def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tuple[float, list[float]]:
     """Vary some of (log efac, log jitter, log red, red index) from `start`."""
     from scipy.optimize import minimize
 
-    def values(x: Floats) -> Floats:
-        point = np.array([0.0, -np.inf, -np.inf, start[3]])
-        point[varied] = x
-        return np.append(np.exp(point[:3]), point[3])
+    def values(x: Floats) -> list[float]:
+        point = {0: 0.0, 1: -inf, 2: -inf, 3: float(start[3])} | dict(zip(varied, x.tolist(), strict=True))
+        return [exp(point[0]), exp(point[1]), exp(point[2]), point[3]]
+
+    def cost_and_slope(x: Floats) -> tuple[float, Floats]:
+        """SciPy's own differences cost more than the likelihood."""
+        here = likelihood(*values(x))
+        return -here, np.array([here - likelihood(*values(x + step)) for step in steps]) / _STEP
 
     def stop_if_late(_: Floats) -> None:
         if is_too_late_to_fit():
             raise StopIteration
 
+    steps = _STEP * np.eye(len(varied))
     limits = [(0.0, 14.0), (-25.0, 0.0), (-25.0, 5.0), _RED_INDICES]
     best = minimize(
-        lambda x: -likelihood(*values(x)),
+        cost_and_slope,
         start[varied],
+        jac=True,
         method="L-BFGS-B",
         callback=stop_if_late,
         bounds=[limits[i] for i in varied],
-        options={"eps": 1e-4, "ftol": 1e-5, "maxfun": 150},
+        options={"ftol": 1e-5, "maxfun": 150 // (len(varied) + 1)},
     )
     return -best.fun, values(best.x)
 
@@ -124,17 +112,18 @@ def measure_noise(fit: Fit) -> Noise:
     start = np.array([np.log(max(efac, 1.1)), np.log(min(typical, 0.5)), np.log(scatter / 3), 4.0])
     spare = count - len(fit.free)
     may_be_red = spare >= 6 and not likelihood.gaussians
-    best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), np.array([1.0, 0.0, 0.0, 4.0])
-    for red, jittery, scaled in product((False, True), repeat=3):
-        varied = [0] * scaled + [1] * jittery + [2, 3] * red
-        if varied and (may_be_red or not red) and (spare >= 2 or not jittery) and not is_too_late_to_fit():
+    best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), [1.0, 0.0, 0.0, 4.0]
+    choices = list(product({False, may_be_red}, {False, spare >= 2}, (False, True)))
+    ceiling = inf  # what all the terms together reach, which fewer cannot pass
+    for red, jittery, scaled in [max(choices), *sorted(choices)[1:-1]]:
+        cost = _COST_OF_A_TERM * (0.5 * scaled + jittery + red)  # EFAC is so often needed that it costs least
+        if ceiling - cost > best_score and not is_too_late_to_fit():
             start[1] = np.log(min(typical if red else scatter, 0.5))
-            score, values = _maximise(likelihood, start, varied)
-            # EFAC is so often needed that it costs least.
-            score -= _COST_OF_A_TERM * (0.5 * scaled + jittery + red)
-            if score > best_score:
-                best_score, best = score, values
-    efac, jitter, red_turns, index = best.tolist()
+            score, values = _maximise(likelihood, start, [0] * scaled + [1] * jittery + [2, 3] * red)
+            ceiling = score + _UNCONVERGED if ceiling == inf else max(ceiling, score + _UNCONVERGED)
+            if score - cost > best_score:
+                best_score, best = score - cost, values
+    efac, jitter, red_turns, index = best
     terms = _as_pint_terms(fit, efac, jitter) if jitter else {}
     if red_turns:
         terms |= {"red_amplitude": likelihood.amplitude(red_turns, index), "red_index": index}

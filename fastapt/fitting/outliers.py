@@ -57,13 +57,6 @@ def readmit(fit: Fit, held_back: Flags | None) -> Fit:
     return fit.refit(counts=fit.counts + slip, kept=fit.kept | fitting) if slip.any() or fitting.any() else fit
 
 
-def stray_sigmas(fit: Fit) -> Floats:
-    """How far each kept TOA is from what the others predict."""
-    variances = fit.weighting.errors**2
-    leverage = fit.model_variances * variances / (variances + fit.weighting.ecorr**2) ** 2
-    return np.abs(fit.white_residuals) * fit.kept / np.sqrt(variances * np.maximum(1 - leverage, 0.05))
-
-
 def sweep(fit: Fit) -> Fit:
     """Leave out strays, the grossest first, and TOAs so poor that their count is in doubt."""
     while not is_too_late_to_fit() and (swept := _sweep_once(fit)) is not fit and swept.kept.mean() > 0.5:
@@ -72,9 +65,9 @@ def sweep(fit: Fit) -> Fit:
 
 
 def _sweep_once(fit: Fit) -> Fit:
-    sigmas, errors = stray_sigmas(fit), fit.weighting.errors
+    sigmas, errors = fit.stray_sigmas, fit.weighting.errors
     bad = fit.kept & ~_count_is_certain(fit.white_residuals, errors**2)
-    for index in np.flatnonzero(sigmas > max(4.0, 0.5 * sigmas.max())):
+    for index in (sigmas > max(4.0, 0.5 * sigmas.max())).nonzero()[0]:
         bad[index] |= is_stray(sigmas[index], errors[index])
     bad &= ~fit.problem.known
-    return fit.refit(kept=fit.kept & ~bad) if bad.any() and np.count_nonzero(bad) < fit.dof else fit
+    return fit.refit(kept=fit.kept & ~bad) if 0 < np.count_nonzero(bad) < fit.dof else fit

@@ -1,9 +1,11 @@
 """Which parameters to fit: those that every solution has, and those that an F-test calls for."""
 
+from math import cos, hypot, inf, sqrt
+
 import numpy as np
 
 from fastapt_kernels.jit import Floats
-from fastapt_kernels.linear.least_squares import best_step, covariance_root, triangularise
+from fastapt_kernels.linear.residuals import added_terms
 from fastapt_kernels.linear.statistics import f_test
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
@@ -31,7 +33,7 @@ def base_parameters(problem: Problem) -> list[int]:
     """In order of priority: where some are redundant, the later ones give way."""
     known = problem.parameters
     usual = [at.PHASE, at.F0, at.LON, at.LAT, at.F1, at.A1, at.FB0, at.LONGITUDE, *known.jumps.tolist()]
-    asked = np.flatnonzero(known.requested).tolist()
+    asked = known.requested.nonzero()[0].tolist()
     if known.requested[at.EPS1] or known.requested[at.EPS2]:
         asked += _ECCENTRICITY if problem.timing.orbit != at.ELL1 else ()
     return [index for index in dict.fromkeys(usual + asked) if not known.frozen[index]]
@@ -44,7 +46,7 @@ def unconstrained(fit: Fit) -> int | None:
         if values[index] < fit.uncertainties[index]:
             return index
     for index, error in fit.uncertainties.items():
-        on_sky = np.cos(values[at.LAT]) if index == at.LON else 1.0
+        on_sky = cos(values[at.LAT]) if index == at.LON else 1.0
         scores[index] = np.inf if error == np.inf else error * abs(on_sky) / _USELESS_ERROR.get(index, np.inf)
     worst = max(reversed(scores), key=scores.__getitem__)
     if scores[worst] > 1:
@@ -78,9 +80,9 @@ def optional_groups(problem: Problem) -> list[Group]:
     return [free for group in groups if (free := tuple(index for index in group if not frozen[index]))]
 
 
-def _worth_fitting(fit: Fit, group: Group, values: Floats, errors: Floats) -> bool | None:
+def _worth_fitting(fit: Fit, group: Group, values: list[float], error: float) -> bool | None:
     """True or False where the values decide whether to fit a group, and None where the F-test does."""
-    size, error = float(np.linalg.norm(values)), float(errors.max())
+    size = hypot(*values)
     if group == (at.DM,):
         wide = fit.problem.frequencies.max() > 1.05 * fit.problem.frequencies.min()
         return True if wide and error < max(1.0, 0.02 * size) else None
@@ -95,18 +97,15 @@ def _worth_fitting(fit: Fit, group: Group, values: Floats, errors: Floats) -> bo
     return False if unphysical else None
 
 
-def _chance(fit: Fit, group: Group, leftovers: Floats, added: int) -> float:
-    """The F-test probability of a group, from its leftover columns and the leftover residuals."""
-    triangle = triangularise(leftovers, len(group))
-    if not triangle.diagonal().all():
+def _chance(fit: Fit, group: Group, leftovers: Floats, first: int, added: int) -> float:
+    """The F-test probability of a group, whose leftover columns start at row `first`. The residuals come last."""
+    steps, variances, before, after = added_terms(leftovers, first, len(group))
+    if (variance := max(variances.tolist())) == inf:
         return 1.0
-    after = float(leftovers[-1] @ leftovers[-1])
-    values = (fit.problem.timing.reference + fit.model)[list(group)] + best_step(triangle, len(group))
-    errors = np.sqrt(np.square(covariance_root(triangle)).sum(axis=1) * max(after / max(fit.dof - added, 1), 1))
-    decided = _worth_fitting(fit, group, values, errors)
+    values = [fit.problem.timing.reference[i] + fit.model[i] + step for i, step in zip(group, steps, strict=True)]
+    decided = _worth_fitting(fit, group, values, sqrt(variance * max(after / max(fit.dof - added, 1), 1)))
     if decided is not None:
         return 0.0 if decided else 1.0
-    before = after + float(np.square(triangle[:, -1]).sum())
     # Overstated error bars must not make a trifle significant.
     return f_test(before, after, float(added), float(fit.dof - added)) if before - after > 4 else 1.0
 
@@ -117,7 +116,7 @@ def _shapiro_chance(fit: Fit) -> tuple[float, Floats]:
     models[:, at.SINI] = _SINI_GRID - reference[at.SINI]
     wanted = np.arange(reference.size) == at.M2
     leftovers = fit.leftovers(np.array([design(fit.problem.timing, model, wanted)[1][at.M2] for model in models]))
-    chances = [_chance(fit, (at.M2,), leftovers[[row, -1]], 2) for row in range(len(models))]
+    chances = [_chance(fit, (at.M2,), leftovers, row, 2) for row in range(len(models))]
     return min(chances), models[int(np.argmin(chances))]
 
 
@@ -126,12 +125,16 @@ def add_needed(fit: Fit) -> Fit:
     groups = optional_groups(fit.problem)
     while groups := [group for group in groups if not set(group) & set(fit.free)]:
         indices = [index for group in groups for index in group]
-        leftovers, chances, starts = fit.leftovers(fit.rows[indices]), dict[Group, float](), dict[Group, Floats]()
+        leftovers, chances, starts = (
+            fit.leftovers(fit.rows.take(indices, 0)),
+            dict[Group, float](),
+            dict[Group, Floats](),
+        )
         for group in groups:
             if group == _SHAPIRO and not fit.problem.timing.reference[at.M2]:
                 chances[group], starts[group] = _shapiro_chance(fit)
             else:
-                chances[group] = _chance(fit, group, leftovers[[*map(indices.index, group), -1]], len(group))
+                chances[group] = _chance(fit, group, leftovers, indices.index(group[0]), len(group))
         best = min(groups, key=chances.__getitem__)
         if chances[best] > F_TEST_LIMIT or fit.dof <= len(best) + 1 or is_too_late_to_fit():
             break

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from math import exp, log
 from typing import NamedTuple
 
@@ -79,10 +80,32 @@ class Weighing:
 
     def supports(self, claim: Claim) -> Flags:
         """For each of its counts."""
-        if self.cuts_through(claim):
+        return _Stack(self, self.counts, np.zeros(len(self.counts), np.int64), self.kept[None]).supports(claim)
+
+
+class _Stack(NamedTuple):
+    """The counts of weighings that have one linearisation, so that one call compares them all."""
+
+    first: Weighing
+    counts: Floats
+    owner: Integers  # each count's row of `kept`
+    kept: Flags
+
+    @classmethod
+    def of(cls, weighings: list[Weighing]) -> "_Stack":
+        owner = np.arange(len(weighings)).repeat([len(each.counts) for each in weighings])
+        counts, kept = np.concatenate([each.counts for each in weighings]), np.array([each.kept for each in weighings])
+        return cls(weighings[0], counts, owner, kept)
+
+    def supports(self, claim: Claim) -> Flags:
+        if self.first.cuts_through(claim):
             return np.zeros(len(self.counts), bool)
-        label, fold = self.linearisation.clusters.label, self.linearisation.fold
-        return same_solution(self.counts, label, fold, self.kept, claim.counts, claim.kept, self.blocks_beside(claim))
+        label, fold, block = (
+            self.first.linearisation.clusters.label,
+            self.first.linearisation.fold,
+            self.first.blocks_beside(claim),
+        )
+        return same_solution(self.counts, self.owner, label, fold, self.kept, claim.counts, claim.kept, block)
 
 
 class Entry(NamedTuple):
@@ -150,19 +173,42 @@ def once_each(shares: Iterable[tuple[Weighing, float]]) -> float:
     """Add up log evidences, taking for each hypothesis the best of its linearisations."""
     best: dict[object, float] = {}
     for weighing, log_evidence in shares:
-        best[weighing.identity] = max(log_evidence, best.get(weighing.identity, -np.inf))
+        if best.setdefault(weighing.identity, log_evidence) < log_evidence:
+            best[weighing.identity] = log_evidence
     return log_sum(list(best.values()))
 
 
 def _contender(entries: list[Entry]) -> Contender:
     """Once a count has been weighed at its own model, a rougher weighing no longer speaks for it."""
-    exact = {entry.weighing.identity for entry in entries if entry.weighing.linearisation.curvature is None}
-    entries = [
-        entry
-        for entry in entries
-        if entry.weighing.linearisation.curvature is None or entry.weighing.identity not in exact
-    ]
-    return Contender(entries, once_each((entry.weighing, entry.log_evidence) for entry in entries))
+    if any(weighing.linearisation.curvature is not None for weighing, _ in entries):
+        exact = {entry.weighing.identity for entry in entries if entry.weighing.linearisation.curvature is None}
+        entries = [
+            entry
+            for entry in entries
+            if entry.weighing.linearisation.curvature is None or entry.weighing.identity not in exact
+        ]
+    return Contender(entries, once_each([(weighing, weighing.log_evidence[row]) for weighing, row in entries]))
+
+
+class _Table:
+    """Every entry of the ledger in one row, with those of a linearisation side by side."""
+
+    def __init__(self, weighings: list[Weighing]) -> None:
+        alike: dict[object, list[Weighing]] = {}
+        for each in weighings:  # whether a cut lies within a claim depends on what each keeps
+            alike.setdefault(each if each.linearisation.changes.cuts else each.linearisation, []).append(each)
+        self.stacks = [_Stack.of(group) for group in alike.values()]
+        self.weighings = [each for group in alike.values() for each in group]
+        self.starts = np.array([0, *accumulate(len(each.counts) for each in self.weighings)])
+        self.evidence = np.array([value for each in self.weighings for value in each.log_evidence])
+
+    def entries(self, places: Integers) -> list[Entry]:
+        owners = self.starts.searchsorted(places, "right") - 1
+        rows = (places - self.starts[owners]).tolist()
+        return [Entry(self.weighings[owner], row) for owner, row in zip(owners.tolist(), rows, strict=True)]
+
+    def supporters(self, claim: Claim) -> Flags:
+        return np.concatenate([stack.supports(claim) for stack in self.stacks])
 
 
 class Ledger:
@@ -171,6 +217,7 @@ class Ledger:
         self.log_best = -np.inf
         self._contenders: tuple[list[Contender], float] | None = None
         self._most = 0
+        self._table: _Table | None = None
         # Its prior weight is 1, which also covers every hypothesis that is never searched:
         # the evidence expected of those is their weight times this.
         self.log_incoherent = -np.inf
@@ -178,7 +225,7 @@ class Ledger:
     def add(self, weighing: Weighing) -> None:
         self.weighings.append(weighing)
         self.log_best = max(self.log_best, weighing.log_best)
-        self._contenders = None
+        self._contenders = self._table = None
 
     @property
     def best(self) -> Entry:
@@ -211,26 +258,18 @@ class Ledger:
             others = [value for row, value in enumerate(only.log_evidence) if row != only.best]
             if max(others, default=-np.inf) < only.log_best - _NEGLIGIBLE:
                 return [Contender([only.leader], only.log_best)], log_sum([*others, only.log_rest])
-        starts = np.cumsum([0, *(len(weighing.counts) for weighing in weighings)])
-        evidence = np.array([value for weighing in weighings for value in weighing.log_evidence])
-        unclaimed, contenders, log_rivals = np.ones(evidence.size, bool), list[Contender](), -np.inf
-
-        def entries(places: Integers) -> list[Entry]:
-            owners = np.searchsorted(starts, places, "right") - 1
-            return [
-                Entry(weighings[owner], row)
-                for owner, row in zip(owners.tolist(), (places - starts[owners]).tolist(), strict=True)
-            ]
-
+        table = self._table = self._table or _Table(weighings)
+        evidence, contenders, log_rivals = table.evidence.copy(), list[Contender](), -np.inf
+        unclaimed = np.ones(evidence.size, bool)
         while len(contenders) < most and unclaimed.any():
-            waiting = np.flatnonzero(unclaimed)
-            claim, first = first or entries(waiting[[evidence[waiting].argmax()]])[0].claim, None
-            members = np.flatnonzero(np.concatenate([weighing.supports(claim) for weighing in weighings]) & unclaimed)
+            likeliest = evidence.argmax() if evidence.max() > -np.inf else unclaimed.argmax()
+            claim, first = first or table.entries(np.array([likeliest]))[0].claim, None
+            members = (table.supporters(claim) & unclaimed).nonzero()[0]
             if members.size:
-                unclaimed[members] = False
-                contenders.append(_contender(entries(members[np.argsort(-evidence[members], kind="stable")])))
+                contenders.append(_contender(table.entries(members[(-evidence[members]).argsort(kind="stable")])))
+                unclaimed[members], evidence[members] = False, -np.inf
             if members.size and len(contenders) == 1:
-                listed = np.logaddexp.reduceat(np.where(unclaimed, evidence, -np.inf), starts[:-1])
-                shares = np.logaddexp(listed, [rests.get(weighing, weighing.log_rest) for weighing in weighings])
-                log_rivals = once_each(zip(weighings, shares.tolist(), strict=True))
+                listed = np.logaddexp.reduceat(evidence, table.starts[:-1])
+                shares = np.logaddexp(listed, [rests.get(weighing, weighing.log_rest) for weighing in table.weighings])
+                log_rivals = once_each(zip(table.weighings, shares.tolist(), strict=True))
         return contenders, log_rivals

@@ -22,13 +22,19 @@ _PLAUSIBLE = 7.0  # and within which a hypothesis may be the one that explains i
 
 
 def rank_counts(
-    problem: Problem, options: SearchOptions, first: Candidate | None = None, rivals: int = 8, thorough: bool = True
+    problem: Problem,
+    options: SearchOptions,
+    first: Candidate | None = None,
+    rivals: int = 8,
+    thorough: bool = True,
+    log_bar: float = -np.inf,
 ) -> Solution:
     """Rank the ways to count the turns. The counts `first` are put first whatever their odds.
 
-    Unless `thorough`, only the rough model as stated is weighed.
+    Unless `thorough`, only the rough model as stated is weighed. No count with less evidence than `log_bar`
+    is sought.
     """
-    search, timed_out = Search(problem, options), False
+    search, timed_out = Search(problem, options, log_bar), False
     try:
         rough_model.propose(search)
         search.opened_clear = search.is_clear()
@@ -57,7 +63,9 @@ def _solution(search: Search, rivals: int, first: Candidate | None, timed_out: b
         nearest = sidereal.nearest_the_par(search, standing)
         standing = ledger.standing_of(nearest, rivals) if nearest else ledger.standing(rivals)
     leader = representative(standing.contenders[0])
-    if problem.known.all():  # the user vouches for coherence, and there is nothing to rival
+    if (
+        np.count_nonzero(problem.known) == problem.known.size
+    ):  # the user vouches for coherence, and there is nothing to rival
         vouched = Vouched(leader.claim, standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf), [])
     else:
         vouched = vouch(search, standing, leader, rivals)

@@ -42,8 +42,8 @@ class OutOfTime(Exception):
 
 
 class Search:
-    def __init__(self, problem: Problem, options: SearchOptions) -> None:
-        self.problem, self.options = problem, options
+    def __init__(self, problem: Problem, options: SearchOptions, log_bar: float = -np.inf) -> None:
+        self.problem, self.options, self.log_bar = problem, options, log_bar
         self.lineariser = Lineariser(problem, find_blocks(problem), options.keep_all)
         self.ledger = Ledger()
         self.opened_clear = False  # whether the rough model as stated gave a clear count
@@ -85,7 +85,9 @@ class Search:
         if earlier is not None:
             ledger.weighings.remove(earlier)
             proposals = np.concatenate((proposals, earlier.counts[np.argsort(earlier.log_evidence)[-_KEEP:]]))
-        log_floor = max(ledger.log_best - _IRRELEVANT, ledger.log_incoherent - _BELOW_INCOHERENT) - log_prior
+        log_floor = (
+            max(ledger.log_best - _IRRELEVANT, ledger.log_incoherent - _BELOW_INCOHERENT, self.log_bar) - log_prior
+        )
         counts, log_evidence, chi2, means, log_rest, log_expected, dof, exhaustive = best_counts(
             form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.ladder,
             proposals, log_floor, min(width, max(_BEAM_WORK * width // size**2, _KEEP)), _KEEP,

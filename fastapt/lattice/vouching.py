@@ -31,7 +31,7 @@ class Vouched(NamedTuple):
 
 
 def _with_doubts(standing: Standing, claim: Claim, found: list[Doubt]) -> Standing:
-    against = [doubt.log_evidence for doubt in found if claim.kept[doubt.toas].any()]
+    against = [doubt.log_evidence for doubt in found if np.count_nonzero(claim.kept[doubt.toas])]
     return standing._replace(log_rivals=log_sum([standing.log_rivals, *against]))
 
 

@@ -36,7 +36,7 @@ class Future:
     def elevations(self, mjds: Floats) -> Floats:
         """Degrees, or 90 for a site that is not on the ground."""
         zenith = self._rotation @ self.track.zenith(mjds)
-        sines = direction(self.problem.timing.reference, np.zeros(1))[:, 0] @ zenith
+        sines = direction(self.problem.timing.reference) @ zenith
         return np.where(zenith.any(axis=0), np.degrees(np.arcsin(np.clip(sines, -1, 1))), 90.0)
 
     def times_up(self, first: float, last: float, least_elevation: float) -> Floats:
@@ -56,7 +56,7 @@ class Future:
         geometry = Geometry(
             *(self._rotation @ vector for vector in (equatorial.position, equatorial.velocity, equatorial.sun))
         )
-        toward = direction(reference, np.zeros(1))[:, 0]
+        toward = direction(reference)
         times = (
             last[at.TIME]
             + (mjds - self.problem.mjds[-1]) * DAY

@@ -7,7 +7,6 @@ from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
 from ..fitting import Fit, Noise
-from ..fitting.noise import observation_means
 from ..lattice.priors import PROPER_MOTION
 from .future import Future
 from .prediction import predicted_errors
@@ -22,7 +21,8 @@ def phase_errors(future: Future, fit: Fit, mjds: Floats) -> tuple[Floats, Floats
     """
     problem = fit.problem
     rows = design(future.timing(mjds), fit.model, ~problem.parameters.frozen)[1]
-    means, errors = observation_means(fit.refit(noise=Noise()))
+    means, weights = fit.refit(noise=Noise()).observation_means
+    errors = weights**-0.5
     looseness = max(np.sqrt(np.square(means / errors).sum() / max(means.size - len(fit.free), 1)), 1.0)
     weights = fit.kept / (looseness * problem.errors)
     fitted = rows[[index for index in fit.free if index != at.PHASE and index not in problem.parameters.jumps]]

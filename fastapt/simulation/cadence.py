@@ -67,7 +67,8 @@ def toa_times(recipe: Recipe, listed: Floats | None, rng: np.random.Generator) -
         gaps = _campaign_gaps(span, rng)
         sizes = rng.integers(1, 9, gaps.size + 1)
         sizes[:2] = rng.integers(3, 9, 2)
-    starts = np.concatenate(([0.0], np.cumsum(np.maximum(gaps, (sizes[:-1] - 1) * spacing + _CLEARANCE))))
+    starts = np.concatenate(([0.0], np.maximum(gaps, (sizes[:-1] - 1) * spacing + _CLEARANCE).cumsum()))
     sizes = sizes[: min(np.count_nonzero(starts <= span), recipe.observations or starts.size)]
-    within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return recipe.tzrmjd + np.repeat(starts[: sizes.size], sizes) + spacing * within
+    ends = sizes.cumsum()
+    within = np.arange(ends[-1]) - (ends - sizes).repeat(sizes)
+    return recipe.tzrmjd + starts[: sizes.size].repeat(sizes) + spacing * within

@@ -66,7 +66,7 @@ def _isolated(recipe: Recipe, epoch: float, rng: np.random.Generator) -> Values:
 def _blurred(truth: Values, recipe: Recipe, length: float, rng: np.random.Generator) -> Values:
     """The model as a discovery observation of `length` seconds would give it."""
     frame = np.array(sky_frame(radians(truth["RAJ"]), radians(truth["DECJ"])))
-    x, y, z = frame[0] + rng.normal(0, rng.uniform(*recipe.beam_range) * ARCMINUTE / _FWHM, 2) @ frame[1:]
+    x, y, z = (frame[0] + rng.normal(0, rng.uniform(*recipe.beam_range) * ARCMINUTE / _FWHM, 2) @ frame[1:]).tolist()
     smear = rng.uniform(*recipe.f0blur_range) / length * (1 if rng.random() < 0.5 else -1)
     declination = degrees(atan2(z, hypot(x, y))) if recipe.dblur is None else truth["DECJ"] + recipe.dblur
     return truth | {
@@ -143,7 +143,9 @@ def draw_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) ->
     truth |= draw_glitches(truth, mjds, recipe.glitches, recipe.glitch_range, rng) if recipe.glitches else {}
     if recipe.red_noise:
         noise += draw_red_noise(mjds, log_uniform(rng, *recipe.red_noise), rng)
-    frequencies = np.where(observation % 3 == 2, recipe.second_band or recipe.tzrfrq, recipe.tzrfrq)
+    frequencies = np.full(mjds.size, float(recipe.tzrfrq))
+    if recipe.second_band:
+        frequencies[observation % 3 == 2] = recipe.second_band
     periods = None
     if recipe.withhold_orbit:
         periods = _measured_periods(truth, mjds, error, rng)

@@ -64,12 +64,13 @@ def problem_of(pulsar: Pulsar, track: SiteTrack, frozen_orbit: bool = False) -> 
     """
     rough, mjds = pulsar.rough, pulsar.mjds
     reference, geometry = _vector(rough, _epoch(rough)), track.geometry(mjds)
-    times = (mjds - rough["PEPOCH"]) * DAY + direction(reference, np.zeros(1))[:, 0] @ geometry.position
+    times = (mjds - rough["PEPOCH"]) * DAY + direction(reference) @ geometry.position
     epochs = Epochs(orbit=(_epoch(rough) - rough["PEPOCH"]) * DAY)
     timing = build_timing(geometry, reference, _KINDS[pulsar.binary], epochs, times, pulsar.frequencies)
     phases = pulsar.noise - trial_phases(timing, (_vector(pulsar.truth, _epoch(rough)) - reference)[None])[0]
     timing = timing if "PB" in rough else timing._replace(orbit=at.ISOLATED)
-    phases -= glitch_phases(pulsar.truth, rough["PEPOCH"] + times / DAY)
+    if "GLEP_1" in pulsar.truth:
+        phases -= glitch_phases(pulsar.truth, rough["PEPOCH"] + times / DAY)
     timing.table[at.FRACTION] = phases - np.rint(phases)
     # Each time moves to its pulse, so that the pulse numbers are as a real pulsar's.
     turns = timing.table[at.TIME] * (rough["F0"] + rough["F1"] * timing.table[at.TIME] / 2)

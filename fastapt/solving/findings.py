@@ -86,7 +86,7 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
         notes.append(_possible_glitch_warning(solution.possible_glitch))
     elif (ends := max(broken_ends(problem, fit.kept | held_back))) > 1:
         notes.append(f"{ends} observations in a row at one end are left out: look for a glitch.")
-    if held_back.any():
+    if np.count_nonzero(held_back):
         count, days = np.count_nonzero(held_back), _near(problem.mjds[held_back])
         notes.append(f"{count} TOA(s) near MJD {days} have uncertain counts and are left out. The odds are the rest's.")
     for index, setup in problem.steps:
@@ -101,7 +101,7 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
             f"TOAs of {flipped} observation(s) near MJD {_near(problem.mjds[turned])} are half a turn off, as when the"
             " template locks on to an interpulse. They are kept, with -padd 0.5."
         )
-    for glitch in glitch_records(fit):
+    for glitch in glitch_records(fit) if problem.glitches else ():
         if not glitch["counted_across"] and abs(glitch["delta_f0"]) < 3 * (glitch["delta_f0_error"] or 0):
             notes.append(
                 f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase: check the clock and the backend."
@@ -111,7 +111,7 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
 
 def hint_warnings(fit: Fit) -> list[str]:
     hints = np.where(fit.kept, fit.problem.hints, np.nan)
-    if np.isnan(hints).all() or same_counts(fit.counts, hints, find_blocks(fit.problem).block):
+    if not np.count_nonzero(np.isfinite(hints)) or same_counts(fit.counts, hints, find_blocks(fit.problem).block):
         return []
     return ["The tim's -pn flags disagree with the pulse numbers found. Use --trust-pn to impose them."]
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fastapt_kernels.timing.table import DISPERSION_CONSTANT
+
 from ..acquisition.spin_search import Spin, find_spins
 from ..bridge.topocentric import barycentric_seconds
 from ..core.constants import DAY
 from ..core.errors import InputError
-from ..core.geometry import DISPERSION_CONSTANT
 from ..core.options.declare import at_least
 from ..core.options.solve import PERIOD_RANGE, Options
 from ..core.record import PeriodFindingRecord, SpinRecord

@@ -1,6 +1,7 @@
 """A problem as it stands, searched and fitted by either method."""
 
 from dataclasses import replace
+from math import log10
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def connect(problem: Problem, options: Options, resumed: Resumed | None = None) 
     connection = (
         _by_apt(problem, options, resumed) if options.method == "apt" else _at_any_harmonic(problem, options.search)
     )
-    if connection.status == SOLVED and problem.known.any() and _is_refuted(connection, options.search):
+    if connection.status == SOLVED and np.count_nonzero(problem.known) and _is_refuted(connection, options.search):
         return replace(connection, obstacle=Obstacle.TRUST_MISPLACED)
     if connection.status == SOLVED and (warnings := hint_warnings(connection.fit)):
         return replace(connection, warnings=connection.warnings + warnings)
@@ -83,8 +84,8 @@ def _by_apt(problem: Problem, options: Options, resumed: Resumed | None) -> Conn
 
 def _search(problem: Problem, options: SearchOptions) -> Solution:
     """The lattice search, helped by any hinted counts that it fails to find by itself."""
-    solution, hinted = rank_counts(problem, options), np.isfinite(problem.hints)
-    if solution.log10_odds < np.log10(options.odds) and (hinted & ~problem.known).any():
+    solution = rank_counts(problem, options)
+    if solution.log10_odds < log10(options.odds) and ((hinted := np.isfinite(problem.hints)) & ~problem.known).any():
         guided = rank_counts(replace(problem, known=hinted), options).candidates[0]
         helped = rank_counts(problem, options, guided)
         return max(solution, helped, key=lambda each: each.log10_odds)

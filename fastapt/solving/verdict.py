@@ -1,6 +1,7 @@
 """The one place that decides the status: from the odds, the fit and PINT's check."""
 
 from enum import Enum, auto
+from math import log10, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,7 @@ from ..core.options.layers import SearchOptions
 from ..core.problem import Solution
 from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED, Status
 from ..fitting import Fit
-from ..fitting.noise import excess_sigmas, observation_means
-from ..fitting.outliers import broken_ends, stray_sigmas
+from ..fitting.outliers import broken_ends
 from ..report.wording import ONLY_ALIASES
 
 _CREDIBLE = 0.02  # the probability of one count
@@ -55,25 +55,23 @@ def is_credible(solution: Solution) -> bool:
 
 def _residual_doubts(solution: Solution, fit: Fit, options: SearchOptions) -> list[str]:
     """Ways in which the finished model fails to explain the TOAs."""
-    means, errors = observation_means(fit)
-    scatter = float(np.sqrt(np.average(means**2, weights=errors**-2.0)))
-    waiting = np.zeros(fit.kept.size, bool) if fit.problem.provisional is None else fit.problem.provisional
-    held_back = solution.candidates[0].held_back
-    waiting = waiting if held_back is None else waiting | held_back
-    absent = np.count_nonzero(np.bincount(fit.problem.observation, fit.kept) == 0)
+    means, weights = fit.observation_means
+    scatter = sqrt(means**2 @ weights / weights.sum())
+    allowed, absent = fit.kept, fit.problem.observation[-1] + 1 - means.size
+    for waiting in (fit.problem.provisional, solution.candidates[0].held_back):
+        allowed = allowed if waiting is None else allowed | waiting
     checks = {
-        "the residuals are larger than any noise model allows": excess_sigmas(fit) > 4.5,
+        "the residuals are larger than any noise model allows": fit.excess_sigmas > 4.5,
         f"the observations scatter by {scatter:.2f} turn about the model": scatter > _LARGEST_SCATTER,
         "the exact model fits worse than the search's linear one": scatter > 3 * solution.scatter,
-        "TOAs far off the model are kept": stray_sigmas(fit).max() > _GROSS_SIGMAS and not fit.problem.known.any(),
+        "TOAs far off the model are kept": fit.stray_sigmas.max() > _GROSS_SIGMAS and not fit.problem.known.any(),
         "F0 has moved too far to be the same pulsar's": abs(fit.model[at.F0]) > 0.2 * fit.problem.spin,
-        "too many TOAs had to be left out": (fit.kept | waiting).mean() < _LEAST_KEPT,
+        "too many TOAs had to be left out": np.count_nonzero(allowed) < _LEAST_KEPT * allowed.size,
         # That is how a glitch looks when it is not searched for.
         "the model needs both strong timing noise and many bad observations": (
             not options.glitches and fit.noise.red_amplitude > 0 and fit.rms > _WANDERING and absent >= 3
         ),
-        "the observations at one end do not follow the model": max(broken_ends(fit.problem, fit.kept | waiting))
-        >= _BROKEN_END,
+        "the observations at one end do not follow the model": max(broken_ends(fit.problem, allowed)) >= _BROKEN_END,
     }
     return [doubt for doubt, failed in checks.items() if failed]
 
@@ -105,7 +103,7 @@ def verdict(
         return Verdict(AMBIGUOUS, late)
     if doubts := _against_the_count(solution, fit, options):
         return Verdict(UNSOLVED, doubts + late)
-    if solution.log10_odds < np.log10(options.odds):
+    if solution.log10_odds < log10(options.odds):
         status: Status = UNSOLVED if obstacle is Obstacle.MAY_BE_BINARY else AMBIGUOUS
         if solution.only_aliases:
             return Verdict(status, [ONLY_ALIASES])

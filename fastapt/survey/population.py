@@ -26,11 +26,11 @@ from ..core.record import Json
 from ..core.site_track import SiteTrack
 from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
 from ..core.storage import check_writable, spare_inputs, write_atomically, writing_to
-from ..core.watch import start_limit, watching
+from ..core.watch import now, start_limit, watching
 from ..reading import Source
 from ..report.folder import record_text, strict_record
 from ..simulation.cadence import listed_times, time_range
-from ..simulation.draw import draw_pulsar
+from ..simulation.draw import Pulsar, draw_pulsar
 from ..simulation.files import pulsar_texts
 from ..simulation.memory import problem_of
 from ..solving import solve
@@ -55,6 +55,32 @@ _CHUNK = {False: 50, True: 5}  # pulsars a task, by whether they are slow to sol
 _CHUNK_TIMEOUT = 7200.0
 
 
+def _row(index: int, pulsar: Pulsar, problem: Problem, truth: Floats, connection: Connection, seconds: float) -> Json:
+    fit, observations = connection.fit, int(problem.observation[-1]) + 1
+    right = same_counts(
+        (fit.counts + fit.problem.pulses)[fit.kept],
+        (truth + problem.pulses)[fit.kept],
+        fit.problem.segments[fit.kept],
+    )
+    return {
+        "index": index,
+        **{column: pulsar.truth.get(name) for column, name in _TRUTH.items()},
+        "position_error_arcmin": round(pulsar.position_error, 3),
+        "toa_error_turns": pulsar.error,
+        "toas": truth.size,
+        "observations": observations,
+        "span_days": round(problem.span, 2),
+        "mean_gap_days": round(problem.span / max(observations - 1, 1), 2),
+        "status": connection.status,
+        "log10_odds": round(connection.solution.log10_odds, 3),
+        "count_right": pulsar.coherent and right,
+        "toas_kept": int(fit.kept.sum()),
+        "hypotheses": connection.solution.hypotheses,
+        "search_seconds": round(connection.timings["search"], 6),
+        "total_seconds": round(seconds, 6),
+    }
+
+
 @dataclass(frozen=True)
 class _Simulator:
     """What a worker does: a range of pulsars in memory, or one of them through files and PINT."""
@@ -66,7 +92,7 @@ class _Simulator:
     seed: int
 
     def __call__(self, task: range | int) -> Any:
-        return [self.in_memory(index) for index in task] if isinstance(task, range) else self.through_files(task)
+        return self.in_memory(task) if isinstance(task, range) else self.through_files(task)
 
     def _connect(self, problem: Problem, periods: Periods | None) -> Connection:
         if self.recipe.transient:
@@ -75,39 +101,27 @@ class _Simulator:
             return connect(problem, self.options)
         return with_orbit_search(problem, self.options.search, periods)
 
-    def in_memory(self, index: int) -> Json:
-        started, options = perf_counter(), self.options
-        pulsar = draw_pulsar(self.recipe, self.listed, self.seed, index)
-        problem, truth = problem_of(pulsar, self.track, options.method == "apt")
-        with watching():
-            start_limit(options.time_limit)
-            connection, true = self._connect(problem, pulsar.periods), pulsar.truth
-        fit, observations = connection.fit, int(problem.observation[-1]) + 1
-        right = same_counts(
-            (fit.counts + fit.problem.pulses)[fit.kept],
-            (truth + problem.pulses)[fit.kept],
-            fit.problem.segments[fit.kept],
-        )
-        return {
-            "index": index,
-            **{column: true.get(name) for column, name in _TRUTH.items()},
-            "position_error_arcmin": round(pulsar.position_error, 3),
-            "toa_error_turns": pulsar.error,
-            "toas": truth.size,
-            "observations": observations,
-            "span_days": round(problem.span, 2),
-            "mean_gap_days": round(problem.span / max(observations - 1, 1), 2),
-            "status": connection.status,
-            "log10_odds": round(connection.solution.log10_odds, 3),
-            "count_right": pulsar.coherent and right,
-            "toas_kept": int(fit.kept.sum()),
-            "hypotheses": connection.solution.hypotheses,
-            "search_seconds": round(connection.timings["search"], 6),
-            "total_seconds": round(perf_counter() - started, 6),
-        }
+    def in_memory(self, indices: range) -> list[Json]:
+        """One step for all of them and then the next, since a step's code then stays in the processor's caches."""
+        started = perf_counter()
+        pulsars = [draw_pulsar(self.recipe, self.listed, self.seed, index) for index in indices]
+        posed = [problem_of(pulsar, self.track, self.options.method == "apt") for pulsar in pulsars]
+        share, connected = (perf_counter() - started) / len(indices), []
+        for pulsar, (problem, _) in zip(pulsars, posed, strict=True):
+            with watching():
+                start_limit(self.options.time_limit)
+                started = now()
+                connected.append((self._connect(problem, pulsar.periods), share + now() - started))
+        return [
+            _row(index, pulsar, *problem_and_truth, *outcome)
+            for index, pulsar, problem_and_truth, outcome in zip(indices, pulsars, posed, connected, strict=True)
+        ]
 
     def through_files(self, index: int) -> Json:
-        pulsar, row = draw_pulsar(self.recipe, self.listed, self.seed, index), self.in_memory(index)
+        pulsar, (row,) = (
+            draw_pulsar(self.recipe, self.listed, self.seed, index),
+            self.in_memory(range(index, index + 1)),
+        )
         texts = pulsar_texts(f"pulsar{index}", pulsar, self.recipe, self.options.clock_dir)
         is_used = "per" in texts and not self.options.no_orbit_search and self.options.method == "lattice"
         periods = Source("per", texts["per"]) if is_used else None

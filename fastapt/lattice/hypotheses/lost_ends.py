@@ -112,9 +112,9 @@ def doubts(search: Search, entry: Entry) -> list[Doubt]:
         for row in np.flatnonzero(plain.supports(entry.claim))[:1].tolist():
             evidence = np.logaddexp(evidence, _log_evidences(search, Entry(plain, row)))
     firsts = entry.weighing.linearisation.clusters.firsts
-    if (known := np.flatnonzero(search.problem.known)).size:
+    if (known := search.problem.known.nonzero()[0]).size:
         evidence[0, firsts > known[0]] = evidence[1, firsts <= known[-1]] = -np.inf
-    laters, points = np.nonzero(evidence > entry.log_evidence - _NEGLIGIBLE)
+    laters, points = (evidence > entry.log_evidence - _NEGLIGIBLE).nonzero()
     return [
         Doubt(value, slice(first, None) if later else slice(first))
         for value, later, first in zip(

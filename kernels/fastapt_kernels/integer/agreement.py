@@ -7,19 +7,30 @@ from ..jit import Flags, Floats, Integers, kernel
 
 @kernel
 def same_solution(
-    counts: Floats, point: Integers, fold: Floats, kept: Flags, other: Floats, other_kept: Flags, block: Integers
+    counts: Floats,
+    owner: Integers,
+    point: Integers,
+    fold: Floats,
+    kept: Flags,
+    other: Floats,
+    other_kept: Flags,
+    block: Integers,
 ) -> Flags:
     """For each row of `counts`: are the TOAs' counts `other` plus a constant in each block, where both are kept?
 
-    A TOA's count is that of its `point`, plus its `fold`.
+    A TOA's count is that of its `point`, plus its `fold`. Each row's `owner` is its row of `kept`.
     """
     same = np.ones(counts.shape[0], np.bool_)
-    constants = np.empty(np.max(block) + 1)
+    blocks = 1
+    for each in block:
+        blocks = max(blocks, each + 1)
+    constants = np.empty(blocks)
     for m in range(counts.shape[0]):
         for b in range(constants.size):
             constants[b] = np.inf
-        for i in range(other.size):
-            if kept[i] and other_kept[i]:
+        for step in range(other.size):
+            i = other.size - 1 - step // 2 if step % 2 else step // 2  # rivals differ most between the ends
+            if kept[owner[m], i] and other_kept[i]:
                 difference = counts[m, point[i]] + fold[i] - other[i]
                 if constants[block[i]] == np.inf:
                     constants[block[i]] = difference

@@ -5,6 +5,8 @@ import numpy as np
 from ..jit import Floats, Integers, inline, kernel
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 
+_NEGLIGIBLE = 24.0  # of chi-square, beyond the best branch that was dropped
+
 
 @kernel
 def round_in_turn(
@@ -64,7 +66,7 @@ def grow(
                 cost = costs[node] + miss * miss / variance
                 if not cost <= radius or (size == width and cost >= out[heap[0]]):  # NaN too ends the loop
                     crowded, floor = crowded or cost <= radius, min(floor, cost)
-                    if cost - base < 1000.0:  # this child and all beyond it on this side
+                    if cost < floor + _NEGLIGIBLE and cost - base < 1000.0:  # this child and all beyond it on this side
                         lost += np.exp(0.5 * (base - cost)) * (1.0 + variance / (miss + 0.8 * sigma))
                     break
                 full = size == width

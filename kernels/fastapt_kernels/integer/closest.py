@@ -12,8 +12,11 @@ _RECOVERABLE = 100.0  # the most chi-square that a neighbour could win back at l
 
 
 @kernel
-def _rank(best: Floats, chi2: Floats, vector: Floats, cost: float) -> float:
-    """Put a vector into the sorted list unless it is there. Returns the chi-square that fell off the end."""
+def _rank(best: Floats, slots: Integers, chi2: Floats, vector: Floats, cost: float) -> float:
+    """Put a vector into the sorted list unless it is there. Returns the chi-square that fell off the end.
+
+    `slots` are the rows of `best` in order, so that no row need be moved.
+    """
     place = chi2.size
     while place > 0 and chi2[place - 1] > cost:
         place -= 1
@@ -21,16 +24,17 @@ def _rank(best: Floats, chi2: Floats, vector: Floats, cost: float) -> float:
         if abs(chi2[other] - cost) < 1e-3 + 1e-6 * cost:
             same = True
             for i in range(vector.size):
-                same = same and best[other, i] == vector[i]
+                same = same and best[slots[other], i] == vector[i]
             if same:
                 return np.inf
     if place == chi2.size:
         return cost
-    fallen = chi2[-1]
-    for other in range(chi2.size - 1, place - 1, -1):
-        chi2[other] = cost if other == place else chi2[other - 1]
-        for i in range(vector.size):
-            best[other, i] = vector[i] if other == place else best[other - 1, i]
+    fallen, slot = chi2[-1], slots[-1]
+    for other in range(chi2.size - 1, place, -1):
+        chi2[other], slots[other] = chi2[other - 1], slots[other - 1]
+    chi2[place], slots[place] = cost, slot
+    for i in range(vector.size):
+        best[slot, i] = vector[i]
     return fallen
 
 
@@ -45,18 +49,18 @@ def k_best(
     exp(-chi2 / 2) known to lie outside the list.
     """
     levels = target.size
-    best, chi2 = np.zeros((keep, levels)), np.full(keep, np.inf)
+    best, slots, chi2 = np.zeros((keep, levels)), np.arange(keep), np.full(keep, np.inf)
     vector, misses = np.empty(levels), np.empty(levels)
     cost = round_in_turn(lower, diagonal, target, vector, variable(0), np.inf, misses)
-    _rank(best, chi2, vector, min(cost, 1e300))
+    _rank(best, slots, chi2, vector, min(cost, 1e300))
     radius = min(radius, cost + margin)
     found, costs, log_dropped, floor, exhaustive = beam_search(lower, diagonal, target, radius, width)
     log_outside = -0.5 * floor if exhaustive else -np.inf
     for leaf in range(costs.size):
-        log_outside = log_add(log_outside, -0.5 * _rank(best, chi2, found[leaf], costs[leaf]))
+        log_outside = log_add(log_outside, -0.5 * _rank(best, slots, chi2, found[leaf], costs[leaf]))
     if not exhaustive:
         # A crowded beam can drop the best vector's close neighbours, which are its likeliest rivals.
-        leader, slack = best[0].copy(), np.empty(levels)
+        leader, slack = best[slots[0]].copy(), np.empty(levels)
         round_in_turn(lower, diagonal, target, leader, levels, np.inf, slack)
         for level in range(levels):
             for side in range(2):
@@ -68,13 +72,17 @@ def k_best(
                 reach = min(radius, chi2[-1], chi2[0] + margin)
                 cost = round_in_turn(lower, diagonal, target, vector, level + 1, reach, misses)
                 if cost < reach:
-                    log_outside = log_add(log_outside, -0.5 * _rank(best, chi2, vector, cost))
+                    log_outside = log_add(log_outside, -0.5 * _rank(best, slots, chi2, vector, cost))
     count = 1
     while count < keep and chi2[count] <= chi2[0] + margin:
         count += 1
     if count < keep:
         log_outside = log_add(log_outside, -0.5 * chi2[count])
-    return best[:count], chi2[:count], log_dropped, log_outside, exhaustive
+    ranked = np.empty((count, levels))
+    for place in range(count):
+        for i in range(levels):
+            ranked[place, i] = best[slots[place], i]
+    return ranked, chi2[:count], log_dropped, log_outside, exhaustive
 
 
 @kernel
@@ -95,11 +103,11 @@ def closest_counts(
     row, best first), the log density of the best and of a typical true vector, the log density expected in
     dropped branches, the log density known to lie outside the list, and whether the search was exhaustive.
     """
-    known, levels = 0, 0
+    known, levels = variable(0), variable(0)
     for tier in tiers:
         known += tier == 0
         levels += tier <= 1
-    lower, diagonal, order = factorise(spread, noise, tiers, variable(levels))
+    lower, diagonal, order = factorise(spread, noise, tiers, levels)
     size = levels - known
     expected, whole = np.empty(levels), np.zeros(levels)
     log_known, log_peak = 0.0, 0.0

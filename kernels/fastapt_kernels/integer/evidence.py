@@ -5,39 +5,42 @@ import math
 import numpy as np
 
 from ..jit import Floats, kernel
-from ..linear.least_squares import add_prior, best_step, dot, triangularise
-from ..linear.statistics import LOG_ROOT_TAU, log_add, normal_mass
+from ..linear.least_squares import add_prior, back_substitute, dot, triangularise
+from ..linear.statistics import LOG_ROOT_TAU, normal_mass
 from .gaussian_system import Ladder, System
 
 
 @kernel
 def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Floats]:
     """For each right-hand side: the log evidence, and the chi-square and u under its best prior."""
-    size = triangle.shape[0]
-    sides = triangle.shape[1] - size
-    total, best = np.full(sides, -np.inf), np.full(sides, -np.inf)
-    chi2, means = np.zeros(sides), np.zeros((sides, size))
-    bounded = ladder.f1_low > -np.inf or ladder.f1_high < np.inf
-    posterior, costs, rows = np.empty_like(triangle), np.empty(sides), np.empty_like(triangle)
-    for rung in range(ladder.log_weights.size):
-        log_occam = add_prior(triangle, ladder.scales[rung], posterior, costs, rows)
+    (size, width), rungs = triangle.shape, ladder.log_weights.size
+    sides, bounded = width - size, ladder.f1_low > -np.inf or ladder.f1_high < np.inf
+    posteriors, costs, rows = np.empty((rungs, size, width)), np.empty((rungs, sides)), np.empty((size, width))
+    log_terms, total, chi2, means = np.empty((rungs, sides)), np.empty(sides), np.empty(sides), np.zeros((sides, size))
+    for rung in range(rungs):
+        log_occam = add_prior(triangle, ladder.scales[rung], posteriors[rung], costs[rung], rows)
         for side in range(sides):
-            log_term = ladder.log_weights[rung] + log_occam - 0.5 * costs[side]
-            if log_term < total[side] - 12.0 and not bounded:
-                continue
-            sharpness, shift, scale = posterior[-1, size - 1], posterior[-1, size + side], ladder.scales[rung, -1]
-            if bounded:
-                inside = normal_mass(ladder.f1_low * sharpness + shift, ladder.f1_high * sharpness + shift)
-                log_term += np.log(max(inside, 1e-300) / normal_mass(ladder.f1_low / scale, ladder.f1_high / scale))
-            else:
-                below = 0.5 * math.erfc(-shift / np.sqrt(2.0))
-                log_term += np.log(2.0 * (ladder.falling * below + (1.0 - ladder.falling) * (1.0 - below)))
-            total[side] = log_add(total[side], log_term)
-            if log_term > best[side]:
-                best[side], chi2[side] = log_term, costs[side]
-                step = best_step(posterior, size + side)
-                for j in range(size):
-                    means[side, j] = step[j]
+            log_terms[rung, side] = ladder.log_weights[rung] + log_occam - 0.5 * costs[rung, side]
+        for side in range(sides if bounded else 0):
+            sharpness, shift = posteriors[rung, -1, size - 1], posteriors[rung, -1, size + side]
+            inside = normal_mass(ladder.f1_low * sharpness + shift, ladder.f1_high * sharpness + shift)
+            allowed = normal_mass(ladder.f1_low / ladder.scales[rung, -1], ladder.f1_high / ladder.scales[rung, -1])
+            log_terms[rung, side] += np.log(max(inside, 1e-300) / allowed)
+    for side in range(sides):
+        top, summed, largest, best = -np.inf, 0.0, 0.0, 0
+        for rung in range(rungs):
+            top = max(top, log_terms[rung, side])
+        for rung in range(rungs):
+            if log_terms[rung, side] > top - 12.0:
+                term, shift = np.exp(log_terms[rung, side] - top), posteriors[rung, -1, size + side]
+                if not bounded:
+                    below = 0.5 * math.erfc(-shift / np.sqrt(2.0)) if abs(shift) < 5.0 else 1.0 * (shift > 0.0)
+                    term *= 2.0 * (ladder.falling * below + (1.0 - ladder.falling) * (1.0 - below))
+                summed += term
+                if term > largest:
+                    largest, best = term, rung
+        total[side], chi2[side] = top + np.log(summed), costs[best, side]
+        back_substitute(posteriors[best], size + side, means[side])
     return total, chi2, means
 
 

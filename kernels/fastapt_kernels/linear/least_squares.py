@@ -46,17 +46,21 @@ def triangularise(vectors: Floats, unknowns: int) -> Floats:
     return triangle
 
 
+@inline
+def back_substitute(triangle: Floats, side: int, step: Floats) -> None:
+    for j in range(step.size - 1, -1, -1):
+        if triangle[j, j] != 0.0:
+            total = triangle[j, side]
+            for k in range(j + 1, step.size):
+                total += triangle[j, k] * step[k]
+            step[j] = -total / triangle[j, j]
+
+
 @kernel
 def best_step(triangle: Floats, side: int) -> Floats:
     """The x that minimises |R x + c|, with c the column `side` of the triangle."""
-    size = triangle.shape[0]
-    step = np.zeros(size)
-    for j in range(size - 1, -1, -1):
-        if triangle[j, j] != 0.0:
-            total = triangle[j, side]
-            for k in range(j + 1, size):
-                total += triangle[j, k] * step[k]
-            step[j] = -total / triangle[j, j]
+    step = np.zeros(triangle.shape[0])
+    back_substitute(triangle, side, step)
     return step
 
 
@@ -87,17 +91,22 @@ def add_prior(triangle: Floats, scales: Floats, posterior: Floats, chi2: Floats,
             below += rows[i, j] ** 2
         length = np.sqrt(triangle[j, j] ** 2 + below)
         head = triangle[j, j] + length
-        for k in range(width):
+        first, stop = np.uint64(j + 1), np.uint64(width)  # unsigned, so that the loops vectorise
+        for k in range(j):
             posterior[j, k] = 0.0
+        for k in range(first, stop):
+            posterior[j, k] = head * triangle[j, k]
+        for i in range(j + 1):
+            pivot = rows[i, j]
+            for k in range(first, stop):
+                posterior[j, k] += pivot * rows[i, k]
+        for i in range(j + 1):
+            pivot = rows[i, j] / (head * length)
+            for k in range(first, stop):
+                rows[i, k] -= pivot * posterior[j, k]
+        for k in range(first, stop):
+            posterior[j, k] = posterior[j, k] / length - triangle[j, k]
         posterior[j, j] = length
-        for k in range(j + 1, width):
-            share = head * triangle[j, k]
-            for i in range(j + 1):
-                share += rows[i, j] * rows[i, k]
-            share /= head * length
-            posterior[j, k] = share * head - triangle[j, k]
-            for i in range(j + 1):
-                rows[i, k] -= share * rows[i, j]
         occam /= length * scales[j]
         if occam < 1e-200:
             occam, log_occam = 1.0, log_occam + np.log(occam)
