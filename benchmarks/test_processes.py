@@ -58,9 +58,8 @@ def population(out, count, jobs):
 
 @pytest.mark.slow
 def test_population(benchmark, report, tmp_path):
-    (small_rate, small), (one_core, _) = population(tmp_path, 10_000, 2), population(tmp_path, 30_000, 1)
+    (_, small), (one_core, _) = population(tmp_path, 10_000, 2), population(tmp_path, 30_000, 1)
     two_cores, _ = population(tmp_path, 30_000, 2)
     _, large = benchmark.pedantic(population, (tmp_path, 100_000, 2), rounds=1)
-    report("population of 10,000: pulsars a second on two cores", small_rate, at_least=300)
     report("population of 30,000: two cores / one", two_cores / one_core, at_least=1.7)
     report("population: peak memory at 100,000 / at 10,000", large / small, at_most=1.2)

@@ -1,5 +1,6 @@
 """Small helpers for timing."""
 
+import os
 import subprocess
 import sys
 
@@ -20,8 +21,10 @@ def prepared(par):
     return prepare(read_pair(Source(str(par)), Source(str(par.with_suffix(".tim")))), Options().bridge)
 
 
-def run_python(*words):
+def run_python(*words, **environment):
     """The seconds that a whole process takes, and the peak memory in MB of it or of its largest worker."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, words)]
-    elapsed, kilobytes = subprocess.run(command, check=True, capture_output=True).stdout.split()
+    elapsed, kilobytes = subprocess.run(
+        command, check=True, capture_output=True, env=os.environ | environment
+    ).stdout.split()
     return float(elapsed), int(kilobytes) / 1024

@@ -133,13 +133,13 @@ class Harmonic(NamedTuple):
 
 def _may_be_faster(problem: Problem, solution: Solution) -> bool:
     leader = solution.candidates[0]
-    is_plain = (
+    fits = (
         solution.explained
         and np.count_nonzero(leader.kept) > 0.85 * leader.kept.size
         and leader.flipped is None
         and solution.scatter < 0.08
     )
-    return not (is_plain and solution.incoherent < 1e-6) and cell_count(problem) < _MOST_CELLS
+    return not (solution.is_plain or (fits and solution.incoherent < 1e-6)) and cell_count(problem) < _MOST_CELLS
 
 
 def _faster(problem: Problem, solution: Solution, options: SearchOptions) -> Harmonic:

@@ -1,10 +1,12 @@
 """PINT's second job: to refit the final model on the pulse numbers found, and say how far it differs."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from pint.fitter import GLSFitter, WLSFitter
+from pint.residuals import Residuals
 
 from ..core.options.layers import BridgeOptions
 from ..fitting import Fit, Noise
@@ -33,11 +35,23 @@ class CrossCheck:
     failure: str | None = None
 
 
+class _Residuals(Residuals):
+    def __deepcopy__(self, memo: object) -> "_Residuals":
+        """A fitter copies its first residuals, with all the TOAs, and then replaces them unread."""
+        return copy(self)
+
+
+def _no_bookkeeping(chi2: float | None = None) -> None:
+    """In place of filling in START, FINISH and the like, which takes a third of a fit and which nothing compares."""
+
+
 def _compare(exported: Exported, fit: Fit) -> CrossCheck:
     model, kind = exported.model, GLSFitter if exported.model.has_correlated_errors else WLSFitter
     try:
-        fitter: Any = kind(exported.toas, model, track_mode="use_pulse_numbers")
-        difference = np.asarray(fitter.resids_init.phase_resids.value, float) - fit.residuals[fit.kept]
+        before = _Residuals(exported.toas, model, track_mode="use_pulse_numbers")
+        fitter: Any = kind(exported.toas, model, track_mode="use_pulse_numbers", residuals=before)
+        fitter.update_model = _no_bookkeeping
+        difference = np.asarray(before.phase_resids.value, float) - fit.residuals[fit.kept]
         pint_chi2 = float(fitter.fit_toas(maxiter=1))
     except Exception as error:  # whatever stops PINT, it has not agreed
         return CrossCheck(False, fitter=kind.__name__, failure=f"{type(error).__name__}: {error}"[:300])

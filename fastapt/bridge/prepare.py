@@ -2,12 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
-from io import StringIO
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from pint.models import get_model
 from pint.pulsar_ecliptic import OBL
 
 from fastapt_kernels.jit import Floats, Integers
@@ -21,6 +19,7 @@ from ..core.options.layers import BridgeOptions
 from ..core.problem import Problem, StatedNoise
 from ..reading import Pair, Toa
 from ..reading.par_lines import Par
+from .building import build_model
 from .earth_rotation import table_warnings
 from .glitches import free_glitches, with_stated_glitches
 from .parameter_map import ParameterMap, value_of
@@ -53,7 +52,7 @@ def load_model(par: Par, verbose: bool = False) -> tuple[Any, list[str]]:
     """PINT's model of a clean par, and notes on the lines that PINT does not know."""
     with quiet(verbose) as caught:
         try:
-            model = get_model(StringIO(par.text()), allow_tcb=True)
+            model = build_model(par.text())
         except Exception as error:  # PINT raises a dozen kinds, from assertions up
             message = " ".join(str(error).split())[:300] or type(error).__name__
             culprit = next((word for word in re.findall(r"\w+", message) if word in par.entries), None)

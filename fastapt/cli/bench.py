@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from statistics import median
 from time import perf_counter
@@ -12,14 +13,20 @@ import numpy as np
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.phase import trial_chi2
 
+from ..acquisition.orbit_search import find_orbits
+from ..acquisition.phase_scan import scan_phases
+from ..acquisition.transients import connect_bursts
 from ..bridge.baselines import pint_fit, pint_phase, pint_predictions
 from ..bridge.prepare import prepare
+from ..compiling import EVERYTHING, ensure_compiled
 from ..core.options.recipe import Recipe
 from ..core.options.solve import Options
+from ..core.problem import Problem
 from ..core.record import Json
+from ..lattice import rank_counts
 from ..reading import Source, read_pair
 from ..report.tables import table
-from ..simulation.draw import draw_pulsar
+from ..simulation.draw import Pulsar, draw_pulsar
 from ..simulation.files import pulsar_texts
 from ..solving import solve
 from ..solving.record import versions
@@ -48,7 +55,32 @@ def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return median(times[1:])
 
 
+def _simulated(**changes: Any) -> tuple[Problem, Pulsar]:
+    recipe = replace(_RECIPE, **changes)
+    pulsar = draw_pulsar(recipe, None, 0, 0)
+    texts = pulsar_texts("bench", pulsar, recipe)
+    return prepare(
+        read_pair(Source("par", texts["par"]), Source("tim", texts["tim"])), Options().bridge
+    ).problem, pulsar
+
+
+def _other_searches() -> dict[str, Callable[[], object]]:
+    """Each on a pulsar of the same cadence that needs it."""
+    options = Options()
+    glitched, _ = _simulated(f0_value=7.0, glitches=1, glitch_range=(1e-6, 1e-6))
+    periods = _simulated(binary="ell1", withhold_orbit=True)[1].periods
+    incoherent, _ = _simulated(incoherent=True)
+    bursts, _ = _simulated(transient=True)
+    return {
+        "search through a glitch": lambda: rank_counts(glitched, options.search),
+        "orbit search, from periods": lambda: periods and find_orbits(periods),
+        "orbit scan of TOAs, in vain": lambda: scan_phases(incoherent, options.search.priors, None),
+        "spin search, and connecting": lambda: connect_bursts(bursts, options.search, options.period_range),
+    }
+
+
 def measure() -> Json:
+    ensure_compiled(EVERYTHING)
     use_one_thread()
     seconds = partial(median_seconds, repeats=_REPEATS)
     texts = pulsar_texts("bench", draw_pulsar(_RECIPE, None, 0, 0), _RECIPE)
@@ -64,6 +96,7 @@ def measure() -> Json:
         )
         for stage, label in _STAGES.items()
     ]
+    rows += [(label, seconds(search), "one WLS fit", fit) for label, search in _other_searches().items()]
     problem = prepare(read_pair(par, tim), Options().bridge).problem
     models, weights, chi2 = np.zeros((_MODELS, problem.timing.reference.size)), problem.errors**-2.0, np.empty(_MODELS)
     models[:, [at.F0, at.LON, at.LAT]] = np.random.default_rng(0).normal(0, 1e-5, (_MODELS, 3))
@@ -90,6 +123,8 @@ def measure() -> Json:
 
 
 def _duration(seconds: float) -> str:
+    if seconds >= 0.9995:
+        return f"{seconds:.3g} s"
     return f"{seconds * 1e3:.3g} ms" if seconds >= 1e-4 else f"{seconds * 1e6:.3g} us"
 
 
@@ -98,7 +133,11 @@ def bench_table(measured: Json) -> str:
         (
             row["stage"],
             _duration(row["seconds"]),
-            *((row["pint_task"], _duration(row["pint_seconds"]), f"{row['ratio']:,.1f}") if row["ratio"] else [""] * 3),
+            *(
+                (row["pint_task"], _duration(row["pint_seconds"]), f"{row['ratio']:,.{1 + (row['ratio'] < 1)}f}")
+                if row["ratio"]
+                else [""] * 3
+            ),
         )
         for row in measured["stages"]
     ]

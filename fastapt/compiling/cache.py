@@ -85,7 +85,7 @@ class _Compiling(event.Listener):
 
     def on_start(self, _: Any) -> None:
         watch = current()
-        task = f" for {watch.detail or watch.stage}" * (watch.limit < float("inf"))
+        task = f" ({watch.detail or watch.stage})" * (watch.limit < float("inf"))
         if self.depth and not self.is_announced and task not in self.said:
             self.said.add(task)
             say(f"compiling more kernels{task}, once. That is not charged to the time limit.")

@@ -6,11 +6,20 @@ from typing import Any
 
 from numba import types
 
-from fastapt_kernels.integer import agreement, averaged_points, closest, ends, evidence, folding, gaussian_system
+from fastapt_kernels.integer import (
+    agreement,
+    averaged_points,
+    averaging,
+    closest,
+    ends,
+    evidence,
+    folding,
+    gaussian_system,
+)
 from fastapt_kernels.integer.gaussian_system import Ladder, Points, System
 from fastapt_kernels.integer.sparse_counts import sparse_counts
 from fastapt_kernels.linear import least_squares, residuals, statistics
-from fastapt_kernels.timing import astrometry, coordinates, design, phase, table
+from fastapt_kernels.timing import astrometry, coordinates, design, orbit, phase, table
 from fastapt_kernels.timing.layout import Timing
 
 _REAL, _WHOLE, _FLAG = types.float64, types.int64, types.boolean
@@ -38,6 +47,8 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
         (table.geometric_table, _MATRIX, _VECTOR, _VECTOR, _REAL, _VECTOR),
         (residuals.added_terms, _MATRIX, _WHOLE, _WHOLE),
         (residuals.group_means, _VECTOR, _VECTOR, _WHOLES),
+        (averaging.fold_counts, _VECTOR, _MATRIX, _VECTOR, _WHOLES, _WHOLE, _VECTOR),
+        (averaging.is_stray, _REAL, _REAL),
         (coordinates.model_at, _VECTOR, _VECTOR, _MATRIX, _VECTOR),
         (agreement.same_solution, _MATRIX, _WHOLES, _WHOLES, _VECTOR, _FLAG[:, ::1], _VECTOR, _FLAGS, _WHOLES),
         (ends.frequency_errors, _VECTOR, _VECTOR, _WHOLES),
@@ -51,6 +62,11 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
         (statistics.f_test, _REAL, _REAL, _REAL, _REAL),
         (astrometry.sky_frame, _REAL, _REAL),
     ]  # fmt: skip
+    if is_binary:
+        listed += [
+            (orbit.orbit_delay, _VECTOR, _WHOLE, _VECTOR, _VECTOR),
+            (least_squares.with_prior, _MATRIX, _VECTOR),
+        ]
     return {
         kernel.__name__ + "-binary" * (is_binary and timing in arguments): partial(kernel.compile, tuple(arguments))
         for kernel, *arguments in listed

@@ -190,3 +190,4 @@ class Solution:
     log_incoherent: float = 0.0
     possible_glitch: Glitch | None = None  # with too little connected beyond it to fit it
     only_aliases: bool = False  # whether its close rivals all differ from it by whole turns a sidereal day
+    is_plain: bool = False  # whether it fits with nothing wrong, and too well for chance

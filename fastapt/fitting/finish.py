@@ -51,8 +51,9 @@ def rough_fit(problem: Problem, candidate: Candidate) -> Fit:
 def fit_like(best: Fit, problem: Problem, rival: Candidate) -> Fit:
     """A rival under the best fit's noise and with its parameters, so that their chi-squares can be compared."""
     fit = rough_fit(problem, rival)
-    more = [index for index in best.free if index < problem.timing.reference.size and index not in fit.free]
-    return fit.refit(noise=best.noise, free=[*fit.free, *more]) if more or best.noise != Noise() else fit
+    size = problem.timing.reference.size
+    free = [index for index in best.free if index < size] + [index for index in fit.free if index >= size]
+    return fit if set(free) == set(fit.free) and best.noise == Noise() else fit.refit(noise=best.noise, free=free)
 
 
 def _with_noise(fit: Fit) -> Fit:

@@ -33,6 +33,10 @@ def _nothing_fits(search: Search) -> bool:
     return not search.is_coherent() or search.ledger.log_best < 0
 
 
+def _nothing_plain_fits(search: Search) -> bool:
+    return _nothing_fits(search) and not search.is_plain()
+
+
 # Cheapest first, after the rough model as stated. Breaks near the ends are weighed last, in vouching.py.
 KINDS = (
     Kind("other errors of the orbit", rough_model.propose_other_orbit_errors, _nothing_fits),
@@ -42,7 +46,7 @@ KINDS = (
     Kind("missing JUMPs", steps.propose, steps.may_explain_residuals),
     Kind("bad observations", bad_points.propose, bad_points.may_explain_residuals),
     Kind("half turns", half_turns.propose, half_turns.may_explain_residuals),
-    Kind("a far-off par", wide_prior.propose, _nothing_fits),
+    Kind("a far-off par", wide_prior.propose, _nothing_plain_fits),
     Kind("glitches", glitch_search.propose, glitch_search.may_have_broken),
     Kind("a late glitch", glitch_signs.propose_before_late_misses, glitch_signs.may_explain_late_misses),
     Kind("small glitches", glitch_signs.propose_small, glitch_signs.may_hide_a_small_one, even_if_clear=True),

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
 from math import exp, log
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -230,7 +231,7 @@ class Ledger:
     @property
     def best(self) -> Entry:
         """The likeliest single entry."""
-        return max(self.weighings, key=lambda weighing: weighing.log_best).leader
+        return max(self.weighings, key=attrgetter("log_best")).leader
 
     def standing(self, most: int = 1) -> Standing:
         """The `most` likeliest solutions."""

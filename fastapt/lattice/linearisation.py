@@ -52,6 +52,7 @@ class Linearisation:
     curvature: Floats | None = None  # second-order error as Gaussian columns, until it is taken at a solution
     changes: Changes = NO_CHANGES
     origin: object = field(default_factory=object)  # shared by those that differ only in where they were taken
+    _proposed: tuple[Floats, Flags, Floats] | None = None  # one count is proposed under many hypotheses in a row
 
     @property
     def prior(self) -> Prior:
@@ -111,8 +112,10 @@ class Linearisation:
 
     def point_counts(self, counts: Floats, kept: Flags) -> Floats:
         """The points' counts that come nearest to the given counts of the TOAs."""
-        totals = np.bincount(self.clusters.label, kept * (counts - self.fold))
-        return np.rint(totals / np.maximum(np.bincount(self.clusters.label, kept), 1))
+        if self._proposed is None or self._proposed[0] is not counts or self._proposed[1] is not kept:
+            totals = np.bincount(self.clusters.label, kept * (counts - self.fold))
+            self._proposed = counts, kept, np.rint(totals / np.maximum(np.bincount(self.clusters.label, kept), 1))
+        return self._proposed[2]
 
     def model(self, u: Floats) -> Floats:
         return model_at(self.problem.timing.reference, self.prior.centre, self.prior.basis, u)

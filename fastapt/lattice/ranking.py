@@ -38,6 +38,8 @@ def rank_counts(
     try:
         rough_model.propose(search)
         search.opened_clear = search.is_clear()
+        if thorough and not search.opened_clear and search.is_plain():
+            search.raise_the_bar()
         for kind in KINDS if thorough else ():
             if (kind.even_if_clear or not search.opened_clear) and kind.is_called_for(search):
                 current().detail = kind.name
@@ -96,4 +98,5 @@ def _solution(search: Search, rivals: int, first: Candidate | None, timed_out: b
         log_incoherent=standing.log_incoherent,
         possible_glitch=possible or possible_glitch(problem, vouched.doubts, leader, top.kept),
         only_aliases=only_aliases,
+        is_plain=search.is_plain(),
     )

@@ -30,6 +30,8 @@ _IRRELEVANT = 22.0  # behind the best count: not worth listing
 _BELOW_INCOHERENT = 9.0  # likewise, behind incoherence
 _WORTH_REFINING = 14.0  # behind the best count, or incoherence
 _CLEAR_OF_INCOHERENT = log(1e3)  # beyond that
+_PLAIN = log(1e4)
+_BELOW_RIVALS, _BELOW_BEST = 8.0, 16.0
 _CLEAR_OF_RIVALS = 17.0
 
 _MOST_LEADING = 6  # linearisations
@@ -194,6 +196,20 @@ class Search:
     def is_coherent(self) -> bool:
         """Whether some count already fits far too well for chance."""
         return bool(self.ledger.log_best - self.ledger.log_incoherent > LOG_CONVINCING + _CLEAR_OF_INCOHERENT)
+
+    def is_plain(self) -> bool:
+        """Whether a count fits with nothing wrong, and too well for chance, so that no rare mishap need be sought."""
+        best = self.ledger.best
+        is_stated = best.hypothesis.noise is AS_STATED and not (
+            best.hypothesis.faults or best.weighing.linearisation.changes.members
+        )
+        beats_chance = best.log_evidence - self.ledger.log_incoherent > _PLAIN and best.log_evidence > 0
+        return is_stated and beats_chance and bool(best.weighing.kept.all()) and best.explains(1.0)
+
+    def raise_the_bar(self) -> None:
+        """Seek no more counts that are far behind both the leader and its rivals."""
+        behind_rivals = self.ledger.standing().log_rivals - _BELOW_RIVALS
+        self.log_bar = max(self.log_bar, min(behind_rivals, self.ledger.log_best - _BELOW_BEST))
 
     def is_clean(self) -> bool:
         """Whether a coherent count leaves no residual for anything more to explain."""

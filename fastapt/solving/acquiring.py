@@ -122,7 +122,7 @@ def with_orbit_search(
     if from_periods and (from_periods.status != UNSOLVED or current().ran_out):
         return from_periods
     isolated = isolated or by_lattice(problem, options)
-    if isolated.is_settled or not may_start(_ORBIT):
+    if isolated.is_settled or (isolated.solution.is_plain and not table) or not may_start(_ORBIT):
         unused = OrbitSearch("periods", table.days, [], table=table) if table else None
         return from_periods if from_periods and isolated.status != SOLVED else replace(isolated, orbit=unused)
     found = replace(connect_without_periods(problem, isolated.solution, options), table=table)

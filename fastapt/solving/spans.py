@@ -33,7 +33,9 @@ class _Finder:
         if stop - start < _FEWEST_OBSERVATIONS or not may_start("looking for spans that connect"):
             return None
         chosen = (self.problem.observation >= start) & (self.problem.observation < stop)
-        connection = self.connect(self.problem.subset(chosen), replace(self.options, broken_ends=broken_ends))
+        keep_all = self.options.keep_all and not any(broken_ends)  # a span must be free to stop short of a break
+        options = replace(self.options, broken_ends=broken_ends, keep_all=keep_all)
+        connection = self.connect(self.problem.subset(chosen), options)
         return Span(chosen, connection) if connection.status == SOLVED else None
 
     def seeds(self, start: int, stop: int) -> list[tuple[int, int]]:

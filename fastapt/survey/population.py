@@ -51,7 +51,7 @@ COLUMNS = (
     "observations", "span_days", "mean_gap_days", "status", "log10_odds", "count_right", "toas_kept", "hypotheses",
     "search_seconds", "total_seconds",
 )  # fmt: skip
-_CHUNK = {False: 50, True: 5}  # pulsars a task, by whether they are slow to solve
+_CHUNK = {False: 100, True: 5}  # pulsars a task, by whether they are slow to solve
 _CHUNK_TIMEOUT = 7200.0
 
 

@@ -78,7 +78,8 @@ def test_a_pars_wrong_orbit_is_set_aside(tmp_path):
     files = write_pulsar(tmp_path, binary="ell1", **BINARY)
     orbit = ["BINARY ELL1", "PB 3.3 1 1e-6", "A1 2.0 1 1e-4", "TASC 56000.1 1 1e-5"]
     par = edited(files.par, tmp_path / "wrong.par", lambda lines: without("BINARY")(lines) + orbit)
-    assert "set aside" in solved(files, par, periods=[tmp_path / "psr.per"]).warnings[0]
+    result = solved(files, par, periods=[tmp_path / "psr.per"], fit=["F2", "PB"])
+    assert "set aside" in result.warnings[0] and "F2" in result.parameters
 
 
 def test_incoherent_toas_get_no_orbit_and_the_range_is_stated(tmp_path):

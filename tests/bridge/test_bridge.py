@@ -11,11 +11,13 @@ from io import StringIO
 import numpy as np
 import pytest
 from astropy.utils import data
+from pint.models import get_model
 from pint.toa import get_TOAs
 
 import fastapt
+from fastapt.bridge.building import build_model
 from fastapt.bridge.data_files import find_ephemeris
-from fastapt.bridge.session import Environment
+from fastapt.bridge.session import Environment, quiet
 from fastapt.bridge.toas import load_toas
 from fastapt.cli import main
 from fastapt.reading import Source, tim_text
@@ -132,3 +134,16 @@ def test_fetch_data_fills_the_cache_that_solve_reads(tmp_path, capsys):
     assert float(barycentred("t 1400 56000.5 1 pks").table["tdbld"][0] - before) * 86400e6 == pytest.approx(
         3, abs=0.002
     )
+
+
+def test_models_from_the_kept_builder_are_pints_own_and_share_nothing():
+    plain = "PSR a\nRAJ 1:00:00\nDECJ 2:00:00\nF0 3\nPEPOCH 56000\nDM 4\nUNITS TDB\n"
+    more = "F1 -1e-15\nF2 1e-25\nJUMP -a b 0.1\nJUMP -a c 0.2\nEFAC -a b 2\nBINARY BT\nPB 1\nA1 1\nT0 56000\n"
+    texts = [plain + more, plain, plain.replace("F0 3", "F0 5") + "JUMP -x y 1\n", plain + more]
+    with quiet():
+        models = [build_model(text) for text in texts[:2]]
+        with pytest.raises(Exception, match="both"):
+            build_model(plain + "JUMP -lost a 1\nBINARY BT\nPB 1\nFB0 1\nA1 1\nT0 56000\n")
+        models += [build_model(text) for text in texts[2:]]
+        for model, text in zip(models, texts, strict=True):
+            assert model.as_parfile(include_info=False) == get_model(StringIO(text)).as_parfile(include_info=False)

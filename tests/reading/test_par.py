@@ -151,7 +151,7 @@ def test_tempos_numbered_jump_belongs_to_the_tims_block():
 
 def test_gaps_are_filled_from_the_other_file():
     found = pair(BASE.replace("PEPOCH 56000\n", ""), observations(range(5)) + "obs 1400 56020.5 0 gbt")
-    assert (found.par.value("PEPOCH"), found.toas[-1].error, len(found.repairs)) == (56003, 10, 2)
+    assert (found.par.value("PEPOCH"), found.toas[-1].error, len(found.repairs)) == (56010, 10, 2)
     with pytest.raises(InputError, match="only 2 usable"):
         pair(BASE, observations(range(2)))
     with pytest.raises(InputError, match="no position"):

@@ -1,5 +1,7 @@
 """Tim files as people have them."""
 
+import tracemalloc
+
 import pytest
 
 from fastapt import InputError
@@ -145,3 +147,14 @@ def test_limits(tmp_path, monkeypatch):
         "binary": "not a text",
     }
     assert all(cause in refusal(f"{name}.tim") for name, cause in causes.items())
+
+
+@pytest.mark.parametrize("line", [b"\n", b"\r", b"\r\n", b"C\n"])
+def test_a_huge_file_of_nothing_is_refused_without_being_held(tmp_path, line):
+    (path := tmp_path / "huge.tim").write_bytes(b"FORMAT 1\n" + line * 10_000_000)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="limit of 2,000,000 lines"):
+        read_tim(Source(str(path)))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6

@@ -1,6 +1,7 @@
 """The HTML page."""
 
 import re
+from urllib.parse import unquote
 
 from fastapt.cli import main
 from fastapt.report.wording import odds_text, value_and_error
@@ -33,6 +34,17 @@ def test_a_batchs_page_puts_trouble_first(stored):
     (stored / "damaged").mkdir()
     (stored / "damaged" / "result.json").write_text("{")
     assert re.findall(r'<td class="(\w+)"', page_of(stored)) == ["error", "ambiguous", "solved", "solved", "solved"]
+
+
+def test_a_batchs_page_links_to_each_pulsars_and_sketches_its_residuals(stored, tmp_path):
+    (stored / "solved").rename(stored / 'J1 #?%"<')
+    before = set(stored.rglob("*"))
+    assert main(["report", str(stored), "-o", str(tmp_path / "site" / "all.html")]) == 0
+    assert set(stored.rglob("*")) == before
+    for page, home in ((page_of(stored), stored), ((tmp_path / "site" / "all.html").read_text(), tmp_path / "site")):
+        links = re.findall(r'href="([^"#?]*)"', page)
+        assert len(links) == page.count('<svg class="sketch"') == 4 and re.search(r'class="out" d="M\d', page)
+        assert all("<h2>Residuals</h2>" in (home / unquote(link)).read_text() for link in links)
 
 
 def test_a_newer_format_is_refused(stored, capsys):

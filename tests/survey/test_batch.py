@@ -99,6 +99,28 @@ def test_only_changed_input_or_options_are_redone(survey, tmp_path):
     assert (redone(), redone(odds=500)) == (["1", "3"], ["1", "2", "3"])
 
 
+def test_a_batch_resumes_under_any_spelling_and_after_a_move_and_names_lone_pars(survey, tmp_path, monkeypatch, capsys):
+    (folder := tmp_path / "old" / "in").mkdir(parents=True)
+    (tmp_path / "old" / "clocks").mkdir()
+    for name in ("fake_1.par", "fake_2.par", "fake_2.tim", "fake_3.par"):
+        shutil.copy(survey / name, folder)
+    shutil.copy(survey / "fake_1.tim", folder / "toas")
+    (folder / "fake_1.tim").write_text("INCLUDE toas\n")
+
+    def run(home, prefix):
+        monkeypatch.chdir(home)
+        fastapt.batch(f"{prefix}in", f"{prefix}out", jobs=1, plots=False, clock_dir=f"{prefix}clocks")
+        return stamps(home / f"{prefix}out")
+
+    first = run(tmp_path / "old", "")
+    assert "fake_3.par has no fake_3.tim" in capsys.readouterr().err and len(first) == 2
+    assert run(folder, "../") == first
+    shutil.copytree(tmp_path / "old", tmp_path / "new")
+    assert run(tmp_path, "new/") == first
+    edited(folder / "toas", tmp_path / "new" / "in" / "toas", lambda lines: lines[:-1])
+    assert [name for name, _ in run(tmp_path, "new/").items() - first.items()] == ["fake_1"]
+
+
 def test_a_manifest_with_a_bad_pulsar_and_hostile_names(survey, tmp_path, capsys):
     names = ["<b>=1+1/../x", "=cmd()", "../../up", "broken"]
     par = edited(survey / "fake_1.par", tmp_path / "x.par", lambda lines: [f"PSR {names[0]}", *lines[1:]])
@@ -231,3 +253,25 @@ def test_a_population_by_the_papers_method_and_an_incoherent_one(tmp_path):
     )
     null = fastapt.population(20, tmp_path, incoherent=True, check=1, jobs=1)
     assert (null["count_right"], null["outcomes"]["wrongly solved"], null["checks"][0]["agrees"]) == (0, 0, True)
+
+
+def test_a_killed_population_resumes_unless_the_settings_differ(tmp_path):
+    out, growing = tmp_path / "a", tmp_path / "a" / "population.unfinished.csv"
+    words = "population", "--count", 1500, "--check", 1, "-j", 1, "--no-plots", "-o", out
+    process = subprocess.Popen(program(*words), stderr=subprocess.PIPE)
+    wait_until(lambda: growing.exists() and growing.read_text().count("\n") > 200)
+    process.kill()
+    assert b"\r" not in process.communicate()[1]
+    done = growing.read_text().count("\n") - 1
+    with growing.open("a") as file:
+        file.write(f"{done},7.3,-1e")  # as if it died in the middle of a row
+    shutil.copytree(out, tmp_path / "b")
+    shutil.copytree(out, tmp_path / "c")
+    resumed = fastapt.population(done + 50, out, check=1, jobs=1, plots=False)
+    afresh = fastapt.population(done + 50, tmp_path / "d", check=1, jobs=1, plots=False)
+    assert (resumed["resumed"], afresh["resumed"]) == (done, 0)
+    assert population_rows(out) == population_rows(tmp_path / "d")
+    assert all(resumed[key] == afresh[key] for key in ("outcomes", "calibration", "checks"))
+    assert {path.name for path in out.iterdir()} == {"population.csv", "population.json"}
+    assert fastapt.population(20, tmp_path / "b", check=0, jobs=1, plots=False, seed=1)["resumed"] == 0
+    assert fastapt.population(20, tmp_path / "c", check=0, jobs=1, plots=False)["count"] == 20

@@ -41,7 +41,7 @@ def test_every_pulsar_is_carried_on_and_glitches_come_first(programme):
     assert {row["status"] for row in rows} == {"solved"} and int(rows[0]["held_back_toas"]) > 0
     assert record_in(programme / "out" / "b-idle")["update"]["new_toas"] == 0
     assert main(["report", str(programme / "out")]) == 0
-    assert re.findall(r"<tr><td>([\w-]+)", (programme / "out" / "report.html").read_text())[:2] == [
+    assert re.findall(r"<tr><td><a [^>]*>([\w-]+)", (programme / "out" / "report.html").read_text())[:2] == [
         "e-late",
         "d-glitch",
     ]

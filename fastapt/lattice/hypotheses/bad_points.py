@@ -59,7 +59,7 @@ def bad_points_of(hypothesis: Hypothesis) -> Flags:
 
 def with_bad_points(hypothesis: Hypothesis, bad: Flags) -> Hypothesis:
     """The hypothesis with these points bad, in place of any others."""
-    toas = tuple(np.flatnonzero(bad[hypothesis.linearisation.clusters.label]).tolist())
+    toas = tuple(bad[hypothesis.linearisation.clusters.label].nonzero()[0].tolist())
     return hypothesis.with_fault(BadPoints, BadPoints(toas) if toas else None)
 
 
@@ -154,7 +154,8 @@ def propose_each_in_turn(search: Search) -> None:
     doubted = np.unique(observation[sought])
     if doubted.size > _MOST_ONE_BY_ONE:
         doubted = np.unique(observation[sought[np.argsort(-linearisation.points.rank[sought])[:8]]])
+    claim = leader.claim
     for members in (sought[observation[sought] == each] for each in doubted):
         changed = bad.copy()
         changed[members] = not bad[members].all()
-        search.weigh(with_bad_points(leader.hypothesis, changed), leader.claim)
+        search.weigh(with_bad_points(leader.hypothesis, changed), claim)

@@ -67,7 +67,7 @@ def _is_settled(search: Search) -> bool:
 
 
 def may_have_broken(search: Search) -> bool:
-    return search.problem.observation[-1] >= 5 and not _is_settled(search)
+    return search.problem.observation[-1] >= 5 and not _is_settled(search) and not search.is_plain()
 
 
 def propose(search: Search) -> None:

@@ -60,7 +60,7 @@ def _patterns(search: Search, hypothesis: Hypothesis) -> list[tuple[HalfTurns, C
 
 def may_explain_residuals(search: Search) -> bool:
     unexplained = not search.is_coherent() or bool(search.ledger.best.hypothesis.faults)
-    return unexplained and not search.options.keep_all and not search.problem.known.all()
+    return unexplained and not search.is_plain() and not search.options.keep_all and not search.problem.known.all()
 
 
 def propose(search: Search) -> None:

@@ -10,6 +10,7 @@ from . import jitter, red_noise, scaled_errors
 from .red_noise import RedNoise
 
 _WORTH_TUNING = 12.0  # of log evidence behind the best, or behind incoherence, and a fifth more for each point
+_BLIND = 0.0  # of log evidence that a true count would typically gain
 _MOST_STEPS = 12
 
 
@@ -34,9 +35,10 @@ def with_tuned_noise(search: Search, entry: Entry, keep_count: bool = False) -> 
         before, noise = entry, entry.hypothesis.noise
         behind = max(ledger.log_best, ledger.log_incoherent + 5) - entry.log_evidence
         hopeful = behind < _WORTH_TUNING + entry.weighing.dof / 5
+        claim = before.claim
         for other in noise.neighbours() if isinstance(noise, RedNoise) and hopeful else ():
-            weighing = search.weigh(before.hypothesis.with_noise(other), before.claim)
-            tried = (_entry_for(weighing, before.claim) or entry) if keep_count else weighing.leader
+            weighing = search.weigh(before.hypothesis.with_noise(other), claim)
+            tried = (_entry_for(weighing, claim) or entry) if keep_count else weighing.leader
             entry = max(entry, tried, key=lambda each: each.log_evidence)
             if entry.log_evidence > before.log_evidence + 3:
                 break
@@ -47,9 +49,13 @@ def with_tuned_noise(search: Search, entry: Entry, keep_count: bool = False) -> 
 
 def with_each_noise(search: Search, hypothesis: Hypothesis, proposal: Claim | None = None) -> Entry:
     """Returns the likeliest count under any of them."""
-    entries = []
+    entries, hopeless = [], set[type]()
     for noise in dict.fromkeys([*noise_models(hypothesis.linearisation), hypothesis.noise]):
+        if type(noise) in hopeless and noise != hypothesis.noise:
+            continue
         entries.append(search.weigh(hypothesis.with_noise(noise), proposal).leader)
+        if entries[-1].weighing.log_expected < _BLIND and entries[-1].weighing.log_total < search.log_bar:
+            hopeless.add(type(noise))  # more of this noise is as good as incoherence, whose weight covers it
         if entries[-1].log_evidence >= search.ledger.log_best:
             proposal = entries[-1].claim
     entries.sort(key=lambda entry: -entry.log_evidence)

@@ -1,0 +1,62 @@
+"""Hundreds of observations or more, and a transit telescope's cadence."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastapt
+from fastapt import Options
+from fastapt.core.constants import DAY, SIDEREAL_DAY
+from fastapt.lattice import rank_counts
+from fastapt.simulation.memory import problem_of
+from fastapt.solving.searching import connect
+from fastapt_kernels.timing import layout as at
+
+from ..pulsars import counts_are_right, late, pulsar, red_noise, write_pulsar
+
+
+def transits(count):
+    return 56000 + np.arange(count) * SIDEREAL_DAY / DAY
+
+
+@pytest.mark.parametrize(
+    ("count", "recipe"),
+    [(60, {}), (1000, {}), (1500, {"f1_value": -8e-12}), (700, {"f0_value": 60.0, "f1_value": -1e-15})],
+)
+def test_transits_leave_only_the_alias_in_doubt_and_the_nearest_comes_first(track, count, recipe):
+    problem, truth = problem_of(pulsar(1, transits(count), **recipe), track)
+    solution = rank_counts(problem, Options().search)
+    leader = solution.candidates[0]
+    assert solution.only_aliases and -3.5 < solution.log10_odds < 0
+    assert abs(leader.model[at.F0] * SIDEREAL_DAY) < 0.6
+    assert np.unique(np.diff(leader.counts - truth)).size == 1
+
+
+def test_eight_years_of_transits_are_never_solved_and_no_spans_are_sought(tmp_path):
+    files = write_pulsar(tmp_path, times=transits(3000))
+    result = fastapt.solve(files.par, files.tim)
+    assert result.status == "ambiguous" and "whole turns a sidereal day" in result.summary().splitlines()[1]
+    assert (result.record["spans"], result.record["orbit_search"]) == ([], None)
+    assert result.record["search"]["hypotheses"] < 20
+
+
+def test_a_few_observations_at_other_hour_angles_choose_the_alias(track):
+    times = np.sort([*transits(400), 56100.2, 56210.31, 56333.13])
+    problem, truth = problem_of(pulsar(2, times), track)
+    connection = connect(problem, Options())
+    assert connection.status == "solved" and counts_are_right(connection, truth)
+
+
+@pytest.mark.parametrize("incoherent", [False, True])
+def test_many_observations_in_two_bands_need_no_column_each(track, incoherent):
+    days = 56000 + 2.0 * np.arange(260) + np.random.default_rng(0).uniform(-0.3, 0.3, 260)
+    drawn = pulsar(times=(days[:, None] + [0, 0.005]).ravel(), incoherent=incoherent)
+    drawn = replace(late(drawn, red_noise(drawn.mjds, 0.05)), frequencies=np.tile([400.0, 1400.0], 260))
+    problem, truth = problem_of(drawn, track)
+    if incoherent:
+        assert rank_counts(problem, Options().search, thorough=False).incoherent > 0.5
+    else:
+        connection = connect(problem, Options())
+        assert connection.status == "solved"
+        assert np.ptp((connection.fit.counts - truth).reshape(-1, 2), axis=0).tolist() == [0, 0]
