@@ -13,7 +13,8 @@ from ..core.blocks import find_blocks
 from ..core.constants import DAY
 from ..core.orbits import RoughOrbit
 from ..core.problem import Problem
-from .orbit_search import SHORTEST_DAYS, peaks_of
+from ..core.watch import is_late
+from .orbit_search import SHORTEST_DAYS, peaks_of, pieces
 from .velocities import Periods
 
 FEWEST_PERIODS = 7
@@ -65,6 +66,8 @@ def frequency_shifts(problem: Problem) -> Shifts | None:
     dispersion = np.rint(problem.timing.table[at.DISPERSION] * problem.spin).astype(np.int64)
     kinds, rows = find_blocks(problem).kind * (dispersion.max() + 1) + dispersion, []
     for members in np.split(np.arange(all_times.size), np.flatnonzero(np.diff(problem.observation)) + 1):
+        if is_late():
+            return None
         group, weights = np.unique(kinds[members], return_inverse=True)[1], problem.errors[members] ** -2.0
         times = (
             all_times[members] - (np.bincount(group, weights * all_times[members]) / np.bincount(group, weights))[group]
@@ -104,7 +107,10 @@ def unwrappings(shifts: Shifts) -> list[Floats]:
     angles = 2 * np.pi * amplitudes * np.cos(2 * np.pi * (steps + starts))
     table, step = np.stack((np.cos(angles), np.sin(angles)), axis=1).astype(np.float32), 0.03 / np.ptp(days)
     count = min(int(1 / (SHORTEST_DAYS * step)), _MOST_WRAPPED_FREQUENCIES)
-    scores, best = scan_wrapped(days, shifts.values / shifts.aliases, table, step, step, count)
+    scores, best, wraps = np.full(count, -np.inf), np.zeros(count, np.int64), shifts.values / shifts.aliases
+    for piece in pieces(0, count, days.size * amplitudes.size):
+        lowest, length = (piece.start + 1) * step, piece.stop - piece.start
+        scores[piece], best[piece] = scan_wrapped(days, wraps, table, lowest, step, length)
     found = []
     for peak in peaks_of(scores, _UNWRAPPINGS):
         curve = alias * amplitudes[best[peak]] * np.cos(2 * np.pi * ((peak + 1) * step * days + starts[best[peak]]))

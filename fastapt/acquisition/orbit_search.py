@@ -1,5 +1,6 @@
 """The orbits that fit measured spin periods, found with no starting guess, and the probability of each."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from math import atan2, exp, hypot, log, pi, sqrt
@@ -13,7 +14,7 @@ from fastapt_kernels.periodogram.orbit_scan import scan_circles, scan_shapes
 
 from ..core.constants import DAY, RECYCLED_SPIN
 from ..core.orbits import ECCENTRICITIES, RoughOrbit, log_prior_density, triangular_root, true_anomalies
-from ..core.watch import is_late
+from ..core.watch import current, is_late
 from .velocities import Periods
 
 SHORTEST_DAYS = 1 / 24
@@ -21,6 +22,7 @@ _SPANS = 5.0  # the longest orbit that is sought
 _STEP = 0.06  # orbits across the span, from one frequency to the next
 _MOST_FREQUENCIES = 4_000_000  # beyond which the shortest orbits are given up
 _SHAPES = {0.2: 6, 0.35: 10, 0.5: 16, 0.65: 22, 0.78: 30, 0.88: 44}  # eccentricities, and the mean anomalies of each
+_PIECE_WORK, _LEAST_PIECE = 10**8, 256
 _PHASE_STEPS = 256
 _FIRST_PEAKS, _MOST_PEAKS = 8, 150  # that are fitted, of each scan
 _RIVAL_SCORE = 12.0  # behind the peak of a decisive orbit, within which others are fitted too
@@ -101,6 +103,15 @@ def peaks_of(scores: Floats, most: int) -> Integers:
     return places[np.argsort(-scores[places])[:most]]
 
 
+def pieces(start: int, stop: int, cost: int) -> Iterator[slice]:
+    """Frequencies for a tenth of a second's scanning at a time, until time is up. `cost` is the work for one."""
+    size = _LEAST_PIECE * max(_PIECE_WORK // (cost * _LEAST_PIECE), 1)
+    for first in range(start, stop, size):
+        if first > start and is_late():
+            return
+        yield slice(first, min(first + size, stop))
+
+
 def _priors(periods: Periods, eccentricities: list[float]) -> Priors:
     spin_downs, rungs, weights = _SPIN_DOWNS[1 / periods.period > RECYCLED_SPIN], [], []
     for eccentricity in eccentricities:
@@ -173,6 +184,8 @@ class _Fitter:
     def follow_up(self, scores: Floats, starts: Floats) -> None:
         """Fit the highest peaks. `starts` has a row of frequency, eccentricity and mean anomaly for each score."""
         for rank, peak in enumerate(peaks := peaks_of(scores, _MOST_PEAKS).tolist()):
+            if rank and is_late():
+                return
             if rank >= _FIRST_PEAKS and scores[peak] < scores[peaks[0]] - _RIVAL_SCORE and self.is_decisive():
                 return
             self.fit(*starts[:, peak].tolist())
@@ -183,23 +196,25 @@ def find_orbits(periods: Periods) -> Orbits:
     fitter, span = _Fitter(periods), max(periods.span, 0.01)
     first, step = 1 / (_SPANS * span), _STEP / span
     count = max(min(int((1 / SHORTEST_DAYS - first) / step), _MOST_FREQUENCIES), 1)
-    frequencies, timed_out = first + step * np.arange(count), False
-    fitter.follow_up(
-        scan_circles(fitter.scanned, first, step, count), np.array([frequencies, np.zeros(count), np.zeros(count)])
-    )
+    frequencies, round_scores = first + step * np.arange(count), np.full(count, -np.inf)
+    for piece in pieces(0, count, periods.mjds.size):
+        round_scores[piece] = scan_circles(fitter.scanned, frequencies[piece.start], step, piece.stop - piece.start)
+    fitter.follow_up(round_scores, np.array([frequencies, np.zeros(count), np.zeros(count)]))
     (table, eccentricities, anomalies), scores, shapes = (
         shape_table(),
         np.full(count, -np.inf),
         np.zeros(count, np.int64),
     )
     varies, start = fitter.constant.efac > 1.6, 0
-    while start < count and varies and not fitter.is_decisive() and not (timed_out := is_late()):
+    while start < count and varies and not fitter.is_decisive() and not is_late():
         part = slice(start, min(max(2 * start, 4000), count))
-        scores[part], shapes[part] = scan_shapes(fitter.scanned, table, frequencies[start], step, part.stop - start)
-        for peak in start + peaks_of(scores[part], _FIRST_PEAKS):
+        for piece in pieces(start, part.stop, periods.mjds.size * eccentricities.size):
+            lowest, length = frequencies[piece.start], piece.stop - piece.start
+            scores[piece], shapes[piece] = scan_shapes(fitter.scanned, table, lowest, step, length)
+        for peak in start + peaks_of(scores[part], 1 if is_late() else _FIRST_PEAKS):
             fitter.fit(frequencies[peak], eccentricities[shapes[peak]], anomalies[shapes[peak]])
         start = part.stop
     if start:
         fitter.follow_up(scores, np.array([frequencies, eccentricities[shapes], anomalies[shapes]]))
     fits = sorted((fit for _, fit in fitter.fits), key=lambda fit: -fit.log_evidence)
-    return Orbits(periods, fits, fitter.constant, (1 / frequencies[-1], 1 / first), timed_out)
+    return Orbits(periods, fits, fitter.constant, (1 / frequencies[-1], 1 / first), current().ran_out)

@@ -11,6 +11,7 @@ from fastapt_kernels.periodogram.bursts import fit_bursts, scan_bursts
 
 from ..core.constants import DAY
 from ..core.grouping import group_observations
+from ..core.watch import is_late
 from ..lattice.ledger import log_sum
 from .orbit_search import peaks_of
 
@@ -114,8 +115,9 @@ def find_spins(seconds: Floats, errors: Floats, periods: tuple[float, float], is
         low, high = 1 / min(longest, periods[1]), 1 / max(shortest, periods[0])
         if low < high:
             groups.append((low, each := _Groups(seconds, errors, days, high)))
-            found += [each.fit(frequency, spins) for frequency in each.scan(low, high).tolist()]
-    for best in sorted(found, key=lambda peak: -peak.log_evidence)[:1]:
+            for frequency in () if found and is_late() else each.scan(low, high).tolist():
+                found += [] if found and is_late() else [each.fit(frequency, spins)]
+    for best in sorted(found, key=lambda peak: -peak.log_evidence)[: not is_late()]:
         for frequency in (best.frequency / np.arange(2, _SUBHARMONICS + 1)).tolist():
             found += [each.fit(frequency, spins) for low, each in groups if frequency >= low][:1]
     kept = np.empty((0, 2))

@@ -103,7 +103,7 @@ def result_page(record: Record, png: bytes | None) -> str:
         body += section(title, _parameters(record))
     if derived := record.get("derived"):
         body += section("Derived", table(("Figure", "Value"), list(derived_cells(derived).items())))
-    plot = image(png, _PLOT) if png else f"<figure>{residual_sketch(record)}</figure>"
+    plot = image(png, _PLOT) if png else residual_sketch(record, captioned=True)
     body += section("Residuals", f"<p>{text(fit_text(record))}.</p>{plot}")
     body += section(
         "Rivals", _rivals(record), "No other count of turns comes near." if status == SOLVED else "None listed."

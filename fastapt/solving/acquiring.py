@@ -71,7 +71,7 @@ def _without_the_pars_orbit(prepared: Prepared, failed: Connection, options: Opt
     periods = periods_of(pair.periods) if pair.periods else None
     afresh = with_orbit_search(bare.problem, options.search, periods)
     if afresh.status == UNSOLVED or afresh.solution.log10_odds < max(failed.solution.log10_odds, 0.0):
-        note = "The par's orbit does not connect the TOAs, and a fresh search found none that does."
+        note = "A fresh search found no orbit that connects the TOAs better than the par's."
         return prepared, replace(failed, warnings=[*failed.warnings, note])
     note = "The par's orbit does not connect the TOAs. It was set aside, and this comes from a fresh search."
     return _as_found(bare, replace(afresh, warnings=[note, *afresh.warnings]), options)

@@ -43,7 +43,7 @@ def test_a_batchs_page_links_to_each_pulsars_and_sketches_its_residuals(stored, 
     assert set(stored.rglob("*")) == before
     for page, home in ((page_of(stored), stored), ((tmp_path / "site" / "all.html").read_text(), tmp_path / "site")):
         links = re.findall(r'href="([^"#?]*)"', page)
-        assert len(links) == page.count('<svg class="sketch"') == 4 and re.search(r'class="out" d="M\d', page)
+        assert len(links) == page.count('<svg class="sketch') == 4 and re.search(r'class="out" d="M\d', page)
         assert all("<h2>Residuals</h2>" in (home / unquote(link)).read_text() for link in links)
 
 
