@@ -9,8 +9,12 @@ import fastapt
 from fastapt import Options
 from fastapt.core.constants import DAY, SIDEREAL_DAY
 from fastapt.lattice import rank_counts
+from fastapt.lattice.hypotheses import rough_model
+from fastapt.lattice.hypothesis import AS_STATED, Hypothesis
+from fastapt.lattice.search import Search
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.searching import connect
+from fastapt_kernels.integer.best_counts import best_counts
 from fastapt_kernels.timing import layout as at
 
 from ..pulsars import counts_are_right, late, pulsar, red_noise, write_pulsar
@@ -39,6 +43,23 @@ def test_eight_years_of_transits_are_never_solved_and_no_spans_are_sought(tmp_pa
     assert result.status == "ambiguous" and "whole turns a sidereal day" in result.summary().splitlines()[1]
     assert (result.record["spans"], result.record["orbit_search"]) == ([], None)
     assert result.record["search"]["hypotheses"] < 20
+
+
+@pytest.mark.parametrize("count", [80, 400])
+def test_a_count_that_was_only_proposed_gets_its_rivals(track, count):
+    problem, truth = problem_of(pulsar(1, transits(count), f1_value=-2e-11), track)
+    search = Search(problem, Options().search)
+    rough_model.propose(search)
+    linearisation = search.linearisations[0]
+    form, ladder = Hypothesis(linearisation, AS_STATED).form(), linearisation.prior.ladder
+    # Searched under a prior that allows no spin-down, and weighed under the usual ones.
+    blind = ladder._replace(chain=ladder.chain[2:3].copy(), chain_log_weights=np.zeros(1))
+    proposal = linearisation.point_counts(truth, linearisation.kept)[None]
+    blind.chain[0, -1] = 1e-20
+    given = form.points, form.offsets, form.variances, form.columns, form.state, blind
+    found, proposed = (best_counts(*given, each, -np.inf, 48, 24)[1] for each in (proposal[:0], proposal))
+    assert found.max() < proposed.max() - 50
+    assert np.count_nonzero(proposed > proposed.max() - 3) > 5
 
 
 def test_a_few_observations_at_other_hour_angles_choose_the_alias(track):

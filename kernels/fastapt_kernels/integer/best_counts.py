@@ -29,4 +29,14 @@ def best_counts(
     """
     is_dense = noise.size > MANY_POINTS and np.count_nonzero(state != LEFT_OUT) - len(offsets) > MANY_POINTS
     search = dense_counts if is_dense else sparse_counts
-    return search(points, offsets, noise, shared, state, ladder, proposals, log_floor, width, keep)
+    counted, searched = search(points, offsets, noise, shared, state, ladder, proposals, log_floor, width, keep)
+    counts, log_evidence = counted[:2]
+    if searched == len(counts) or (best := log_evidence.argmax()) < searched or log_evidence[best] < log_floor:
+        return counted
+    # A search that missed the best count has missed its rivals too. They differ from it by what fits perfect data.
+    contrasts = points.contrasts.copy()
+    contrasts[:, -1] = 0.0
+    perfect = points._replace(phases=np.zeros(noise.size), contrasts=contrasts)
+    differences = search(perfect, offsets, noise, shared, state, ladder, proposals[:0], -np.inf, width, keep)[0][0]
+    proposals = np.concatenate((proposals, counts[best] + differences))
+    return search(points, offsets, noise, shared, state, ladder, proposals, log_floor, width, keep)[0]

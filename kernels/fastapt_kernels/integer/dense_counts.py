@@ -4,6 +4,7 @@ import numpy as np
 
 from ..jit import Floats, Integers
 from ..linear.least_squares import with_prior
+from ..linear.statistics import chi2_sigmas
 from .closest import closest_counts
 from .evidence import compress, over_ladder, weigh
 from .gaussian_system import Ladder, Points, System, eliminate, whiten
@@ -12,6 +13,7 @@ from .sparse_counts import RIVAL_MARGIN, Counted
 
 # Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable.
 _FEW_POOR, _AFFORDABLE = 3, 600
+_FITS = 5.0  # sigmas of excess chi-square
 _ALIASES = 3000  # that are weighed on each side
 
 
@@ -27,8 +29,8 @@ def _alias_step(found: Floats) -> Floats | None:
 
 def _along_aliases(
     system: System, contrasts: Floats, ladder: Ladder, start: Floats, step: Floats, keep: int
-) -> tuple[Floats, float]:
-    """The best of a regular cadence's aliases, and the log evidence of the rest.
+) -> tuple[Floats, float, bool]:
+    """The best of a regular cadence's aliases, the log evidence of the rest, and whether the best fits.
 
     The fit is linear in the counts, and what it leaves is quadratic, so three aliases give them all.
     """
@@ -38,7 +40,11 @@ def _along_aliases(
     chi2 = left[1] + places * (left[2] - left[0]) / 2 + places**2 * ((left[2] + left[0]) / 2 - left[1])
     log_evidence = over_ladder(np.hstack((triangle[:, :size], sides)), ladder)[0] + log_peak - 0.5 * chi2
     ranked = np.argsort(-log_evidence)
-    return start + np.outer(ranked[:keep] - _ALIASES, step), np.logaddexp.reduce(log_evidence[ranked[keep:]])
+    best, fits = (
+        start + np.outer(ranked[:keep] - _ALIASES, step),
+        chi2_sigmas(chi2[ranked[0]], float(step.size)) < _FITS,
+    )
+    return best, np.logaddexp.reduce(log_evidence[ranked[keep:]]), fits
 
 
 def dense_counts(
@@ -52,13 +58,13 @@ def dense_counts(
     log_floor: float,
     width: int,
     keep: int,
-) -> Counted:
+) -> tuple[Counted, int]:
     """So many points swamp any prior. A narrower one is searched only if the first few fit too many counts."""
     rank = outward_places(points.rank)
     system = eliminate(points, offsets, noise, shared, state, rank, proposals)
     count, tiers, places = system.noise.size, state[system.remaining], rank[system.remaining]
-    pool = [system.vectors[len(system.vectors) - len(proposals) :]]
-    triangle, _, _ = compress(system, points.contrasts, pool[0][:0])
+    pool, proposed = list[Floats](), system.vectors[len(system.vectors) - len(proposals) :]
+    triangle, _, _ = compress(system, points.contrasts, proposed[:0])
     log_narrowest, log_rest, log_expected = with_prior(triangle, ladder.scales.min(axis=0))[2], -np.inf, -np.inf
     for scales, log_weight in zip(ladder.chain, ladder.chain_log_weights.tolist(), strict=True):
         boost = max(log_narrowest - with_prior(triangle, scales)[2], 0.0)
@@ -70,10 +76,12 @@ def dense_counts(
         pool.append(found)
         is_aliased, log_expected = is_full and poor <= _FEW_POOR, max(log_expected, log_typical)
         if is_aliased and (step := _alias_step(found)) is not None:
-            found, log_beyond = _along_aliases(system, points.contrasts, ladder, found[0], step, keep)
+            found, log_beyond, fits = _along_aliases(system, points.contrasts, ladder, found[0], step, keep)
             pool.append(found)
             log_rest = np.logaddexp(log_rest, log_beyond)
-            break
+            if fits:
+                break
+            continue
         if poor > _FEW_POOR and count <= _AFFORDABLE:
             floor = log_floor - log_contrasts - boost
             found, log_best, log_typical, log_dropped, log_unlisted, exhaustive = closest_counts(
@@ -86,8 +94,10 @@ def dense_counts(
         log_rest = np.logaddexp(log_rest, log_contrasts + log_unlisted + (log_weight if is_aliased else boost))
         if not is_aliased:
             break
-    distinct = np.array(list({row.tobytes(): row for part in pool for row in part + 0.0}.values()))  # -0.0 is 0.0
+    rows = {row.tobytes(): row for part in pool for row in part + 0.0}  # which makes -0.0 into 0.0
+    searched, distinct = len(rows), np.array(list((rows | {row.tobytes(): row for row in proposed + 0.0}).values()))
     counts = np.zeros((len(distinct), noise.size))
     counts[:, system.remaining] = distinct
     log_evidence, chi2, means = weigh(system, points.contrasts, ladder, distinct)
-    return counts, log_evidence, chi2, means, float(log_rest), log_expected, count, exhaustive and not is_aliased
+    exhaustive = exhaustive and not is_aliased
+    return (counts, log_evidence, chi2, means, float(log_rest), log_expected, count, exhaustive), searched

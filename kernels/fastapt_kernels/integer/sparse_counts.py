@@ -53,16 +53,18 @@ def sparse_counts(
     log_floor: float,
     width: int,
     keep: int,
-) -> Counted:
-    """Search under the widest prior, and under narrower ones until a search is exhaustive."""
+) -> tuple[Counted, int]:
+    """Search under the widest prior, and under narrower ones until a search is exhaustive.
+
+    Also returns how many of the counts the search found. The rest were only proposed.
+    """
     system = eliminate(points, offsets, noise, shared, state, points.rank, proposals)
     count, steps = system.noise.size, ladder.chain.shape[0]
     tiers = np.empty(count, np.int64)
     for i in range(count):
         tiers[i] = state[system.remaining[i]]
     pool = np.empty((keep * steps + proposals.shape[0], count))
-    filled = _gather(pool, variable(0), system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
-    log_rest, log_expected, exhaustive = -np.inf, -np.inf, False
+    filled, log_rest, log_expected, exhaustive = variable(0), -np.inf, -np.inf, False
     triangle, _, _ = compress(system, points.contrasts, pool[:0])
     log_narrowest = with_prior(triangle, _narrowest(ladder.scales))[2]
     for step in range(steps):
@@ -81,9 +83,11 @@ def sparse_counts(
             break
         log_weight = ladder.chain_log_weights[step]
         log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
+    searched = filled
+    filled = _gather(pool, filled, system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
     log_evidence, chi2, means = weigh(system, points.contrasts, ladder, pool[:filled])
     counts = np.zeros((filled, noise.size))
     for m in range(filled):
         for i in range(count):
             counts[m, system.remaining[i]] = pool[m, i]
-    return counts, log_evidence, chi2, means, log_rest, log_expected, count, exhaustive
+    return (counts, log_evidence, chi2, means, log_rest, log_expected, count, exhaustive), searched
