@@ -15,6 +15,7 @@ class Watch:
     limit: float = inf  # seconds
     started: float = inf  # as `now` tells it
     paused: float = 0.0  # seconds that are charged to no limit
+    stopped: float = 0.0
     stage: str = "reading and barycentring"
     detail: str = ""
     cut_short: dict[str, None] = field(default_factory=dict)  # stages, in order
@@ -26,11 +27,14 @@ current = _WATCH.get
 
 
 @contextmanager
-def watching() -> Iterator[Watch]:
-    token = _WATCH.set(watch := Watch())
+def watching(earlier: Watch | None = None) -> Iterator[Watch]:
+    """A new watch, or an `earlier` one that goes on from where it stopped."""
+    token = _WATCH.set(watch := earlier or Watch())
+    watch.paused += perf_counter() - watch.stopped if earlier else 0.0
     try:
         yield watch
     finally:
+        watch.stopped = perf_counter()
         _WATCH.reset(token)
 
 

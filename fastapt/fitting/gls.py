@@ -102,9 +102,10 @@ class Fit:
     @cached_property
     def stray_sigmas(self) -> Floats:
         """How far each kept TOA is from what the others predict."""
-        variances = self.weighting.errors**2
-        leverage = self.model_variances * variances / (variances + self.weighting.ecorr**2) ** 2
-        return np.abs(self.white_residuals) * self.kept / np.sqrt(variances * np.maximum(1 - leverage, 0.05))
+        weighting, leverage = self.weighting, self.model_variances / self.weighting.errors**2
+        if weighting.epoch is not None:
+            leverage /= (1 + (weighting.ecorr / weighting.errors) ** 2) ** 2
+        return np.abs(self.white_residuals * weighting.roots) / np.sqrt(np.maximum(1 - leverage, 0.05))
 
     @property
     def rms(self) -> float:

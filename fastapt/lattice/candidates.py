@@ -101,6 +101,8 @@ def without_loose_ends(problem: Problem, best: Candidate) -> tuple[Candidate, Gl
 
 def possible_glitch(problem: Problem, doubts: list[Doubt], entry: Entry, kept: np.ndarray) -> Glitch | None:
     """Where the last observations are likelier beyond a break than bad."""
+    if kept[-1]:
+        return None
     late = {
         int(problem.observation[doubt.toas.start]): doubt.log_evidence
         for doubt in doubts

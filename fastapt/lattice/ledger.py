@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from math import exp, log
 from operator import attrgetter
@@ -140,6 +141,9 @@ class Entry(NamedTuple):
         return weighing.linearisation.curvature is None and chi2_sigmas(chi2, float(weighing.dof)) < _EXPLAINED
 
 
+_entry = partial(tuple.__new__, Entry)  # three times as quick as calling the class, and a sort makes hundreds
+
+
 class Contender(NamedTuple):
     """Entries that are one solution, the likeliest first."""
 
@@ -206,7 +210,7 @@ class _Table:
     def entries(self, places: Integers) -> list[Entry]:
         owners = self.starts.searchsorted(places, "right") - 1
         rows = (places - self.starts[owners]).tolist()
-        return [Entry(self.weighings[owner], row) for owner, row in zip(owners.tolist(), rows, strict=True)]
+        return list(map(_entry, zip(map(self.weighings.__getitem__, owners.tolist()), rows, strict=True)))
 
     def supporters(self, claim: Claim) -> Flags:
         return np.concatenate([stack.supports(claim) for stack in self.stacks])

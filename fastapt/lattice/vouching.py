@@ -31,7 +31,8 @@ class Vouched(NamedTuple):
 
 
 def _with_doubts(standing: Standing, claim: Claim, found: list[Doubt]) -> Standing:
-    against = [doubt.log_evidence for doubt in found if np.count_nonzero(claim.kept[doubt.toas])]
+    is_whole = np.count_nonzero(claim.kept) == claim.kept.size
+    against = [doubt.log_evidence for doubt in found if is_whole or claim.kept[doubt.toas].any()]
     return standing._replace(log_rivals=log_sum([standing.log_rivals, *against]))
 
 

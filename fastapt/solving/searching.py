@@ -1,5 +1,6 @@
 """A problem as it stands, searched and fitted by either method."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import log10
 
@@ -28,7 +29,9 @@ def connect(problem: Problem, options: Options, resumed: Resumed | None = None) 
     """Search and fit, with no PINT. `resumed` is where the paper's method should start, if a mask file says."""
     doing(COUNTING)
     connection = (
-        _by_apt(problem, options, resumed) if options.method == "apt" else _at_any_harmonic(problem, options.search)
+        _by_apt(problem, options, resumed)
+        if options.method == "apt"
+        else search_any_harmonic(problem, options.search)()
     )
     if connection.status == SOLVED and np.count_nonzero(problem.known) and _is_refuted(connection, options.search):
         return replace(connection, obstacle=Obstacle.TRUST_MISPLACED)
@@ -58,12 +61,19 @@ def by_lattice(problem: Problem, options: SearchOptions) -> Connection:
     return fitted(problem, solution, options, {"search": now() - started})
 
 
-def _at_any_harmonic(problem: Problem, options: SearchOptions) -> Connection:
+def search_any_harmonic(problem: Problem, options: SearchOptions) -> Callable[[], Connection]:
+    """Returns what is left to do, which is the fit."""
     started = now()
     best = with_harmonics(problem, _search(problem, options), options)
-    connection = fitted(best.problem, best.solution, options, {"search": now() - started})
-    notes = harmonic_warnings(best.problem.spin / problem.spin, best.log10_odds, options.odds)
-    return replace(connection, warnings=notes + connection.warnings) if notes else connection
+    timings = {"search": now() - started}
+
+    def fit() -> Connection:
+        doing(COUNTING)
+        connection = fitted(best.problem, best.solution, options, timings)
+        notes = harmonic_warnings(best.problem.spin / problem.spin, best.log10_odds, options.odds)
+        return replace(connection, warnings=notes + connection.warnings) if notes else connection
+
+    return fit
 
 
 def _by_apt(problem: Problem, options: Options, resumed: Resumed | None) -> Connection:

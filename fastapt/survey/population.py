@@ -1,6 +1,6 @@
 """Simulating and solving a whole population in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from itertools import islice
@@ -37,7 +37,7 @@ from ..solving import solve
 from ..solving.acquiring import with_orbit_search, with_spin_search
 from ..solving.connection import Connection
 from ..solving.inputs import check_options
-from ..solving.searching import connect
+from ..solving.searching import connect, search_any_harmonic
 from ..version import FORMAT_VERSION, __version__
 from .fingerprint import settings_digest
 from .running import Progress, run_tasks
@@ -94,24 +94,32 @@ class _Simulator:
     def __call__(self, task: range | int) -> Any:
         return self.in_memory(task) if isinstance(task, range) else self.through_files(task)
 
-    def _connect(self, problem: Problem, periods: Periods | None) -> Connection:
+    def _search(self, problem: Problem, periods: Periods | None) -> Callable[[], Connection]:
+        """Returns what is left to do."""
+        options = self.options
         if self.recipe.transient:
-            return with_spin_search(problem, self.options)
-        if self.options.no_orbit_search or problem.is_binary or self.options.method == "apt":
-            return connect(problem, self.options)
-        return with_orbit_search(problem, self.options.search, periods)
+            connection = with_spin_search(problem, options)
+        elif options.method == "apt":
+            connection = connect(problem, options)
+        elif options.no_orbit_search or problem.is_binary:
+            return search_any_harmonic(problem, options.search)
+        else:
+            connection = with_orbit_search(problem, options.search, periods)
+        return lambda: connection
 
     def in_memory(self, indices: range) -> list[Json]:
         """One step for all of them and then the next, since a step's code then stays in the processor's caches."""
         started = perf_counter()
         pulsars = [draw_pulsar(self.recipe, self.listed, self.seed, index) for index in indices]
         posed = [problem_of(pulsar, self.track, self.options.method == "apt") for pulsar in pulsars]
-        share, connected = (perf_counter() - started) / len(indices), []
+        share, searched, connected = (perf_counter() - started) / len(indices), [], []
         for pulsar, (problem, _) in zip(pulsars, posed, strict=True):
-            with watching():
+            with watching() as watch:
                 start_limit(self.options.time_limit)
-                started = now()
-                connected.append((self._connect(problem, pulsar.periods), share + now() - started))
+                searched.append((self._search(problem, pulsar.periods), watch))
+        for finish, watch in searched:
+            with watching(watch):
+                connected.append((finish(), share + now() - watch.started))
         return [
             _row(index, pulsar, *problem_and_truth, *outcome)
             for index, pulsar, problem_and_truth, outcome in zip(indices, pulsars, posed, connected, strict=True)

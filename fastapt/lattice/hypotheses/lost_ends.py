@@ -22,7 +22,7 @@ from .half_turns import HalfTurns, log_flip_prior
 _COMMON = 1e-5  # dF/F, up to which the ladder of glitches is about flat
 _LOG_NEARBY = log(0.03)  # a span is only a candidate, so it is held to odds of about 300 at its broken ends
 _VISIBLE = 2.5  # sigmas of one observation's spin frequency
-_NEGLIGIBLE = 30.0  # of log evidence behind the count
+_NEGLIGIBLE = 26.0  # of log evidence behind the count
 
 
 def log_break_prior(problem: Problem, spin_down: float, days: Floats, visible: Floats) -> Floats:

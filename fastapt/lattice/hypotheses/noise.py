@@ -10,6 +10,7 @@ from . import jitter, red_noise, scaled_errors
 from .red_noise import RedNoise
 
 _WORTH_TUNING = 12.0  # of log evidence behind the best, or behind incoherence, and a fifth more for each point
+_SLIGHT = 4.0  # of log evidence above the bar: a fiftieth of the rivals, at most
 _BLIND = 0.0  # of log evidence that a true count would typically gain
 _MOST_STEPS = 12
 
@@ -54,7 +55,7 @@ def with_each_noise(search: Search, hypothesis: Hypothesis, proposal: Claim | No
         if type(noise) in hopeless and noise != hypothesis.noise:
             continue
         entries.append(search.weigh(hypothesis.with_noise(noise), proposal).leader)
-        if entries[-1].weighing.log_expected < _BLIND and entries[-1].weighing.log_total < search.log_bar:
+        if entries[-1].weighing.log_expected < _BLIND and entries[-1].weighing.log_total < search.log_bar + _SLIGHT:
             hopeless.add(type(noise))  # more of this noise is as good as incoherence, whose weight covers it
         if entries[-1].log_evidence >= search.ledger.log_best:
             proposal = entries[-1].claim

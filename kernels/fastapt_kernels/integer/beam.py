@@ -57,17 +57,19 @@ def grow(
     base, sigma = np.inf, np.sqrt(variance)
     for node in range(costs.size):
         base = min(base, costs[node])
-    for node in range(costs.size):
-        above = np.ceil(centres[node])
-        for side in range(2):
-            choice, stride = above - side, 1.0 - 2.0 * side
+    # Every node's nearest child comes first, so that few of the others enter the heap only to leave it.
+    for sweep in range(3):
+        for node in range(costs.size):
+            nearest = np.rint(centres[node])
+            stride = 1.0 if (centres[node] > nearest) == (sweep == 1) else -1.0
+            choice = nearest + stride * (sweep > 0)
             while True:
                 miss = abs(centres[node] - choice)
                 cost = costs[node] + miss * miss / variance
                 if not cost <= radius or (size == width and cost >= out[heap[0]]):  # NaN too ends the loop
                     crowded, floor = crowded or cost <= radius, min(floor, cost)
-                    if cost < floor + _NEGLIGIBLE and cost - base < 1000.0:  # this child and all beyond it on this side
-                        lost += np.exp(0.5 * (base - cost)) * (1.0 + variance / (miss + 0.8 * sigma))
+                    if cost < floor + _NEGLIGIBLE and cost - base < 1000.0:  # and all beyond it on this side
+                        lost += np.exp(0.5 * (base - cost)) * (1.0 + (sweep > 0) * variance / (miss + 0.8 * sigma))
                     break
                 full = size == width
                 slot = heap[0] if full else size
@@ -80,6 +82,8 @@ def grow(
                 if size == width:
                     for top in range(0 if full else width // 2, -1, -1):
                         _sift(heap, out, size, top)
+                if sweep == 0:
+                    break
                 choice += stride
     return size, np.log(lost) - 0.5 * base, floor, crowded
 

@@ -21,10 +21,12 @@ def _gather(pool: Floats, filled: int, new: Floats) -> int:
     for m in range(new.shape[0]):
         fresh = True
         for other in range(filled):
-            i = 0
-            while i < new.shape[1] and pool[other, i] == new[m, i]:
-                i += 1
-            fresh = fresh and i < new.shape[1]
+            i = new.shape[1] - 1  # the last points are the likeliest to differ
+            while i >= 0 and pool[other, i] == new[m, i]:
+                i -= 1
+            if i < 0:
+                fresh = False
+                break
         if fresh:
             for i in range(new.shape[1]):
                 pool[filled, i] = new[m, i]
