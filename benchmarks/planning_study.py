@@ -48,7 +48,7 @@ def study(cases):
         if not up.size or connect(problem, options).status != "ambiguous":
             continue
         chances, odds = settling_chances(
-            future, rank_counts(problem, options.search, rivals=RIVALS), options.search, up
+            future, rank_counts(problem, replace(options.search, listed=RIVALS)), options.search, up
         )
         best, noise = best_times(up, chances, odds)[0], rng.normal(0, pulsar.error, 4)
         tallies["planned"][outcome_with(pulsar, up[best], noise, track)] += 1

@@ -151,7 +151,7 @@ def _faster(problem: Problem, solution: Solution, options: SearchOptions) -> Har
         log_most_regular = _log_any_shares([steps] + [0] * (factor - 1)) + steps * log(factor)
         log_bar = max(each[0] for each in weighed) - _NEGLIGIBLE - log(prior) - log_most_regular
         faster = with_spin(problem, factor * problem.spin)
-        look = rank_counts(faster, options, rivals=1, thorough=False, log_bar=log_bar)
+        look = rank_counts(faster, replace(options, listed=1), thorough=False, log_bar=log_bar)
         log_weight = log(prior) + _log_regularity(_steps_within(faster, look), factor)
         if look.log_evidence + log_weight > max(each[0] for each in weighed) - 5:
             look = rank_counts(faster, options)

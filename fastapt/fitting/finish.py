@@ -70,7 +70,7 @@ def _with_noise(fit: Fit) -> Fit:
 def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
     """Choose the parameters, the noise and the TOAs of a candidate's model. Also returns warnings."""
     fit, alias_note = rough_fit(problem, candidate), None
-    if (aliased := find_blocks(fit.problem).aliased) is not None:
+    if problem.has_bandwidth and (aliased := find_blocks(fit.problem).aliased) is not None:
         fit, alias_note = nearest_dm(fit, aliased)
     # What only a prior was holding goes back to the par's value, until an F-test calls for it.
     held = np.ones(fit.model.size, bool)

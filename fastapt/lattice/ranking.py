@@ -25,7 +25,6 @@ def rank_counts(
     problem: Problem,
     options: SearchOptions,
     first: Candidate | None = None,
-    rivals: int = 8,
     thorough: bool = True,
     log_bar: float = -np.inf,
 ) -> Solution:
@@ -49,18 +48,18 @@ def rank_counts(
     except OutOfTime:
         timed_out = True
     search.may_stop = False
-    return _solution(search, rivals, first, timed_out)
+    return _solution(search, first, timed_out)
 
 
-def _solution(search: Search, rivals: int, first: Candidate | None, timed_out: bool) -> Solution:
-    ledger, problem = search.ledger, search.problem
+def _solution(search: Search, first: Candidate | None, timed_out: bool) -> Solution:
+    ledger, problem, rivals = search.ledger, search.problem, search.options.listed
     standing = ledger.standing(rivals) if first is None else ledger.standing_of(given_counts.claim_of(first), rivals)
     if first is not None and not standing.leader.weighing.supports(given_counts.claim_of(first))[standing.leader.row]:
         # It counts the turns within some observation in a way that no plausible model does.
-        found = _solution(search, rivals, None, timed_out)
+        found = _solution(search, None, timed_out)
         unweighed = replace(first, model=found.candidates[0].model, probability=0.0, noise=found.candidates[0].noise)
         return replace(found, candidates=(unweighed, *found.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
-    only_aliases = first is None and sidereal.is_only_doubt(search, standing)
+    only_aliases = first is None and sidereal.is_only_doubt(search)
     if only_aliases:
         nearest = sidereal.nearest_the_par(search, standing)
         standing = ledger.standing_of(nearest, rivals) if nearest else ledger.standing(rivals)

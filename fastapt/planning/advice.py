@@ -85,7 +85,7 @@ def _window(last: float, start: float | None, stop: float | None, length: float)
 
 
 def _separate(future: Future, options: SearchOptions, up: np.ndarray, name: str) -> Plan:
-    solution = rank_counts(future.problem, options, rivals=RIVALS)
+    solution = rank_counts(future.problem, replace(options, listed=RIVALS))
     chances, odds = settling_chances(future, solution, options, up)
     best, elevations = best_times(up, chances, odds), future.elevations(up)
     rows = [

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -19,6 +20,7 @@ from ..bridge.track import track_site
 from ..core.counts import same_counts
 from ..core.errors import InputError
 from ..core.options.declare import whole
+from ..core.options.layers import SearchOptions
 from ..core.options.recipe import Recipe
 from ..core.options.solve import Options, merge_options
 from ..core.problem import Problem
@@ -91,6 +93,11 @@ class _Simulator:
     track: SiteTrack
     seed: int
 
+    @cached_property
+    def _unlisted(self) -> SearchOptions:
+        """A row of the table names no rivals."""
+        return replace(self.options.search, listed=1)
+
     def __call__(self, task: range | int) -> Any:
         return self.in_memory(task) if isinstance(task, range) else self.through_files(task)
 
@@ -102,7 +109,7 @@ class _Simulator:
         elif options.method == "apt":
             connection = connect(problem, options)
         elif options.no_orbit_search or problem.is_binary:
-            return search_any_harmonic(problem, options.search)
+            return search_any_harmonic(problem, self._unlisted)
         else:
             connection = with_orbit_search(problem, options.search, periods)
         return lambda: connection

@@ -3,6 +3,7 @@
 The standard library's pools share one queue, so they lose every task when one worker is killed.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -49,6 +50,7 @@ def _serve(job: Job, pipe: Connection, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     use_one_thread()
+    gc.set_threshold(200_000, 20, 20)  # a task makes many objects, and few of them need the collector
     with suppress(EOFError, OSError):
         while True:
             task = pipe.recv()

@@ -22,6 +22,7 @@ class SearchOptions:
     time_limit: float  # seconds
     keep_all: bool
     glitches: bool = True
+    listed: int = 8  # candidates. The odds are against all rivals, listed or not
     broken_ends: tuple[bool, bool] = (False, False)  # whether a break is known to lie before the TOAs, and after
 
 

@@ -121,9 +121,10 @@ def may_explain_residuals(search: Search) -> bool:
 def propose(search: Search) -> None:
     ledger, leading_noise = search.ledger, search.ledger.standing().leader.hypothesis.noise
     others = ledger.best.hypothesis.with_fault(BadPoints, None).faults if search.is_coherent() else ()
+    is_plain = search.is_plain()
     for place, linearisation in enumerate(search.leading_linearisations()[: 1 if search.is_coherent() else 3]):
         noises = [*noise_models(linearisation)[:3:2], *[leading_noise] * search.is_coherent()]
-        for noise in dict.fromkeys(noises):
+        for noise in [AS_STATED] if is_plain else dict.fromkeys(noises):
             search.check_time()
             before, hypothesis = ledger.log_best, Hypothesis(linearisation, noise, others)
             thorough = noise is AS_STATED and place == 0 and not _stated_errors_suffice(search)

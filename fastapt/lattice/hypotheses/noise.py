@@ -69,9 +69,12 @@ def with_each_noise(search: Search, hypothesis: Hypothesis, proposal: Claim | No
 
 def propose(search: Search) -> None:
     for _ in range(2):  # the second pass covers any linearisation that the first gave rise to
+        before = search.linearisations
         for linearisation in search.leading_linearisations():
             with_each_noise(search, Hypothesis(linearisation, AS_STATED))
         search.relinearise()
+        if search.linearisations is before and len(before) == 1:
+            break
 
 
 def was_tuned_for_the_leader(search: Search) -> bool:

@@ -12,6 +12,7 @@ from ..search import Search
 
 _TIE = 1.5  # of log evidence, within which the alias nearest the par is put first
 _IN_DOUBT = 7.0  # and within which a rival is
+_COMPARED = 8
 _ONE_HOUR_ANGLE = 0.9  # the length of the mean of exp(i hour angle)
 
 
@@ -19,12 +20,15 @@ def _days(search: Search) -> Floats:
     return (search.problem.mjds - search.problem.mjds[0]) * (DAY / SIDEREAL_DAY)
 
 
-def is_only_doubt(search: Search, standing: Standing) -> bool:
+def is_only_doubt(search: Search) -> bool:
     """Whether the leader has close rivals, and all of them are its aliases."""
-    best, *others = standing.contenders
-    close = [each.entries[0] for each in others if each.log_evidence > best.log_evidence - _IN_DOUBT]
-    if not close or not search.is_coherent() or abs(np.exp(2j * np.pi * _days(search)).mean()) < _ONE_HOUR_ANGLE:
+    standing = search.ledger.standing()
+    if standing.log_rivals < standing.contenders[0].log_evidence - _IN_DOUBT or not search.is_coherent():
         return False
+    if abs(np.exp(2j * np.pi * _days(search)).mean()) < _ONE_HOUR_ANGLE:
+        return False
+    best, *others = search.ledger.standing(_COMPARED).contenders
+    close = [each.entries[0] for each in others if each.log_evidence > best.log_evidence - _IN_DOUBT]
     leader, days = standing.leader.claim, np.rint(_days(search))
 
     def is_alias(rival: Entry) -> bool:
@@ -32,7 +36,7 @@ def is_only_doubt(search: Search, standing: Standing) -> bool:
         counts = np.where(rival.claim.kept & leader.kept, rival.claim.counts, np.nan)
         return bool(turns) and same_counts(counts, leader.counts + turns * days, rival.weighing.blocks_beside(leader))
 
-    return all(map(is_alias, close))
+    return bool(close) and all(map(is_alias, close))
 
 
 def nearest_the_par(search: Search, standing: Standing) -> Claim | None:
