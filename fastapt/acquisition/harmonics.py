@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastapt_kernels.integer.agreement import remainder_counts
 from fastapt_kernels.jit import Flags, Integers
 from fastapt_kernels.timing import layout as at
 
@@ -90,9 +91,7 @@ def slower_spins(problem: Problem, solution: Solution, most_components: int) -> 
     pulses = (problem.pulses + leader.counts.astype(np.int64))[chosen]
     pulses = np.unique(pulses) if np.count_nonzero(pulses[1:] <= pulses[:-1]) else pulses
     factors, found = _FACTORS if most_components == 1 else _ANY_FACTOR, []
-    width = int(factors[-1])
-    places = pulses % factors[:, None] + width * np.arange(factors.size)[:, None]
-    classes = np.bincount(places.ravel(), minlength=factors.size * width).reshape(-1, width)
+    classes = remainder_counts(pulses, factors)
     if most_components * classes.max() < 0.75 * pulses.size:
         return []
     log_stray = min(log(4.1 * float(problem.errors[chosen].mean())), 0.0)  # a bad TOA fitted the faster spin by chance

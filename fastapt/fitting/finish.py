@@ -37,7 +37,8 @@ def _with_changes(problem: Problem, candidate: Candidate) -> Problem:
 
 
 def _padded(candidate: Candidate, problem: Problem) -> Floats:
-    return np.concatenate((candidate.model, np.zeros(problem.timing.reference.size - candidate.model.size)))
+    missing = problem.timing.reference.size - candidate.model.size
+    return np.concatenate((candidate.model, np.zeros(missing))) if missing else candidate.model
 
 
 def rough_fit(problem: Problem, candidate: Candidate) -> Fit:
@@ -69,7 +70,8 @@ def _with_noise(fit: Fit) -> Fit:
 
 def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
     """Choose the parameters, the noise and the TOAs of a candidate's model. Also returns warnings."""
-    fit, alias_note = rough_fit(problem, candidate), None
+    fit = rough = rough_fit(problem, candidate)
+    alias_note = None
     if problem.has_bandwidth and (aliased := find_blocks(fit.problem).aliased) is not None:
         fit, alias_note = nearest_dm(fit, aliased)
     # What only a prior was holding goes back to the par's value, until an F-test calls for it.
@@ -89,5 +91,5 @@ def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit,
         if fit.kept is before or (fit.kept == before).all():
             break
         fit = _with_noise(add_needed(fit))
-    fit = hold_unconstrained(fit, _padded(candidate, fit.problem))
-    return least_jumps(fit), [note for note in (alias_note, mirror_note) if note]
+    fit = fit if fit is rough else least_jumps(hold_unconstrained(fit, _padded(candidate, fit.problem)))
+    return fit, [note for note in (alias_note, mirror_note) if note]

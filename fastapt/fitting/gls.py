@@ -9,7 +9,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.linear.least_squares import best_step, covariance_root, triangularise
-from fastapt_kernels.linear.residuals import group_means
+from fastapt_kernels.linear.residuals import group_means, white_triangle
 from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
@@ -72,9 +72,9 @@ class Fit:
     @cached_property
     def white_residuals(self) -> Floats:
         """The residuals less the correlated noise that best explains them."""
-        basis = self.weighting.basis
-        if not len(basis) and self.weighting.epoch is None:
+        if self.weighting.is_white:
             return self.residuals
+        basis = self.weighting.basis
         smooth = self.residuals + best_step(self.triangle, len(self.triangle))[: len(basis)] @ basis
         return smooth - self.weighting.jitter(smooth)
 
@@ -140,6 +140,9 @@ class Fit:
 def _evaluate(problem: Problem, weighting: Weighting, counts: Floats, free: tuple[int, ...], model: Floats) -> Fit:
     phases, rows = design(problem.timing, model, ~problem.parameters.frozen)
     residuals = phases - counts
+    if weighting.is_white:
+        solved = white_triangle(rows, np.array(free, np.int64), residuals, weighting.roots)
+        return Fit(problem, weighting, counts, free, model, residuals, rows, *solved)
     vectors = weighting.whiten(np.concatenate((rows.take(free, 0), residuals[None])))
     triangle = triangularise(vectors, len(vectors) - 1)
     reach = triangle[len(weighting.basis) :, -1]

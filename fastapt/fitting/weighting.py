@@ -63,6 +63,7 @@ class Weighting:
             self.basis = np.concatenate(
                 (self.basis, sizes[:, None] * fourier_basis(problem.mjds, span, noise.red_modes))
             )
+        self.is_white = not len(self.basis) and self.epoch is None
 
     def _epoch_means(self, row: Floats) -> tuple[Floats, Floats]:
         """Each TOA's epoch's weighted mean, and the ratio of ECORR's variance to that mean's."""
@@ -80,9 +81,9 @@ class Weighting:
 
     def whiten(self, rows: Floats) -> Floats:
         """The noise basis with its unit priors, then `rows`, all ready for least squares."""
-        gaussians, count = self.basis.shape
-        if not gaussians and self.epoch is None:
+        if self.is_white:
             return rows * self.roots
+        gaussians, count = self.basis.shape
         vectors = np.zeros((gaussians + len(rows), count + gaussians))
         vectors[:gaussians, count:] = np.eye(gaussians)
         for vector, row in zip(vectors, (*self.basis, *rows), strict=True):

@@ -1,6 +1,7 @@
 """The state of one search, and the few things that every kind of hypothesis does with it."""
 
 from collections.abc import Hashable
+from functools import cached_property
 from math import log
 
 import numpy as np
@@ -224,9 +225,10 @@ class Search:
             best.log_evidence - standing.log_incoherent > LOG_CONVINCING + _CLEAR_OF_INCOHERENT
             and best.log_evidence - standing.log_rivals > _CLEAR_OF_RIVALS
             and any(entry.explains(1.0) for entry in best.entries)
-            and not self.has_long_gap()
+            and not self.has_long_gap
         )
 
+    @cached_property
     def has_long_gap(self) -> bool:
         mjds = self.problem.mjds
         return bool((mjds[1:] - mjds[:-1]).max() > _LONG_GAP * self.problem.span)

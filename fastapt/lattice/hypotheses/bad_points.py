@@ -1,6 +1,7 @@
 """Some points are at random phases: interference, a wrong time stamp, or a TOA of noise."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import comb, log
 
 import numpy as np
@@ -63,6 +64,7 @@ def with_bad_points(hypothesis: Hypothesis, bad: Flags) -> Hypothesis:
     return hypothesis.with_fault(BadPoints, BadPoints(toas) if toas else None)
 
 
+@lru_cache(maxsize=32)
 def _orders(observations: int, thorough: bool) -> list[tuple[Floats, int]]:
     """Orders to take the observations in, and how many to hold back, with 0 for as many as can be."""
     many = observations > _MOST_FOR_PAIRS
@@ -143,7 +145,7 @@ def may_decide_the_count(search: Search) -> bool:
     return (
         not search.options.keep_all
         and (standing.log_odds > LOG_CONVINCING - 1 or search.is_coherent())
-        and (slender or isinstance(standing.leader.hypothesis.noise, RedNoise) or search.has_long_gap())
+        and (slender or isinstance(standing.leader.hypothesis.noise, RedNoise) or search.has_long_gap)
     )
 
 

@@ -82,7 +82,7 @@ def propose_small(search: Search) -> None:
 
 
 def may_lie_in_a_long_gap(search: Search) -> bool:
-    return search.options.glitches and search.is_coherent() and search.has_long_gap()
+    return search.options.glitches and search.is_coherent() and search.has_long_gap
 
 
 def propose_in_the_longest_gap(search: Search) -> None:

@@ -1,4 +1,4 @@
-"""Whether two vectors of counts are the same solution."""
+"""Whether two vectors of counts are the same solution, and whether counts share a factor."""
 
 import numpy as np
 
@@ -38,3 +38,13 @@ def same_solution(
                     same[m] = False
                     break
     return same
+
+
+@kernel
+def remainder_counts(pulses: Integers, factors: Integers) -> Integers:
+    """For each of the rising `factors`, how many pulse numbers leave each remainder."""
+    counts = np.zeros((factors.size, factors[-1]), np.int64)
+    for row in range(factors.size):
+        for pulse in pulses:
+            counts[row, pulse % factors[row]] += 1
+    return counts

@@ -22,6 +22,20 @@ def group_means(values: Floats, roots: Floats, group: Integers) -> tuple[Floats,
 
 
 @kernel
+def white_triangle(rows: Floats, free: Integers, residuals: Floats, roots: Floats) -> tuple[Floats, float, float]:
+    """Least squares of the `free` rows under independent errors: the triangle, the chi-square and a step's gain."""
+    vectors = np.empty((free.size + 1, roots.size))
+    for k in range(free.size + 1):
+        source = rows[free[k]] if k < free.size else residuals
+        for i in range(roots.size):
+            vectors[k, i] = source[i] * roots[i]
+    triangle, gain = triangularise(vectors, free.size), 0.0
+    for k in range(free.size):
+        gain += triangle[k, free.size] ** 2
+    return triangle, dot(vectors[free.size], vectors[free.size]) + gain, gain
+
+
+@kernel
 def added_terms(leftovers: Floats, first: int, count: int) -> tuple[Floats, Floats, float, float]:
     """Fit the last row of `leftovers` with `count` rows from `first`.
 
