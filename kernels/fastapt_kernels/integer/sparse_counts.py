@@ -16,18 +16,21 @@ Counted = tuple[Floats, Floats, Floats, Floats, float, float, int, bool]
 
 
 @kernel
+def _is_among(rows: Floats, row: Floats) -> bool:
+    for other in range(rows.shape[0]):
+        i = row.size - 1  # the last points are the likeliest to differ
+        while i >= 0 and rows[other, i] == row[i]:
+            i -= 1
+        if i < 0:
+            return True
+    return False
+
+
+@kernel
 def _gather(pool: Floats, filled: int, new: Floats) -> int:
     """Append the rows of `new` that the pool lacks. Returns its new size."""
     for m in range(new.shape[0]):
-        fresh = True
-        for other in range(filled):
-            i = new.shape[1] - 1  # the last points are the likeliest to differ
-            while i >= 0 and pool[other, i] == new[m, i]:
-                i -= 1
-            if i < 0:
-                fresh = False
-                break
-        if fresh:
+        if not _is_among(pool[:filled], new[m]):
             for i in range(new.shape[1]):
                 pool[filled, i] = new[m, i]
             filled += 1
@@ -85,11 +88,22 @@ def sparse_counts(
             break
         log_weight = ladder.chain_log_weights[step]
         log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
-    searched = filled
-    filled = _gather(pool, filled, system.vectors[system.vectors.shape[0] - proposals.shape[0] :])
+    searched, proposed = filled, system.vectors[system.vectors.shape[0] - proposals.shape[0] :]
+    filled = _gather(pool, filled, proposed)
     log_evidence, chi2, means = weigh(system, points.contrasts, ladder, pool[:filled])
-    counts = np.zeros((filled, noise.size))
+    # Most of what a wide prior finds falls under the floor once it is weighed. It joins the rest.
+    counts, listed, log_best, lone = np.zeros((filled, noise.size)), 0, -np.inf, filled - searched
     for m in range(filled):
+        log_best = max(log_best, log_evidence[m])
+    for m in range(filled):
+        if log_evidence[m] < min(log_floor, log_best) and not _is_among(proposed, pool[m]):
+            log_rest = log_add(log_rest, log_evidence[m])
+            continue
         for i in range(count):
-            counts[m, system.remaining[i]] = pool[m, i]
-    return (counts, log_evidence, chi2, means, log_rest, log_expected, count, exhaustive), searched
+            counts[listed, system.remaining[i]] = pool[m, i]
+        for j in range(means.shape[1]):
+            means[listed, j] = means[m, j]
+        log_evidence[listed], chi2[listed] = log_evidence[m], chi2[m]
+        listed += 1
+    weighed = counts[:listed], log_evidence[:listed], chi2[:listed], means[:listed]
+    return (*weighed, log_rest, log_expected, count, exhaustive), listed - lone
