@@ -189,5 +189,5 @@ class Solution:
     log_evidence: float = 0.0  # of all counts and of incoherence together
     log_incoherent: float = 0.0
     possible_glitch: Glitch | None = None  # with too little connected beyond it to fit it
-    only_aliases: bool = False  # whether its close rivals all differ from it by whole turns a sidereal day
+    alias_day: float | None = None  # seconds, if its close rivals all differ from it by whole turns in each such day
     is_plain: bool = False  # whether it fits with nothing wrong, and too well for chance

@@ -8,9 +8,9 @@ from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
-from ..core.constants import ARCMINUTE, POSITION_ERROR, SIDEREAL_DAY
+from ..core.constants import ARCMINUTE, DAY, POSITION_ERROR, SIDEREAL_DAY
 from ..core.geometry import OBLIQUITY, to_ecliptic
-from ..core.problem import Candidate
+from ..core.problem import Solution
 from .gls import Fit
 
 _DECISIVE = 14.0  # chi-square: 1000 to 1
@@ -110,12 +110,14 @@ def better_mirror(fit: Fit) -> tuple[Fit, str | None]:
     return mirror if worse < 0 else fit, note if distinct and abs(worse) < _DECISIVE else None
 
 
-def sidereal_alias(candidates: tuple[Candidate, ...]) -> list[str]:
-    for rival in candidates[1:]:
-        days = abs(rival.model[at.F0] - candidates[0].model[at.F0]) * SIDEREAL_DAY
-        if round(days) >= 1 and abs(days - round(days)) < 0.01:
-            return [
-                f"A rival differs in F0 by {round(days)} turn(s) a sidereal day, as happens when every observation is"
-                " near one hour angle. An observation at another hour angle tells them apart."
-            ]
-    return []
+def daily_alias(solution: Solution) -> list[str]:
+    best, *rivals = solution.candidates
+    day = solution.alias_day or SIDEREAL_DAY
+    kind, hour = ("solar", "time of day") if day == DAY else ("sidereal", "hour angle")
+    steps = [abs(rival.model[at.F0] - best.model[at.F0]) * day for rival in rivals]
+    if not (turns := [round(each) for each in steps if round(each) and abs(each - round(each)) < 0.01]):
+        return []
+    return [
+        f"A rival differs in F0 by {min(turns)} turn(s) a {kind} day, as happens when every observation is near one"
+        f" {hour}. An observation at another {hour} tells them apart."
+    ]

@@ -9,7 +9,7 @@ from ..core.options.layers import SearchOptions
 from ..core.problem import Candidate, Problem, Solution
 from ..core.watch import current
 from .candidates import candidate, possible_glitch, representative, without_loose_ends
-from .hypotheses import given_counts, rough_model, sidereal
+from .hypotheses import daily_aliases, given_counts, rough_model
 from .kinds import KINDS
 from .ledger import LOG_10
 from .search import OutOfTime, Search
@@ -59,9 +59,8 @@ def _solution(search: Search, first: Candidate | None, timed_out: bool) -> Solut
         found = _solution(search, None, timed_out)
         unweighed = replace(first, model=found.candidates[0].model, probability=0.0, noise=found.candidates[0].noise)
         return replace(found, candidates=(unweighed, *found.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
-    only_aliases = first is None and sidereal.is_only_doubt(search)
-    if only_aliases:
-        nearest = sidereal.nearest_the_par(search, standing)
+    if alias_day := daily_aliases.only_doubt(search) if first is None else None:
+        nearest = daily_aliases.nearest_the_par(search, standing, alias_day)
         standing = ledger.standing_of(nearest, rivals) if nearest else ledger.standing(rivals)
     leader = representative(standing.contenders[0])
     if (
@@ -96,6 +95,6 @@ def _solution(search: Search, first: Candidate | None, timed_out: bool) -> Solut
         log_evidence=standing.log_total,
         log_incoherent=standing.log_incoherent,
         possible_glitch=possible or possible_glitch(problem, vouched.doubts, leader, top.kept),
-        only_aliases=only_aliases,
+        alias_day=alias_day,
         is_plain=search.is_plain(),
     )

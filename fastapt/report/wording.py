@@ -8,7 +8,7 @@ from ..core.record import GlitchRecord, ParameterRecord, Record, SpanRecord, Upd
 from ..core.status import AMBIGUOUS, ERROR, SOLVED
 
 _LARGEST_ODDS = 300.0  # log10, at which they are cut off
-ONLY_ALIASES = "the TOAs connect, but F0 is known only up to whole turns a sidereal day"
+ONLY_ALIASES = "the TOAs connect, but F0 is known only up to whole turns a "
 _HOPELESS = -3.0  # log10 of odds
 
 
@@ -35,11 +35,10 @@ def verdict_text(record: Record) -> str:
     if is_in_part(record):
         own = odds_text(next(span for span in record["spans"] if span["file"])["log10_odds"])
         return f"No count of all the turns can be trusted: {reasons}. The longest span by itself has odds of {own}."
-    if record["reasons"] == [ONLY_ALIASES]:
+    if reasons.startswith(ONLY_ALIASES):
         return (
-            "The TOAs connect, but all are near one hour angle, so F0 is known only up to whole turns a sidereal day"
-            " (steps of 1.16e-05 Hz). F1 and the position hardly depend on that. Of the aliases that fit alike, the"
-            " one nearest the par's F0 comes first."
+            f"T{reasons[1:]} (steps of 1.16e-05 Hz). F1 and the position hardly depend on that. Of the aliases that"
+            " fit alike, the one nearest the par's F0 comes first."
         )
     if record["status"] == AMBIGUOUS and (record["log10_odds"] or 0) < _HOPELESS:
         return f"The TOAs look coherent, but very many counts of turns fit them, and none stands out: {reasons}."

@@ -43,7 +43,7 @@ class Connection:
     @property
     def is_settled(self) -> bool:
         """Whether no orbit, break or further search could add to what is known."""
-        return self.status == SOLVED or (self.status == AMBIGUOUS and self.solution.only_aliases)
+        return self.status == SOLVED or (self.status == AMBIGUOUS and self.solution.alias_day is not None)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ..core.problem import Candidate, Problem, Solution
 from ..core.status import SOLVED
 from ..core.watch import current, doing, now
 from ..fitting import Noise, finish, rough_fit
-from ..fitting.aliases import sidereal_alias
+from ..fitting.aliases import daily_alias
 from ..lattice import rank_counts
 from .connection import Connection
 from .findings import harmonic_warnings, hint_warnings, warnings_of
@@ -108,7 +108,7 @@ def fitted(problem: Problem, solution: Solution, options: SearchOptions, timings
     doing("fitting the model" if stage == COUNTING else stage)
     if is_credible(solution):
         fit, warnings = finish(problem, leader, options.keep_all)
-        warnings = warnings_of(solution, fit) + warnings + sidereal_alias(solution.candidates)
+        warnings = warnings_of(solution, fit) + warnings + daily_alias(solution)
     else:
         fit, warnings = rough_fit(problem, leader), []
     doing(stage)

@@ -13,6 +13,7 @@ from .connection import Connection, Span
 from .verdict import Obstacle
 
 _FEWEST_OBSERVATIONS = 7
+_STAGE = "looking for spans that connect"
 _MOST_SPANS = 6
 _STRAINED = 0.04  # turns of rms: a count of all the TOAs that needs this much noise is worth less than a span's
 
@@ -30,7 +31,7 @@ class _Finder:
         self.days = problem.observation_days
 
     def attempt(self, start: int, stop: int, broken_ends: tuple[bool, bool] = (False, False)) -> Span | None:
-        if stop - start < _FEWEST_OBSERVATIONS or not may_start("looking for spans that connect"):
+        if stop - start < _FEWEST_OBSERVATIONS or not may_start(_STAGE):
             return None
         chosen = (self.problem.observation >= start) & (self.problem.observation < stop)
         keep_all = self.options.keep_all and not any(broken_ends)  # a span must be free to stop short of a break
@@ -65,6 +66,8 @@ class _Finder:
         if stop - start < _FEWEST_OBSERVATIONS or depth == _MOST_SPANS:
             return []
         for window in self.seeds(start, stop)[depth == 0 :]:
+            if not may_start(_STAGE):
+                break
             if span := self.attempt(*window):
                 span, (first, last) = self.grown(span, list(window), (start, stop))
                 # Growing takes in whatever fits, and next to a break an observation may fit by chance.

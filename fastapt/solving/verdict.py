@@ -9,6 +9,7 @@ import numpy as np
 from fastapt_kernels.timing import layout as at
 
 from ..bridge.crosscheck import CrossCheck
+from ..core.constants import DAY
 from ..core.options.layers import SearchOptions
 from ..core.problem import Solution
 from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED, Status
@@ -105,8 +106,8 @@ def verdict(
         return Verdict(UNSOLVED, doubts + late)
     if solution.log10_odds < log10(options.odds):
         status: Status = UNSOLVED if obstacle is Obstacle.MAY_BE_BINARY else AMBIGUOUS
-        if solution.only_aliases:
-            return Verdict(status, [ONLY_ALIASES])
+        if solution.alias_day:
+            return Verdict(status, [ONLY_ALIASES + ("solar day" if solution.alias_day == DAY else "sidereal day")])
         return Verdict(status, [f"the best count's odds are short of {options.odds:g} to 1"])
     if check and not check.agrees:
         what = "the fit" if check.pulse_numbers_agree else "the pulse numbers"

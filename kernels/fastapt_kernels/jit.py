@@ -20,12 +20,9 @@ CACHE_FOLDERS: set[str] = set()
 GUARDS: list[Callable[[str], AbstractContextManager[object]]] = []  # entered while the named kernel compiles or loads
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and cache beside the source or else in the user's cache folder.
-
-    One whose name starts with an underscore can be called only by other kernels, which makes it quicker to compile.
-    """
-    settings = SETTINGS | {"no_cpython_wrapper": function.__name__.startswith("_")}
+def kernel(function: Function, is_inner: bool = False) -> Function:
+    """Compile on first use, and cache beside the source or else in the user's cache folder."""
+    settings = SETTINGS | {"no_cpython_wrapper": is_inner}
     try:
         compiled = njit(cache=True, **settings)(function)
         CACHE_FOLDERS.add(compiled.stats.cache_path)
@@ -41,6 +38,11 @@ def kernel(function: Function) -> Function:
 
     compiled.compile = guarded
     return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """A kernel that only other kernels may call: Python would crash. It is quicker to compile."""
+    return kernel(function, is_inner=True)
 
 
 def inline(function: Function) -> Function:

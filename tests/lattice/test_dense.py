@@ -32,7 +32,7 @@ def test_transits_leave_only_the_alias_in_doubt_and_the_nearest_comes_first(trac
     problem, truth = problem_of(pulsar(1, transits(count), **recipe), track)
     solution = rank_counts(problem, Options().search)
     leader = solution.candidates[0]
-    assert solution.only_aliases and -3.5 < solution.log10_odds < 0
+    assert solution.alias_day == SIDEREAL_DAY and -3.5 < solution.log10_odds < 0
     assert abs(leader.model[at.F0] * SIDEREAL_DAY) < 0.6
     assert np.unique(np.diff(leader.counts - truth)).size == 1
 
@@ -60,6 +60,12 @@ def test_a_count_that_was_only_proposed_gets_its_rivals(track, count):
     found, proposed = (best_counts(*given, each, -np.inf, 48, 24)[1] for each in (proposal[:0], proposal))
     assert found.max() < proposed.max() - 50
     assert np.count_nonzero(proposed > proposed.max() - 3) > 5
+
+
+def test_so_do_observations_at_one_time_of_day(tmp_path):
+    files = write_pulsar(tmp_path, times=56000.0 + np.arange(500))
+    result = fastapt.solve(files.par, files.tim)
+    assert result.record["reasons"][0].endswith("a solar day") and "another time of day" in result.warnings[0]
 
 
 def test_a_few_observations_at_other_hour_angles_choose_the_alias(track):

@@ -11,6 +11,7 @@ from .red_noise import RedNoise
 
 _WORTH_TUNING = 12.0  # of log evidence behind the best, or behind incoherence, and a fifth more for each point
 _SLIGHT = 4.0  # of log evidence above the bar: a fiftieth of the rivals, at most
+_FAR_BEHIND = 25.0  # of log evidence
 _BLIND = 0.0  # of log evidence that a true count would typically gain
 _MOST_STEPS = 12
 
@@ -48,6 +49,16 @@ def with_tuned_noise(search: Search, entry: Entry, keep_count: bool = False) -> 
     return entry
 
 
+def _is_too_much(search: Search, entries: list[Entry]) -> bool:
+    """Whether still more of the last one's kind of noise could not matter."""
+    last, log_total = entries[-1], entries[-1].weighing.log_total
+    if last.weighing.log_expected < _BLIND:  # more is as good as incoherence, whose weight covers it
+        return log_total < search.log_bar + _SLIGHT
+    is_falling = len(entries) > 1 and type(entries[-2].hypothesis.noise) is type(last.hypothesis.noise)
+    is_falling = is_falling and log_total < entries[-2].weighing.log_total
+    return is_falling and log_total < search.ledger.log_best - _FAR_BEHIND and last.explains(1.0)
+
+
 def with_each_noise(search: Search, hypothesis: Hypothesis, proposal: Claim | None = None) -> Entry:
     """Returns the likeliest count under any of them."""
     entries, hopeless = [], set[type]()
@@ -55,8 +66,8 @@ def with_each_noise(search: Search, hypothesis: Hypothesis, proposal: Claim | No
         if type(noise) in hopeless and noise != hypothesis.noise:
             continue
         entries.append(search.weigh(hypothesis.with_noise(noise), proposal).leader)
-        if entries[-1].weighing.log_expected < _BLIND and entries[-1].weighing.log_total < search.log_bar + _SLIGHT:
-            hopeless.add(type(noise))  # more of this noise is as good as incoherence, whose weight covers it
+        if _is_too_much(search, entries):
+            hopeless.add(type(noise))
         if entries[-1].log_evidence >= search.ledger.log_best:
             proposal = entries[-1].claim
     entries.sort(key=lambda entry: -entry.log_evidence)

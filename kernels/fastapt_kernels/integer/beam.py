@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, inline, kernel
+from ..jit import Floats, Integers, inline, inner
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 
 _NEGLIGIBLE = 24.0  # of chi-square, beyond the best branch that was dropped
 
 
-@kernel
+@inner
 def round_in_turn(
     lower: Floats, diagonal: Floats, target: Floats, chosen: Floats, fixed: int, radius: float, misses: Floats
 ) -> float:
@@ -43,7 +43,7 @@ def _sift(heap: Integers, costs: Floats, size: int, node: int) -> None:
         node = child
 
 
-@kernel
+@inner
 def grow(
     centres: Floats, costs: Floats, variance: float, radius: float, parents: Integers, choices: Floats, out: Floats
 ) -> tuple[int, float, float, bool]:
@@ -100,7 +100,7 @@ def trace_back(parents: Integers, choices: Floats, leaves: int) -> Floats:
     return found
 
 
-@kernel
+@inner
 def beam_search(
     lower: Floats, diagonal: Floats, target: Floats, radius: float, width: int
 ) -> tuple[Floats, Floats, float, float, bool]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, kernel, variable
+from ..jit import Floats, Integers, inner, kernel, variable
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 from .beam import beam_search, round_in_turn
 from .factor import factorise
@@ -11,7 +11,7 @@ from .lll import reduce_basis
 _RECOVERABLE = 100.0  # the most chi-square that a neighbour could win back at later levels
 
 
-@kernel
+@inner
 def _rank(best: Floats, slots: Integers, chi2: Floats, vector: Floats, cost: float) -> float:
     """Put a vector into the sorted list unless it is there. Returns the chi-square that fell off the end.
 
@@ -38,7 +38,7 @@ def _rank(best: Floats, slots: Integers, chi2: Floats, vector: Floats, cost: flo
     return fallen
 
 
-@kernel
+@inner
 def k_best(
     lower: Floats, diagonal: Floats, target: Floats, radius: float, margin: float, width: int, keep: int
 ) -> tuple[Floats, Floats, float, float, bool]:

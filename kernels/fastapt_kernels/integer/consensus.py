@@ -6,7 +6,7 @@ a random subset just large enough to have one answer, and see which of the other
 
 import numpy as np
 
-from ..jit import Flags, Floats, Integers, kernel
+from ..jit import Flags, Floats, Integers, inner, kernel
 from ..linear.least_squares import add_scaled
 from ..linear.statistics import LOG_ROOT_TAU
 from .closest import closest_counts
@@ -17,7 +17,7 @@ _CONVINCING = 25.0
 _WIDTH = 6
 
 
-@kernel
+@inner
 def _admit(
     spread: Floats, noise: Floats, misses: Floats, tiers: Integers, log_bad: float, most: int, bad: Flags
 ) -> float:

@@ -94,10 +94,14 @@ def dense_counts(
         log_rest = np.logaddexp(log_rest, log_contrasts + log_unlisted + (log_weight if is_aliased else boost))
         if not is_aliased:
             break
-    rows = {row.tobytes(): row for part in pool for row in part + 0.0}  # which makes -0.0 into 0.0
-    searched, distinct = len(rows), np.array(list((rows | {row.tobytes(): row for row in proposed + 0.0}).values()))
-    counts = np.zeros((len(distinct), noise.size))
-    counts[:, system.remaining] = distinct
+    # Adding 0.0 makes -0.0 into 0.0.
+    rows, given = ({row.tobytes(): row for part in parts for row in part + 0.0} for parts in (pool, [proposed]))
+    distinct = np.array(list((every := rows | given).values()))
     log_evidence, chi2, means = weigh(system, points.contrasts, ladder, distinct)
-    exhaustive = exhaustive and not is_aliased
-    return (counts, log_evidence, chi2, means, float(log_rest), log_expected, count, exhaustive), searched
+    listed = ~(log_evidence < min(log_floor, log_evidence.max())) | [key in given for key in every]
+    log_rest = np.logaddexp.reduce(log_evidence[~listed], initial=log_rest)
+    counts = np.zeros((np.count_nonzero(listed), noise.size))
+    counts[:, system.remaining] = distinct[listed]
+    weighed = counts, log_evidence[listed], chi2[listed], means[listed]
+    searched = int(np.count_nonzero(listed[: len(rows)]))
+    return (*weighed, float(log_rest), log_expected, count, exhaustive and not is_aliased), searched

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..jit import Flags, Floats, Integers, kernel
+from ..jit import Flags, Floats, Integers, inner, kernel
 from ..linear.least_squares import add_scaled
 
 
-@kernel
+@inner
 def next_point(spread: Floats, noise: Floats, tiers: Integers, taken: Flags, variance: Floats) -> int:
     """Take the best predicted of the points left in the lowest tier. Leaves every point's `variance` behind."""
     for j in range(variance.size):
@@ -25,7 +25,7 @@ def next_point(spread: Floats, noise: Floats, tiers: Integers, taken: Flags, var
     return best
 
 
-@kernel
+@inner
 def absorb(spread: Floats, point: int, noise: float, gain: Floats) -> float:
     """Condition every point on one. Returns its variance, and leaves their regressions on it in `gain`."""
     variance = noise

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, kernel
+from ..jit import Floats, Integers, inner, kernel
 from ..linear.least_squares import add_scaled, dot
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 from .beam import grow, trace_back
@@ -14,7 +14,7 @@ _POORLY_PREDICTED = 0.2**2  # square turns
 _LOG_FLOOR = -40.0  # of the core's density: no count that is worse is sought
 
 
-@kernel
+@inner
 def take_in(root: Floats, column: Floats, noise: float, gain: Floats) -> float:
     """Condition unit Gaussians, whose covariance is root' root, on one point (Potter 1963).
 
@@ -32,7 +32,7 @@ def take_in(root: Floats, column: Floats, noise: float, gain: Floats) -> float:
     return variance
 
 
-@kernel
+@inner
 def identity(size: int) -> Floats:
     matrix = np.zeros((size, size))
     for k in range(size):
@@ -54,7 +54,7 @@ def outward_places(spacing: Floats) -> Floats:
     return places
 
 
-@kernel
+@inner
 def _ordered(places: Floats, tiers: Integers) -> tuple[Integers, int]:
     """The known points, whose number is also returned, and then the others, by their whole and distinct `places`."""
     span = 0
@@ -71,7 +71,7 @@ def _ordered(places: Floats, tiers: Integers) -> tuple[Integers, int]:
     return order, known
 
 
-@kernel
+@inner
 def _extend(
     columns: Floats, gains: Floats, variances: Floats, phases: Floats, starts: Floats, margin: float, width: int
 ) -> tuple[Floats, Floats, float, bool]:

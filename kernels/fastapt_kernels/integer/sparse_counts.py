@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, kernel, variable
+from ..jit import Floats, Integers, inner, kernel, variable
 from ..linear.least_squares import with_prior
 from ..linear.statistics import log_add
 from .closest import closest_counts
@@ -15,7 +15,7 @@ RIVAL_MARGIN = 18.0
 Counted = tuple[Floats, Floats, Floats, Floats, float, float, int, bool]
 
 
-@kernel
+@inner
 def _is_among(rows: Floats, row: Floats) -> bool:
     for other in range(rows.shape[0]):
         i = row.size - 1  # the last points are the likeliest to differ
@@ -26,7 +26,7 @@ def _is_among(rows: Floats, row: Floats) -> bool:
     return False
 
 
-@kernel
+@inner
 def _gather(pool: Floats, filled: int, new: Floats) -> int:
     """Append the rows of `new` that the pool lacks. Returns its new size."""
     for m in range(new.shape[0]):
@@ -37,7 +37,7 @@ def _gather(pool: Floats, filled: int, new: Floats) -> int:
     return filled
 
 
-@kernel
+@inner
 def _narrowest(scales: Floats) -> Floats:
     least = scales[0].copy()
     for rung in range(scales.shape[0]):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, kernel, variable
+from ..jit import Floats, Integers, inner, kernel, variable
 from ..linear.least_squares import add_scaled, dot
 
 # A filter's first row is its mean, and the rest are the columns of a lower triangular root of its covariance.
@@ -40,7 +40,7 @@ class Surprises(NamedTuple):
     break_rate: float  # a second: after a break nothing more connects
 
 
-@kernel
+@inner
 def _advance(state: Floats, seconds: float) -> None:
     left = np.exp(-seconds / _DECAY)
     for row in state:
@@ -49,7 +49,7 @@ def _advance(state: Floats, seconds: float) -> None:
         row[_DECAYING] *= left
 
 
-@kernel
+@inner
 def _kick(state: Floats, entry: int, sigma: float, ago: float) -> None:
     """Add an independent Gaussian to one departure, as of `ago` seconds back."""
     size = state.shape[1]
@@ -67,7 +67,7 @@ def _kick(state: Floats, entry: int, sigma: float, ago: float) -> None:
                 column[i], kick[i] = cosine * column[i] + sine * kick[i], cosine * kick[i] - sine * column[i]
 
 
-@kernel
+@inner
 def _observe(state: Floats, reads: Floats, variance: float, miss: float) -> None:
     """Givens rotations, last column first, keep the root triangular."""
     size, length, gain = state.shape[1], np.sqrt(variance), state[-1]
@@ -81,14 +81,14 @@ def _observe(state: Floats, reads: Floats, variance: float, miss: float) -> None
     add_scaled(state[0], -miss / length, gain)
 
 
-@kernel
+@inner
 def _copy(target: Floats, source: Floats) -> None:
     for j in range(target.shape[0]):
         for i in range(target.shape[1]):
             target[j, i] = source[j, i]
 
 
-@kernel
+@inner
 def _branch(states: Floats, nodes: Floats, live: int, gap: float, surprises: Surprises) -> int:
     """Append filters that meet a bad observation or a glitch. A node is its log evidence, its parent and its event."""
     for parent in range(min(live, _BRANCHING)):
@@ -111,7 +111,7 @@ def _branch(states: Floats, nodes: Floats, live: int, gap: float, surprises: Sur
     return live
 
 
-@kernel
+@inner
 def _offer(children: Floats, born: int, log_evidence: float, node: int, count: float, miss: float) -> int:
     """Put a child into the sorted list, whose last row is scratch. Returns how many it holds."""
     place = born
@@ -123,7 +123,7 @@ def _offer(children: Floats, born: int, log_evidence: float, node: int, count: f
     return min(born + 1, children.shape[0] - 1)
 
 
-@kernel
+@inner
 def _offer_counts(
     children: Floats, born: int, log_evidence: float, node: int, expected: float, variance: float, given: float
 ) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, inline, kernel
+from ..jit import Floats, inline, inner, kernel
 
 _DEGENERATE = 1e-13
 
@@ -77,7 +77,7 @@ def covariance_root(triangle: Floats) -> Floats:
     return root
 
 
-@kernel
+@inner
 def add_prior(triangle: Floats, scales: Floats, posterior: Floats, chi2: Floats, rows: Floats) -> float:
     """`with_prior` into given arrays, by Householder reflections of the priors' `rows` into the triangle."""
     size, width = triangle.shape

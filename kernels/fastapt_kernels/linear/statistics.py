@@ -2,7 +2,7 @@
 
 import math
 
-from ..jit import inline, kernel
+from ..jit import inline, inner, kernel
 
 LOG_ROOT_TAU = 0.5 * math.log(2.0 * math.pi)
 
@@ -31,7 +31,7 @@ def chi2_sigmas(chi2: float, dof: float) -> float:
     return ((max(chi2, 0.0) / dof) ** (1.0 / 3.0) - 1.0 + spread) / math.sqrt(spread)
 
 
-@kernel
+@inner
 def _incomplete_beta(a: float, b: float, x: float) -> float:
     """I_x(a, b) by its continued fraction (DLMF 8.17.22), for x below the distribution's middle."""
     below, previous_below, above, previous_above = 1.0, 1.0, 1.0, 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Flags, Floats, kernel
+from ..jit import Flags, Floats, inner, kernel
 from ..linear.least_squares import add_prior, best_step, covariance_root, dot, triangularise
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 from ..trig import TAU, sincos_turns
@@ -45,7 +45,7 @@ class Priors(NamedTuple):
     log_efac_weights: Floats
 
 
-@kernel
+@inner
 def _delay_and_speed(model: Floats, day: float) -> tuple[float, float]:
     """The Roemer delay of a pulse that arrives on this day, and its rate (Blandford & Teukolsky 1976)."""
     h, k, mean = model[EPS1], model[EPS2], model[LONGITUDE] + model[FREQUENCY] * day
@@ -92,7 +92,7 @@ def predict(model: Floats, rows: Rows, out: Floats) -> None:
             )
 
 
-@kernel
+@inner
 def _derivatives(model: Floats, rows: Rows, predicted: Floats, jacobian: Floats, first: int, stop: int) -> None:
     moved = model.copy()
     for j in range(first, stop):
@@ -105,7 +105,7 @@ def _derivatives(model: Floats, rows: Rows, predicted: Floats, jacobian: Floats,
             jacobian[j, i] = (jacobian[j, i] - predicted[i]) / step if step else 0.0
 
 
-@kernel
+@inner
 def _median(values: Floats, shares: Floats, start: int, stop: int) -> float:
     """Weighted, and by bisection of the logarithm, to a part in a thousand."""
     high = half = 0.0
@@ -120,7 +120,7 @@ def _median(values: Floats, shares: Floats, start: int, stop: int) -> float:
     return high
 
 
-@kernel
+@inner
 def _robust_weights(rows: Rows, predicted: Floats, weights: Floats) -> None:
     """Student's weights, with the typical miss of each kind of row added to its errors."""
     misses = np.empty(predicted.size)
@@ -135,7 +135,7 @@ def _robust_weights(rows: Rows, predicted: Floats, weights: Floats) -> None:
         weights[i] = 1.0 / np.sqrt(variance + misses[i] ** 2 / 4)
 
 
-@kernel
+@inner
 def _triangle(rows: Rows, model: Floats, predicted: Floats, jacobian: Floats, weights: Floats) -> tuple[Floats, float]:
     """Of the linearised fit, with the entries that have zero-mean priors measured from zero, and what it leaves."""
     vectors = np.empty((SIZE + 1, predicted.size))
@@ -149,7 +149,7 @@ def _triangle(rows: Rows, model: Floats, predicted: Floats, jacobian: Floats, we
     return triangle, dot(vectors[SIZE], vectors[SIZE])
 
 
-@kernel
+@inner
 def _scales(model: Floats, widths: Floats) -> Floats:
     """The first three only keep an orbit that the data barely bound from running away."""
     scales = widths.copy()
@@ -157,7 +157,7 @@ def _scales(model: Floats, widths: Floats) -> Floats:
     return scales
 
 
-@kernel
+@inner
 def _cost(rows: Rows, model: Floats, predicted: Floats, weights: Floats, widths: Floats) -> float:
     total = 0.0
     for i in range(predicted.size):
@@ -167,7 +167,7 @@ def _cost(rows: Rows, model: Floats, predicted: Floats, weights: Floats, widths:
     return total
 
 
-@kernel
+@inner
 def _descend(rows: Rows, model: Floats, jacobian: Floats, weights: Floats, widths: Floats, robust: bool) -> Floats:
     """Gauss-Newton in place, halving any step that does not help. Returns the predicted rows."""
     predicted, tried, trial = np.empty(weights.size), np.empty(weights.size), model.copy()
@@ -200,7 +200,7 @@ def _descend(rows: Rows, model: Floats, jacobian: Floats, weights: Floats, width
     return predicted
 
 
-@kernel
+@inner
 def _mark_bad(rows: Rows, predicted: Floats, bad: Flags, spare: int) -> float:
     """Mark the periods that miss by far more than the rest. Returns the scale of the error bars that the rest need."""
     sigmas = np.empty(predicted.size)
@@ -215,7 +215,7 @@ def _mark_bad(rows: Rows, predicted: Floats, bad: Flags, spare: int) -> float:
     return scale
 
 
-@kernel
+@inner
 def _evidence(
     triangle: Floats, left: float, used: int, model: Floats, priors: Priors, root: Floats, mean: Floats
 ) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, inline, kernel
+from ..jit import Floats, Integers, inline, inner, kernel
 from ..trig import TAU, sincos_turns
 
 _BLOCK = 256  # frequencies that share one set of weights
@@ -28,7 +28,7 @@ def _acceleration_weight(data: Velocities, point: int, frequency: float) -> floa
     return 1.0 / (data.variances[point] + (TAU * frequency) ** 2)
 
 
-@kernel
+@inner
 def _unexplained(data: Velocities, frequency: float) -> tuple[float, float, float]:
     """With no orbit: the sum of squares, the log of the product of the accelerations' weights, and the rows."""
     total, log_weights, rows = 0.0, 0.0, float(data.days.size)

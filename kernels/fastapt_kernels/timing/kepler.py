@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Floats, kernel
+from ..jit import Floats, inner
 from ..trig import TAU, sincos_turns
 from . import layout as at
 from .orbit_ell1 import mean_longitude
 
 
-@kernel
+@inner
 def eccentric_longitude(orbit: Any, times: Floats, out: Any) -> None:
     """F in turns, by a fixed number of Halley steps so that each pass vectorises."""
     h, k = orbit[at.EPS1], orbit[at.EPS2]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Flags, Floats, kernel
+from ..jit import Flags, Floats, inner, kernel
 from . import layout as at
 from .orbit_eccentric import eccentric_delay
 from .orbit_ell1 import ell1_delay
@@ -21,7 +21,7 @@ def orbit_delay(orbit: Any, kind: int, times: Floats, out: Any) -> None:
         eccentric_delay(orbit, kind, times, out)
 
 
-@kernel
+@inner
 def orbit_derivatives(orbit: Floats, kind: int, times: Floats, wanted: Flags, out: Floats) -> None:
     """Fill the wanted orbital rows of `out` with d delay / d parameter.
 

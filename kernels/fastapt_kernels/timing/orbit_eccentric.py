@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Floats, kernel
+from ..jit import Floats, inner
 from ..trig import TAU, sincos, sincos_turns
 from . import layout as at
 from .kepler import eccentric_longitude
 
 
-@kernel
+@inner
 def eccentric_delay(orbit: Any, kind: int, times: Floats, out: Any) -> None:
     """Roemer and Einstein delays turned from emission to arrival time, plus Shapiro for DD."""
     x, h, k = orbit[at.A1], orbit[at.EPS1], orbit[at.EPS2]

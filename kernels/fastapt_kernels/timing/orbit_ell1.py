@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Floats, inline, kernel
+from ..jit import Floats, inline, inner
 from ..trig import TAU, sincos_turns
 from . import layout as at
 
@@ -19,7 +19,7 @@ def mean_longitude(time: float, longitude: Any, fb0: Any, fb1: Any) -> Any:
     return longitude + time * (fb0 + 0.5 * time * fb1)
 
 
-@kernel
+@inner
 def ell1_delay(orbit: Any, times: Floats, out: Any) -> None:
     """x sum_j (a_j sin j Phi + b_j cos j Phi), turned from emission to arrival time, plus Shapiro."""
     x, h, k = orbit[at.A1], orbit[at.EPS1], orbit[at.EPS2]

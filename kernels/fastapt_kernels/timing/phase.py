@@ -6,7 +6,7 @@ functions return.
 
 import numpy as np
 
-from ..jit import Floats, inline, kernel
+from ..jit import Floats, inline, inner, kernel
 from ..trig import wrap
 from . import layout as at
 from .astrometry import direction_change, moved_direction, solar_system_delay
@@ -34,7 +34,7 @@ def _add_orbit(kind: int | None, table: Floats, reference: Floats, model: Floats
             out[i] += delay[i] - table[at.ORBIT_DELAY, i]
 
 
-@kernel
+@inner
 def delay_change(timing: Timing, model: Floats, work: Floats, out: Floats) -> None:
     """A model's delay less the reference's. Leaves the orbit's times and values in `work`."""
     table, count = timing.table, out.size
@@ -45,12 +45,12 @@ def delay_change(timing: Timing, model: Floats, work: Floats, out: Floats) -> No
     _add_orbit(timing.orbit, table, timing.reference, model, work, out)
 
 
-@kernel
+@inner
 def workspace(timing: Timing) -> Floats:
     return np.empty((3, max(timing.table.shape[1], at.LINEAR)))
 
 
-@kernel
+@inner
 def delay_to_phase(table: Floats, model: Floats, out: Floats) -> None:
     """Turn the result of `delay_change` into phase, in place."""
     phase, f0, f1, f2 = model[at.PHASE], model[at.F0], model[at.F1], model[at.F2]
