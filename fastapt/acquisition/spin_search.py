@@ -116,7 +116,9 @@ def find_spins(seconds: Floats, errors: Floats, periods: tuple[float, float], is
         if low < high:
             groups.append((low, each := _Groups(seconds, errors, days, high)))
             for frequency in () if found and is_late() else each.scan(low, high).tolist():
-                found += [] if found and is_late() else [each.fit(frequency, spins)]
+                found.append(each.fit(frequency, spins))
+                if is_late():
+                    break
     for best in sorted(found, key=lambda peak: -peak.log_evidence)[: not is_late()]:
         for frequency in (best.frequency / np.arange(2, _SUBHARMONICS + 1)).tolist():
             found += [each.fit(frequency, spins) for low, each in groups if frequency >= low][:1]

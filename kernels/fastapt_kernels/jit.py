@@ -45,6 +45,11 @@ def inner(function: Function) -> Function:
     return kernel(function, is_inner=True)
 
 
+def part(function: Function) -> Function:
+    """A part of just one kernel, and pasted into it: LLVM would otherwise optimise it alone and then again there."""
+    return cast(Function, njit(inline="always", **SETTINGS)(function))
+
+
 def inline(function: Function) -> Function:
     """A helper that must melt into its caller's loop for that loop to vectorise."""
     return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **SETTINGS)(function))

@@ -6,7 +6,7 @@ the error bars, and expose stray TOAs.
 
 import numpy as np
 
-from ..jit import Flags, Floats, Integers, inner, kernel
+from ..jit import Flags, Floats, Integers, inner, kernel, part
 from ..linear.least_squares import add_scaled, best_step, dot, triangularise, with_prior
 from ..linear.statistics import LOG_ROOT_TAU, chi2_sigmas
 from ..trig import TAU, sincos_turns, wrap
@@ -75,7 +75,7 @@ def _typical_size(scores: Floats) -> float:
     return 0.1 * np.exp((index + 0.5) / 20.0) / 0.6745
 
 
-@inner
+@part
 def _scores(
     phases: Floats,
     columns: Floats,
@@ -104,7 +104,7 @@ def is_stray(sigmas: float, error: float) -> bool:
     return sigmas > 4.0 and 0.5 * sigmas**2 + LOG_ROOT_TAU + np.log(error) > -LOG_STRAY
 
 
-@inner
+@part
 def _drop_strays(scores: Floats, errors: Floats, cluster: Integers, clusters: int, spare: Flags, kept: Flags) -> int:
     """Leave out each cluster's worst stray; every stray, of a pair or of a cluster too large for one to sway."""
     scale = max(_typical_size(scores), 1.0)
@@ -129,7 +129,7 @@ def _drop_strays(scores: Floats, errors: Floats, cluster: Integers, clusters: in
     return dropped
 
 
-@inner
+@part
 def average(
     phases: Floats, columns: Floats, errors: Floats, cluster: Integers, clusters: int, scales: Floats, spare: Flags
 ) -> tuple[Floats, Floats, Floats, Flags, float, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, inline, inner
+from ..jit import Floats, Integers, inline, inner, part
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 
 _NEGLIGIBLE = 24.0  # of chi-square, beyond the best branch that was dropped
@@ -100,7 +100,7 @@ def trace_back(parents: Integers, choices: Floats, leaves: int) -> Floats:
     return found
 
 
-@inner
+@part
 def beam_search(
     lower: Floats, diagonal: Floats, target: Floats, radius: float, width: int
 ) -> tuple[Floats, Floats, float, float, bool]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, inner, kernel, variable
+from ..jit import Floats, Integers, inner, kernel, part, variable
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 from .beam import beam_search, round_in_turn
 from .factor import factorise
@@ -38,7 +38,7 @@ def _rank(best: Floats, slots: Integers, chi2: Floats, vector: Floats, cost: flo
     return fallen
 
 
-@inner
+@part
 def k_best(
     lower: Floats, diagonal: Floats, target: Floats, radius: float, margin: float, width: int, keep: int
 ) -> tuple[Floats, Floats, float, float, bool]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, inner, kernel
+from ..jit import Floats, Integers, kernel, part
 from ..linear.least_squares import add_scaled, dot
 from .averaging import fold_counts
 from .toa_pairs import link_differences, link_toas
@@ -16,7 +16,7 @@ _DOUBT = 2.0
 _FLOOR = 0.012**2
 
 
-@inner
+@part
 def _easiest_first(slopes: Floats, scales: Floats) -> list[int]:
     """The links in order of their prior spread, to within a factor of 1.4."""
     grades = np.empty(slopes.shape[0])
@@ -28,7 +28,7 @@ def _easiest_first(slopes: Floats, scales: Floats) -> list[int]:
     return [link for grade in range(20) for link in range(grades.size) if grades[link] == grade]
 
 
-@inner
+@part
 def _fold_models(differences: Floats, slopes: Floats, noise: Floats, scales: Floats) -> tuple[Floats, Floats]:
     """The likeliest u that make the links whole turns, best first, and their costs (-2 log density)."""
     size = scales.size

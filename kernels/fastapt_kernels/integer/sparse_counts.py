@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, inner, kernel, variable
+from ..jit import Floats, Integers, inner, kernel, part, variable
 from ..linear.least_squares import with_prior
 from ..linear.statistics import log_add
 from .closest import closest_counts
@@ -37,7 +37,7 @@ def _gather(pool: Floats, filled: int, new: Floats) -> int:
     return filled
 
 
-@inner
+@part
 def _narrowest(scales: Floats) -> Floats:
     least = scales[0].copy()
     for rung in range(scales.shape[0]):

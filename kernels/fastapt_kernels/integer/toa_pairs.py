@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, inner
+from ..jit import Floats, Integers, part
 from ..linear.least_squares import add_scaled
 from ..trig import TAU, sincos_turns
 
@@ -10,7 +10,7 @@ _SAME_PHASE = 0.07  # turns: prior spread within which TOAs are simply bundled
 _LOOK_BACK = 48
 
 
-@inner
+@part
 def link_toas(
     columns: Floats, scales: Floats, observation: Integers, kind: Integers, reach: float
 ) -> tuple[Integers, Integers, Integers, Integers]:
@@ -48,7 +48,7 @@ def link_toas(
     return bundle, cluster, parents[:bundles], firsts[:clusters]
 
 
-@inner
+@part
 def link_differences(
     phases: Floats, columns: Floats, errors: Floats, bundle: Integers, parents: Integers
 ) -> tuple[Floats, Floats, Floats]:
