@@ -37,10 +37,10 @@ def seconds(tree, *words, **environment):
 
 @pytest.mark.slow
 def test_the_first_demo(report, release, tmp_path):
-    then, now = (
-        seconds(tree, "demo", "-o", tmp_path, NUMBA_CACHE_DIR=str(tmp_path / name))
-        for tree, name in ((release, "then"), (ROOT, "now"))
-    )
+    def run(tree, turn):
+        return seconds(tree, "demo", "-o", tmp_path, NUMBA_CACHE_DIR=str(tmp_path / f"{tree.name}{turn}"))
+
+    then, now = np.median([[run(tree, turn) for tree in (release, ROOT)] for turn in range(ROUNDS)], axis=0)
     report("first demo, two cores / the first release", now / then, at_most=0.45)
     report("first demo, s", now)
 
