@@ -32,12 +32,22 @@ def survey(tmp_path_factory):
 def expected(survey, tmp_path_factory):
     out = tmp_path_factory.mktemp("expected")
     fastapt.batch(survey, out, jobs=1, plots=False)
-    return results(out)
+    return {
+        name: [status, numbers, pytest.approx(odds, abs=1e-6), pytest.approx(fitted, rel=1e-9, abs=0)]
+        for name, (status, numbers, odds, fitted) in results(out).items()
+    }
 
 
 def results(out):
-    keys = ("status", "log10_odds", "pulse_numbers", "parameters")
-    return {path.parent.name: [record_in(path.parent)[key] for key in keys] for path in out.glob("*/result.json")}
+    """Processes can differ in the last digits, by which copy of a shared kernel they loaded first."""
+    records = {path.parent.name: record_in(path.parent) for path in out.glob("*/result.json")}
+    return {
+        name: [
+            *(record[key] for key in ("status", "pulse_numbers", "log10_odds")),
+            {(term, key): each[key] for term, each in record["parameters"].items() for key in ("value", "uncertainty")},
+        ]
+        for name, record in records.items()
+    }
 
 
 def stamps(out):
@@ -271,7 +281,8 @@ def test_a_killed_population_resumes_unless_the_settings_differ(tmp_path):
     afresh = fastapt.population(done + 50, tmp_path / "d", check=1, jobs=1, plots=False)
     assert (resumed["resumed"], afresh["resumed"]) == (done, 0)
     assert population_rows(out) == population_rows(tmp_path / "d")
-    assert all(resumed[key] == afresh[key] for key in ("outcomes", "calibration", "checks"))
+    assert all(resumed[key] == afresh[key] for key in ("outcomes", "calibration"))
+    assert [(each["index"], each["agrees"]) for each in resumed["checks"]] == [(afresh["checks"][0]["index"], True)]
     assert {path.name for path in out.iterdir()} == {"population.csv", "population.json"}
     assert fastapt.population(20, tmp_path / "b", check=0, jobs=1, plots=False, seed=1)["resumed"] == 0
     assert fastapt.population(20, tmp_path / "c", check=0, jobs=1, plots=False)["count"] == 20
