@@ -94,6 +94,7 @@ def slower_spins(problem: Problem, solution: Solution, most_components: int) -> 
     classes = remainder_counts(pulses, factors)
     if most_components * classes.max() < 0.75 * pulses.size:
         return []
+    steps = _steps_within(problem, solution)
     log_stray = min(log(4.1 * float(problem.errors[chosen].mean())), 0.0)  # a bad TOA fitted the faster spin by chance
     for factor, sizes, residue in zip(
         factors.tolist(), (-np.sort(-classes)).tolist(), classes.argmax(axis=1), strict=True
@@ -104,7 +105,7 @@ def slower_spins(problem: Problem, solution: Solution, most_components: int) -> 
                 continue
             log_ratio = (good - 1) * log(factor) + log_bad_prior(bad, pulses.size) + bad * log_stray
             log_ratio += (components - 1) * log(_COMPONENT) + _log_components(sizes[:components], factor)
-            log_ratio -= _log_regularity(_steps_within(problem, solution), factor)
+            log_ratio -= _log_regularity(steps, factor)
             found.append(Slower(factor, log_ratio, components, int(residue)))
     return found
 

@@ -30,11 +30,6 @@ def _options(arguments: Namespace) -> Options:
     return merge_options(None, given(arguments, Options, AptOptions))
 
 
-def _writable(folder: Path) -> Path:
-    check_writable(folder)
-    return folder
-
-
 def _attempt(work: Callable[[], "Result"], out: Path, inputs: list[str]) -> "Result":
     """Bad input still leaves a result.json that says so."""
     try:
@@ -69,7 +64,7 @@ def solve(arguments: Namespace) -> int:
 
 
 def orbit(arguments: Namespace) -> int:
-    out = _writable(arguments.out or Path(f"{Path(arguments.files[0]).stem}-orbit"))
+    out = check_writable(arguments.out or Path(f"{Path(arguments.files[0]).stem}-orbit"))
     found = fastapt.orbit(arguments.files, arguments.par, time_limit=arguments.time_limit)
     found.write(out, arguments.plots)
     print(found.summary(), printable(f"Written to {out}"), sep="\n")
@@ -77,7 +72,7 @@ def orbit(arguments: Namespace) -> int:
 
 
 def period(arguments: Namespace) -> int:
-    out = _writable(arguments.out or Path(f"{Path(arguments.times).stem}-period"))
+    out = check_writable(arguments.out or Path(f"{Path(arguments.times).stem}-period"))
     settings = {name: getattr(arguments, name) for name in ("raj", "decj", "site", "dm", "error")}
     found = fastapt.period(arguments.times, **settings, **given(arguments, Options))
     found.write(out, arguments.plots)
@@ -142,7 +137,7 @@ def _batch_outcome(rows: list[dict[str, Any]], out: Path) -> int:
 
 
 def simulate(arguments: Namespace) -> int:
-    out = _writable(arguments.out or Path("fake_data"))
+    out = check_writable(arguments.out or Path("fake_data"))
     paths = fastapt.simulate(
         out,
         arguments.count,
@@ -179,7 +174,7 @@ def population(arguments: Namespace) -> int:
 
 
 def plan(arguments: Namespace) -> int:
-    out = _writable(arguments.out or arguments.folder)
+    out = check_writable(arguments.out or arguments.folder)
     advice = fastapt.plan(arguments.folder, arguments.start, arguments.stop, min_elevation=arguments.min_elevation)
     advice.write(out)
     print(advice.summary(), printable(f"Written to {out}"), sep="\n")

@@ -24,10 +24,11 @@ def _tasks(group: str) -> dict[str, Callable[[], object]]:
     return usual_kernels(group == BINARY)
 
 
-def share_the_work(group: str) -> None:
+def share_the_work(group: str, wait: bool = False) -> None:
+    """Tasks that another process has started are passed over, unless we `wait` to see them done."""
     with shared.paused(is_announced=True):
         for name, task in _tasks(group).items():
-            with shared.locked(f"task-{name}", wait=False) as is_ours:
+            with shared.locked(f"task-{name}", wait) as is_ours:
                 if is_ours and not shared.is_stamped(name):
                     task()
                     shared.stamp(name)
@@ -55,10 +56,8 @@ def ensure_compiled(group: str = ISOLATED) -> None:
         doing("compiling")
         try:
             share_the_work(group)
-            for name, task in _tasks(group).items():
-                with shared.locked(f"task-{name}"):
-                    if not shared.is_stamped(name) and shared.folder():
-                        task()
+            if shared.folder():
+                share_the_work(group, wait=True)
         finally:
             doing(stage)
             for helper in helpers:

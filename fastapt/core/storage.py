@@ -49,8 +49,8 @@ def writing_to(folder: Path) -> Iterator[None]:
         raise _unwritable(folder, error) from None
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse before the work what would fail after it. Nothing is left behind."""
+def check_writable(folder: Path) -> Path:
+    """Refuse before the work what would fail after it. Returns the folder, and leaves nothing behind."""
     try:
         nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
         with tempfile.TemporaryDirectory(dir=nearest, prefix=".", suffix=".probe") as probe:
@@ -58,6 +58,7 @@ def check_writable(folder: Path) -> None:
                 Path(probe, part).mkdir(exist_ok=True)
     except OSError as error:
         raise _unwritable(folder, error) from None
+    return folder
 
 
 def spare_inputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:

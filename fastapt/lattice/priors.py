@@ -90,9 +90,7 @@ def _rungs(given: float | None, stated: float, usual: Floats, trusted: bool) -> 
 
 def _f0_errors(problem: Problem, options: PriorOptions) -> Floats:
     stated = min(problem.parameters.stated[at.F0], 1e-2)
-    usual = (
-        _F0_ERRORS * max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2) if problem.spin < _SLOW_SPIN else _F0_ERRORS
-    )
+    usual = _F0_ERRORS * min(max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2), 1.0)
     return _rungs(problem.parameters.spin_error or options.f0_error, stated, usual, options.trust_par_errors)
 
 
@@ -100,7 +98,7 @@ def _f1_errors(problem: Problem, options: PriorOptions) -> tuple[Floats, float]:
     """The errors of F1, and the offset from the par's F1 that they are centred on."""
     stated, value = problem.parameters.stated[at.F1], problem.timing.reference[at.F1]
     errors, (low, high) = _F1_ERRORS[problem.spin > RECYCLED_SPIN], options.f1_bounds
-    errors = np.minimum(errors, _P1_ERRORS * problem.spin**2) if problem.spin < 1 else errors
+    errors = np.minimum(errors, _P1_ERRORS * problem.spin**2)
     if problem.parameters.frozen[at.F1]:
         return np.full(4, _NOTHING), 0.0
     if not low <= value <= high:

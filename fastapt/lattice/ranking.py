@@ -63,9 +63,8 @@ def _solution(search: Search, first: Candidate | None, timed_out: bool) -> Solut
         nearest = daily_aliases.nearest_the_par(search, standing, alias_day)
         standing = ledger.standing_of(nearest, rivals) if nearest else ledger.standing(rivals)
     leader = representative(standing.contenders[0])
-    if (
-        np.count_nonzero(problem.known) == problem.known.size
-    ):  # the user vouches for coherence, and there is nothing to rival
+    if np.count_nonzero(problem.known) == problem.known.size:
+        # the user vouches for coherence, and there is nothing to rival
         vouched = Vouched(leader.claim, standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf), [])
     else:
         vouched = vouch(search, standing, leader, rivals)

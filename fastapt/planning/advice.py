@@ -59,7 +59,8 @@ def _reload(result: Result) -> tuple[Prepared, SearchOptions]:
     record = result.record
     stored, solved = record["options"], record["status"] == SOLVED
     keywords = {name: stored[name] for name in (*_KEPT_OPTIONS, "freeze") if stored[name] is not None}
-    keywords |= {name: getattr(stored_bridge(record), name) for name in ("clock_dir", "ephem")}
+    bridge = stored_bridge(record)
+    keywords |= {"clock_dir": bridge.clock_dir, "ephem": bridge.ephem}
     if (spins := record.get("spin_search")) and not solved:
         keywords["f0_error"] = min(3 * spins["periods"][0]["error"] / spins["periods"][0]["period"] ** 2, 0.1)
     options = merge_options(None, keywords | ({"trust_pn": True} if solved else {}))
