@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from fastapt.acquisition.orbit_search import find_orbits
-from fastapt.acquisition.velocities import Periods
+from fastapt.core.periods import Periods
 from fastapt.core.orbits import RoughOrbit
 
 BINS = (0, 0.3, 0.6, 0.9, 0.99, 1.0001)

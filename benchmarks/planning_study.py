@@ -16,7 +16,7 @@ import numpy as np
 from fastapt import Options, Recipe
 from fastapt.bridge.session import Environment
 from fastapt.bridge.track import track_site
-from fastapt.lattice import rank_counts
+from fastapt.contest import rank_counts
 from fastapt.planning.future import Future
 from fastapt.planning.separating import RIVALS, best_times, settling_chances
 from fastapt.simulation.draw import draw_pulsar

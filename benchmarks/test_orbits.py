@@ -6,7 +6,7 @@ import numpy as np
 
 import fastapt
 from fastapt.acquisition.orbit_search import SHORTEST_DAYS, find_orbits
-from fastapt.acquisition.velocities import Periods
+from fastapt.core.periods import Periods
 from fastapt.cli.bench import median_seconds
 from fastapt.reading import Source
 from fastapt.reading.periods import read_periods

@@ -12,10 +12,10 @@ from fastapt_kernels.timing import layout as at
 from ..core.blocks import find_blocks
 from ..core.constants import DAY
 from ..core.orbits import RoughOrbit
+from ..core.periods import Periods
 from ..core.problem import Problem
 from ..core.watch import is_late
 from .orbit_search import SHORTEST_DAYS, peaks_of, pieces
-from .velocities import Periods
 
 FEWEST_PERIODS = 7
 _SHORTEST_LEVER = 30.0  # seconds between TOAs that say something of the frequency
@@ -60,14 +60,21 @@ def _slope(times: Floats, phases: Floats, weights: Floats, group: Integers, reac
     return float(trials[best] + step), float(weights @ residuals**2)
 
 
-def frequency_shifts(problem: Problem) -> Shifts | None:
+class OwnFrequency(NamedTuple):
+    row: tuple[float, float, float, float, float]  # of `Shifts`
+    chi2: float
+    dof: int
+
+
+def own_frequencies(problem: Problem) -> list[OwnFrequency]:
+    """Each observation folded by itself, if it is long enough."""
     all_times, all_phases = problem.timing.table[at.TIME], problem.timing.table[at.FRACTION]
     # A DM that is off moves each frequency by its own amount, so only TOAs of nearly one frequency share a phase.
     dispersion = np.rint(problem.timing.table[at.DISPERSION] * problem.spin).astype(np.int64)
     kinds, rows = find_blocks(problem).kind * (dispersion.max() + 1) + dispersion, []
     for members in np.split(np.arange(all_times.size), np.flatnonzero(np.diff(problem.observation)) + 1):
         if is_late():
-            return None
+            return []
         group, weights = np.unique(kinds[members], return_inverse=True)[1], problem.errors[members] ** -2.0
         times = (
             all_times[members] - (np.bincount(group, weights * all_times[members]) / np.bincount(group, weights))[group]
@@ -82,7 +89,13 @@ def frequency_shifts(problem: Problem) -> Shifts | None:
             shift, chi2 = further if further[1] < chi2 - _BETTER else (shift, chi2)
         error = np.sqrt(max(chi2 / max(dof, 1) / 3, 1.0) / (weights @ times**2))
         mjd = problem.pepoch + np.average(all_times[members], weights=weights) / DAY
-        rows.append((mjd, shift, error, 1 / spacing, 0.8 * np.ptp(all_times[members]) + 0.4 * spacing))
+        length = 0.8 * np.ptp(all_times[members]) + 0.4 * spacing
+        rows.append(OwnFrequency((mjd, shift, error, 1 / spacing, length), chi2, dof))
+    return rows
+
+
+def frequency_shifts(problem: Problem) -> Shifts | None:
+    rows = [each.row for each in own_frequencies(problem)]
     return Shifts(*np.array(rows).T.copy()) if len(rows) >= FEWEST_PERIODS else None
 
 

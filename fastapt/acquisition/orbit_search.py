@@ -13,9 +13,10 @@ from fastapt_kernels.periodogram.orbit_fit import Priors, fit_orbit, predict
 from fastapt_kernels.periodogram.orbit_scan import scan_circles, scan_shapes
 
 from ..core.constants import DAY, RECYCLED_SPIN
-from ..core.orbits import ECCENTRICITIES, RoughOrbit, log_prior_density, triangular_root, true_anomalies
+from ..core.orbits import RoughOrbit, log_prior_density, triangular_root, true_anomalies
+from ..core.periods import Periods
 from ..core.watch import current, is_late
-from .velocities import Periods
+from ..core.weights import ECCENTRICITY, YEARLY_ERROR
 
 SHORTEST_DAYS = 1 / 24
 _SPANS = 5.0  # the longest orbit that is sought
@@ -28,7 +29,6 @@ _FIRST_PEAKS, _MOST_PEAKS = 8, 150  # that are fitted, of each scan
 _RIVAL_SCORE = 12.0  # behind the peak of a decisive orbit, within which others are fitted too
 _DECISIVE = 25.0  # of log evidence over periods that scatter at random, which is what is expected of orbits not tried
 _SAME_ORBIT = 0.3  # orbits across the span
-_YEARLY = {1e-8: 0.25, 1e-7: 0.4, 6e-7: 0.35}  # the velocity error that a wrong position makes, and its weight
 _SPIN_DOWNS = {True: (2e-17, 2e-17, 5e-16), False: (3e-15, 3e-14, 2e-12)}  # P1 / P0, by whether it is recycled
 
 
@@ -115,9 +115,9 @@ def pieces(start: int, stop: int, cost: int) -> Iterator[slice]:
 def _priors(periods: Periods, eccentricities: list[float]) -> Priors:
     spin_downs, rungs, weights = _SPIN_DOWNS[1 / periods.period > RECYCLED_SPIN], [], []
     for eccentricity in eccentricities:
-        for (yearly, weight), spin_down in zip(_YEARLY.items(), spin_downs, strict=True):
+        for (yearly, weight), spin_down in zip(sorted(YEARLY_ERROR.weights.items()), spin_downs, strict=True):
             rungs.append([1, 1, 1, eccentricity, eccentricity, 1, 1e-2, spin_down * DAY, yearly, yearly])
-            weights.append(weight * ECCENTRICITIES.get(eccentricity, 1.0))
+            weights.append(weight * ECCENTRICITY.weights.get(eccentricity, 1.0))
     # Error bars are often right, or nearly. If not, they may be anything.
     efacs = 1.25 ** np.arange(-14.0, 64.0).astype(float)
     shares = 0.65 * np.exp(-0.5 * (np.log(efacs) / 0.2) ** 2) / 2.25 + np.where(
@@ -130,7 +130,7 @@ def _priors(periods: Periods, eccentricities: list[float]) -> Priors:
 class _Fitter:
     def __init__(self, periods: Periods) -> None:
         self.periods, (self.scanned, self.unit) = periods, periods.for_scanning()
-        round_one, *others = ECCENTRICITIES
+        round_one, *others = ECCENTRICITY.weights
         self.priors = _priors(periods, [round_one]), _priors(periods, others)
         self.fits: list[tuple[bool, Fitted]] = []
         none = np.zeros(entry.SIZE)

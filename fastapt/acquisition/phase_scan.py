@@ -17,12 +17,13 @@ from fastapt_kernels.linear.least_squares import with_prior
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS
 
-from ..core.blocks import find_blocks
 from ..core.constants import DAY, YEAR
 from ..core.options.layers import PriorOptions
 from ..core.orbits import RoughOrbit, triangular_root
 from ..core.problem import Problem
-from ..core.watch import is_late, now, seconds_left
+from ..core.rough import as_given
+from ..core.watch import is_late
+from ..lattice.hypothesis import in_parts
 from ..lattice.lineariser import Lineariser
 from ..lattice.priors import rough_prior
 from .doppler import Shifts
@@ -56,13 +57,12 @@ def _densest(problem: Problem) -> Problem:
 
 
 class _Scan:
-    def __init__(self, problem: Problem, options: PriorOptions, shifts: Shifts | None) -> None:
-        lineariser = Lineariser(problem, find_blocks(problem), keep_all=False)
+    def __init__(self, problem: Problem, options: PriorOptions, shifts: Shifts | None, parts: int) -> None:
         prior = rough_prior(problem, options, np.empty((0, problem.timing.reference.size)))
-        self.folded = folded = lineariser.foldings(lineariser.linear_phases(prior, prior.centre))[0]
+        self.folded = folded = Lineariser(as_given(problem), 0, prior, (), False).foldings()[0]
         # The orbit has bent the contrasts a little, so they are trusted less.
         self.points = folded.points._replace(contrasts=folded.points.contrasts / 3)
-        self.scales = prior.usual
+        self.scales, self.parts = prior.usual, parts
         self.ladder = prior.ladder._replace(
             scales=prior.usual[None], log_weights=np.zeros(1), chain=prior.usual[None], chain_log_weights=np.zeros(1)
         )
@@ -115,15 +115,13 @@ class _Scan:
         ]
         harmonics, orders, scales = map(list, zip(*terms, strict=True)) if terms else ([], [], [])
         others = waves[harmonics] * self.powers[orders] * np.array(scales)[:, None]
-        columns, points = (
-            (first[1:], others.real, others.imag),
-            self.points._replace(phases=self.points.phases + first[0]),
-        )
+        parts, columns = self.parts, np.concatenate((first[1:], others.real, others.imag))
+        points = in_parts(self.points._replace(phases=self.points.phases + first[0]), parts)
         counts, log_evidence, *_ = best_counts(
-            points, points.offsets, self.variances, np.concatenate(columns), self.folded.state, self.ladder,
+            points, points.offsets, parts**2 * self.variances, parts * columns, self.folded.state, self.ladder,
             self.no_counts, self.floor, 32, 1,
         )  # fmt: skip
-        return Peak(float(log_evidence[0]) - self.floor + _PROMISING, frequency, counts[0])
+        return Peak(float(log_evidence[0]) - self.floor + _PROMISING, frequency, counts[0] / parts)
 
     @property
     def floor(self) -> float:
@@ -188,17 +186,19 @@ class _Scan:
 
 
 def scan_phases(
-    problem: Problem, options: PriorOptions, shifts: Shifts | None
+    problem: Problem, options: PriorOptions, shifts: Shifts | None, parts: int = 1
 ) -> tuple[list[RoughOrbit], tuple[float, float] | None]:
-    """The orbits that promise a count, and the range of PB in days that was covered, from the longest down."""
-    scan = _Scan(_densest(problem), options, shifts)
+    """The orbits that promise a count, and the range of PB in days that was covered, from the longest down.
+
+    The counts are in `parts` of a turn.
+    """
+    scan = _Scan(_densest(problem), options, shifts, parts)
     size = scan.days.size
-    if not _FEWEST_POINTS <= size <= _MOST_POINTS or scan.error > 0.05:
+    if not _FEWEST_POINTS <= size <= _MOST_POINTS or parts * scan.error > 0.05:
         return [], None
     first = frequency = 0.5 / scan.span
-    until = now() + seconds_left() / 2  # the rest is for connecting what it finds
     peaks, work, best = list[Peak](), 0.0, None
-    while frequency < 1 / SHORTEST_DAYS and work < _WORK and not is_late(until):
+    while frequency < 1 / SHORTEST_DAYS and work < _WORK and not is_late():
         steps = []
         for wave, amplitude in scan.amplitudes(frequency):
             steps.append(scan.step(amplitude))

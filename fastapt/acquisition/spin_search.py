@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 from math import exp, log, pi, sqrt
-from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.periodogram.bursts import fit_bursts, scan_bursts
 
 from ..core.constants import DAY
 from ..core.grouping import group_observations
+from ..core.logs import log_sum
+from ..core.spins import Spin
 from ..core.watch import is_late
-from ..lattice.ledger import log_sum
+from ..core.weights import PERIODIC
 from .orbit_search import peaks_of
 
 # From each period up, in seconds: the days over which a rough position and P1 keep the phase. 0 is one observation.
@@ -23,17 +24,6 @@ _PEAKS = 400  # that are fitted, of a scan of a million frequencies
 _FIRST_JITTERS = (0.13, 0.04)  # turns
 _WORTH_REFITTING = -14.0  # of log evidence
 _SUBHARMONICS = 24  # of the best peak, which are fitted too
-_LOG_PERIODIC = log(0.3)  # the prior odds that bursts keep a period in the range, against random times
-
-
-class Spin(NamedTuple):
-    frequency: float
-    error: float
-    jitter: float  # turns, beyond the stated errors
-    log_evidence: float  # over that of random times
-    pulses: Flags  # the bursts that it takes for pulses, one a rotation
-    strays: int  # how many it takes for interference
-    residuals: Floats  # turns
 
 
 @dataclass(frozen=True)
@@ -50,7 +40,8 @@ class Spins:
 
     def log_prior_mass(self, frequency: float, error: float) -> float:
         """Of a Gaussian in frequency, under a prior that is flat in the logarithm."""
-        return _LOG_PERIODIC + min(log(sqrt(2 * pi) * error / frequency / log(self.seconds[1] / self.seconds[0])), 0.0)
+        share = sqrt(2 * pi) * error / frequency / log(self.seconds[1] / self.seconds[0])
+        return PERIODIC.log_odds[True] + min(log(share), 0.0)
 
 
 class _Groups:

@@ -4,8 +4,7 @@ import re
 from dataclasses import replace
 
 from ..core.options.layers import BridgeOptions
-from ..core.orbits import RoughOrbit
-from ..core.problem import Problem
+from ..core.rough import RoughModel
 from ..reading import Source
 from ..reading.orbit import put_orbit
 from ..reading.par import ALL_TOAS, read_par
@@ -21,21 +20,19 @@ def par_as_prepared(prepared: Prepared) -> Par:
     return read_par(Source(prepared.pair.par.file, par_text(prepared.model, prepared.environment, "as read")))
 
 
-def with_found(
-    prepared: Prepared, problem: Problem, options: BridgeOptions, orbit: RoughOrbit | None, jitter: float
-) -> Prepared:
-    """`problem` has another spin than the par's, and perhaps an orbit, or jitter in turns."""
-    par = par_as_prepared(prepared)
-    ratio = 1.0 if orbit else problem.spin / prepared.problem.spin
+def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions) -> Prepared:
+    """The rough model has another spin than the par's, or an orbit."""
+    par, problem, (orbit, peak) = par_as_prepared(prepared), rough.problem, (rough.proposal.orbit, rough.proposal.spin)
+    ratio = problem.spin / prepared.problem.spin if peak else float(rough.harmonic)
     for name, entry in par.entries.items():
         if re.fullmatch(r"F\d+", name):
             entry.value, entry.error = f"{entry.number * ratio:.20g}", entry.error and entry.error * ratio
-    par.put("F0", f"{problem.spin:.20g}", par.entries["F0"], problem.parameters.spin_error or par.entries["F0"].error)
     if orbit:
-        put_orbit(par, orbit)
-    if jitter:
+        put_orbit(par, orbit.at_harmonic(ratio))
+    par.put("F0", f"{problem.spin:.20g}", par.entries["F0"], problem.parameters.spin_error or par.entries["F0"].error)
+    if peak:
         par.selecting = [each for each in par.selecting if (each.name, each.selector) != ("EQUAD", ALL_TOAS)]
-        par.selecting.append(Entry("EQUAD", repr(1e6 * jitter / problem.spin), selector=ALL_TOAS))
+        par.selecting.append(Entry("EQUAD", repr(float(1e6 * peak.jitter / peak.frequency)), selector=ALL_TOAS))
     model, _ = load_model(par)
     mapping = ParameterMap(model, set(prepared.model.free_params) | canonical(options.fit))
     return replace(prepared, pair=replace(prepared.pair, par=par), model=model, mapping=mapping, problem=problem)

@@ -12,10 +12,10 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ..core.constants import DAY
+from ..core.glitches import TERMS
 from ..core.problem import Glitch, Problem
 from .parameter_map import ParameterMap, value_of
 
-_TERMS = ("GLPH", "GLF0", "GLF1", "GLF0D")
 _COUNTED = 0.2  # turns that a glitch can add across its gap, under which the count across it is known
 
 
@@ -31,7 +31,7 @@ def free_glitches(model: Any, observation_days: Floats) -> None:
         later = np.count_nonzero(observation_days > epoch) * (observation_days[0] < epoch)
         model[f"GLEP_{number}"].frozen = model[f"GLTD_{number}"].frozen = True
         # A second recovery of one glitch is written as another glitch at the same epoch.
-        for term, fewest in zip(_TERMS, (2, 2, 3, 5), strict=True):
+        for term, fewest in zip(TERMS, (2, 2, 3, 5), strict=True):
             if later >= fewest and (decays if term == "GLF0D" else epoch not in epochs):
                 model[f"{term}_{number}"].frozen = False
         epochs.add(epoch)
@@ -43,8 +43,8 @@ def with_stated_glitches(problem: Problem, model: Any, mapping: ParameterMap) ->
     spin_down = max(abs(problem.timing.reference[at.F1]), 1e-13)
     for number in _numbers(model):
         epoch = float(value_of(model, f"GLEP_{number}"))
-        entries = {term: mapping.index[f"{term}_{number}"] for term in _TERMS if f"{term}_{number}" in mapping.index}
-        step, rate, decaying = (abs(float(value_of(model, f"{term}_{number}"))) for term in _TERMS[1:])
+        entries = {term: mapping.index[f"{term}_{number}"] for term in TERMS if f"{term}_{number}" in mapping.index}
+        step, rate, decaying = (abs(float(value_of(model, f"{term}_{number}"))) for term in TERMS[1:])
         size, first = step + decaying or 1e-6 * problem.spin, int(np.searchsorted(days, epoch))
         if not 0 < first < days.size:
             continue

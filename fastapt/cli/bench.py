@@ -15,15 +15,14 @@ from fastapt_kernels.timing.phase import trial_chi2
 
 from ..acquisition.orbit_search import find_orbits
 from ..acquisition.phase_scan import scan_phases
-from ..acquisition.transients import connect_bursts
 from ..bridge.baselines import pint_fit, pint_phase, pint_predictions
 from ..bridge.prepare import prepare
 from ..compiling import EVERYTHING, ensure_compiled
+from ..contest import rank_counts
 from ..core.options.recipe import Recipe
 from ..core.options.solve import Options
 from ..core.problem import Problem
 from ..core.record import Json
-from ..lattice import rank_counts
 from ..reading import Source, read_pair
 from ..report.tables import table
 from ..simulation.draw import Pulsar, draw_pulsar
@@ -75,7 +74,7 @@ def _other_searches() -> dict[str, Callable[[], object]]:
         "search through a glitch": lambda: rank_counts(glitched, options.search),
         "orbit search, from periods": lambda: periods and find_orbits(periods),
         "orbit scan of TOAs, in vain": lambda: scan_phases(incoherent, options.search.priors, None),
-        "spin search, and connecting": lambda: connect_bursts(bursts, options.search, options.period_range),
+        "spin search, and connecting": lambda: rank_counts(bursts, options.search),
     }
 
 

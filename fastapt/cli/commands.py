@@ -93,6 +93,8 @@ def demo(arguments: Namespace) -> int:
 def update(arguments: Namespace) -> int:
     old, out = Path(arguments.solution), arguments.out
     if is_batch(old):
+        if arguments.periods:
+            raise InputError("--periods is for one pulsar; for a batch, put each NAME.per beside its NAME.tim")
         arguments.is_batch = True
         return _batch_outcome(
             fastapt.update_batch(old, arguments.tim, out, _options(arguments), **_workers(arguments)), out
@@ -102,10 +104,11 @@ def update(arguments: Namespace) -> int:
 
     def work() -> "Result":
         return fastapt.update(
-            arguments.solution, arguments.tim, _options(arguments), verbose=arguments.verbose, progress=True
-        )
+            arguments.solution, arguments.tim, _options(arguments),
+            periods=arguments.periods, verbose=arguments.verbose, progress=True,
+        )  # fmt: skip
 
-    return _conclude(work, arguments, out, [arguments.solution, arguments.tim])
+    return _conclude(work, arguments, out, [arguments.solution, arguments.tim, *(arguments.periods or ())])
 
 
 def batch(arguments: Namespace) -> int:

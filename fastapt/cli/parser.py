@@ -89,11 +89,12 @@ def _add_solving(commands: Any) -> None:
     parser.add_argument(
         "solution",
         metavar="SOLUTION",
-        help="a solved result's folder, a par with START and FINISH, or a batch's folder",
+        help="a result's folder, a par with START and FINISH, or a batch's folder",
     )
     parser.add_argument(
         "tim", metavar="TIM", help="the new TOAs, with or without the old; for a batch, a folder or a manifest"
     )
+    parser.add_argument("--periods", nargs="+", metavar="FILE", help="new spin periods, with or without the old")
     _add_workers(parser)
     _add_timeout(parser)
     add_options(parser, Options, "solving", skip=["method"])

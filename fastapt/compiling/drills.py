@@ -12,13 +12,13 @@ from ..acquisition.doppler import Shifts, unwrappings
 from ..acquisition.orbit_search import find_orbits
 from ..acquisition.spin_search import find_spins
 from ..apt import run_apt
+from ..contest import rank_counts
 from ..core.constants import DAY, YEAR
 from ..core.options.recipe import Recipe
 from ..core.options.solve import Options
 from ..core.problem import Problem
 from ..core.site_track import SiteTrack
 from ..fitting import finish
-from ..lattice import rank_counts
 from ..simulation.draw import draw_pulsar
 from ..simulation.memory import problem_of
 
@@ -41,7 +41,7 @@ def _problem(times: Floats | None = None, **changes: Any) -> Problem:
 
 
 def _solve(problem: Problem) -> None:
-    finish(problem, rank_counts(problem, Options().search).candidates[0], False)
+    finish(rank_counts(problem, Options().search).candidates[0], False)
 
 
 def _bad_data() -> None:

@@ -14,11 +14,10 @@ from fastapt_kernels.timing.orbit import orbit_delay
 from .constants import DAY
 from .problem import Problem
 from .record import Json
+from .weights import ECCENTRICITY
 
 ENTRIES = [at.FB0, at.LONGITUDE, at.A1, at.EPS1, at.EPS2, at.F0]  # of a model vector, in a rough orbit's order
 PULSAR_MASS = 1.4  # solar masses
-# The prior on each of e sin(omega) and e cos(omega): its sigmas and their weights. Tides leave most orbits round.
-ECCENTRICITIES = {3e-4: 0.62, 0.02: 0.08, 0.3: 0.3}
 _DECADES_OF_PERIOD, _DECADES_OF_SIZE = 5.0, 4.0  # over which PB, and A1 at a given PB, are flat in the logarithm
 _HEAVIEST = 30.0  # mass function, in solar masses, beyond which the prior falls away
 _ROUND = 0.02  # eccentricity up to which ELL1 is exact enough
@@ -94,6 +93,11 @@ class RoughOrbit:
         true, _ = true_anomalies(longitude - omega / (2 * pi) + frequency * DAY * (mjds - self.epoch), e)
         return np.asarray((1 + 2 * pi * frequency * size / np.sqrt(1 - e * e) * (np.cos(true + omega) + k)) / spin)
 
+    def at_harmonic(self, ratio: float) -> "RoughOrbit":
+        """The same orbit, of a pulsar that spins `ratio` times as fast."""
+        factors = np.array([1, 1, 1, 1, 1, ratio])
+        return RoughOrbit(self.epoch, self.values * factors, self.root * factors)
+
     def at_epoch(self, epoch: float) -> "RoughOrbit":
         step = np.eye(6)
         step[0, 1] = (epoch - self.epoch) * DAY
@@ -132,7 +136,7 @@ class RoughOrbit:
         spread = widths[0] * widths[1]
         shape = sum(
             weight * spread / (spread + sigma**2) * np.exp(-(h * h + k * k) / (2 * (spread + sigma**2)))
-            for sigma, weight in ECCENTRICITIES.items()
+            for sigma, weight in ECCENTRICITY.weights.items()
         )
         volume = np.log(np.minimum(np.sqrt(2 * pi) * widths[2:], 1.0)).sum()
         return float(log_prior_density(frequency, size) + volume + np.log(shape))
@@ -157,7 +161,7 @@ def with_orbit(problem: Problem, orbit: RoughOrbit, is_round: bool) -> Problem:
     root[:, ENTRIES], stated[ENTRIES[:5]], requested[[at.EPS1, at.EPS2]] = orbit.root, orbit.errors[:5], not is_round
     root *= ~frozen | (np.arange(reference.size) != at.F0)
     frozen[at.A1 : at.LINEAR], frozen[[at.OMDOT, at.GAMMA]] = False, is_round
-    if is_round and orbit.errors[3] < 10 * min(ECCENTRICITIES):
+    if is_round and orbit.errors[3] < 10 * min(ECCENTRICITY.weights):
         stated[[at.EPS1, at.EPS2]] = 0.0  # it is only the prior's, so a far rounder orbit is tried too
     return replace(
         problem,

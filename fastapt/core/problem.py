@@ -1,9 +1,9 @@
-"""What a method is given and what it returns: frozen dataclasses of plain arrays."""
+"""What a method is given: frozen dataclasses of plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,12 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.layout import Timing
 
+from .constants import RECYCLED_SPIN
 from .grouping import renumber
+from .periods import Periods
+
+if TYPE_CHECKING:
+    from .orbits import RoughOrbit
 
 PARALLAX = at.LINEAR  # the first linear parameter of every problem, in mas
 ORBITAL = slice(at.A1, at.LINEAR)
@@ -83,6 +88,11 @@ class Problem:
     steps: tuple[tuple[int, Setup], ...] = ()  # JUMPs that the search found, and their entries
     flipped: Flags | None = None  # TOAs to which half a turn was added
     provisional: Flags | None = None  # TOAs that may be held back in any number, as an update's new ones may
+    ignored: Flags | None = None  # bursts that the spin search takes for interference, or for an echo of another
+    has_spin: bool = True  # if not, its F0 only stands in for one
+    periods: Periods | None = None  # that the user measured
+    earlier_orbit: "RoughOrbit | None" = None  # that an old solution found. Like its counts, it is only a hint
+    without_orbit: Callable[[], "Problem"] | None = None  # makes the problem of the same par with no orbit
 
     @cached_property
     def spin(self) -> float:
@@ -92,6 +102,10 @@ class Problem:
     def span(self) -> float:
         """Days from the first TOA to the last."""
         return float(self.mjds[-1] - self.mjds[0])
+
+    @property
+    def is_recycled(self) -> bool:
+        return self.spin > RECYCLED_SPIN
 
     @property
     def is_binary(self) -> bool:
@@ -151,43 +165,12 @@ class Problem:
             setups=tuple(Setup(each.selector, each.toas[chosen]) for each in self.setups),
             flipped=None if self.flipped is None else self.flipped[chosen],
             provisional=None if self.provisional is None else self.provisional[chosen],
+            ignored=None if self.ignored is None else self.ignored[chosen],
+            periods=None,
+            earlier_orbit=None,
+            without_orbit=None,
             **{
                 name: getattr(self, name)[chosen]
                 for name in ("pulses", "errors", "mjds", "frequencies", "hints", "known")
             },
         )
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One way to count the turns."""
-
-    counts: Floats  # whole numbers
-    kept: Flags  # where the count means something
-    model: Floats
-    probability: float
-    noise: str  # the noise model under which it is likeliest
-    glitches: tuple[Glitch, ...] = ()  # beyond the par's
-    steps: tuple[Setup, ...] = ()  # setups that need a JUMP
-    flipped: Flags | None = None  # TOAs whose counts hold once half a turn is added to their phases
-    held_back: Flags | None = None  # TOAs that might fit by chance, so that no fit may take them back
-    changes: tuple[object, ...] = ()  # how the search can weigh it again
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Ranked candidates, and the evidence about the first."""
-
-    candidates: tuple[Candidate, ...]
-    log10_odds: float  # against every rival, the unsearched remainder, and incoherence
-    incoherent: float  # the probability that no count connects the observations
-    explained: bool  # its residuals are as small as its noise model says
-    scatter: float  # turns: what that model allows a typical observation
-    exhaustive: bool
-    timed_out: bool
-    hypotheses: int
-    log_evidence: float = 0.0  # of all counts and of incoherence together
-    log_incoherent: float = 0.0
-    possible_glitch: Glitch | None = None  # with too little connected beyond it to fit it
-    alias_day: float | None = None  # seconds, if its close rivals all differ from it by whole turns in each such day
-    is_plain: bool = False  # whether it fits with nothing wrong, and too well for chance

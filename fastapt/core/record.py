@@ -193,6 +193,11 @@ class DerivedRecord(TypedDict):
     power_erg_s: float | None
 
 
+class GivenRecord(TypedDict):
+    periods: list[Json]
+    trusts_counts: bool
+
+
 class Fingerprint(TypedDict):
     settings: str
     inputs: dict[str, str | None]
@@ -232,6 +237,8 @@ class Record(TypedDict):
     orbit_search: NotRequired[OrbitSearchRecord | None]
     spin_search: NotRequired[SpinSearchRecord | None]
     derived: NotRequired[DerivedRecord | None]
+    # From release 0.3:
+    given: NotRequired[GivenRecord]
     # From update, and from batch:
     update: NotRequired[UpdateRecord]
     case: NotRequired[str]

@@ -1,14 +1,28 @@
 """The same TOAs under another spin frequency."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.timing import layout as at
 
 from .problem import Problem, StatedNoise
 
 _SPIN_TERMS = [at.F0, at.F1, at.F2]
+
+
+class Spin(NamedTuple):
+    """A frequency at which bursts line up."""
+
+    frequency: float
+    error: float
+    jitter: float  # turns, beyond the stated errors
+    log_evidence: float  # over that of random times
+    pulses: Flags  # the bursts that it takes for pulses, one a rotation
+    strays: int  # how many it takes for interference
+    residuals: Floats  # turns
 
 
 def with_spin(problem: Problem, spin: float, error: float = 0.0, jitter: float = 0.0) -> Problem:
@@ -23,13 +37,16 @@ def with_spin(problem: Problem, spin: float, error: float = 0.0, jitter: float =
     reference[_SPIN_TERMS] *= ratio
     stated[_SPIN_TERMS] *= ratio
     reference[at.F0], noise = spin, problem.noise
+    root = known.orbit_root
+    if root is not None:
+        root = root * np.where(np.arange(reference.size) == at.F0, ratio, 1.0)
     return replace(
         problem,
         timing=problem.timing._replace(table=table, reference=reference),
         pulses=pulses.astype(np.int64),
         errors=np.hypot(problem.errors * ratio, jitter),
-        parameters=replace(known, stated=stated, spin_error=error or known.spin_error * ratio),
-        hints=np.full(pulses.size, np.nan),
-        known=np.zeros(pulses.size, bool),
+        parameters=replace(known, stated=stated, orbit_root=root, spin_error=error or known.spin_error * ratio),
+        hints=problem.hints + (problem.pulses - pulses.astype(np.int64)),  # the same pulse numbers
+        has_spin=True,
         noise=noise and StatedNoise(noise.basis * ratio, noise.epoch, noise.ecorr * ratio),
     )

@@ -15,11 +15,13 @@ class Watch:
     limit: float = inf  # seconds
     started: float = inf  # as `now` tells it
     paused: float = 0.0  # seconds that are charged to no limit
-    stopped: float = 0.0
     stage: str = "reading and barycentring"
     detail: str = ""
     cut_short: dict[str, None] = field(default_factory=dict)  # stages, in order
-    ran_out: bool = False  # whether the limit itself was reached, and not just a stage's share of it
+
+    @property
+    def ran_out(self) -> bool:
+        return bool(self.cut_short)
 
 
 _WATCH = ContextVar("watch", default=Watch())  # noqa: B039 (outside a solve there is no limit to keep apart)
@@ -27,14 +29,11 @@ current = _WATCH.get
 
 
 @contextmanager
-def watching(earlier: Watch | None = None) -> Iterator[Watch]:
-    """A new watch, or an `earlier` one that goes on from where it stopped."""
-    token = _WATCH.set(watch := earlier or Watch())
-    watch.paused += perf_counter() - watch.stopped if earlier else 0.0
+def watching() -> Iterator[Watch]:
+    token = _WATCH.set(watch := Watch())
     try:
         yield watch
     finally:
-        watch.stopped = perf_counter()
         _WATCH.reset(token)
 
 
@@ -51,19 +50,11 @@ def doing(stage: str) -> None:
     current().stage, current().detail = stage, ""
 
 
-def seconds_left() -> float:
-    """For searching."""
+def is_late(share: float = _SEARCH_SHARE) -> bool:
+    """Whether the present stage must stop, which is noted."""
     watch = current()
-    return watch.started + _SEARCH_SHARE * watch.limit - now()
-
-
-def is_late(until: float = inf, share: float = _SEARCH_SHARE) -> bool:
-    """Whether the present stage must stop, which is noted. `until` is an earlier deadline of its own."""
-    watch, time = current(), now()
-    ran_out = time > watch.started + share * watch.limit
-    is_over = ran_out or time > until
-    if is_over and watch.limit < inf:
-        watch.cut_short[watch.stage], watch.ran_out = None, watch.ran_out or ran_out
+    if is_over := now() > watch.started + share * watch.limit:
+        watch.cut_short[watch.stage] = None
     return is_over
 
 

@@ -8,9 +8,8 @@ from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
-from ..core.constants import ARCMINUTE, DAY, POSITION_ERROR, SIDEREAL_DAY
+from ..core.constants import ARCMINUTE, POSITION_ERROR
 from ..core.geometry import OBLIQUITY, to_ecliptic
-from ..core.problem import Solution
 from .gls import Fit
 
 _DECISIVE = 14.0  # chi-square: 1000 to 1
@@ -36,24 +35,22 @@ def least_jumps(fit: Fit) -> Fit:
     return fit if (counts == fit.counts).all() else replace(fit, counts=counts, model=model)
 
 
-def nearest_dm(fit: Fit, band: Flags) -> tuple[Fit, str | None]:
-    """Of the counts that differ by whole turns in `band`, take the DM nearest the par's unless the data object."""
+def dm_alias(fit: Fit, band: Flags) -> str | None:
+    """A warning if one more whole turn in `band`, or one fewer, fits about as well."""
     if (band & fit.problem.known).any() and (~band & fit.problem.known).any():
-        return fit, None
+        return None
     with_dm = fit if at.DM in fit.free else fit.refit(free=(*fit.free, at.DM))
-    step = with_dm.refit(counts=fit.counts + band).model[at.DM] - with_dm.model[at.DM]
-    if not np.isfinite(with_dm.uncertainties[at.DM]) or step == 0:
-        return fit, None
-    nearest = int(np.rint(-with_dm.model[at.DM] / step))
-    fits = {k: with_dm.refit(counts=fit.counts + k * band) for k in {0, nearest - 1, nearest, nearest + 1}}
-    best = min(fits.values(), key=lambda other: other.chi2)
-    allowed = [k for k, other in fits.items() if other.chi2 < best.chi2 + _DECISIVE * _scale(best)]
-    chosen = min(allowed, key=lambda k: abs(fits[k].model[at.DM]))
-    note = (
+    others = [with_dm.refit(counts=fit.counts + turns * band) for turns in (1, -1)]
+    step, is_tied = (
+        others[0].model[at.DM] - with_dm.model[at.DM],
+        min(each.chi2 for each in others) < with_dm.chi2 + _DECISIVE * _scale(with_dm),
+    )
+    if not (step and is_tied and np.isfinite(with_dm.uncertainties[at.DM])):
+        return None
+    return (
         f"DM is aliased: a change of {abs(step):.4g} is one whole turn between the bands. The DM nearest the par's"
         " was taken; TOAs at a third frequency would settle it."
     )
-    return (fit if chosen == 0 else fits[chosen]), note if len(allowed) > 1 else None
 
 
 def _position_cost(fit: Fit) -> float:
@@ -108,16 +105,3 @@ def better_mirror(fit: Fit) -> tuple[Fit, str | None]:
         " other side, has the same pulse numbers and fits about as well."
     )
     return mirror if worse < 0 else fit, note if distinct and abs(worse) < _DECISIVE else None
-
-
-def daily_alias(solution: Solution) -> list[str]:
-    best, *rivals = solution.candidates
-    day = solution.alias_day or SIDEREAL_DAY
-    kind, hour = ("solar", "time of day") if day == DAY else ("sidereal", "hour angle")
-    steps = [abs(rival.model[at.F0] - best.model[at.F0]) * day for rival in rivals]
-    if not (turns := [round(each) for each in steps if round(each) and abs(each - round(each)) < 0.01]):
-        return []
-    return [
-        f"A rival differs in F0 by {min(turns)} turn(s) a {kind} day, as happens when every observation is near one"
-        f" {hour}. An observation at another {hour} tells them apart."
-    ]

@@ -8,9 +8,10 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ..core.blocks import find_blocks
-from ..core.problem import Candidate, Problem
+from ..core.problem import Problem
+from ..core.solution import Candidate
 from ..core.watch import is_too_late_to_fit
-from .aliases import better_mirror, least_jumps, nearest_dm
+from .aliases import better_mirror, dm_alias, least_jumps
 from .glitches import settle_glitches, with_glitches
 from .gls import Fit, fit_counts
 from .noise import measure_noise
@@ -22,7 +23,8 @@ _NOISE_NEEDED = 2.6  # sigmas of excess chi-square
 _ROUNDS = 6
 
 
-def _with_changes(problem: Problem, candidate: Candidate) -> Problem:
+def _with_changes(candidate: Candidate) -> Problem:
+    problem = candidate.problem
     if candidate.flipped is not None:
         table = problem.timing.table.copy()
         table[at.FRACTION] += 0.5 * candidate.flipped
@@ -41,18 +43,18 @@ def _padded(candidate: Candidate, problem: Problem) -> Floats:
     return np.concatenate((candidate.model, np.zeros(missing))) if missing else candidate.model
 
 
-def rough_fit(problem: Problem, candidate: Candidate) -> Fit:
+def rough_fit(candidate: Candidate) -> Fit:
     """The usual parameters fitted to a candidate, with all else as the search left it."""
-    problem = _with_changes(problem, candidate)
+    problem = _with_changes(candidate)
     weighting, model = Weighting(problem, Noise(), candidate.kept), _padded(candidate, problem)
     fit = fit_counts(problem, weighting, candidate.counts, base_parameters(problem), model)
     return least_jumps(hold_unconstrained(fit, model))
 
 
-def fit_like(best: Fit, problem: Problem, rival: Candidate) -> Fit:
+def fit_like(best: Fit, rival: Candidate) -> Fit:
     """A rival under the best fit's noise and with its parameters, so that their chi-squares can be compared."""
-    fit = rough_fit(problem, rival)
-    size = problem.timing.reference.size
+    fit = rough_fit(rival)
+    size = rival.problem.timing.reference.size
     free = [index for index in best.free if index < size] + [index for index in fit.free if index >= size]
     return fit if set(free) == set(fit.free) and best.noise == Noise() else fit.refit(noise=best.noise, free=free)
 
@@ -68,12 +70,15 @@ def _with_noise(fit: Fit) -> Fit:
     return fit
 
 
-def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
-    """Choose the parameters, the noise and the TOAs of a candidate's model. Also returns warnings."""
-    fit = rough = rough_fit(problem, candidate)
+def finish(candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
+    """Choose the parameters and the noise of a candidate's model. Also returns warnings.
+
+    It may leave out more TOAs, but it adds none and changes no count.
+    """
+    fit = rough = rough_fit(candidate)
     alias_note = None
-    if problem.has_bandwidth and (aliased := find_blocks(fit.problem).aliased) is not None:
-        fit, alias_note = nearest_dm(fit, aliased)
+    if fit.problem.has_bandwidth and (aliased := find_blocks(fit.problem).aliased) is not None:
+        alias_note = dm_alias(fit, aliased)
     # What only a prior was holding goes back to the par's value, until an F-test calls for it.
     held = np.ones(fit.model.size, bool)
     held[base_parameters(fit.problem)] = False
@@ -87,7 +92,7 @@ def finish(problem: Problem, candidate: Candidate, keep_all: bool) -> tuple[Fit,
         if is_too_late_to_fit():
             break
         before = fit.kept
-        fit = sweep(readmit(fit, candidate.held_back) if attempt < _ROUNDS // 2 else fit)
+        fit = sweep(readmit(fit, candidate.kept) if attempt < _ROUNDS // 2 else fit)
         if fit.kept is before or (fit.kept == before).all():
             break
         fit = _with_noise(add_needed(fit))

@@ -9,10 +9,10 @@ from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
 from ..core.constants import DAY
+from ..core.glitches import TERMS, glitch_columns
 from ..core.problem import Glitch, Problem
 from .gls import Fit, fit_counts
 
-_TERMS = ("GLPH", "GLF0", "GLF1", "GLF0D")
 FEWEST_FOR_F1 = 3  # observations after a glitch
 _DECAY_DAYS = np.geomspace(2.0, 1000.0, 28)
 _RECOVERY_NEEDED = 14.0  # of chi-square: 1000 to 1 for its two parameters
@@ -23,13 +23,8 @@ def _days(problem: Problem, model: Floats) -> Floats:
     return problem.pepoch + design(problem.timing, model, np.zeros(model.size, bool))[1][at.F0] / DAY
 
 
-def _decaying(seconds: Floats, days: float) -> Floats:
-    return -days * DAY * np.expm1(-seconds / (days * DAY))
-
-
 def _columns(days: Floats, glitch: Glitch) -> Floats:
-    seconds = np.maximum(days - glitch.mjd, 0.0) * DAY
-    return np.array([seconds > 0, seconds, seconds**2 / 2, _decaying(seconds, glitch.decay_days or 1.0)])
+    return glitch_columns(np.maximum(days - glitch.mjd, 0.0) * DAY, [(glitch.decay_days or 1.0) * DAY])
 
 
 def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, model: Floats) -> Problem:
@@ -42,7 +37,7 @@ def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, m
             merged = replace(same[0], counted=same[0].counted and glitch.counted)
             problem = replace(problem, glitches=tuple(merged if each is same[0] else each for each in problem.glitches))
             continue
-        entries = {name: problem.timing.reference.size + place for place, name in enumerate(_TERMS)}
+        entries = {name: problem.timing.reference.size + place for place, name in enumerate(TERMS)}
         glitch = replace(glitch, mjd=float(days[first - 1 : first + 1].mean()), entries=entries)
         problem = problem.with_columns(_columns(days, glitch), offsets=int(not glitch.counted))
         later = np.unique(problem.observation[first:][kept[first:]]).size
@@ -54,7 +49,7 @@ def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, m
 def _changed(fit: Fit, old: Glitch, new: Glitch, days: Floats) -> Fit:
     problem, decaying = fit.problem, new.entries["GLF0D"]
     table, requested = problem.timing.table.copy(), problem.parameters.requested.copy()
-    table[[at.COLUMNS - at.LINEAR + new.entries[name] for name in _TERMS]] = _columns(days, new)
+    table[[at.COLUMNS - at.LINEAR + new.entries[name] for name in TERMS]] = _columns(days, new)
     requested[decaying] = bool(new.decay_days)
     problem = replace(
         problem,
@@ -74,7 +69,7 @@ def _best_decay(fit: Fit, glitch: Glitch, days: Floats) -> float:
     times = _DECAY_DAYS[(2 * seconds[later].min() / DAY < _DECAY_DAYS) & (seconds.max() / DAY * 3 > _DECAY_DAYS)]
     if not times.size or np.unique(fit.problem.observation[later]).size <= FEWEST_FOR_F1:
         return 0.0
-    *columns, residuals = fit.leftovers(np.array([_decaying(seconds, each) for each in times]))
+    *columns, residuals = fit.leftovers(glitch_columns(seconds, times * DAY)[3:])
     lengths = np.linalg.norm(columns, axis=1) + 1e-30
     sigmas = -np.array(columns) @ residuals / lengths * np.sign(glitch.delta_f0)
     sigmas[sigmas / lengths > 3 * abs(glitch.delta_f0)] = 0.0  # far more than the whole step cannot decay

@@ -23,38 +23,14 @@ def broken_ends(problem: Problem, kept: Flags) -> tuple[int, int]:
     return int(counted[0]), int(problem.observation[-1] - counted[-1])
 
 
-def _between_counted(fit: Fit) -> Flags:
-    """TOAs of observations that lie among counted ones, and on a known side of every glitch."""
-    problem = fit.problem
-    inside, stretch = (
-        np.zeros(fit.kept.size, bool),
-        np.searchsorted([each.mjd for each in problem.glitches], problem.mjds),
-    )
-    for each in np.unique(stretch[fit.kept]):
-        counted = problem.observation[fit.kept & (stretch == each)]
-        inside |= (problem.observation >= counted[0]) & (problem.observation <= counted[-1])
-    return inside
-
-
-def readmit(fit: Fit, held_back: Flags | None) -> Fit:
-    """Give each TOA that is left out its nearest pulse, and take it back if it fits there and could not by chance."""
-    if fit.kept.all():
+def readmit(fit: Fit, counted: Flags) -> Fit:
+    """Take back those of the `counted` TOAs that an earlier sweep left out, if they fit now that the noise is known."""
+    if not np.count_nonzero(swept := counted & ~fit.kept):
         return fit
-    slip = np.rint(fit.white_residuals) * ~fit.kept
-    residuals, weighting, observation = fit.white_residuals - slip, fit.weighting, fit.problem.observation
-    common = fit.model_variances + weighting.ecorr**2
-    variances = weighting.errors**2 + common
-    fitting = ~fit.kept & (residuals**2 < _READMIT_SIGMAS**2 * variances) & _count_is_certain(residuals, variances)
-    fitting &= _between_counted(fit) & (True if held_back is None else ~held_back)
-    # TOAs that each look fine can still be off together, and a few of a bad observation fit by chance.
-    absent = np.bincount(observation, fit.kept) == 0
-    weights = fitting / weighting.errors**2
-    totals = np.maximum(np.bincount(observation, weights), 1e-300)
-    means = np.bincount(observation, weights * residuals) / totals
-    spreads = 1 / totals + np.bincount(observation, weights * common) / totals
-    most = 2 * np.bincount(observation, fitting) >= np.bincount(observation)
-    fitting &= ((means**2 < _READMIT_SIGMAS**2 * spreads) & (most | ~absent))[observation]
-    return fit.refit(counts=fit.counts + slip, kept=fit.kept | fitting) if slip.any() or fitting.any() else fit
+    residuals, weighting = fit.white_residuals, fit.weighting
+    variances = weighting.errors**2 + fit.model_variances + weighting.ecorr**2
+    fitting = swept & (residuals**2 < _READMIT_SIGMAS**2 * variances) & _count_is_certain(residuals, variances)
+    return fit.refit(kept=fit.kept | fitting) if fitting.any() else fit
 
 
 def sweep(fit: Fit) -> Fit:

@@ -1,5 +1,1 @@
-"""The default method: phase connection as integer least squares."""
-
-from .ranking import rank_counts
-
-__all__ = ["rank_counts"]
+"""Weighing one hypothesis: phase connection as integer least squares. The contest chooses which to weigh."""

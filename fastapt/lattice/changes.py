@@ -1,4 +1,4 @@
-"""Departures that act on single TOAs, and so become part of the timing model that is linearised."""
+"""Faults that act on single TOAs, and so become part of the timing model that is linearised."""
 
 from dataclasses import replace
 from typing import NamedTuple, Protocol
@@ -15,28 +15,22 @@ class Columns(NamedTuple):
     """What one change does to the TOAs, in turns."""
 
     log_prior: float
-    offsets: list[Floats]  # each is 1 where a free offset applies
-    gaussians: list[tuple[Floats, float, float]]  # a column, and the mean and the sigma of its prior
+    offsets: tuple[Floats, ...] = ()  # each is 1 where a free offset applies
+    gaussians: tuple[tuple[Floats, float, float], ...] = ()  # a column, and the mean and the sigma of its prior
     cut: int | None = None  # the first TOA beyond a gap that cannot be counted across
+    spared: tuple[int, ...] = ()  # TOAs that are never taken for strays
 
 
 class Change(Protocol):
-    """A frozen dataclass in a file of `hypotheses/`."""
+    """Each kind is a frozen dataclass."""
 
     def columns(self, problem: Problem) -> Columns: ...
 
 
-class Changes(NamedTuple):
-    members: tuple[Change, ...] = ()
-    cuts: tuple[int, ...] = ()
-    plain: Prior | None = None  # the prior without them
+Changes = tuple[Change, ...]
 
 
-NO_CHANGES = Changes()
-
-
-def with_changes(problem: Problem, prior: Prior, members: tuple[Change, ...]) -> tuple[Problem, Prior, Changes]:
-    parts = [member.columns(problem) for member in members]
+def with_columns(problem: Problem, prior: Prior, parts: list[Columns]) -> tuple[Problem, Prior]:
     offsets = [offset for part in parts for offset in part.offsets]
     gaussians = [gaussian for part in parts for gaussian in part.gaussians]
     columns, means, sigmas = zip(*gaussians, strict=True) if gaussians else ((), (), ())
@@ -61,5 +55,4 @@ def with_changes(problem: Problem, prior: Prior, members: tuple[Change, ...]) ->
         folding=widened(prior.folding),
         log_weight=prior.log_weight + sum(part.log_prior for part in parts),
     )
-    cuts = tuple(sorted(part.cut for part in parts if part.cut is not None))
-    return problem.with_columns(np.array([*offsets, *columns]), len(offsets)), changed, Changes(members, cuts, prior)
+    return problem.with_columns(np.reshape([*offsets, *columns], (-1, problem.mjds.size)), len(offsets)), changed

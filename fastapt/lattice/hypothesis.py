@@ -1,13 +1,10 @@
-"""The one form of every hypothesis: a linearisation of the timing model, and the ways in which the data depart from it.
+"""The one record of an explanation of the data: a linearised rough model, a noise model, and any faults.
 
-Under Gaussian priors a departure comes down to some of: extra columns, free offsets, points left out, a change of
-phases, and a prior weight. What can vary within an observation, as an orbit or a glitch does, goes into the
+Under Gaussian priors, noise and faults come down to some of: extra columns, free offsets, points left out, counting in
+half turns, and a prior weight. What can vary within an observation, as an orbit or a glitch does, goes into the
 linearisation instead: see changes.py.
 """
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from math import log
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -15,9 +12,11 @@ import numpy as np
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 
+from ..core.weights import BAD_POINTS, HALF_TURNS
 from .linearisation import Linearisation
 
 _MOST_JITTER_COLUMNS = 200  # the cost of a hypothesis grows as their square
+_LOG_NO_FAULTS = BAD_POINTS.log[False] + HALF_TURNS.log[False]  # each fault gives its odds against this
 
 
 class Terms(NamedTuple):
@@ -30,50 +29,24 @@ class Terms(NamedTuple):
     offsets: Floats | None = None  # rows: 1 where a free offset applies
     left_out: Flags | None = None  # points at random phases
     uncounted: Flags | None = None  # points that still take part, but whose counts mean nothing
-    shifts: Floats | None = None  # added to their phases
+    parts: int = 1  # of a turn, in which they are counted
 
 
 class Departure(Protocol):
-    """One thing that can be wrong. Each kind is a frozen dataclass in a file of `hypotheses/`."""
-
-    @property
-    def identity(self) -> Hashable:
-        """Equal for two departures that are one possibility, whose evidence must be counted once."""
+    """A noise model or a fault. Each kind is a frozen dataclass, so two are one possibility if they are equal."""
 
     def terms(self, linearisation: Linearisation) -> Terms: ...
 
 
-Fault = TypeVar("Fault", bound=Departure)
+Kind = TypeVar("Kind")
 
 
 class NoiseModel(Departure, Protocol):
-    """The departure that every hypothesis has just one of."""
-
-    @property
-    def name(self) -> str: ...
-
-
-@dataclass(frozen=True)
-class ScaledErrors:
-    """The simplest noise model, and with a factor of 1 the one that every search starts from."""
-
-    name: str
-    weight: float
-    efac: float
-
-    @property
-    def identity(self) -> str:
-        return self.name
-
-    def terms(self, linearisation: Linearisation) -> Terms:
-        return Terms(log(self.weight), self.efac)
-
-
-AS_STATED = ScaledErrors("error bars as stated", 0.75, 1.0)
+    def name(self, linearisation: Linearisation) -> str: ...
 
 
 class Form(NamedTuple):
-    """All of a hypothesis's terms together, as the kernels take them."""
+    """All of a hypothesis's terms together, as the kernels take them. The unit of phase is one of the `parts`."""
 
     log_prior: float
     points: Points
@@ -82,6 +55,7 @@ class Form(NamedTuple):
     offsets: Floats
     state: Integers  # of each point in the search
     counted: Flags | None  # the points whose counts mean something, if not all that the linearisation has
+    parts: int
 
 
 class Hypothesis(NamedTuple):
@@ -90,9 +64,9 @@ class Hypothesis(NamedTuple):
     faults: tuple[Departure, ...] = ()
 
     @property
-    def identity(self) -> Hashable:
-        """The same wherever the model was linearised."""
-        return self.linearisation.origin, self.noise.identity, *(fault.identity for fault in self.faults)
+    def identity(self) -> object:
+        """It covers the rough model, its changes, the fold, the noise and the faults; not where it was linearised."""
+        return self.linearisation.origin, self.noise, self.faults
 
     def at(self, linearisation: Linearisation) -> "Hypothesis":
         return Hypothesis(linearisation, self.noise, self.faults)
@@ -100,21 +74,24 @@ class Hypothesis(NamedTuple):
     def with_noise(self, noise: NoiseModel) -> "Hypothesis":
         return Hypothesis(self.linearisation, noise, self.faults)
 
-    def fault(self, kind: type[Fault]) -> Fault | None:
+    def changes(self, kind: type[Kind]) -> list[Kind]:
+        return [each for each in self.linearisation.lineariser.changes if isinstance(each, kind)]
+
+    def fault(self, kind: type[Kind]) -> Kind | None:
         return next((each for each in self.faults if type(each) is kind), None)
 
-    def with_fault(self, kind: type[Fault], fault: Fault | None) -> "Hypothesis":
+    def with_fault(self, kind: type, fault: Departure | None) -> "Hypothesis":
         """With this fault, or with none, in place of any other of its kind."""
         faults = [each for each in self.faults if type(each) is not kind] + ([fault] if fault else [])
         return Hypothesis(self.linearisation, self.noise, tuple(sorted(faults, key=lambda each: type(each).__name__)))
 
     def form(self) -> Form:
-        linearisation, log_prior, counted = self.linearisation, 0.0, None
+        linearisation, log_prior, counted, parts = self.linearisation, _LOG_NO_FAULTS, None, 1
         variances, columns = linearisation.stated_noise
         points, offsets, state = linearisation.points, linearisation.points.offsets, linearisation.state
         for departure in (self.noise, *self.faults):
             terms = departure.terms(linearisation)
-            log_prior += terms.log_prior
+            log_prior, parts = log_prior + terms.log_prior, parts * terms.parts
             if terms.efac != 1:
                 variances = variances * terms.efac**2
             if terms.columns is not None:
@@ -123,14 +100,18 @@ class Hypothesis(NamedTuple):
                 variances, columns = _with_jitter(linearisation, variances, columns, terms.jitter)
             if terms.offsets is not None:
                 offsets = np.concatenate((offsets, terms.offsets))
-            if terms.shifts is not None:
-                points = points._replace(phases=points.phases + terms.shifts)
             if terms.left_out is not None:
                 state = np.where(terms.left_out, LEFT_OUT, state)
             for lost in (terms.left_out, terms.uncounted):
                 if lost is not None:
                     counted = ~lost if counted is None else counted & ~lost
-        return Form(log_prior, points, variances, columns, offsets, state, counted)
+        if parts > 1:
+            points, variances, columns = in_parts(points, parts), parts**2 * variances, parts * columns
+        return Form(log_prior, points, variances, columns, offsets, state, counted, parts)
+
+
+def in_parts(points: Points, parts: int) -> Points:
+    return points._replace(phases=parts * points.phases, columns=parts * points.columns)
 
 
 def _with_jitter(linearisation: Linearisation, variances: Floats, columns: Floats, rms: float) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """The hypothesis that every count must beat: each observation is at an unrelated phase."""
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -9,18 +8,24 @@ from fastapt_kernels.integer.best_counts import best_counts
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Floats, Integers
 
-from .ledger import log_sum
+from ..core.logs import log_sum
+from ..core.watch import is_late
+from .hypothesis import in_parts
 from .linearisation import Linearisation
 
-UNLIKELY = 13.0  # of log evidence behind the likeliest folding: not worth a search
+_UNLIKELY = 13.0  # of log evidence behind the likeliest folding: not worth a search
 _MOST_TOGETHER, _PART = 200, 40  # observations. More are weighed in parts, as each has an offset of its own
 _LOG_FLOOR = -49.0  # a count within the observations that is this unlikely cannot matter
 
 
-def incoherent_evidence(linearisation: Linearisation, efac: float, state: Integers, proposals: Floats) -> float:
+def incoherent_evidence(
+    linearisation: Linearisation, efac: float, state: Integers, proposals: Floats, parts: int = 1
+) -> float:
     """The log evidence of the points and contrasts with a free offset for each observation."""
-    points, (variances, shared), ladder = linearisation.points, linearisation.stated_noise, linearisation.prior.ladder
-    variances, observation = np.where(state == LEFT_OUT, 1.0, variances * efac**2), linearisation.observation
+    points, ladder = in_parts(linearisation.points, parts), linearisation.prior.ladder
+    variances, shared = linearisation.stated_noise
+    variances, shared = np.where(state == LEFT_OUT, 1.0, variances * (parts * efac) ** 2), parts * shared
+    observation = linearisation.observation
 
     def of_part(part: slice) -> float:
         def cut(rows: Floats) -> Floats:
@@ -42,16 +47,19 @@ def incoherent_evidence(linearisation: Linearisation, efac: float, state: Intege
     return log_contrasts + sum(of_part(slice(*ends)) - log_contrasts for ends in pairwise(starts))
 
 
-def likely_foldings(foldings: list[Linearisation], is_late: Callable[[], bool]) -> list[Linearisation]:
-    """Those that the observations, each by itself, do not rule out."""
+def log_promise(linearisation: Linearisation) -> float:
+    """The log evidence of the observations, each by itself: how well a rough model folds them."""
+    if not linearisation.shares_observations:
+        return linearisation.log_incoherent
+    if linearisation.log_promise is None:
+        loose = (incoherent_evidence(linearisation, efac, linearisation.state, np.empty((0, 0))) for efac in (1.0, 3.0))
+        linearisation.log_promise = linearisation.log_base + max(loose)
+    return linearisation.log_promise
+
+
+def likely_foldings(foldings: list[Linearisation]) -> list[Linearisation]:
+    """Those that the observations, each by itself, do not rule out. The likeliest comes first."""
     if len(foldings) == 1:
         return foldings
-    evidence = [each.log_incoherent for each in foldings]
-    if any(each.shares_observations for each in foldings):
-        for place, each in enumerate(foldings):
-            if place and is_late():
-                evidence = evidence[:place]
-                break
-            loose = max(incoherent_evidence(each, efac, each.state, np.empty((0, 0))) for efac in (1.0, 3.0))
-            evidence[place] = each.log_base + loose
-    return [foldings[i] for i in np.argsort(evidence)[::-1] if evidence[i] > max(evidence) - UNLIKELY]
+    evidence = [log_promise(each) for place, each in enumerate(foldings) if not (place and is_late())]
+    return [foldings[i] for i in np.argsort(evidence)[::-1] if evidence[i] > max(evidence) - _UNLIKELY]

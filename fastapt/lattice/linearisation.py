@@ -1,10 +1,10 @@
 """The data as the integer search takes them: linearised at one model, folded one way, and averaged into points."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from math import inf, sqrt
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,16 @@ from fastapt_kernels.integer.gaussian_system import Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing.coordinates import linearisation_error, model_at
 
-from ..core.blocks import Blocks
 from ..core.problem import Problem
-from .changes import NO_CHANGES, Changes
 from .priors import Prior
+
+if TYPE_CHECKING:
+    from .lineariser import Lineariser
 
 
 class LinearPhases(NamedTuple):
     """Each TOA's phase as phases + u @ columns, exact at the model where the derivatives were taken."""
 
-    prior: Prior
     phases: Floats
     columns: Floats
 
@@ -35,11 +35,14 @@ class Clusters(NamedTuple):
 
 @dataclass(eq=False)
 class Linearisation:
-    problem: Problem
-    blocks: Blocks
+    origin: tuple[
+        "Lineariser", int
+    ]  # and which of its folds. Shared by those that differ only in where they were taken
+    problem: Problem  # with the columns of any changes
+    prior: Prior
     linear: LinearPhases
     clusters: Clusters
-    fold: Floats  # each TOA's count less its point's
+    fold: Floats  # each TOA's pulse number less its point's count
     kept: Flags  # TOAs that are not strays
     points: Points
     variances: Floats
@@ -50,13 +53,12 @@ class Linearisation:
     contrast_mean: Floats  # u from the contrasts alone
     efac: float  # the scale of the error bars that the contrasts ask for
     curvature: Floats | None = None  # second-order error as Gaussian columns, until it is taken at a solution
-    changes: Changes = NO_CHANGES
-    origin: object = field(default_factory=object)  # shared by those that differ only in where they were taken
+    log_promise: float | None = None  # kept here by incoherence.py, since it is slow to find
     _proposed: tuple[Floats, Flags, Floats] | None = None  # one count is proposed under many hypotheses in a row
 
     @property
-    def prior(self) -> Prior:
-        return self.linear.prior
+    def lineariser(self) -> "Lineariser":
+        return self.origin[0]
 
     @cached_property
     def observation(self) -> Integers:
@@ -110,16 +112,16 @@ class Linearisation:
     def mean(self, values: Floats) -> Floats:
         return np.bincount(self.clusters.label, self.weights * values).astype(float)
 
-    def point_counts(self, counts: Floats, kept: Flags) -> Floats:
-        """The points' counts that come nearest to the given counts of the TOAs."""
-        if self._proposed is None or self._proposed[0] is not counts or self._proposed[1] is not kept:
-            totals = np.bincount(self.clusters.label, kept * (counts - self.fold))
-            self._proposed = counts, kept, np.rint(totals / np.maximum(np.bincount(self.clusters.label, kept), 1))
-        return self._proposed[2]
+    def point_counts(self, pulses: Floats, kept: Flags, parts: int = 1) -> Floats:
+        """The points' counts, in `parts` of a turn, that come nearest to these pulse numbers of the TOAs."""
+        if self._proposed is None or self._proposed[0] is not pulses or self._proposed[1] is not kept:
+            totals = np.bincount(self.clusters.label, kept * (pulses - self.fold))
+            self._proposed = pulses, kept, totals / np.maximum(np.bincount(self.clusters.label, kept), 1)
+        return np.floor(parts * self._proposed[2] + 0.5)
 
     def model(self, u: Floats) -> Floats:
         return model_at(self.problem.timing.reference, self.prior.centre, self.prior.basis, u)
 
     def error_at(self, u: Floats) -> Floats:
         """Turns by which the linear phase misses each TOA's exact one at u."""
-        return linearisation_error(self.problem.timing, self.prior.centre, self.prior.basis, *self.linear[1:], u)
+        return linearisation_error(self.problem.timing, self.prior.centre, self.prior.basis, *self.linear, u)

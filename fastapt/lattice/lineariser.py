@@ -1,18 +1,20 @@
 """Making linearisations: folding the observations, averaging them, and moving to another model."""
 
+from math import lgamma, log
+
 import numpy as np
 
 from fastapt_kernels.integer.averaged_points import averaged_points
 from fastapt_kernels.integer.averaging import fold_counts
 from fastapt_kernels.integer.folding import likely_folds
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.linear.least_squares import covariance_root, with_prior
 from fastapt_kernels.timing.coordinates import linearise
 
-from ..core.blocks import Blocks
-from ..core.problem import Problem
-from .changes import NO_CHANGES, Changes
+from ..core.blocks import find_blocks
+from ..core.rough import ONE, RoughModel
+from .changes import Changes, with_columns
 from .linearisation import Clusters, Linearisation, LinearPhases
 from .priors import Prior
 
@@ -20,44 +22,73 @@ from .priors import Prior
 _BOLD_REACH, _SAFE_REACH = 0.9, 0.35
 _MOST_BOLD_FOLDINGS = 7
 _CURVATURE_DRAWS = 24
+_NO_WEIGHT = 10.0  # turns: an error that keeps a TOA out of the folding
+
+
+def log_regularity(steps: Integers, factor: int) -> float:
+    """How much likelier the remainders of these steps in pulse number are than at random, where steps can repeat.
+
+    A pulsar `factor` times as fast has so many more pulses for each TOA to choose from, and its evidence pays for
+    that. But evenly spaced TOAs, and sub-bands of one pulse, make no new choice. So each step's remainder is
+    foretold from the earlier steps of its length, with Jeffreys's prior.
+    """
+    if factor == 1:
+        return 0.0
+    alike, lengths = (np.unique(each, return_counts=True)[1].tolist() for each in (steps, steps // factor))
+    foretold = sum(lgamma(size + 0.5) - lgamma(0.5) for size in alike)
+    return foretold - sum(lgamma(size + factor / 2) - lgamma(factor / 2) for size in lengths) + steps.size * log(factor)
 
 
 class Lineariser:
-    """Makes linearisations of one problem."""
+    """Makes linearisations of one rough model, in one cell of its orbit's prior and with some changes."""
 
-    def __init__(self, problem: Problem, blocks: Blocks, keep_all: bool, changes: Changes = NO_CHANGES) -> None:
-        self.problem, self.blocks, self.changes = problem, blocks, changes
-        self.keep_all, self.any_known = keep_all, bool(np.count_nonzero(problem.known))
+    def __init__(self, rough: RoughModel, cell: int, prior: Prior, changes: Changes, keep_all: bool) -> None:
+        problem, parts = rough.problem, [each.columns(rough.problem) for each in changes]
+        self.rough, self.cell, self.changes = rough, cell, changes
+        self.problem, self.prior = with_columns(problem, prior, parts) if parts else (problem, prior)
+        self.cuts = tuple(sorted(part.cut for part in parts if part.cut is not None))
+        self.blocks, self.spared = find_blocks(self.problem), problem.known | keep_all
+        for part in parts:
+            self.spared[list(part.spared)] = True
+        self.usable, self.errors = np.ones(self.spared.size, bool), problem.errors
+        if problem.ignored is not None:
+            self.usable = ~problem.ignored | self.spared
+            self.errors = np.where(self.usable, problem.errors, _NO_WEIGHT)
 
-    def linear_phases(self, prior: Prior, model: Floats) -> LinearPhases:
-        return LinearPhases(prior, *linearise(self.problem.timing, prior.centre, prior.basis, model))
+    def linear_phases(self, model: Floats | None = None) -> LinearPhases:
+        """At the prior's centre, or at another hypothesis's timing model with these changes at their means."""
+        centre, size = self.prior.centre, self.rough.problem.timing.reference.size
+        model = centre if model is None else np.concatenate((model[:size], centre[size:]))
+        return LinearPhases(*linearise(self.problem.timing, centre, self.prior.basis, model))
 
-    def foldings(self, linear: LinearPhases) -> list[Linearisation]:
+    def foldings(self, model: Floats | None = None) -> list[Linearisation]:
         """One for each plausible way to count the turns within the observations, the likeliest first."""
+        linear = self.linear_phases(model)
+        if self.rough.is_far_off:  # so wide a prior folds together only TOAs whose counts are certain
+            clusters, folds = self._folds(linear, _SAFE_REACH / 2)
+            return [self._averaged(linear, clusters, folds[0], 0)]
         clusters, folds = self._folds(linear, _BOLD_REACH)
         if len(folds) > _MOST_BOLD_FOLDINGS:
             clusters, folds = self._folds(linear, _SAFE_REACH)
-        return [self._averaged(linear, clusters, fold) for fold in folds]
-
-    def unfolded(self, linear: LinearPhases, most_points: int) -> Linearisation | None:
-        """The one that folds together only TOAs whose counts are certain, if it has few enough points."""
-        clusters, folds = self._folds(linear, _SAFE_REACH / 2)
-        return self._averaged(linear, clusters, folds[0]) if clusters.firsts.size <= most_points else None
+        return [self._averaged(linear, clusters, fold, rank) for rank, fold in enumerate(folds)]
 
     def _folds(self, linear: LinearPhases, reach: float) -> tuple[Clusters, Floats]:
-        problem, (prior, phases, columns) = self.problem, linear
         label, firsts, folds = likely_folds(
-            phases, columns, problem.errors, problem.observation, self.blocks.kind, prior.usual, prior.folding, reach
+            *linear,
+            self.errors,
+            self.problem.observation,
+            self.blocks.kind,
+            self.prior.usual,
+            self.prior.folding,
+            reach,
         )
         return Clusters(label, firsts), folds
 
     def moved(self, old: Linearisation, u: Floats) -> Linearisation:
         """The same one taken again, and folded again, at u."""
-        linear = self.linear_phases(old.prior, old.model(u))
-        fold = fold_counts(*linear[1:], self.problem.errors, old.clusters.label, old.state.size, u)
-        moved = self._averaged(linear, old.clusters, fold)
-        moved.origin = old.origin
-        return moved
+        linear = LinearPhases(*linearise(self.problem.timing, self.prior.centre, self.prior.basis, old.model(u)))
+        fold = fold_counts(*linear, self.errors, old.clusters.label, old.state.size, u)
+        return self._averaged(linear, old.clusters, fold, old.origin[1])
 
     def curved(self, old: Linearisation) -> Linearisation:
         """The same one at the orbit that the contrasts alone prefer, with its remaining error as noise."""
@@ -72,24 +103,30 @@ class Lineariser:
         new.curvature = np.ascontiguousarray((1.5 * sizes[:, None] * shapes * sigmas)[sizes > 0.2])
         return new
 
-    def _averaged(self, linear: LinearPhases, clusters: Clusters, fold: Floats) -> Linearisation:
-        problem, (prior, phases, columns) = self.problem, linear
-        if self.any_known:
+    def _averaged(self, linear: LinearPhases, clusters: Clusters, fold: Floats, rank: int) -> Linearisation:
+        problem, prior, harmonic = self.problem, self.prior, self.rough.harmonic
+        if np.count_nonzero(problem.known):
             fold = np.where(problem.known, problem.hints, fold)
-        means, offsets, contrasts, rank, variances, state, kept, u, scalars = averaged_points(
-            phases, columns, problem.errors, fold, *clusters, problem.mjds, self.blocks.offsets,
-            problem.known, self.keep_all, prior.ladder,
+        means, offsets, contrasts, order, variances, state, kept, u, scalars = averaged_points(
+            *linear, problem.errors, fold, *clusters, problem.mjds, self.blocks.offsets,
+            problem.known, self.spared, self.usable, prior.ladder,
         )  # fmt: skip
         efac, log_density, log_contrasts, chi2 = scalars
-        points, log_base = Points(means[-1], means[:-1], offsets, contrasts, rank), prior.log_weight + log_density
+        log_base = self.rough.log_weight + prior.log_weight + log_density
+        if harmonic is not ONE:
+            turns = np.diff((self.rough.pulses + linear.phases + u @ linear.columns)[kept])
+            steps = np.rint(turns[np.diff(problem.observation[kept]) == 0]).astype(np.int64)
+            up, down = harmonic.numerator, harmonic.denominator
+            log_base += log_regularity(steps, up) - log_regularity(down * steps, down)
         return Linearisation(
+            (self, rank),
             problem,
-            self.blocks,
+            prior,
             linear,
             clusters,
-            fold,
+            fold + self.rough.pulses,
             kept,
-            points,
+            Points(means[-1], means[:-1], offsets, contrasts, order),
             variances,
             state,
             log_base,
@@ -97,5 +134,4 @@ class Lineariser:
             chi2,
             u,
             efac,
-            changes=self.changes,
         )

@@ -6,17 +6,23 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
+from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS
 
 from ..core.constants import DAY
+from ..core.options.layers import PriorOptions
 from ..core.problem import Problem
-from .priors import Prior
+from ..core.rough import RoughModel
+from ..core.weights import TIDALLY_ROUND
+from .priors import Prior, rough_prior
 
 _FOLDING_SMEAR = 0.15  # turns that an orbit good enough to fold may leave across an observation
 _CURVATURE = 0.3  # turns of second-order error allowed at 1 sigma of a cell
-_ROUND = 0.7  # the share of such orbits that are that round
+_ROUND = TIDALLY_ROUND.weights[True]
 _MOST_ECCENTRIC = 0.98
 _MOST_CELLS = 4000
 _REACH = 4.0  # sigmas of the prior that the cells cover
+_TOTAL_MASS = 2.7  # solar masses: a double neutron star's
+_PERIOD_CHANGE = {False: 3e-12, True: 1e-10}  # rms PBDOT, by whether the orbit is under a day, as a spider's is
 
 
 def eccentricity(reference: Floats) -> float:
@@ -57,6 +63,24 @@ def orbit_root(problem: Problem) -> Floats:
             rows.append(np.eye(reference.size)[index] * error)
     root = np.array(rows) * ~known.frozen
     return root[root.any(axis=1)]
+
+
+def drift_root(problem: Problem) -> Floats:
+    """Independent 1-sigma changes of the orbit, for each drift that could move a TOA by its error."""
+    reference, known, rows = problem.timing.reference, problem.parameters, []
+    frequency, e, reach = reference[at.FB0], eccentricity(reference), np.abs(problem.timing.table[at.ORBIT_TIME]).max()
+    advance = 3 * (2 * np.pi * frequency) ** (5 / 3) * (_TOTAL_MASS * SOLAR_MASS_SECONDS) ** (2 / 3) / (1 - e**2)
+    change = _PERIOD_CHANGE[bool(frequency * DAY > 1)] * frequency**2
+    for index, steps, radians in (
+        # The period that spin periods measure is from node to node, and an advance must leave that as it is.
+        (at.OMDOT, {at.OMDOT: advance, at.FB0: -advance / (2 * np.pi)}, e * advance * reach / 2),
+        (at.FB1, {at.FB1: change}, np.pi * change * reach**2 / 4),
+    ):
+        is_open = not (known.frozen[index] or known.requested[index] or known.stated[index] or reference[index])
+        if is_open and radians * reference[at.A1] * problem.spin > np.median(problem.errors):
+            rows.append(np.zeros(reference.size))
+            rows[-1][list(steps)] = list(steps.values())
+    return np.reshape(rows, (-1, reference.size)) * ~known.frozen
 
 
 def with_round_orbits(problem: Problem, prior: Prior) -> Prior:
@@ -124,9 +148,17 @@ def cell_count(problem: Problem) -> float:
     return _cells_needed(np.linalg.svd(_phase_drift(problem, root), compute_uv=False), _allowed_drift(problem))
 
 
-def orbit_cells(problem: Problem, prior: Prior) -> list[Prior]:
-    """Cells across the uncertain orbital phase. They reach to other counts of orbits if the prior does."""
-    if not prior.orbital:
+def orbit_cells(rough: RoughModel, options: PriorOptions) -> list[Prior]:
+    """The rough model's prior, in cells across the uncertain orbital phase. Every harmonic has the same cells.
+
+    They reach to other counts of orbits if the prior does.
+    """
+    problem, root = rough.proposal.problem, orbit_root(rough.proposal.problem)
+    if not problem.is_binary:
+        return [rough_prior(rough.problem, options, root)]
+    root = np.vstack((rough.orbit_errors * root, *[rough.orbit_drift * drift_root(problem)] * bool(rough.orbit_drift)))
+    root[:, at.F0] *= float(rough.harmonic)
+    if not (prior := rough_prior(rough.problem, options, root)).orbital:
         return [prior]
     prior, allowed = with_round_orbits(problem, prior), _allowed_drift(problem)
     _, drifts, axes = np.linalg.svd(_phase_drift(problem, prior.basis[: prior.orbital]), full_matrices=False)

@@ -1,6 +1,6 @@
 """How far the truth may lie from the rough par: the lattice's coordinates and their ladder of priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,24 +9,22 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
-from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, RECYCLED_SPIN, YEAR
+from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, YEAR
 from ..core.options.layers import PriorOptions
 from ..core.problem import PARALLAX, Problem
+from ..core.weights import BREADTH, SPIN_DOWN, SPINNING_UP, WIDER_STILL
 
 F0_ERROR = 1e-4
 PROPER_MOTION = 30 * MAS_PER_YEAR
 EARTH_SPEED = 1e-4  # of light
-_SPINNING_DOWN = 0.85  # the share of pulsars: in clusters many spin up
 _LARGEST_DM_ERROR = 100.0
 _NOTHING = 1e-30
 
-# The errors of F1 and their weights, for slow and for recycled pulsars.
-_F1_ERRORS = {False: np.array((4e-15, 6e-14, 1e-12, 3e-11)), True: np.array((1.5e-15, 1e-14, 1e-12, 3e-11))}
+_F1_ERRORS = [np.array(list(each.weights)) for each in SPIN_DOWN]
 _P1_ERRORS = np.array((1e-12, 1e-11, 1e-10, 1e-9))  # which bound those for periods of ten seconds and more
 _SLOW_SPIN = 0.1  # Hz, below which the error of F0 falls, to F0_ERROR of itself at a tenth of that
-_F1_WEIGHTS = {False: (0.36, 0.26, 0.26, 0.12), True: (0.5, 0.45, 0.04, 0.01)}
 # Each breadth: the factor on the position error, the factor on the F0 error, and its weight.
-_BREADTHS = np.array([(0.1, 1.0, 0.2), (1 / 3, 1.0, 0.36), (1.0, 1.0, 0.37), (4.0, 1.0, 0.05), (4.0, 10.0, 0.02)])
+_BREADTHS = np.array(sorted((*factors, weight) for factors, weight in BREADTH.weights.items()))
 # The ladder is every breadth with every error of F1. These are the (breadth, F1) pairs searched under.
 _LINKS = ((4, 3), (2, 3), (2, 2), (2, 1), (1, 0))
 _BREADTH, _F1_RUNG = np.divmod(np.arange(len(_BREADTHS) * 4), 4)
@@ -35,8 +33,8 @@ _DM_FACTORS = np.sqrt(_SPIN_FACTORS)  # any wider, and the aliases of one soluti
 _POSITION_ERRORS, _F0_ERRORS = POSITION_ERROR * _BREADTHS[_BREADTH, 0], F0_ERROR * _SPIN_FACTORS
 _CHAIN = np.array([4 * breadth + rung for breadth, rung in _LINKS])
 _NARROWEST_LINK = sum((breadth >= _BREADTH) & (rung >= _F1_RUNG) for breadth, rung in _LINKS) - 1
-_WEIGHTS = {recycled: np.outer(_BREADTHS[:, 2], weights).ravel() for recycled, weights in _F1_WEIGHTS.items()}
-_LOG_WEIGHTS = {key: (np.log(value), np.log(np.bincount(_NARROWEST_LINK, value))) for key, value in _WEIGHTS.items()}
+_WEIGHTS = [np.outer(_BREADTHS[:, 2], list(each.weights.values())).ravel() for each in SPIN_DOWN]
+_LOG_WEIGHTS = [(np.log(each), np.log(np.bincount(_NARROWEST_LINK, each))) for each in _WEIGHTS]
 
 # The last coordinates, after those of the orbit and of other parameters.
 DM, EAST, NORTH, RADIAL, F0, F1 = range(-6, 0)
@@ -97,7 +95,7 @@ def _f0_errors(problem: Problem, options: PriorOptions) -> Floats:
 def _f1_errors(problem: Problem, options: PriorOptions) -> tuple[Floats, float]:
     """The errors of F1, and the offset from the par's F1 that they are centred on."""
     stated, value = problem.parameters.stated[at.F1], problem.timing.reference[at.F1]
-    errors, (low, high) = _F1_ERRORS[problem.spin > RECYCLED_SPIN], options.f1_bounds
+    errors, (low, high) = _F1_ERRORS[problem.is_recycled], options.f1_bounds
     errors = np.minimum(errors, _P1_ERRORS * problem.spin**2)
     if problem.parameters.frozen[at.F1]:
         return np.full(4, _NOTHING), 0.0
@@ -137,14 +135,27 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats) -> 
     basis[DM, at.DM], basis[F0, at.F0], basis[F1, at.F1] = dm_error(problem), not frozen[at.F0], not frozen[at.F1]
 
     low, high = (-np.inf, np.inf) if frozen[at.F1] else options.f1_bounds
-    middle, recycled = float(reference[at.F1] + centre[at.F1]), problem.spin > RECYCLED_SPIN
-    falling = _SPINNING_DOWN if middle == 0 and (low, high) == (-np.inf, np.inf) else 0.5
+    middle, recycled = float(reference[at.F1] + centre[at.F1]), problem.is_recycled
+    falling = SPINNING_UP.weights[False] if middle == 0 and (low, high) == (-np.inf, np.inf) else 0.5
     log_weights, link_weights = _LOG_WEIGHTS[recycled]
     chain = scales.take(_CHAIN, axis=0)
     ladder = Ladder(scales, log_weights, chain, link_weights, low - middle, high - middle, falling)
     folding = chain[2].copy()
     folding[F1] = chain[1 + recycled, F1] / 3
     return Prior(centre, basis, ladder, chain[2 + recycled], folding, orbital)
+
+
+def far_off(prior: Prior, options: PriorOptions, spin: float) -> Prior:
+    """The widest prior of the ladder, and one wider still in whatever the user left open."""
+    widest = prior.ladder.chain[0]
+    wider = widest.copy()
+    if not options.trust_par_errors:
+        wider[F0] = widest[F0] if options.f0_error else max(10 * widest[F0], EARTH_SPEED * spin)  # as if topocentric
+        wider[F1] *= 1 if options.f1_range else 10
+        wider[EAST:F0] *= 1 if options.position_error else (3, 3, 9)
+    scales, weights = np.array([wider, widest]), np.log([WIDER_STILL.weights[True], WIDER_STILL.weights[False]])
+    ladder = prior.ladder._replace(scales=scales, log_weights=weights, chain=scales, chain_log_weights=weights)
+    return replace(prior, ladder=ladder, usual=wider, folding=wider)
 
 
 def prior_summary(problem: Problem, options: PriorOptions) -> dict[str, str]:

@@ -9,22 +9,25 @@ from pathlib import Path
 
 import numpy as np
 
-from ..bridge.prepare import Prepared, prepare
+from ..bridge.prepare import Prepared
 from ..bridge.track import track_site
-from ..compiling import ensure_compiled
+from ..contest import rank_counts
 from ..core.constants import DAY
 from ..core.errors import InputError
 from ..core.options.layers import SearchOptions
 from ..core.options.solve import merge_options
-from ..core.problem import Candidate
+from ..core.rough import as_given
+from ..core.solution import Candidate, Solution
 from ..core.status import AMBIGUOUS, SOLVED
 from ..fitting import rough_fit
-from ..lattice import rank_counts
 from ..reading import read_pair
 from ..reading.tim import FIRST_MJD, LAST_MJD
 from ..report.attention import held_back
 from ..report.folder import ORBIT_RECORD, RECORD, is_batch
+from ..solving.given import Given
+from ..solving.inputs import with_periods
 from ..solving.loading import load, stored_bridge
+from ..solving.orbit_records import stored_periods
 from ..solving.result import Result, sources_of
 from . import plots
 from .future import Future
@@ -51,22 +54,26 @@ _KEPT_OPTIONS = (
     "odds",
     "keep_all",
     "trust_pn",
+    "freeze",
+    "period_range",
+    "no_orbit_search",
 )
 
 
-def _reload(result: Result) -> tuple[Prepared, SearchOptions]:
-    """The pulsar as it was read or, if solved, as it was written."""
+def _reload(result: Result) -> Given:
+    """The pulsar as it was given or, if solved, as it was written."""
     record = result.record
     stored, solved = record["options"], record["status"] == SOLVED
-    keywords = {name: stored[name] for name in (*_KEPT_OPTIONS, "freeze") if stored[name] is not None}
+    keywords = {name: stored[name] for name in _KEPT_OPTIONS if stored.get(name) is not None}
     bridge = stored_bridge(record)
     keywords |= {"clock_dir": bridge.clock_dir, "ephem": bridge.ephem}
-    if (spins := record.get("spin_search")) and not solved:
+    if (spins := record.get("spin_search")) and not solved and "given" not in record:  # its par has the spin found
         keywords["f0_error"] = min(3 * spins["periods"][0]["error"] / spins["periods"][0]["period"] ** 2, 0.1)
     options = merge_options(None, keywords | ({"trust_pn": True} if solved else {}))
     pair = read_pair(*sources_of(result, "solution" if solved else "as-read"), jumps="keep")
-    ensure_compiled()
-    return prepare(pair, options.bridge), options.search
+    if not solved and "given" in record and (periods := stored_periods(record["given"]["periods"])):
+        pair = with_periods(pair, (), options, periods)
+    return Given(pair, options)
 
 
 def _window(last: float, start: float | None, stop: float | None, length: float) -> tuple[float, float]:
@@ -85,8 +92,7 @@ def _window(last: float, start: float | None, stop: float | None, length: float)
     return start, stop
 
 
-def _separate(future: Future, options: SearchOptions, up: np.ndarray, name: str) -> Plan:
-    solution = rank_counts(future.problem, replace(options, listed=RIVALS))
+def _separate(future: Future, solution: Solution, options: SearchOptions, up: np.ndarray, name: str) -> Plan:
     chances, odds = settling_chances(future, solution, options, up)
     best, elevations = best_times(up, chances, odds), future.elevations(up)
     rows = [
@@ -140,10 +146,8 @@ def _keep(prepared: Prepared, site: str, name: str, start: float | None, stop: f
     start, stop = _window(last, last + 1 if start is None else start, stop, _HORIZON)
     track = track_site(site, start, stop, prepared.environment, step=max((stop - start) // 1000, 1.0))
     mjds = track.start + track.step * np.arange(1, len(track.rows) - 1)
-    fit = rough_fit(
-        problem,
-        Candidate(np.nan_to_num(problem.hints), problem.known, np.zeros(problem.timing.reference.size), 1.0, ""),
-    )
+    model = np.zeros(problem.timing.reference.size)
+    fit = rough_fit(Candidate(as_given(problem), np.nan_to_num(problem.hints), problem.known, model))
     formal, cautious = phase_errors(Future(problem, track), fit, mjds)
     unsafe = mjds[(cautious > SAFE_ERROR) & (mjds > last)]
     advice = f"The count stays safe to the end of the window, MJD {stop:.0f}."
@@ -201,7 +205,8 @@ def plan(
         if (path / ORBIT_RECORD).exists() and not (path / RECORD).exists():
             return _from_periods(path / ORBIT_RECORD, start, stop)
     result = folder if isinstance(folder, Result) else load(folder)
-    record, (prepared, options) = result.record, _reload(result)
+    record, given = result.record, _reload(result)
+    prepared, options = given.prepared, given.options.search
     site, name = str(prepared.toas.table["obs"][-1]), record["name"]
     if record["status"] == SOLVED:
         kept = _keep(prepared, site, name, start, stop)
@@ -222,8 +227,13 @@ def plan(
     if (search := record.get("orbit_search")) and has_rival_orbits(search):
         return orbit_plan(search, name, up, future.elevations)
     spins = record.get("spin_search")
-    if not prepared.pair.par.has_spin or (spins and spins["periods"][0]["probability"] < _KNOWN_PERIOD):
+    if not (spins or prepared.pair.par.has_spin) or (spins and spins["periods"][0]["probability"] < _KNOWN_PERIOD):
         return burst_plan(future, spins, name, up)
     # With a glitch it is not rival counts that stand in the way, but that none fits.
     rivalry = record["status"] == AMBIGUOUS and record["rivals"]
-    return (_separate if rivalry else _space)(future, options, up, name)
+    if rivalry or spins or (search and search["orbits"]):
+        solution = rank_counts(given.problem, replace(options, listed=RIVALS))
+        future = replace(future, problem=solution.candidates[0].problem)
+        if rivalry:
+            return _separate(future, solution, options, up, name)
+    return _space(future, options, up, name)

@@ -1,5 +1,7 @@
 """When one more observation would best tell the rival counts apart."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fastapt_kernels.jit import Floats
@@ -7,8 +9,8 @@ from fastapt_kernels.timing.phase import trial_phases
 
 from ..core.blocks import find_blocks
 from ..core.options.layers import SearchOptions
-from ..core.problem import Solution
-from ..lattice.hypotheses.bad_points import log_bad_prior
+from ..core.solution import Solution
+from ..lattice.faults import log_bad_prior
 from .future import Future
 from .prediction import predicted_errors, prior_columns
 
@@ -37,6 +39,8 @@ def settling_chances(future: Future, solution: Solution, options: SearchOptions,
     Each candidate is the truth in turn. The verdict's other hypotheses stay in play: counts not listed,
     incoherence, a slipped turn at the new observation, and its being bad.
     """
+    alike = [each for each in solution.candidates if each.problem is solution.candidates[0].problem]
+    solution = replace(solution, candidates=tuple(alike))  # those at another spin or orbit count as not listed
     phases, errors = _predictions(future, solution, options, mjds)
     shares = np.array([candidate.probability for candidate in solution.candidates])
     unlisted, bad = max(1 - shares.sum(), 0.0), np.exp(log_bad_prior(1, future.problem.observation[-1] + 2))

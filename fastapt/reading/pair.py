@@ -57,6 +57,7 @@ def _check_counts(toas: list[Toa], file: str) -> None:
 def _fill_epoch(par: Par, toas: list[Toa]) -> None:
     if not par.value("PEPOCH"):
         par.put("PEPOCH", round((min(toa.mjd for toa in toas) + max(toa.mjd for toa in toas)) / 2))
+        par.has_epoch = False
         par.note(f"there is no PEPOCH, so MJD {par.entries['PEPOCH'].value}, the middle of the TOAs' span, was assumed")
     for name in ("PEPOCH", "POSEPOCH", "DMEPOCH"):
         if name in par.entries and not 10000 < par.value(name) < 100000:

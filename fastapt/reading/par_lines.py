@@ -57,6 +57,7 @@ class Par:
     selecting: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     has_spin: bool = True  # if not, its F0 of 1 Hz only stands in for one
+    has_epoch: bool = True  # if not, its PEPOCH is the middle of the TOAs
 
     def refuse(self, message: str, name: str | None = None) -> InputError:
         entry = self.entries.get(name or "")
@@ -72,8 +73,9 @@ class Par:
         return self.entries[name].number if name in self.entries else default
 
     def text_as_read(self) -> str:
-        """Without any stand-in for the spin."""
-        entries = {name: entry for name, entry in self.entries.items() if self.has_spin or name != "F0"}
+        """Without any stand-in for the spin or its epoch, which more TOAs could change."""
+        stand_ins = {"F0": not self.has_spin, "PEPOCH": not self.has_epoch}
+        entries = {name: entry for name, entry in self.entries.items() if not stand_ins.get(name)}
         return replace(self, entries=entries).text()
 
     def text(self) -> str:

@@ -53,7 +53,7 @@ def _with_errors(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
     return [replace(row, error=row.error or typical) for row in rows]
 
 
-def read_periods(sources: Sequence[Source], spin: float | None = None) -> PeriodTable:
+def read_periods(sources: Sequence[Source], spin: float | None = None, fewest: int = _FEWEST) -> PeriodTable:
     """`spin` is the par's F0, if there is a par."""
     rows, position, notes, tally = list[PeriodRow](), None, list[str](), Tally()
     for source in sources:
@@ -76,7 +76,7 @@ def read_periods(sources: Sequence[Source], spin: float | None = None) -> Period
         message = f"the period is {1e3 * strays[0].period:.6g} ms here but {1e3 * usual:.6g} ms elsewhere"
         raise InputError(f"{message}; give one pulsar's periods, in one unit", strays[0].file, strays[0].line)
     rows = sorted((row for row in distinct.values() if row not in strays), key=lambda row: row.mjd)
-    if not _FEWEST <= len(rows) <= _MOST or rows[0].mjd == rows[-1].mjd:
-        raise InputError(f"{len(rows)} period(s) in all; give {_FEWEST} to {_MOST}, at different times", rows[0].file)
+    if not fewest <= len(rows) <= _MOST or (fewest > 1 and rows[0].mjd == rows[-1].mjd):
+        raise InputError(f"{len(rows)} period(s) in all; give {fewest} to {_MOST}, at different times", rows[0].file)
     rows = _with_errors(rows, tally)
     return PeriodTable(rows, strays, position, [source.name for source in sources], notes + tally.notes())

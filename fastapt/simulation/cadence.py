@@ -48,14 +48,16 @@ def time_range(recipe: Recipe, listed: Floats | None) -> tuple[float, float]:
     return recipe.tzrmjd, recipe.tzrmjd + longest + 1
 
 
-def _campaign_gaps(span: float, rng: np.random.Generator) -> Floats:
-    """Two observations in a day, about three in five more, two in ten, one in a week, and then monthly."""
+def _campaign_gaps(span: float, rng: np.random.Generator, pace: float) -> Floats:
+    """Two observations in a day, about three in five more, two in ten, one in a week, and then `pace` a month."""
     dense, weekly = int(rng.integers(2, 5)), int(rng.integers(1, 4))
     means = np.array([0.55, *[5 / dense] * dense, *[10 / weekly] * weekly, 7.0])
-    return np.concatenate((means * rng.uniform(0.4, 1.6, means.size), rng.uniform(20, 40, int(span / 20))))
+    return np.concatenate(
+        (means * rng.uniform(0.4, 1.6, means.size), rng.uniform(20, 40, int(pace * span / 20)) / pace)
+    )
 
 
-def toa_times(recipe: Recipe, listed: Floats | None, rng: np.random.Generator) -> Floats:
+def toa_times(recipe: Recipe, listed: Floats | None, rng: np.random.Generator, pace: float = 1.0) -> Floats:
     if listed is not None:
         return listed[group_observations(listed) < (recipe.observations or listed.size)]
     spacing, span = rng.uniform(*recipe.density_range), rng.uniform(*recipe.span)
@@ -64,7 +66,7 @@ def toa_times(recipe: Recipe, listed: Floats | None, rng: np.random.Generator) -
         sizes = rng.integers(1, 6, gaps.size + 1)
         sizes[0] = max(sizes[0], 3)
     else:
-        gaps = _campaign_gaps(span, rng)
+        gaps = _campaign_gaps(span, rng, pace)
         sizes = rng.integers(1, 9, gaps.size + 1)
         sizes[:2] = rng.integers(3, 9, 2)
     starts = np.concatenate(([0.0], np.maximum(gaps, (sizes[:-1] - 1) * spacing + _CLEARANCE).cumsum()))

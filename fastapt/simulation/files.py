@@ -31,8 +31,10 @@ def _sexagesimal(value: float) -> str:
 def _par_text(name: str, pulsar: Pulsar, model: Values, recipe: Recipe) -> str:
     lines = [f"PSR {name}", *([f"BINARY {pulsar.binary.upper()}"] if pulsar.binary and "PB" in model else [])]
     for key, value in model.items():
-        if key in ("F0", "F1") and recipe.transient and model is pulsar.rough:
-            continue
+        if key in ("F0", "F1") and model is pulsar.rough:
+            if not pulsar.has_spin:
+                continue
+            value *= pulsar.harmonic
         text = (
             _sexagesimal(value / 15) if key == "RAJ" else _sexagesimal(value) if key == "DECJ" else repr(float(value))
         )
@@ -52,14 +54,20 @@ def pulsar_texts(name: str, pulsar: Pulsar, recipe: Recipe, clock_dir: str | Non
     ):
         day, decimals = repr(mjd).split(".")
         toas.append(Toa(f"obs{observation:02d}", frequency, int(day), decimals, error, recipe.tzrsite))
+    for toa, is_new in zip(toas, () if pulsar.new_backend is None else pulsar.new_backend, strict=False):
+        toa.flags["be"] = "NEW" if is_new else "OLD"
     zero = replace(toas[0], frequency=recipe.tzrfrq)
     toas, numbers = pulse_arrivals(read_par(Source(f"{name}.sol", truth)), toas, zero, pulsar.noise, clock_dir)
-    texts = {"par": _par_text(name, pulsar, pulsar.rough, recipe), "tim": tim_text(toas), "sol": truth}
+    heading = f"# {' '.join(pulsar.troubles)}\n" * bool(pulsar.troubles)
+    texts = {"par": _par_text(name, pulsar, pulsar.rough, recipe), "tim": tim_text(toas), "sol": heading + truth}
     if periods := pulsar.periods:
         rows = zip(periods.mjds, 1e3 * periods.periods, 1e3 * periods.errors, strict=True)
         texts["per"] = "# MJD P(ms) P_err(ms)\n" + "".join("{:.8f} {:.14g} {:.3g}\n".format(*row) for row in rows)
-    is_false = np.zeros(len(toas), bool) if pulsar.false_bursts is None else pulsar.false_bursts
-    lines = ("x\n" if bad else f"{number}\n" for number, bad in zip(numbers, is_false, strict=True))
+    lines = [f"{number}\n" for number in numbers]
+    if pulsar.block is not None and pulsar.block.any():
+        lines = [f"{number} {block}\n" for number, block in zip(numbers, pulsar.block, strict=True)]
+    for place in () if pulsar.bad is None else np.flatnonzero(pulsar.bad):
+        lines[place] = "x\n"
     return texts | ({"pn": "".join(lines)} if pulsar.coherent else {})
 
 

@@ -11,11 +11,12 @@ from fastapt_kernels.timing.phase import trial_phases
 from ..core.constants import DAY
 from ..core.geometry import Epochs, build_timing, direction
 from ..core.grouping import group_bands, group_observations
-from ..core.problem import ORBITAL, PARALLAX, Parameters, Problem
+from ..core.problem import ORBITAL, PARALLAX, Parameters, Problem, Setup
 from ..core.site_track import SiteTrack
+from ..core.spins import with_spin
 from ..core.stated_orbit import stated_orbit_root
-from .draw import Pulsar
 from .irregularities import Values, glitch_phases
+from .plain import Pulsar
 
 _KINDS = {None: at.ISOLATED, "ell1": at.ELL1, "dd": at.DD}
 _ABSENT = {None: ORBITAL, "ell1": slice(at.OMDOT, at.M2), "dd": slice(0)}
@@ -88,5 +89,12 @@ def problem_of(pulsar: Pulsar, track: SiteTrack, frozen_orbit: bool = False) -> 
         hints=np.full(mjds.size, np.nan),
         known=np.zeros(mjds.size, bool),
         pepoch=rough["PEPOCH"],
+        setups=() if pulsar.new_backend is None else (Setup(("-be", "NEW"), pulsar.new_backend),),
+        has_spin=pulsar.has_spin,
+        periods=pulsar.periods,
     )
-    return problem, -np.rint(phases if pulsar.false_bursts is None else np.where(pulsar.false_bursts, np.nan, phases))
+    counts = -np.rint(phases if pulsar.bad is None else np.where(pulsar.bad, np.nan, phases))
+    if pulsar.harmonic == 1:
+        return problem, counts
+    scaled = with_spin(problem, pulsar.harmonic * problem.spin)
+    return scaled, counts + (problem.pulses - scaled.pulses)

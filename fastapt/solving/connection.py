@@ -5,20 +5,19 @@ from functools import cached_property
 
 from fastapt_kernels.jit import Flags
 
-from ..acquisition.binaries import OrbitSearch
-from ..acquisition.transients import SpinSearch
 from ..apt import AptRun
 from ..bridge.crosscheck import CrossCheck
 from ..core.options.layers import SearchOptions
-from ..core.problem import Problem, Solution
-from ..core.status import AMBIGUOUS, SOLVED, Status
+from ..core.problem import Problem
+from ..core.solution import Solution
+from ..core.status import Status
 from ..fitting import Fit
 from .verdict import Obstacle, Verdict, verdict
 
 
 @dataclass(frozen=True)
 class Connection:
-    problem: Problem  # as it was searched, without the fit's glitches and steps
+    problem: Problem  # as it was given
     solution: Solution
     fit: Fit  # of the first candidate
     options: SearchOptions
@@ -29,8 +28,6 @@ class Connection:
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
     apt: AptRun | None = None
-    orbit: OrbitSearch | None = None
-    spins: SpinSearch | None = None
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -39,11 +36,6 @@ class Connection:
     @property
     def status(self) -> Status:
         return self.verdict.status
-
-    @property
-    def is_settled(self) -> bool:
-        """Whether no orbit, break or further search could add to what is known."""
-        return self.status == SOLVED or (self.status == AMBIGUOUS and self.solution.alias_day is not None)
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ from ..core.blocks import find_blocks
 from ..core.constants import ARCMINUTE, DAY
 from ..core.counts import same_counts
 from ..core.geometry import OBLIQUITY, to_ecliptic
-from ..core.problem import Glitch, Solution
+from ..core.problem import Glitch, Problem
 from ..core.record import GlitchRecord, NewGlitchRecord
+from ..core.solution import Solution
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends
-from ..lattice.hypotheses.glitches import SIZES, glitch_rate
+from ..lattice.glitches import SIZES, glitch_rate
 
 
 def _stated_odds(fit: Fit, glitch: Glitch, size: float, error: float) -> float:
@@ -106,6 +107,12 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
             notes.append(
                 f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase: check the clock and the backend."
             )
+    if alias := solution.alias:
+        kind, hour = ("solar", "time of day") if alias.day == DAY else ("sidereal", "hour angle")
+        notes.append(
+            f"A rival differs in F0 by {alias.turns} turn(s) a {kind} day, as happens when every observation is near"
+            f" one {hour}. An observation at another {hour} tells them apart."
+        )
     return notes
 
 
@@ -116,19 +123,29 @@ def hint_warnings(fit: Fit) -> list[str]:
     return ["The tim's -pn flags disagree with the pulse numbers found. Use --trust-pn to impose them."]
 
 
-def harmonic_warnings(ratio: float, log10_odds: float, odds_needed: float) -> list[str]:
-    """`ratio` is of the true spin to the par's, and the odds are against the other harmonics."""
-    notes = []
-    if ratio > 1.01:
+def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float) -> list[str]:
+    """How the first candidate's spin and orbit differ from the par's."""
+    rough, notes = solution.candidates[0].rough, []
+    if rough.proposal.spin and given.has_spin:
+        notes.append(f"Nothing fits near the par's F0 of {given.spin:.6g} Hz, so the spin was searched afresh.")
+    if given.is_binary and not rough.proposal.given.is_binary:
+        notes.append("The par's orbit does not connect the TOAs. It was set aside, and this comes from a fresh search.")
+    elif given.is_binary and solution.orbit_search:
+        notes.append("A fresh search found no orbit that connects the TOAs better than the par's.")
+    is_coherent, has_won = solution.incoherent * odds_needed < 1, solution.log10_harmonic_odds >= log10(odds_needed)
+    if rough.harmonic != 1 and not rough.proposal.spin:
+        if not (is_coherent and has_won):
+            notes.append(f"The best candidate has {rough.harmonic} times the par's F0, but that is not certain.")
+        elif rough.harmonic.numerator == 1:
+            notes.append(f"The par was at a harmonic of the spin, so F0 was divided by {rough.harmonic.denominator}.")
+        else:
+            notes.append(
+                f"The TOAs fall at parts of a turn, so F0 was corrected to {rough.harmonic} times the par's."
+            )
+    if is_coherent and not has_won:
         notes.append(
-            f"The TOAs fall at fractions of the par's turn, so F0 was corrected to {ratio:.0f} times the par's."
-        )
-    elif ratio < 0.99:
-        notes.append(f"The counts share a factor, so the par was at a harmonic: F0 was divided by {1 / ratio:.0f}.")
-    if log10_odds < log10(odds_needed):
-        notes.append(
-            f"Another harmonic of F0 is not ruled out: the odds against it are {10**log10_odds:.2g} to 1."
-            " Compare profiles folded at half and at twice the period."
+            f"Another harmonic of F0 is not ruled out: the odds against it are"
+            f" {10**solution.log10_harmonic_odds:.2g} to 1. Compare profiles folded at half and at twice the period."
         )
     return notes
 

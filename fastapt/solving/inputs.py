@@ -13,9 +13,11 @@ from ..core.options.solve import Options
 from ..core.record import Json
 from ..reading import Pair, Source, read_pair
 from ..reading.par_lines import Par
+from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable, read_periods
 
 Files = str | PathLike[str] | Source | Sequence[str | PathLike[str] | Source]
+_SAME_TIME = 1e-4  # days
 _PATHS = (str, PathLike, Source)
 
 
@@ -27,16 +29,21 @@ def tim_source(tim: Any) -> Source:
     return Source.of(tim) if isinstance(tim, _PATHS) else toas_source(tim)
 
 
-def read_period_files(files: Files, par: Par | None, clock_dir: str | None = None) -> PeriodTable:
+def read_period_files(files: Files, par: Par | None, clock_dir: str | None = None, fewest: int = 3) -> PeriodTable:
     sources = [Source.of(each) for each in ([files] if isinstance(files, _PATHS) else files)]
-    table = read_periods(sources, par.value("F0") if par and par.has_spin else None)
+    table = read_periods(sources, par.value("F0") if par and par.has_spin else None, fewest)
     return replace(table, rows=barycentred(table.rows, par, clock_dir))
 
 
-def with_periods(pair: Pair, files: Files, options: Options) -> Pair:
+def with_periods(pair: Pair, files: Files, options: Options, earlier: Sequence[PeriodRow] = ()) -> Pair:
+    """The `earlier` ones stay, unless a file has another for the same observation."""
     if options.method == "apt":
         raise InputError("the paper's method cannot find an orbit; leave out --periods, or use the default method")
-    table = read_period_files(files, pair.par, options.clock_dir)
+    table = PeriodTable([], [], None, [], [])
+    if files:
+        table = read_period_files(files, pair.par, options.clock_dir, 1 if earlier else 3)
+    kept = [old for old in earlier if all(abs(old.mjd - row.mjd) > _SAME_TIME for row in table.rows)]
+    table = replace(table, rows=sorted(kept + table.rows, key=lambda row: row.mjd))
     if not pair.par.has_spin:
         pair.par.put("F0", 1 / table.rows[0].period)
         pair.par.has_spin = True

@@ -1,4 +1,4 @@
-"""What an update starts from: a par, every TOA given so far, and the old counts."""
+"""What an update starts from: all that the user has given so far, and apart from that the counts that were found."""
 
 import re
 from collections.abc import Callable
@@ -8,44 +8,38 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.errors import InputError
-from ..core.record import GlitchRecord, Record
-from ..core.status import SOLVED
+from ..core.orbits import RoughOrbit
+from ..core.record import GlitchRecord, Json, Record
+from ..core.status import ERROR, SOLVED
 from ..reading import Source, Toa
-from ..reading.par import ALL_TOAS, read_par
+from ..reading.par import read_par
 from ..reading.par_lines import Par
+from ..reading.period_rows import PeriodRow
 from ..reading.text import read_bytes, read_lines
 from ..reading.tim import Tim, read_tim
 from ..report.folder import RECORD, read_record
+from .earlier_releases import forget_measured_noise, without_findings
 from .inputs import par_source
+from .orbit_records import stored_periods
 from .result import Result
 
-_MEASURED_RED_NOISE = ("TNREDAMP", "TNREDGAM", "TNREDC")
 _LEFT_OUT = re.compile(r"C (.*) # left out: (.*)")
 
 
 class OldSolution(NamedTuple):
     par: Par
-    tim: Tim  # with the old pulse numbers
-    record: Record | None
-    is_rough: bool  # whether the par is the one that the first solve was given
-    files: list[str]
+    tim: Tim  # with the user's own pulse numbers
+    trusts_counts: bool  # whether those came with a solution that the user gave
+    record: Record | None = None
+    options: Json = {}  # noqa: RUF012 (those that the par was given with)
+    periods: tuple[PeriodRow, ...] = ()
+    pulse_numbers: tuple[int | None, ...] = ()  # that were found, for each of the tim's TOAs, if it was solved
+    orbit: RoughOrbit | None = None  # likewise
+    files: tuple[str, ...] = ()
 
     @property
     def glitches(self) -> list[GlitchRecord]:
         return self.record.get("glitches", []) if self.record else []
-
-
-def _forget_measured_noise(par: Par, source: Source) -> Par:
-    """The noise terms that fastapt wrote are measured again, on all the TOAs."""
-    if read_lines(source, [])[0].startswith("# fastapt"):
-        par.selecting = [
-            entry
-            for entry in par.selecting
-            if entry.name == "JUMP" or tuple(word.split(".")[0] for word in entry.selector) != ALL_TOAS
-        ]
-        for name in _MEASURED_RED_NOISE:
-            par.entries.pop(name, None)
-    return par
 
 
 def every_toa(source: Source) -> Tim:
@@ -60,25 +54,39 @@ def every_toa(source: Source) -> Tim:
     return tim
 
 
-def _from_result(
-    record: Record, source_of: Callable[[str], Source], to_fit: tuple[str, ...], where: Any
-) -> OldSolution:
-    """If the solution is as fastapt wrote it, the search starts from the rough par again, as one solve would."""
-    if record["status"] != SOLVED:
-        raise InputError(
-            f"this result is {record['status']}, so it has no counts to keep; solve again with all the TOAs", where
-        )
-    par, tim, rough, as_read = map(source_of, ("solution.par", "solution.tim", "as-read.par", "as-read.tim"))
-    old, files = every_toa(tim), [each.name for each in (par, tim, rough, as_read) if each.text is None]
-    written = read_bytes(par.name) if par.text is None else par.text.encode(errors="replace")
-    whole = all(Path(each.name).is_file() if each.text is None else each.text for each in (rough, as_read))
-    if record.get("solution_digest") != sha256(written).hexdigest() or not whole:
-        return OldSolution(_forget_measured_noise(read_par(par, to_fit), par), old, record, False, files)
-    given = {toa.identity: toa.flags.get("padd") for toa in every_toa(as_read).toas}
-    for toa in old.toas:  # a half turn that the search added is weighed again
-        if toa.identity in given and toa.flags.pop("padd", None) is not None and given[toa.identity]:
-            toa.flags["padd"] = given[toa.identity] or ""
-    return OldSolution(read_par(rough, to_fit), old, record, True, files)
+def _users_solution(par: Source, tim: Tim, to_fit: tuple[str, ...]) -> OldSolution:
+    """The noise terms that fastapt wrote are measured again, on all the TOAs."""
+    model = read_par(par, to_fit)
+    if read_lines(par, [])[0].startswith("# fastapt"):
+        forget_measured_noise(model)
+    return OldSolution(model, tim, True)
+
+
+def _from_result(record: Record, source: Callable[[str], Source], to_fit: tuple[str, ...], where: Any) -> OldSolution:
+    """The search starts from the first solve's own input again, unless the user has edited the solution."""
+    if record["status"] == ERROR:
+        raise InputError("the old result is an error; mend the input and solve it again", where)
+    par, tim, rough, as_read = map(source, ("solution.par", "solution.tim", "as-read.par", "as-read.tim"))
+    files = tuple(each.name for each in (par, tim, rough, as_read) if each.text is None)
+    if is_solved := record["status"] == SOLVED:
+        digest = sha256(read_bytes(par.name) if par.text is None else par.text.encode(errors="replace")).hexdigest()
+        is_whole = all(Path(each.name).is_file() if each.text is None else each.text for each in (rough, as_read))
+        if record.get("solution_digest", digest) != digest or not is_whole:
+            return _users_solution(par, every_toa(tim), to_fit)._replace(record=record, files=files)
+    model, toas, options = read_par(rough, to_fit), every_toa(as_read), dict(record["options"])
+    search = record.get("orbit_search")
+    orbit = RoughOrbit.from_state(search["orbits"][0]["state"]) if search and search["orbits"] else None
+    if given := record.get("given"):
+        periods, trusts_counts = stored_periods(given["periods"]), given["trusts_counts"]
+    else:
+        (periods, in_par), trusts_counts = without_findings(record, model, toas, options), False
+        orbit = orbit or in_par
+    numbers = tuple(record["pulse_numbers"] or ()) if is_solved else ()
+    if numbers and len(numbers) != len(toas.toas):
+        raise InputError("has been changed since it was written; solve the pulsar again", as_read.name)
+    return OldSolution(
+        model, toas, trusts_counts, record, options, periods, numbers, orbit if is_solved else None, files
+    )
 
 
 def read_old_solution(solution: Any, to_fit: tuple[str, ...]) -> OldSolution:
@@ -92,13 +100,12 @@ def read_old_solution(solution: Any, to_fit: tuple[str, ...]) -> OldSolution:
     if path and (path.is_dir() or (beside and path.with_name(RECORD).is_file())):
         folder = path if path.is_dir() else path.parent
         return _from_result(read_record(folder), lambda name: Source(str(folder / name)), to_fit, folder)
-    par = par_source(solution)
     tim = every_toa(Source(str(path.with_suffix(".tim")))) if path and beside else Tim()
-    return OldSolution(_forget_measured_noise(read_par(par, to_fit), par), tim, None, False, [])
+    return _users_solution(par_source(solution), tim, to_fit)
 
 
-def merge(old: Tim, new: Tim, trust_new: bool) -> tuple[Tim, list[bool]]:
-    """The new file's TOAs with the old counts, after any old TOAs that it lacks. Also marks those never seen before."""
+def merge(old: Tim, new: Tim) -> tuple[Tim, list[Toa | None]]:
+    """The new file's TOAs, after any old ones that it lacks. Also returns each one's twin among the old."""
     unmatched: dict[object, list[Toa]] = {}
     for toa in old.toas:
         unmatched.setdefault(toa.identity, []).append(toa)
@@ -110,7 +117,6 @@ def merge(old: Tim, new: Tim, trust_new: bool) -> tuple[Tim, list[bool]]:
     scaffolding = any(block and not old_block for block, old_block in blocks.items())
     taken = {toa.flags.get("tim_jump") for toa in old.toas}
     for toa, twin in zip(new.toas, twins, strict=True):
-        toa.pulse_number = twin.pulse_number if twin else toa.pulse_number if trust_new else None
         if block := toa.flags.pop("tim_jump", None):
             while block not in blocks and block in taken:
                 block += "0"
@@ -119,5 +125,4 @@ def merge(old: Tim, new: Tim, trust_new: bool) -> tuple[Tim, list[bool]]:
     left = {id(toa) for toas in unmatched.values() for toa in toas}
     missing = [toa for toa in old.toas if id(toa) in left]
     notes = [f"{len(missing)} TOAs of the old solution are not in {new.files[0]}, and were put first."] * bool(missing)
-    is_new = [False] * len(missing) + [twin is None for twin in twins]
-    return Tim(missing + new.toas, new.files + old.files, new.notes + notes, new.noise), is_new
+    return Tim(missing + new.toas, new.files + old.files, new.notes + notes, new.noise), [*missing, *twins]

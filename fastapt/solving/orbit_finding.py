@@ -123,7 +123,7 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
         "timed_out": found.timed_out,
         "constant_probability": found.probability(found.constant),
         "orbits": [orbit_record(*each) for each in orbits],
-        "bad_periods": bad_periods(table, best),
+        "bad_periods": bad_periods(table, best.bad),
         "error_scale": float(best.efac),
         "period_error": float(np.median(periods.errors) * best.efac),
         "periods": {

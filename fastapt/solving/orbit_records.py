@@ -1,12 +1,17 @@
 """Orbits that were found, and the periods that they came from, as records."""
 
+from dataclasses import asdict, replace
+from math import inf
+
 import numpy as np
 
-from ..acquisition.binaries import OrbitSearch
-from ..acquisition.orbit_search import Fitted
-from ..acquisition.velocities import Periods
+from fastapt_kernels.jit import Flags
+
 from ..core.orbits import RoughOrbit
-from ..core.record import BadPeriodRecord, OrbitRecord, OrbitSearchRecord
+from ..core.periods import Periods
+from ..core.record import BadPeriodRecord, Json, OrbitRecord, OrbitSearchRecord
+from ..core.solution import OrbitSearch
+from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable
 
 
@@ -15,8 +20,17 @@ def periods_of(table: PeriodTable) -> Periods:
     return Periods(*(np.array([getattr(row, name) for row in table.rows], float) for name in names))
 
 
-def bad_periods(table: PeriodTable, fit: Fitted) -> list[BadPeriodRecord]:
-    rows = table.strays + [row for row, is_bad in zip(table.rows, fit.bad, strict=False) if is_bad]
+def period_rows(table: PeriodTable | None) -> list[Json]:
+    return [asdict(row) for row in table.rows] if table else []
+
+
+def stored_periods(rows: list[Json]) -> tuple[PeriodRow, ...]:
+    """JSON has no infinity, which is the error of a derivative that was not measured."""
+    return tuple(replace(PeriodRow(**row), derivative_error=row["derivative_error"] or inf) for row in rows)
+
+
+def bad_periods(table: PeriodTable, bad: Flags) -> list[BadPeriodRecord]:
+    rows = table.strays + [row for row, is_bad in zip(table.rows, bad, strict=False) if is_bad]
     return [{"file": row.file, "line": row.line, "mjd": row.mjd} for row in sorted(rows, key=lambda row: row.mjd)]
 
 
@@ -35,12 +49,10 @@ def orbit_record(orbit: RoughOrbit, probability: float) -> OrbitRecord:
 
 
 def search_record(search: OrbitSearch, table: PeriodTable | None) -> OrbitSearchRecord:
-    found = search.table
-    best = max([*found.fits[:1], found.constant], key=lambda fit: fit.log_evidence) if found else None
     return {
         "source": search.source,
         "pb_range_days": list(search.days) if search.days else None,
         "orbits": [orbit_record(orbit, share) for orbit, share in search.orbits[:8]],
-        "bad_periods": bad_periods(table, best) if table and best else [],
-        "period_error": float(np.median(found.periods.errors) * best.efac) if found and best else search.period_error,
+        "bad_periods": bad_periods(table, search.bad_periods) if table and search.bad_periods is not None else [],
+        "period_error": search.period_error,
     }

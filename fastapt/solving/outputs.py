@@ -13,18 +13,18 @@ from ..bridge.glitches import extended_mapping
 from ..bridge.portable import portable
 from ..bridge.prepare import Prepared
 from ..core.derived import derived_figures
-from ..core.options.solve import Options
-from ..core.problem import Solution
 from ..core.record import CrossCheckRecord, DerivedRecord, ParameterRecord, Record, RivalRecord, SpanRecord
+from ..core.solution import Solution
 from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED
-from ..fitting import Fit, fit_like
+from ..fitting import Fit, fit_like, rough_fit
 from ..reading import tim_text
 from ..report.folder import strict_record
 from ..version import FORMAT_VERSION
 from . import record as parts
 from .connection import Connection
 from .findings import glitch_records, new_glitch_record
-from .orbit_records import search_record
+from .given import Given
+from .orbit_records import period_rows, search_record
 from .period_finding import spin_records
 from .result import Files, Result, Timed
 from .steps import step_files
@@ -51,11 +51,12 @@ def _pair_of_files(
     }
 
 
-def _rivals(prepared: Prepared, connection: Connection, files: Files) -> list[RivalRecord]:
+def _rivals(given: Given, connection: Connection, files: Files) -> list[RivalRecord]:
     """The other candidates. Adds the files of the first few if the status is ambiguous."""
-    rivals = list[RivalRecord]()
+    rivals, first = list[RivalRecord](), connection.solution.candidates[0]
     for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
-        fit, file = fit_like(connection.fit, connection.problem, candidate), None
+        fit = fit_like(connection.fit, candidate) if candidate.problem is first.problem else rough_fit(candidate)
+        prepared, file = given.as_found(candidate.rough), None
         mapping = extended_mapping(prepared.mapping, prepared.model, fit.problem)
         if connection.status == AMBIGUOUS and connection.chosen is None and rank <= _MOST_CANDIDATE_FILES:
             comment, file = (
@@ -104,11 +105,11 @@ def _derived(fit: Fit) -> DerivedRecord:
     return derived_figures(values[at.F0], errors.get(at.F0, 0.0), values[at.F1], errors.get(at.F1, 0.0))
 
 
-def make_result(
-    prepared: Prepared, connection: Connection, exported: Exported, options: Options, timings: dict[str, float]
-) -> Result:
+def make_result(given: Given, connection: Connection, exported: Exported, timings: dict[str, float]) -> Result:
     fit, solution, chosen, check = connection.fit, connection.solution, connection.chosen, connection.check
-    pair, files, spins = prepared.pair, Files(), connection.spins
+    pair, options, files, spins = given.pair, given.options, Files(), solution.spin_search
+    prepared = given.as_found(solution.candidates[0].rough)
+    orbits = None if solution.candidates[0].rough.proposal.given.is_binary else solution.orbit_search
     if connection.status != UNSOLVED:
         stem, comment = (
             ("solution", "solved")
@@ -116,7 +117,7 @@ def make_result(
             else ("candidate-1", "the best candidate, not a solution")
         )
         files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, solution)
-    rivals = _rivals(prepared, connection, files) if connection.status != UNSOLVED else []
+    rivals = _rivals(given, connection, files) if connection.status != UNSOLVED else []
     about_fit = parts.fit_warnings(prepared, fit, options.search.priors) if connection.status != UNSOLVED else []
     record: Record = {
         "format_version": FORMAT_VERSION,
@@ -146,13 +147,14 @@ def make_result(
         "possible_glitch": new_glitch_record(solution.possible_glitch)
         if solution.possible_glitch and connection.status != UNSOLVED
         else None,
-        "orbit_search": search_record(connection.orbit, pair.periods) if connection.orbit else None,
+        "orbit_search": search_record(orbits, pair.periods) if orbits else None,
         "spin_search": {"period_range": list(spins.seconds), "periods": spin_records(spins.periods)} if spins else None,
         "derived": _derived(fit) if connection.status != UNSOLVED else None,
         "timings": timings,
         "versions": parts.versions(),
         "options": asdict(options),
         "inputs": pair.files,
+        "given": {"periods": period_rows(pair.periods), "trusts_counts": given.trusts_counts},
         "pulse_numbers": parts.in_file_order(prepared, exported.pulse_numbers, fit, chosen),
         "segments": parts.in_file_order(prepared, fit.problem.segments, fit, chosen),
         "rivals": rivals,

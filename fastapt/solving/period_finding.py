@@ -9,13 +9,14 @@ import numpy as np
 
 from fastapt_kernels.timing.table import DISPERSION_CONSTANT
 
-from ..acquisition.spin_search import Spin, find_spins
+from ..acquisition.spin_search import find_spins
 from ..bridge.topocentric import barycentric_seconds
 from ..core.constants import DAY
 from ..core.errors import InputError
 from ..core.options.declare import at_least
 from ..core.options.solve import PERIOD_RANGE, Options
 from ..core.record import PeriodFindingRecord, SpinRecord
+from ..core.spins import Spin
 from ..core.storage import spare_inputs, write_atomically, writing_to
 from ..reading import Source
 from ..reading.pair import BARYCENTRE

@@ -9,22 +9,20 @@ from fastapt_kernels.timing import layout as at
 from ..bridge.crosscheck import crosscheck
 from ..bridge.export import export, with_position_errors
 from ..bridge.objects import ParInput, TimInput
-from ..bridge.prepare import Prepared, prepare
-from ..compiling import BINARY, ISOLATED, ensure_compiled
 from ..core.options.keywords import OptionKeywords, lists_options
 from ..core.options.solve import Options, merge_options
 from ..core.status import SOLVED, UNSOLVED
 from ..core.watch import current, doing, now, start_limit, watching
 from ..fitting.aliases import held_position_errors
 from ..report.progress import narrated
-from .acquiring import acquire
 from .binarity import binary_hint
 from .connection import Connection
-from .findings import cut_short_warning, held_position_warning
+from .findings import cut_short_warning, held_position_warning, hint_warnings
+from .given import Given
 from .inputs import Files, check_options, read_inputs, with_periods
 from .outputs import make_result
 from .result import Result
-from .searching import by_lattice, connect
+from .searching import connect
 from .spans import connected_spans, with_spans
 from .steps import resume, saved_state
 from .verdict import Obstacle
@@ -65,46 +63,39 @@ def _solve(par: ParInput, tim: TimInput, options: Options, periods: Files | None
     check_options(options)
     saved = saved_state(options.apt.maskfile)
     pair = read_inputs(par, tim, options, saved)
-    pair = with_periods(pair, periods, options) if periods else pair
-    read = perf_counter()
-
-    ensure_compiled(BINARY if pair.periods or "BINARY" in pair.par.entries else ISOLATED)
-    preparing = now()
-    prepared = prepare(pair, options.bridge, verbose)
-    timings = {"read": read - started, "prepare": now() - preparing}
-
+    given = Given(with_periods(pair, periods, options) if periods else pair, options, verbose, started)
     start_limit(options.time_limit)
-    if options.method == "apt":
-        connection = connect(prepared.problem, options, resume(prepared, options.apt, saved))
-        return conclude(prepared, connection, options, timings, started)
-    prepared, connection = acquire(prepared, options)
-    connected, is_new = now(), bool(connection.orbit and connection.orbit.orbits) or not pair.par.has_spin
-    if not (connection.is_settled or is_new or connection.obstacle or connection.spins):
-        connection = _look_for_the_cause(connection, options)
-    return conclude(prepared, connection, options, timings | {"spans": now() - connected}, started)
+    resumed = resume(given.prepared, options.apt, saved) if options.method == "apt" else None
+    connection = connect(given.problem, options, resumed)
+    if connection.status == SOLVED:
+        connection = replace(connection, warnings=connection.warnings + hint_warnings(connection.fit))
+    return conclude(given, connection)
 
 
-def _look_for_the_cause(connection: Connection, options: Options) -> Connection:
+def _with_cause(connection: Connection) -> Connection:
     """Why the whole did not connect: an orbit, or a break between stretches that do."""
+    leader = connection.solution.candidates[0]
+    is_aliased = connection.status != UNSOLVED and connection.solution.alias_day
+    is_found = leader.rough.proposal.orbit or leader.rough.proposal.spin
+    if connection.status == SOLVED or is_aliased or is_found or connection.obstacle or connection.apt:
+        return connection
     is_coherent = connection.status != UNSOLVED and connection.solution.incoherent < _COHERENT
-    if not is_coherent and not current().ran_out and (hint := binary_hint(connection.problem)):
+    if not is_coherent and not current().ran_out and (hint := binary_hint(leader.problem)):
         return replace(connection, obstacle=Obstacle.MAY_BE_BINARY, warnings=[hint, *connection.warnings])
-    return with_spans(connection, connected_spans(connection.problem, options.search, by_lattice))
+    return with_spans(connection, connected_spans(leader.problem, connection.options))
 
 
 def _with_cuts_said(connection: Connection) -> Connection:
-    watch = current()
-    if not watch.ran_out and (connection.status == SOLVED or not watch.cut_short):
+    if not (watch := current()).ran_out:
         return connection
     warnings = [cut_short_warning(list(watch.cut_short), watch.limit), *connection.warnings]
     return replace(connection, solution=replace(connection.solution, timed_out=True), warnings=warnings)
 
 
-def conclude(
-    prepared: Prepared, connection: Connection, options: Options, timings: dict[str, float], started: float
-) -> Result:
+def conclude(given: Given, connection: Connection) -> Result:
     """Let PINT check what would be a solution, and write everything down."""
-    checking, connection = now(), _with_cuts_said(connection)
+    connected, connection = now(), _with_cuts_said(_with_cause(connection))
+    checking, prepared = now(), given.as_found(connection.solution.candidates[0].rough)
     doing("checking with PINT" if connection.status == SOLVED else "writing the candidates")
     exported = export(prepared, connection.fit, connection.chosen)
     if connection.status == SOLVED:
@@ -113,7 +104,7 @@ def conclude(
     if connection.status != UNSOLVED and (errors := held_position_errors(connection.fit)):
         exported = with_position_errors(exported, {"RAJ": errors[at.LON], "DECJ": errors[at.LAT]})
         connection = replace(connection, warnings=[*connection.warnings, held_position_warning(connection.fit, errors)])
-    timings = timings | connection.timings | {"crosscheck": now() - checking}
-    result = make_result(prepared, connection, exported, options, timings)
-    result.record["timings"] |= {"compile": current().paused, "total": perf_counter() - started}
+    timings = given.timings | connection.timings | {"spans": checking - connected, "crosscheck": now() - checking}
+    result = make_result(given, connection, exported, timings)
+    result.record["timings"] |= {"compile": current().paused, "total": perf_counter() - given.started}
     return result

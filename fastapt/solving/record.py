@@ -14,8 +14,8 @@ from fastapt_kernels.timing.phase import trial_phases
 from ..apt import AptRun, Step
 from ..bridge.prepare import Prepared
 from ..core.options.layers import PriorOptions
-from ..core.problem import Solution
 from ..core.record import AssumedRecord, FitRecord, Json, LeftOutRecord
+from ..core.solution import Solution
 from ..fitting import Fit
 from ..fitting.selection import base_parameters
 from ..lattice.orbit_priors import orbit_root

@@ -1,15 +1,17 @@
-"""The stretches that connect, when the whole does not: either side of a glitch or of too long a gap."""
+"""The stretches that connect, when the whole does not: either side of a glitch or of too long a gap.
 
-from collections.abc import Callable
+Each is a solve of fewer TOAs, with odds of its own. It changes nothing in the odds of the whole.
+"""
+
 from dataclasses import replace
 
-import numpy as np
-
+from ..contest.stretches import windows
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem
 from ..core.status import AMBIGUOUS, SOLVED
 from ..core.watch import may_start
 from .connection import Connection, Span
+from .searching import by_contest
 from .verdict import Obstacle
 
 _FEWEST_OBSERVATIONS = 7
@@ -18,17 +20,13 @@ _MOST_SPANS = 6
 _STRAINED = 0.04  # turns of rms: a count of all the TOAs that needs this much noise is worth less than a span's
 
 
-Connect = Callable[[Problem, SearchOptions], Connection]
-
-
 class _Finder:
     """Windows are half-open ranges of observations."""
 
-    def __init__(self, problem: Problem, options: SearchOptions, connect: Connect) -> None:
-        self.connect = connect
+    def __init__(self, problem: Problem, options: SearchOptions) -> None:
         # Many windows are tried, so each must clear a higher bar.
-        self.problem, self.options = problem, replace(options, glitches=False, odds=10 * options.odds)
-        self.days = problem.observation_days
+        self.options = replace(options.as_given, glitches=False, odds=10 * options.odds, thorough=False)
+        self.problem, self.days = problem, problem.observation_days
 
     def attempt(self, start: int, stop: int, broken_ends: tuple[bool, bool] = (False, False)) -> Span | None:
         if stop - start < _FEWEST_OBSERVATIONS or not may_start(_STAGE):
@@ -36,18 +34,8 @@ class _Finder:
         chosen = (self.problem.observation >= start) & (self.problem.observation < stop)
         keep_all = self.options.keep_all and not any(broken_ends)  # a span must be free to stop short of a break
         options = replace(self.options, broken_ends=broken_ends, keep_all=keep_all)
-        connection = self.connect(self.problem.subset(chosen), options)
+        connection = by_contest(self.problem.subset(chosen), options)
         return Span(chosen, connection) if connection.status == SOLVED else None
-
-    def seeds(self, start: int, stop: int) -> list[tuple[int, int]]:
-        size = stop - start
-        gap = start + 1 + int(np.diff(self.days[start:stop]).argmax())
-        windows = [(start, stop), (start, gap), (gap, stop)]
-        for length in (3 * size // 4, size // 2, size // 3, size // 5):
-            length = max(length, min(size, _FEWEST_OBSERVATIONS + 3))
-            firsts = np.linspace(start, stop - length, max(2, 2 * size // length - 1)).astype(int).tolist()
-            windows += [(first, first + length) for first in firsts]
-        return sorted(dict.fromkeys(windows), key=lambda window: window[0] - window[1])
 
     def grown(self, span: Span, window: list[int], limits: tuple[int, int]) -> tuple[Span, list[int]]:
         """Push each end out as far as still connects, by bisection."""
@@ -65,7 +53,8 @@ class _Finder:
     def within(self, start: int, stop: int, depth: int) -> list[Span]:
         if stop - start < _FEWEST_OBSERVATIONS or depth == _MOST_SPANS:
             return []
-        for window in self.seeds(start, stop)[depth == 0 :]:
+        seeds = sorted(dict.fromkeys(windows(self.problem, start, stop)), key=lambda window: window[0] - window[1])
+        for window in [(start, stop)] * bool(depth) + seeds:
             if not may_start(_STAGE):
                 break
             if span := self.attempt(*window):
@@ -78,9 +67,9 @@ class _Finder:
         return []
 
 
-def connected_spans(problem: Problem, options: SearchOptions, connect: Connect) -> list[Span]:
+def connected_spans(problem: Problem, options: SearchOptions) -> list[Span]:
     """In order of time. The whole is taken to have failed."""
-    finder = _Finder(problem, options, connect)
+    finder = _Finder(problem, options)
     return [span for span in finder.within(0, finder.days.size, 0) if not span.chosen.all() or not span.fit.kept.all()]
 
 
@@ -95,9 +84,7 @@ def with_spans(whole: Connection, spans: list[Span]) -> Connection:
     longest, solution = max(spans, key=lambda span: span.days), whole.solution
     return replace(
         whole,
-        solution=replace(
-            solution, candidates=solution.candidates[:1], possible_glitch=None, log10_odds=min(solution.log10_odds, 0.0)
-        ),
+        solution=replace(solution, candidates=solution.candidates[:1], possible_glitch=None),
         fit=longest.fit,
         obstacle=Obstacle.ONLY_IN_PART,
         chosen=longest.chosen,

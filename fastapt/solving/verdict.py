@@ -11,7 +11,7 @@ from fastapt_kernels.timing import layout as at
 from ..bridge.crosscheck import CrossCheck
 from ..core.constants import DAY
 from ..core.options.layers import SearchOptions
-from ..core.problem import Solution
+from ..core.solution import Solution
 from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED, Status
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends

@@ -36,6 +36,15 @@ def folder_name(name: str, is_file_name: bool = False) -> str:
     return f"{tame}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
 
 
+def _periods_beside(path: Path) -> tuple[str, ...]:
+    return (str(table.absolute()),) if (table := path.with_suffix(".per")).exists() else ()
+
+
+def _periods_named(home: Path, cell: str) -> tuple[str, ...]:
+    matches = sorted(map(str, (home / cell).parent.glob(Path(cell).name))) if "*" in Path(cell).name else []
+    return tuple(str(home / file) for file in matches or [cell] if file)
+
+
 def _from_folder(folder: Path) -> list[Case]:
     try:
         every_par = sorted(path for path in folder.iterdir() if path.suffix == ".par")
@@ -46,11 +55,10 @@ def _from_folder(folder: Path) -> list[Case]:
         raise InputError("holds no NAME.par with a NAME.tim; give a folder of pairs, or a manifest CSV", folder)
     for par in sorted(set(every_par) - set(pars)):
         say(printable(f"{par} has no {par.stem}.tim beside it, so it was skipped"))
-    cases = []
-    for par in (each.absolute() for each in pars):
-        periods = (str(table),) if (table := par.with_suffix(".per")).exists() else ()
-        cases.append(Case(par.stem, folder_name(par.stem, True), str(par), str(par.with_suffix(".tim")), periods))
-    return cases
+    return [
+        Case(par.stem, folder_name(par.stem, True), str(par), str(par.with_suffix(".tim")), _periods_beside(par))
+        for par in (each.absolute() for each in pars)
+    ]
 
 
 def _rows(manifest: Path, columns: tuple[str, ...], optional: tuple[str, ...] = ()) -> list[tuple[int, list[str]]]:
@@ -85,10 +93,7 @@ def _from_manifest(manifest: Path) -> list[Case]:
                 f"the name {name!r} is also on line {seen[folder.casefold()]}; make names distinct", manifest, number
             )
         home = manifest.parent.absolute()
-        is_pattern = "*" in Path(periods).name
-        matches = sorted(map(str, (home / periods).parent.glob(Path(periods).name))) if is_pattern else []
-        tables = tuple(str(home / file) for file in matches or [periods] if file)
-        cases.append(Case(name, folder, str(home / par), str(home / tim), tables))
+        cases.append(Case(name, folder, str(home / par), str(home / tim), _periods_named(home, periods)))
     if not cases:
         raise InputError("lists no pulsars; add a row for each", manifest)
     return cases
@@ -98,16 +103,16 @@ def find_cases(source: Path) -> list[Case]:
     return _from_folder(source) if source.is_dir() else _from_manifest(source)
 
 
-def find_tims(source: Path) -> dict[str, str]:
-    """Each pulsar's name and tim: every NAME.tim of a folder, or a manifest with the columns name and tim."""
+def find_tims(source: Path) -> dict[str, tuple[str, tuple[str, ...]]]:
+    """Each pulsar's tim and periods: every NAME.tim of a folder, or a manifest with the columns name and tim."""
     if source.is_dir():
-        tims = {path.stem: str(path.absolute()) for path in sorted(source.glob("*.tim"))}
+        tims = {path.stem: (str(path.absolute()), _periods_beside(path)) for path in sorted(source.glob("*.tim"))}
     else:
         tims = {}
-        for number, (name, tim) in _rows(source, ("name", "tim")):
+        for number, (name, tim, periods) in _rows(source, ("name", "tim"), ("periods",)):
             if not (name and tim) or name in tims:
                 raise InputError("needs a tim, and a name that no other line has; mend it", source, number)
-            tims[name] = str(source.parent.absolute() / tim)
+            tims[name] = str(source.parent.absolute() / tim), _periods_named(source.parent.absolute(), periods)
     if not tims:
         raise InputError("holds no new TOAs; give a folder of NAME.tim, or a manifest CSV with name and tim", source)
     return tims

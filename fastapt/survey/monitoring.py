@@ -8,12 +8,11 @@ from ..core.errors import InputError
 from ..core.options.keywords import OptionKeywords
 from ..core.options.solve import Options, merge_options
 from ..core.record import Json
-from ..core.status import ERROR, SOLVED
 from ..core.storage import spare_inputs
 from ..report.attention import URGENCY
-from ..report.folder import RECORD, batch_records, read_record
+from ..report.folder import RECORD, batch_records
 from ..solving import Result
-from ..solving.update import update, with_more_toas
+from ..solving.update import update
 from .batch import COLUMNS, SUMMARY, make_solver, run_cases
 from .cases import Case, find_tims, folder_name
 from .running import Workers
@@ -22,13 +21,11 @@ UPDATE_COLUMNS = (*COLUMNS[:2], "new_glitch_mjd", "held_back_toas", "added_toas"
 
 
 def _update(case: Case, options: Options) -> Result:
-    """In place of a par, the case has its old record. A pulsar that was not solved is tried again on all its TOAs."""
+    """In place of a par, the case has its old record."""
     folder = Path(case.par).parent
     if not folder.is_dir():
         raise InputError("the batch has no pulsar of this name; solve it first, or mend the name", case.tim)
-    if (status := read_record(folder)["status"]) == ERROR:
-        raise InputError("the old result is an error; mend the input and solve it again", folder)
-    return (update if status == SOLVED else with_more_toas)(folder, case.tim, options)
+    return update(folder, case.tim, options, periods=case.periods)
 
 
 def _order(row: Json) -> tuple[bool, bool, int]:
@@ -54,7 +51,7 @@ def update_batch(
 
     Args:
         old: a folder that `batch` or `update_batch` wrote. It is never changed.
-        source: a folder of NAME.tim, or a manifest CSV with the columns name and tim.
+        source: a folder of NAME.tim and any NAME.per, or a manifest CSV with the columns name, tim and any periods.
         out: the output folder. The other arguments are those of `batch`, which it resumes like.
     """
     old, out = Path(old).absolute(), Path(out)
@@ -66,7 +63,7 @@ def update_batch(
         [],
     )
     for name, folder, _ in batch_records(old):
-        cases.append(Case(name, folder.name, str(folder / RECORD), tims.pop(name, str(folder / "as-read.tim"))))
-    cases += [Case(name, folder_name(name), str(old / folder_name(name) / RECORD), tim) for name, tim in tims.items()]
+        cases.append(Case(name, folder.name, str(folder / RECORD), *tims.pop(name, (str(folder / "as-read.tim"), ()))))
+    cases += [Case(name, folder_name(name), str(old / folder_name(name) / RECORD), *new) for name, new in tims.items()]
     spare_inputs([out / SUMMARY], [str(source)])
     return run_cases(solver, cases, out, Workers(jobs, client, timeout, progress), UPDATE_COLUMNS, _order)

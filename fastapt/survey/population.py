@@ -1,9 +1,8 @@
 """Simulating and solving a whole population in memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -14,13 +13,11 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..acquisition.velocities import Periods
 from ..bridge.session import Environment
 from ..bridge.track import track_site
 from ..core.counts import same_counts
 from ..core.errors import InputError
 from ..core.options.declare import whole
-from ..core.options.layers import SearchOptions
 from ..core.options.recipe import Recipe
 from ..core.options.solve import Options, merge_options
 from ..core.problem import Problem
@@ -36,10 +33,9 @@ from ..simulation.draw import Pulsar, draw_pulsar
 from ..simulation.files import pulsar_texts
 from ..simulation.memory import problem_of
 from ..solving import solve
-from ..solving.acquiring import with_orbit_search, with_spin_search
 from ..solving.connection import Connection
 from ..solving.inputs import check_options
-from ..solving.searching import connect, search_any_harmonic
+from ..solving.searching import connect
 from ..version import FORMAT_VERSION, __version__
 from .fingerprint import settings_digest
 from .running import Progress, run_tasks
@@ -51,19 +47,21 @@ _TRUTH = {"f0": "F0", "f1": "F1", "raj_deg": "RAJ", "decj_deg": "DECJ", "dm": "D
 COLUMNS = (
     "index", *_TRUTH, "position_error_arcmin", "toa_error_turns", "toas",
     "observations", "span_days", "mean_gap_days", "status", "log10_odds", "count_right", "toas_kept", "hypotheses",
-    "search_seconds", "total_seconds",
+    "search_seconds", "total_seconds", "troubles",
 )  # fmt: skip
 _CHUNK = {False: 100, True: 5}  # pulsars a task, by whether they are slow to solve
 _CHUNK_TIMEOUT = 7200.0
 
 
+def _is_right(pulsar: Pulsar, pulses: Floats, segments: np.ndarray, truth: Floats) -> bool:
+    """Whether the pulse numbers that are given are the true ones, within each segment and each true block."""
+    block = segments if pulsar.block is None else segments * (pulsar.block.max() + 1) + pulsar.block
+    return pulsar.coherent and same_counts(pulses, truth, np.nan_to_num(block))
+
+
 def _row(index: int, pulsar: Pulsar, problem: Problem, truth: Floats, connection: Connection, seconds: float) -> Json:
     fit, observations = connection.fit, int(problem.observation[-1]) + 1
-    right = same_counts(
-        (fit.counts + fit.problem.pulses)[fit.kept],
-        (truth + problem.pulses)[fit.kept],
-        fit.problem.segments[fit.kept],
-    )
+    pulses = np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan)
     return {
         "index": index,
         **{column: pulsar.truth.get(name) for column, name in _TRUTH.items()},
@@ -75,11 +73,12 @@ def _row(index: int, pulsar: Pulsar, problem: Problem, truth: Floats, connection
         "mean_gap_days": round(problem.span / max(observations - 1, 1), 2),
         "status": connection.status,
         "log10_odds": round(connection.solution.log10_odds, 3),
-        "count_right": pulsar.coherent and right,
+        "count_right": _is_right(pulsar, pulses, fit.problem.segments, truth + problem.pulses),
         "toas_kept": int(fit.kept.sum()),
         "hypotheses": connection.solution.hypotheses,
         "search_seconds": round(connection.timings["search"], 6),
         "total_seconds": round(seconds, 6),
+        "troubles": " ".join(pulsar.troubles),
     }
 
 
@@ -93,44 +92,22 @@ class _Simulator:
     track: SiteTrack
     seed: int
 
-    @cached_property
-    def _unlisted(self) -> SearchOptions:
-        """A row of the table names no rivals."""
-        return replace(self.options.search, listed=1)
-
     def __call__(self, task: range | int) -> Any:
         return self.in_memory(task) if isinstance(task, range) else self.through_files(task)
-
-    def _search(self, problem: Problem, periods: Periods | None) -> Callable[[], Connection]:
-        """Returns what is left to do."""
-        options = self.options
-        if self.recipe.transient:
-            connection = with_spin_search(problem, options)
-        elif options.method == "apt":
-            connection = connect(problem, options)
-        elif options.no_orbit_search or problem.is_binary:
-            return search_any_harmonic(problem, self._unlisted)
-        else:
-            connection = with_orbit_search(problem, options.search, periods)
-        return lambda: connection
 
     def in_memory(self, indices: range) -> list[Json]:
         """One step for all of them and then the next, since a step's code then stays in the processor's caches."""
         started = perf_counter()
         pulsars = [draw_pulsar(self.recipe, self.listed, self.seed, index) for index in indices]
         posed = [problem_of(pulsar, self.track, self.options.method == "apt") for pulsar in pulsars]
-        share, searched, connected = (perf_counter() - started) / len(indices), [], []
-        for pulsar, (problem, _) in zip(pulsars, posed, strict=True):
+        share, rows = (perf_counter() - started) / len(indices), []
+        for index, pulsar, (problem, truth) in zip(indices, pulsars, posed, strict=True):
             with watching() as watch:
                 start_limit(self.options.time_limit)
-                searched.append((self._search(problem, pulsar.periods), watch))
-        for finish, watch in searched:
-            with watching(watch):
-                connected.append((finish(), share + now() - watch.started))
-        return [
-            _row(index, pulsar, *problem_and_truth, *outcome)
-            for index, pulsar, problem_and_truth, outcome in zip(indices, pulsars, posed, connected, strict=True)
-        ]
+                given = replace(problem, periods=None) if problem.periods and self.options.no_orbit_search else problem
+                connection = connect(given, self.options, listed=1)  # a row of the table names no rivals
+                rows.append(_row(index, pulsar, problem, truth, connection, share + now() - watch.started))
+        return rows
 
     def through_files(self, index: int) -> Json:
         pulsar, (row,) = (
@@ -141,11 +118,8 @@ class _Simulator:
         is_used = "per" in texts and not self.options.no_orbit_search and self.options.method == "lattice"
         periods = Source("per", texts["per"]) if is_used else None
         result = solve(Source("par", texts["par"]), Source("tim", texts["tim"]), self.options, periods=periods)
-        right = pulsar.coherent and same_counts(
-            np.array(result.pulse_numbers, float),
-            texts["pn"].replace("x", "nan").split(),
-            [each or 0 for each in result.segments],
-        )
+        truth = np.array([line.split()[0] for line in texts.get("pn", "x").replace("x", "nan").splitlines()], float)
+        right = _is_right(pulsar, np.array(result.pulse_numbers, float), np.array(result.segments, float), truth)
         solved, near = result.status == SOLVED, abs(result.log10_odds - row["log10_odds"]) < 0.5
         return {
             "index": index,
@@ -213,15 +187,17 @@ def population(
         check: how many pulsars, chosen at random, also go through files and PINT.
         plots: whether to draw population.png.
         progress: show a progress bar.
-        orbit_search: look for an orbit when a pulsar does not connect, as `solve` does. It is far slower.
+        orbit_search: look for an orbit when a pulsar does not connect, as `solve` does. It is far slower, and
+            `troubles` turns it on.
     """
     started, out, count = perf_counter(), Path(out), whole(1)(count)
     recipe = replace(recipe or Recipe(), **Recipe.take(keywords))
     options, listed = merge_options(options, keywords), listed_times(recipe)
+    orbit_search = orbit_search or recipe.troubles
     options = replace(options, no_orbit_search=not orbit_search)
     check_options(options)
-    if recipe.transient and options.method == "apt":
-        raise InputError("the paper's method needs a spin; leave out --transient or --method apt")
+    if (recipe.transient or recipe.troubles) and options.method == "apt":
+        raise InputError("the paper's method needs a spin; leave out --method apt, or --transient and --troubles")
     spare_inputs([out / "population.csv"], [recipe.cadence])
     check_writable(out)
     environment = Environment.choose(options.ephem, options.clock_dir, None, "TT(TAI)")

@@ -15,7 +15,7 @@ _WORDS = {"": None, "True": True, "False": False}
 
 
 def _value(column: str, cell: str) -> object:
-    return cell if column == "status" else _WORDS[cell] if cell in _WORDS else float(cell)
+    return cell if column in ("status", "troubles") else _WORDS[cell] if cell in _WORDS else float(cell)
 
 
 class Unfinished:

@@ -8,7 +8,7 @@ import pytest
 import fastapt
 from fastapt import Options
 from fastapt.core.constants import DAY, SIDEREAL_DAY
-from fastapt.lattice import rank_counts
+from fastapt.contest import rank_counts
 from fastapt.lattice.hypotheses import rough_model
 from fastapt.lattice.hypothesis import AS_STATED, Hypothesis
 from fastapt.lattice.search import Search

@@ -33,6 +33,7 @@ class OptionKeywords(TypedDict, total=False):
     freeze: Sequence[str]
     clock_dir: str | PathLike[str] | None
     ephem: str | PathLike[str] | None
+    thorough: bool
     apt: AptOptions
     # Of the paper's method:
     starting_points: tuple[int, int] | tuple[float, float] | None

@@ -1,6 +1,6 @@
 """The parts of `Options` that single layers use. `Options` declares, checks and documents every value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 
@@ -21,9 +21,19 @@ class SearchOptions:
     odds: float
     time_limit: float  # seconds
     keep_all: bool
+    period_range: tuple[float, float]  # seconds
     glitches: bool = True
+    finds_orbits: bool = True  # in the TOAs alone
+    finds_spins: bool = True  # if the par's is of no use
+    harmonics: bool = True
+    thorough: bool = False  # whether every gate is open
     listed: int = 8  # candidates. The odds are against all rivals, listed or not
     broken_ends: tuple[bool, bool] = (False, False)  # whether a break is known to lie before the TOAs, and after
+
+    @property
+    def as_given(self) -> "SearchOptions":
+        """For a search that keeps to the problem's own spin and orbit."""
+        return replace(self, finds_orbits=False, finds_spins=False, harmonics=False)
 
 
 @dataclass(frozen=True)

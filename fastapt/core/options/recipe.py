@@ -50,6 +50,7 @@ class Recipe(Declared):
     red_noise: Range | None = option(
         None, interval(positive), "add timing noise: rms in turns, log-uniform", "LOW,HIGH"
     )
+    troubles: bool = option(False, switch, "give each pulsar two to four troubles at once, drawn at random")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -43,6 +43,7 @@ class Options(Declared):
     )
     clock_dir: str | None = option(None, str, "a folder of clock files", "DIR")
     ephem: str | None = option(None, str, "the ephemeris, in place of the par's: DE440, say, or a .bsp file", "NAME")
+    thorough: bool = option(False, switch, "try every explanation, even those that can hardly matter; far slower")
     apt: AptOptions = field(default_factory=AptOptions)
 
     def __post_init__(self) -> None:
@@ -64,7 +65,18 @@ class Options(Declared):
     @cached_property
     def search(self) -> SearchOptions:
         priors = PriorOptions(self.position_error, self.f0_error, self.f1_range, self.f1_bounds, self.trust_par_errors)
-        return SearchOptions(priors, self.odds, self.time_limit, self.keep_all, not self.no_glitches)
+        is_lattice = self.method == "lattice"
+        return SearchOptions(
+            priors,
+            self.odds,
+            self.time_limit,
+            self.keep_all,
+            self.period_range,
+            glitches=not self.no_glitches,
+            finds_orbits=is_lattice and not self.no_orbit_search and "ORBIT" not in self.freeze,
+            finds_spins=is_lattice,
+            thorough=self.thorough,
+        )
 
     @property
     def bridge(self) -> BridgeOptions:

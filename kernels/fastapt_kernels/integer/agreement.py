@@ -41,10 +41,13 @@ def same_solution(
 
 
 @kernel
-def remainder_counts(pulses: Integers, factors: Integers) -> Integers:
-    """For each of the rising `factors`, how many pulse numbers leave each remainder."""
-    counts = np.zeros((factors.size, factors[-1]), np.int64)
+def remainder_counts(pulses: Floats, kept: Flags, block: Integers, factors: Integers) -> Integers:
+    """For each of the rising `factors` and each block: how many of the kept pulse numbers leave each remainder."""
+    blocks = 1
+    for each in block:
+        blocks = max(blocks, each + 1)
+    counts = np.zeros((factors.size, blocks, factors[-1]), np.int64)
     for row in range(factors.size):
-        for pulse in pulses:
-            counts[row, pulse % factors[row]] += 1
+        for i in range(pulses.size):
+            counts[row, block[i], np.int64(pulses[i]) % factors[row]] += kept[i]
     return counts

@@ -19,7 +19,8 @@ def averaged_points(
     days: Floats,
     offsets: Floats,
     known: Flags,
-    keep_all: bool,
+    spare: Flags,
+    usable: Flags,
     ladder: Ladder,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Integers, Flags, Floats, tuple[float, float, float, float]]:
     """`average`, with what the search needs to know of each point and of the contrasts alone.
@@ -28,11 +29,11 @@ def averaged_points(
     state, the TOAs kept, u from the contrasts, and then the scale of the error bars, the log density
     outside the triangle, and the contrasts' log evidence and chi-square.
     """
-    count, folded, spare = firsts.size, np.empty(phases.size), np.empty(phases.size, np.bool_)
+    count, folded = firsts.size, np.empty(phases.size)
     for i in range(phases.size):
-        folded[i], spare[i] = phases[i] - fold[i], known[i] or keep_all
+        folded[i] = phases[i] - fold[i]
     means, variances, contrasts, kept, scale, log_density = average(
-        folded, columns, errors, cluster, count, ladder.chain[0], spare
+        folded, columns, errors, cluster, count, ladder.chain[0], spare, usable
     )
     state, rank, applied = np.empty(count, np.int64), np.empty(count), np.empty((offsets.shape[0], count))
     for c in range(count):

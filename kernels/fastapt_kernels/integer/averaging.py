@@ -131,15 +131,23 @@ def _drop_strays(scores: Floats, errors: Floats, cluster: Integers, clusters: in
 
 @part
 def average(
-    phases: Floats, columns: Floats, errors: Floats, cluster: Integers, clusters: int, scales: Floats, spare: Flags
+    phases: Floats,
+    columns: Floats,
+    errors: Floats,
+    cluster: Integers,
+    clusters: int,
+    scales: Floats,
+    spare: Flags,
+    usable: Flags,
 ) -> tuple[Floats, Floats, Floats, Flags, float, float]:
     """`split` for folded phases, with strays left out and the error bars rescaled if they need it.
 
-    TOAs marked `spare` are never left out. Returns the averages, their variances (infinite where no
+    Only `usable` TOAs take part, and those marked `spare` are never left out.
+    Returns the averages, their variances (infinite where no
     TOA is left), the contrasts' triangle, which TOAs are kept, the scale of the error bars, and the
     log density of all that the triangle does not hold.
     """
-    size, kept = scales.size, np.ones(phases.size, np.bool_)
+    size, kept = scales.size, usable.copy()
     for attempt in range(_PASSES + 1):
         means, weights, triangle, left = split(phases, columns, errors, cluster, clusters, kept)
         posterior, chi2, _ = with_prior(triangle, scales)
@@ -149,7 +157,7 @@ def average(
     dof, log_density = 0, 0.0
     for i in range(phases.size):
         dof += kept[i]
-        log_density += -np.log(errors[i]) - LOG_ROOT_TAU if kept[i] else LOG_STRAY
+        log_density += -np.log(errors[i]) - LOG_ROOT_TAU if kept[i] else LOG_STRAY * usable[i]
     for c in range(clusters):
         if weights[c] > 0.0:
             dof -= 1

@@ -1,0 +1,95 @@
+"""The spin or the orbit that a contest found, with its rivals, as a solution reports them."""
+
+from dataclasses import replace
+from math import exp, log
+
+import numpy as np
+
+from fastapt_kernels.timing import layout as at
+
+from ..core.constants import DAY
+from ..core.orbits import ENTRIES, RoughOrbit
+from ..core.rough import RoughModel
+from ..core.solution import Candidate, OrbitSearch, SpinSearch
+from ..core.spins import Spin
+from ..fitting import rough_fit
+from .sources.orbits import with_found_orbit
+from .state import Contest
+
+_SAME_ORBIT = 0.3  # orbits across the span
+_SAME_SPIN = 3.0  # sigmas
+_ADOPTED = log(100)  # the evidence that an orbit or a spin needs over the par's, to be reported with no count
+
+
+def _plain(rough: RoughModel) -> RoughModel:
+    return RoughModel(rough.proposal, rough.harmonic)
+
+
+def best_without_a_count(contest: Contest) -> RoughModel:
+    """The proposal to report when no count is credible. Its harmonic is then left as it is."""
+    totals = contest.ledger.totals(lambda rough: rough.proposal)
+    return RoughModel(max(totals, key=lambda each: totals[each] + _ADOPTED * (each.problem is contest.problem)))
+
+
+def _shares(contest: Contest, first: RoughModel, log_total: float) -> list[tuple[RoughModel, float]]:
+    totals = contest.ledger.totals(_plain)
+    ranked = sorted(totals, key=lambda each: (each != first, -totals[each]))
+    return [(each, min(exp(totals[each] - log_total), 1.0)) for each in ranked]
+
+
+def spin_search(contest: Contest, first: RoughModel, log_total: float) -> SpinSearch | None:
+    if not contest.spin_range or not first.proposal.spin:
+        return None
+    periods: list[tuple[Spin, float]] = []
+    for rough, share in _shares(contest, first, log_total):
+        if peak := rough.proposal.spin:
+            ratio = float(rough.harmonic)
+            peak = peak._replace(frequency=ratio * peak.frequency, error=ratio * peak.error, jitter=ratio * peak.jitter)
+            near = [abs(each.frequency - peak.frequency) < _SAME_SPIN * each.error for each, _ in periods]
+            place = near.index(True) if any(near) else len(periods)
+            periods[place : place + 1] = [
+                (periods[place][0], periods[place][1] + share) if any(near) else (peak, share)
+            ]
+    return SpinSearch(contest.spin_range, periods)
+
+
+def orbit_search(contest: Contest, first: RoughModel, fitted: RoughModel, log_total: float) -> OrbitSearch | None:
+    """`fitted` stands for the `first` rough model, with its orbit as the TOAs have it."""
+    if not contest.orbit_search or not first.proposal.orbit:
+        return contest.orbit_search
+    orbits: dict[RoughOrbit, float] = {}
+    for rough, share in _shares(contest, first, log_total):
+        if orbit := (fitted if rough == first else rough).proposal.orbit:
+            apart = {each: abs(each.values[0] - orbit.values[0]) * contest.problem.span * DAY for each in orbits}
+            same = next(
+                (each for each in orbits if apart[each] < _SAME_ORBIT), orbit.at_harmonic(float(rough.harmonic))
+            )
+            orbits[same] = min(orbits.get(same, 0.0) + share, 1.0)
+    return contest.orbit_search._replace(orbits=tuple(orbits.items()))
+
+
+def with_fitted_orbit(leader: Candidate) -> RoughModel:
+    """The leader's own orbit with the rough one's errors. It is exactly round unless the TOAs say otherwise."""
+    problem, proposal, harmonic = leader.problem, leader.rough.proposal, leader.rough.harmonic
+    assert proposal.orbit
+    values = (problem.timing.reference + leader.model)[ENTRIES] / [1, 1, 1, 1, 1, float(harmonic)]
+    orbit = replace(proposal.orbit.at_par_epoch(problem.timing.orbit == at.ELL1), values=values)
+    error = max(rough_fit(leader).uncertainties.get(index, 0.0) for index in (at.EPS1, at.EPS2))
+    if orbit.eccentricity < max(0.02, min(3 * error, 0.1)):
+        root = np.vstack((orbit.root, orbit.eccentricity * np.eye(6)[3:5]))
+        root[:, 3:5] *= min(0.019 / np.linalg.norm(root[:, 3:5], axis=0).max(), 1.0)
+        orbit = replace(orbit, values=orbit.values * [1, 1, 1, 0, 0, 1], root=root)
+    return RoughModel(with_found_orbit(proposal, orbit, 0.0), harmonic)
+
+
+def rebased(candidate: Candidate, rough: RoughModel) -> Candidate:
+    """The same pulse numbers and model, measured from another rough orbit."""
+    old, new = candidate.problem, rough.problem
+    model = candidate.model + old.timing.reference - new.timing.reference
+    later = old.timing.table[at.ORBIT_TIME, 0] - new.timing.table[at.ORBIT_TIME, 0]
+    model[at.LONGITUDE] += later * (old.timing.reference + candidate.model)[at.FB0]
+    model[at.LONGITUDE] -= np.rint(model[at.LONGITUDE])
+    if new.timing.orbit == at.ELL1:
+        model[at.FB0] += model[at.OMDOT] / (2 * np.pi)
+        model[at.OMDOT] = 0.0
+    return replace(candidate, rough=rough, counts=candidate.counts + (old.pulses - new.pulses), model=model)

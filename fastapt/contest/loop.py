@@ -1,0 +1,98 @@
+"""The table of sources and moves, and the one loop that applies them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..core.rough import RoughModel
+from ..core.watch import current
+from ..lattice.weighing import Entry
+from .moves import aliases, bad_points, following, glitches, half_turns, harmonics, noise, priors, steps
+from .sources import hints, orbits, spins
+from .state import Contest, Grade
+
+# In units of work, of which the first is about half a minute's. Once that is spent, no better explanation is sought.
+# The rivals of the best still are, up to the second.
+_BUDGET, _LAST_BUDGET = 3e8, 6e8
+_THOROUGH = 3  # times the work, and twice the entries
+_BELOW_RIVALS, _BELOW_BEST = 8.0, 16.0  # of log evidence: a count that is behind both cannot matter to a plain one
+
+
+class Move(NamedTuple):
+    name: str  # as someone who waits is told
+    apply: Callable[[Contest, Entry], object]  # it is given each entry once, and skips what it has already done
+    gate: Grade  # the best grade at which it is tried
+    contenders: int = 1  # how many it is tried on
+    starts: int = 0  # likewise, while the contest is lost
+
+
+# The cheapest come first. The last five are sources: of an entry they use only the harmonic and the outline.
+MOVES = (
+    Move("a slower spin", harmonics.divide, Grade.CLEAR),
+    Move("other harmonics", harmonics.try_each, Grade.STRAINED, starts=2),
+    Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6),
+    Move("other errors of the orbit", priors.try_other_orbit_errors, Grade.LOST, starts=1),
+    Move("a wider beam", priors.widen_the_beam, Grade.LOST, contenders=0, starts=2),
+    Move("a drifting orbit", priors.let_the_orbit_drift, Grade.FITS, starts=1),
+    Move("missing JUMPs", steps.add_or_remove, Grade.PLAIN, starts=3),
+    Move("half turns", half_turns.allow, Grade.STRAINED, starts=3),
+    Move("bad observations", bad_points.seek, Grade.PLAIN, starts=5),
+    Move("a far-off par", priors.try_far_off, Grade.LOST, starts=1),
+    Move("the counts in the tim", lambda contest, entry: hints.follow(contest, entry, run), Grade.PLAIN, starts=2),
+    Move("glitches", following.follow, Grade.STRAINED, starts=4),
+    Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2),
+    Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED),
+    Move("small glitches", glitches.add_small, Grade.CLEAR),
+    Move("other gaps and sizes of a glitch", glitches.survey, Grade.FITS, contenders=3),
+    Move("a glitch in the longest gap", glitches.add_in_the_longest_gap, Grade.PLAIN),
+    Move("the rivals' noise", noise.tune_like_the_leader, Grade.STRAINED, contenders=4),
+    Move("each observation as bad", bad_points.toggle_each, Grade.PLAIN),
+    Move("aliases of DM", aliases.nearest_dm, Grade.CLEAR),
+    Move("daily aliases", aliases.nearest_spin, Grade.PLAIN),
+    Move("searching for the spin", spins.afresh, Grade.LOST, contenders=0, starts=1),
+    Move("searching without the par's orbit", orbits.set_aside, Grade.LOST, contenders=0, starts=1),
+    Move("searching for an orbit in the spin frequencies", orbits.from_frequencies, Grade.LOST, starts=2),
+    Move("searching for an orbit in the phases", orbits.from_phases, Grade.LOST, starts=3),
+    Move("the old solution's orbit", orbits.from_an_old_solution, Grade.LOST, contenders=0, starts=1),
+)
+
+
+def open_sources(contest: Contest) -> None:
+    """What the user gave decides which rough models the contest starts from."""
+    problem = contest.problem
+    if not problem.has_spin:
+        spins.search(contest, contest.options.period_range, 0.0)
+    elif problem.periods and not problem.is_binary:
+        orbits.from_periods(contest, contest.par)
+    if not contest.ledger.weighings:
+        contest.open(RoughModel(contest.par))
+
+
+def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
+    """Apply the first move that adds to the ledger, if there is one."""
+    ledger, effort = contest.ledger, _THOROUGH if contest.options.thorough else 1
+    grade = Grade.LOST if contest.options.thorough else contest.grade()
+    if grade is Grade.PLAIN and contest.log_bar == -float("inf"):
+        contest.log_bar = min(ledger.standing().log_rivals - _BELOW_RIVALS, ledger.log_best - _BELOW_BEST)
+    if contest.work > effort * _BUDGET:
+        grade = max(grade, Grade.FITS)
+    contenders, edits = contest.contenders(1 if grade >= Grade.PLAIN else 4), ledger.edits
+    for place, move in enumerate(MOVES):
+        if grade > move.gate:
+            continue
+        entries = contenders[: move.contenders * min(effort, 2)]
+        for entry in entries + contest.best_starts(move.starts) if grade is Grade.LOST else entries:
+            if (place, entry) not in done:
+                done.add((place, entry))
+                current().detail = move.name
+                move.apply(contest, entry)
+                if ledger.edits != edits:
+                    contest.refine_leaders(ledger)
+                    return contest.work < effort * _LAST_BUDGET
+    return False
+
+
+def run(contest: Contest) -> None:
+    """Until no move adds anything, or the budget is spent."""
+    done: set[tuple[int, Entry]] = set()
+    while _make_a_move(contest, done):
+        pass

@@ -1,0 +1,186 @@
+"""A glitch added where the count suggests one, and moved, resized or taken out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.linear.least_squares import triangularise
+from fastapt_kernels.timing import layout as at
+
+from ...core.constants import DAY
+from ...core.weights import RECOVERY
+from ...lattice.faults import LostEnd, Step, TakenBack, bad_points_of, with_bad_points
+from ...lattice.glitches import SIZES, GlitchIn, fitted_sizes, rung_of
+from ...lattice.hypothesis import Hypothesis
+from ...lattice.noise import AS_STATED, RedNoise
+from ...lattice.weighing import Claim, Entry
+from ..state import Contest, Grade, likeliest, outline
+from .noise import with_each_noise, with_tuned_noise
+
+_ROUNDS = 8
+_MANY_POINTS = 200  # with more, every noise model is too slow to try again at each step
+_HOPELESS = 25.0  # of log evidence behind the best, once a hypothesis has had a round of improvement
+_FADED = 12.0  # behind the best: gaps further from a glitch than one this poor are not tried
+_STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)  # gaps
+_FEW_POINTS = 40  # among more, a glitch can be significant and still leave the chi-square in order
+_MOST_GAPS = 150  # that the residuals are matched against
+_PROMISING = -3.0  # log odds, as estimated from the residuals alone
+_MOST_GLITCHES = 9  # as many as TEMPO holds
+_LATE = 8  # observations
+
+
+def spin_down(entry: Entry) -> float:
+    return float(entry.rough.problem.timing.reference[at.F1] + entry.model[at.F1])
+
+
+def with_glitches(contest: Contest, base: Hypothesis, glitches: list[GlitchIn], claim: Claim, model: Floats) -> Entry:
+    """The best count under `base` with these glitches in place of its own. One gap holds only one."""
+    distinct = sorted({glitch.gap: glitch for glitch in glitches}.values())
+    return contest.carry(base, claim, model, changes=(*base.changes(Step), *distinct, *base.changes(TakenBack)))
+
+
+def _replaced(contest: Contest, entry: Entry, old: GlitchIn | None, new: GlitchIn | None) -> Entry:
+    glitches = [each for each in entry.hypothesis.changes(GlitchIn) if each != old]
+    glitches += [new] if new and 0 < new.gap <= contest.problem.observation[-1] else []
+    return with_glitches(contest, entry.hypothesis, glitches, entry.claim, entry.model)
+
+
+def _variants(contest: Contest, entry: Entry, glitch: GlitchIn, size: float) -> Iterator[Entry]:
+    fitted = replace(glitch, rung=rung_of(size, entry.rough.problem.spin), sign=1 if size > 0 else -1)
+    rungs = [replace(glitch, rung=rung) for rung in (glitch.rung - 1, glitch.rung + 1) if 0 <= rung < SIZES.size]
+    gaps = [replace(glitch, gap=glitch.gap + step) for step in (-3, -1, 1, 3)]
+    recoveries = [replace(glitch, recovery=each) for each in RECOVERY.weights]
+    for variant in dict.fromkeys([None, fitted, *rungs, *gaps, *recoveries]):
+        yield _replaced(contest, entry, glitch, variant)
+    hypothesis, observation = entry.hypothesis, entry.weighing.linearisation.observation
+    bad = bad_points_of(hypothesis)
+    if (beside := bad & (np.abs(observation - glitch.gap + 0.5) < 4)).any():  # they may have been its first signs
+        mended = with_bad_points(hypothesis, bad & ~beside)
+        others = [each for each in hypothesis.changes(GlitchIn) if each != glitch]
+        for gap in {glitch.gap, max(int(observation[beside][0]), 1), int(observation[beside][-1]) + 1}:
+            if gap <= observation[-1]:
+                yield with_glitches(contest, mended, [*others, replace(glitch, gap=gap)], entry.claim, entry.model)
+
+
+def _with_best_noise(contest: Contest, entry: Entry) -> Entry:
+    if entry.weighing.dof > _MANY_POINTS and isinstance(entry.hypothesis.noise, RedNoise):
+        contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults)
+        return with_tuned_noise(contest, entry)
+    return with_each_noise(contest, entry.hypothesis, entry.claim)
+
+
+def climb(contest: Contest, entry: Entry, claim: Claim, only: GlitchIn | None = None) -> None:
+    """A new glitch is seldom within reach until it is fitted, so it is changed for as long as the evidence grows.
+
+    `claim` is where it came from. If `only` one of the entry's glitches is new, the others are left as they are.
+    """
+    entry = with_each_noise(contest, entry.hypothesis, claim)
+    settled = set(entry.hypothesis.changes(GlitchIn)) - {only} if only else set()
+    for _ in range(_ROUNDS):
+        before = entry
+        for place in reversed(range(len(entry.hypothesis.changes(GlitchIn)))):
+            glitches, sizes = entry.hypothesis.changes(GlitchIn), fitted_sizes(entry.hypothesis, entry.model)
+            if place < len(glitches) and glitches[place] not in settled:
+                entry = likeliest([entry, *_variants(contest, entry, glitches[place], sizes[place])])
+        if entry is before:
+            return
+        entry = _with_best_noise(contest, entry)
+        behind = max(contest.ledger.log_best, contest.ledger.log_incoherent) - entry.log_evidence
+        if behind > max(_HOPELESS, 3 * (entry.log_evidence - before.log_evidence)):
+            return
+
+
+def survey(contest: Contest, entry: Entry) -> None:
+    """Weigh each glitch as absent, of every size and recovery, and in every gap that it could be in."""
+    problem, glitches = entry.rough.problem, entry.hypothesis.changes(GlitchIn)
+    for glitch in glitches if contest.is_coherent(entry) else ():
+        if not contest.is_new("survey", entry.rough, outline(entry), glitch, len(glitches), entry.hypothesis.faults):
+            continue
+        _with_best_noise(contest, _replaced(contest, entry, glitch, None))
+        # A size far from its own can fit only by adding whole turns between observations.
+        aliasing = rung_of(0.3 / (np.median(np.diff(problem.observation_days)) * DAY), problem.spin)
+        for rung in range(SIZES.size):
+            if abs(rung - glitch.rung) <= 2 or max(rung, glitch.rung) >= aliasing:
+                _replaced(contest, entry, glitch, replace(glitch, rung=rung))
+        for recovery in RECOVERY.weights:  # one that is hardly seen can take up an observation of the next gap
+            for step in (-1, 0, 1):
+                _replaced(contest, entry, glitch, replace(glitch, gap=glitch.gap + step, recovery=recovery))
+        for side in (-1, 1):
+            for gap in (glitch.gap + side * stride for stride in _STRIDES):
+                moved = _replaced(contest, entry, glitch, replace(glitch, gap=gap))
+                if not 0 < gap < problem.observation[-1] or moved.log_evidence < entry.log_evidence - _FADED:
+                    break
+
+
+def _likely_ramps(entry: Entry, hypothesis: Hypothesis) -> list[GlitchIn]:
+    """The gap where a step in frequency would best take up the entry's residuals, under the hypothesis's noise."""
+    problem, linearisation, form = entry.rough.problem, hypothesis.linearisation, hypothesis.form()
+    used, days, last = form.state >= 0, linearisation.mjds, int(problem.observation[-1])
+    spread = np.linspace(2, last - 1, _MOST_GAPS).round().astype(int)
+    gaps = np.setdiff1d([*spread, *range(max(last - 12, 2), last)], [each.gap for each in hypothesis.changes(GlitchIn)])
+    firsts = np.searchsorted(linearisation.observation, gaps)
+    ramps = np.maximum(days - (days[firsts - 1] + days[firsts])[:, None] / 2, 0.0) * DAY * form.parts
+    scaled = form.points.columns * linearisation.prior.ladder.chain[0][:, None]
+    model = np.concatenate((form.offsets * 1e4, form.columns, scaled))
+    rows = np.concatenate((model, ramps, entry.residuals(form)[None]))[:, used] / np.sqrt(form.variances[used])
+    vectors = np.hstack((rows, np.eye(len(rows), len(model))))
+    triangularise(vectors, len(model))
+    lengths = np.linalg.norm(vectors[len(model) : -1], axis=1) + 1e-30
+    sigmas, found = -vectors[len(model) : -1] @ vectors[-1] / lengths, []
+    for best in {int(sigmas.argmax()), int(sigmas.argmin())} if gaps.size else ():
+        rung, sign = rung_of(sigmas[best] / lengths[best], problem.spin), 1 if sigmas[best] > 0 else -1
+        glitch = GlitchIn(int(gaps[best]), rung, 0.0, sign, spin_down(entry))
+        if sigmas[best] ** 2 / 2 + glitch.log_prior(problem) > _PROMISING and abs(sigmas[best]) > 3:
+            found.append(glitch)
+    return found
+
+
+def _may_add(contest: Contest, entry: Entry, *why: object) -> bool:
+    """Each way to add a glitch is tried once on each set of glitches."""
+    if not (contest.options.glitches and contest.is_coherent(entry)) or contest.problem.observation[-1] < 5:
+        return False
+    count = len(entry.hypothesis.changes(GlitchIn))
+    return count < _MOST_GLITCHES and contest.is_new("add", entry.rough, outline(entry), count, why)
+
+
+def add_small(contest: Contest, entry: Entry) -> None:
+    """One too small to break the count shows as a kink in the residuals."""
+    hypothesis = entry.hypothesis
+    if entry.weighing.dof < _FEW_POINTS and not contest.options.thorough and contest.grade() is Grade.CLEAR:
+        return
+    if _may_add(contest, entry, "small", type(hypothesis.noise), hypothesis.faults):
+        # Timing noise may have bent to the glitch.
+        noises = dict.fromkeys([hypothesis.noise, *[AS_STATED] * isinstance(hypothesis.noise, RedNoise)])
+        for glitch in dict.fromkeys(g for noise in noises for g in _likely_ramps(entry, hypothesis.with_noise(noise))):
+            climb(contest, _replaced(contest, entry, None, glitch), entry.claim, glitch)
+
+
+def add_in_the_longest_gap(contest: Contest, entry: Entry) -> None:
+    """There a glitch too small to see on either side can still slip a turn."""
+    if (contest.has_long_gap or contest.options.thorough) and _may_add(contest, entry, "longest gap"):
+        problem = entry.rough.problem
+        first = GlitchIn(int(np.diff(problem.observation_days).argmax()) + 1, 0, spin_down=spin_down(entry))
+        slipping = rung_of(0.3 / (2 * first.since(problem)[first.first_toa(problem)]), problem.spin)
+        for rung in range(slipping, min(slipping + 4, SIZES.size)):
+            _replaced(contest, entry, None, replace(first, rung=rung))
+
+
+def add_before_late_misses(contest: Contest, entry: Entry) -> None:
+    """At a regular cadence a glitch can hit and miss in a pattern, so those between the misses prove little."""
+    problem, hypothesis, claim = entry.rough.problem, entry.hypothesis, entry.claim
+    missed = np.flatnonzero(np.bincount(problem.observation, claim.kept & (claim.pulses % 1 == 0)) == 0)
+    late = missed[missed > max(problem.observation[-1] - _LATE, 4)]
+    if late.size < 2 or not _may_add(contest, entry, "late", first := int(late[0])):
+        return
+    earlier = bad_points_of(hypothesis) & (hypothesis.linearisation.observation < first)
+    base = with_bad_points(hypothesis.with_fault(LostEnd, None), earlier)
+    for halves in outline(entry)[1] if not np.count_nonzero(claim.pulses[problem.observation < first] % 1) else ():
+        base = base.with_fault(type(halves), None)
+    for gap in (first - 1, first):
+        for rung in range(SIZES.size):
+            glitch = GlitchIn(gap, rung, spin_down=spin_down(entry))
+            if glitch.since(problem)[-1] * problem.spin * SIZES[rung] > hypothesis.linearisation.typical_error:
+                with_glitches(contest, base, [*hypothesis.changes(GlitchIn), glitch], claim, entry.model)
+        contest.surveyed_gaps.add(gap)

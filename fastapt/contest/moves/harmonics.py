@@ -1,0 +1,147 @@
+"""The spin multiplied or divided by a whole number."""
+
+from dataclasses import replace
+from fractions import Fraction
+from math import lgamma, log
+
+import numpy as np
+
+from fastapt_kernels.integer.agreement import remainder_counts
+from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.timing import layout as at
+
+from ...core import weights
+from ...core.logs import log_sum
+from ...core.rough import Components, RoughModel
+from ...lattice.faults import BadPoints, HalfTurns
+from ...lattice.glitches import GlitchIn
+from ...lattice.hypothesis import Hypothesis
+from ...lattice.noise import AS_STATED
+from ...lattice.weighing import Claim, Entry
+from ..state import Contest, likeliest, outline, stripped
+from .noise import with_each_noise
+
+_BLIND = [Fraction(2), Fraction(1, 2), Fraction(3), Fraction(1, 3), Fraction(4), Fraction(5)]  # tried with no count
+_PRIMES = np.array([2, 3, 5, 7, 11, 13])  # by which a count is divided. Their products come in turn
+_ANY_FACTOR, _MOST_COMPONENTS = np.arange(2, 25), 3  # for single bursts, whose pulse may have several parts
+_SHARED = 0.7  # of the TOAs must leave the same remainder
+_FEWEST_STEPS = 10  # different ones, all even: evenly spaced TOAs give a few by chance
+_INTERPULSE_SHARES = np.linspace(0.005, 1 / 3, 60)  # of the TOAs
+_WIDEST_ERROR = 0.12  # turns, beyond which a TOA says nothing of its count
+_MOST_CELLS = 100  # of an orbit's prior, beyond which only the entry's own is tried
+
+
+def _is_open(contest: Contest, rough: RoughModel) -> bool:
+    """A par with glitches has been timed already, and so have counts that the user vouches for."""
+    problem = contest.problem
+    is_known = problem.glitches or problem.parameters.frozen[at.F0] or np.count_nonzero(problem.known)
+    return contest.options.harmonics and not is_known and not rough.components
+
+
+def _scaled(contest: Contest, rough: RoughModel, ratio: Fraction) -> RoughModel | None:
+    harmonic, proposal = rough.harmonic * ratio, rough.proposal
+    is_sought = not proposal.spin or 1 / (proposal.problem.spin * harmonic) <= contest.options.period_range[1]
+    is_allowed = is_sought and proposal.log_harmonic_weight(harmonic) > -np.inf
+    return replace(rough, harmonic=harmonic) if is_allowed else None
+
+
+def _carried(contest: Contest, entry: Entry, hypothesis: Hypothesis, rough: RoughModel, claim: Claim) -> Entry:
+    """The entry's glitches and steps go with it. Its noise may have been only the wrong spin's."""
+    ratio, model = float(rough.harmonic / entry.rough.harmonic), entry.model
+    model[at.F0 : at.F2 + 1] *= ratio
+    changes = tuple(
+        replace(each, spin_down=ratio * each.spin_down) if isinstance(each, GlitchIn) else each
+        for each in entry.weighing.lineariser.changes
+    )
+    noises = dict.fromkeys((hypothesis.noise, AS_STATED))
+    return likeliest(contest.carry(hypothesis.with_noise(noise), claim, model, rough, changes) for noise in noises)
+
+
+def try_each(contest: Contest, entry: Entry) -> None:
+    """A count at the wrong spin may not connect at all, so the usual harmonics are searched afresh."""
+    rough, (steps, halves), is_credible = entry.rough, outline(entry), contest.is_credible(entry)
+    if not _is_open(contest, rough) or rough.proposal.spin or (not is_credible and (halves or rough.harmonic != 1)):
+        return
+    if not contest.is_new("harmonics", entry.weighing.lineariser, halves, is_credible):
+        return
+    for ratio in _BLIND:
+        other = _scaled(contest, rough, ratio)
+        if not other or (ratio > 1 and float(ratio) * np.median(rough.problem.errors) > _WIDEST_ERROR):
+            continue
+        if is_credible and ratio > 1:
+            claim = entry.claim._replace(pulses=int(ratio) * entry.claim.pulses)
+            whole = stripped(entry, entry.hypothesis.noise), entry.hypothesis
+            for hypothesis in dict.fromkeys(each.with_fault(HalfTurns, None) for each in whole):
+                _carried(contest, entry, hypothesis, other, claim)
+        if rough.harmonic == 1 and not rough.is_far_off and len(contest.cells(rough)) <= _MOST_CELLS:
+            contest.open(other, steps)
+        elif not is_credible:
+            contest.start(contest.carry(stripped(entry), None, None, other).hypothesis)
+
+
+def _log_pattern(sizes: list[int], factor: int) -> float:
+    """The probability that the TOAs fall on the components of a pulse in just the order that they do."""
+    if factor == len(sizes) == 2:
+        shares = _INTERPULSE_SHARES
+        return log_sum((sizes[1] * np.log(shares) + sizes[0] * np.log(1 - shares) - log(shares.size)).tolist())
+    return lgamma(len(sizes)) + sum(lgamma(size + 1) for size in sizes) - lgamma(sum(sizes) + len(sizes))
+
+
+def _even_within(contest: Contest, pulses: Floats, kept: Flags) -> bool:
+    """Whether the TOAs of each observation are an even number of turns apart."""
+    observation = contest.problem.observation
+    steps = (pulses[1:] - pulses[:-1])[(observation[1:] == observation[:-1]) & kept[1:] & kept[:-1]]
+    return 10 * np.count_nonzero(steps % 2) <= steps.size and np.unique(steps).size >= _FEWEST_STEPS
+
+
+def _divided(contest: Contest, entry: Entry, claim: Claim, factor: int, classes: Integers, components: int) -> None:
+    """The commonest remainders are the components of the slower pulse, and TOAs with any other are bad."""
+    assert claim.block is not None
+    if not (rough := _scaled(contest, entry.rough, Fraction(1, factor))):
+        return
+    pulses = claim.pulses - classes.argmax(axis=1)[claim.block]
+    remainders = (pulses % factor).astype(np.int64)
+    sizes = np.bincount(remainders[claim.kept], minlength=factor)
+    commonest = np.argsort(-sizes, kind="stable")[:components]
+    good = claim.kept & np.isin(remainders, commonest)
+    if not sizes[commonest[-1]] or good.sum() < _SHARED * claim.kept.sum():
+        return
+    if components > 1:
+        shifts = np.where(good, (0.5 - remainders / factor) % 1 - 0.5, 0.0)
+        log_weight = (components - 1) * weights.COMPONENT.log_odds[True] + _log_pattern(
+            sizes[commonest].tolist(), factor
+        )
+        rough = replace(rough, components=Components(tuple(np.where(shifts == -0.5, 0.5, shifts).tolist()), log_weight))
+    label, fault = entry.weighing.linearisation.clusters.label, entry.hypothesis.fault(BadPoints)
+    off = claim.kept & (np.bincount(label, good) == 0)[label]
+    bad = tuple(sorted({*np.flatnonzero(off).tolist(), *(fault.toas if fault else ())}))
+    if bad and contest.options.keep_all:
+        return
+    hypothesis = entry.hypothesis.with_fault(BadPoints, BadPoints(bad) if bad else None)
+    best = _carried(contest, entry, hypothesis, rough, Claim(np.rint(2 * pulses / factor) / 2, good))
+    if best.hypothesis.noise != AS_STATED:
+        with_each_noise(contest, best.hypothesis, best.claim)
+
+
+def divide(contest: Contest, entry: Entry) -> None:
+    """Pulse numbers that favour a few remainders on division mean a slower pulsar."""
+    rough, claim = entry.rough, entry.claim
+    if not _is_open(contest, rough) or HalfTurns() in entry.hypothesis.faults:
+        return
+    assert claim.block is not None
+    is_doubled = rough.harmonic.numerator % 2 == 0
+    factors, most = (_ANY_FACTOR, _MOST_COMPONENTS) if rough.proposal.spin else (_PRIMES, 1)
+    classes = remainder_counts(claim.pulses, claim.kept, claim.block, factors)
+    commonest = classes.max(axis=2).sum(axis=1).tolist()
+    least = _SHARED * np.count_nonzero(claim.kept)
+    for row, factor in enumerate(factors.tolist()):
+        for components in range(
+            1, (1 + is_doubled if factor == 2 and most == 1 else min(most, max(factor - 1, 2))) + 1
+        ):
+            if components * commonest[row] >= least:
+                _divided(contest, entry, claim, factor, classes[row], components)
+    # Observations half a turn off leave all remainders on division by two, but each observation has only one.
+    may_flip = not contest.options.keep_all and (is_doubled or _even_within(contest, claim.pulses, claim.kept))
+    if may_flip and commonest[0] * _SHARED < least and (slower := _scaled(contest, rough, Fraction(1, 2))):
+        halves = entry.hypothesis.with_fault(HalfTurns, HalfTurns())
+        _carried(contest, entry, halves, slower, claim._replace(pulses=claim.pulses / 2))

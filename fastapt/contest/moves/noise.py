@@ -1,0 +1,77 @@
+"""Other noise: every level of every noise model, and red noise tuned to a count."""
+
+from ...lattice.hypothesis import Hypothesis
+from ...lattice.noise import AS_STATED, RedNoise, noise_models
+from ...lattice.weighing import Claim, Entry
+from ..state import Contest, likeliest
+
+_WORTH_TUNING = 12.0  # of log evidence behind the best, or behind incoherence, and a fifth more for each point
+_SLIGHT = 4.0  # of log evidence above the bar: a fiftieth of the rivals, at most
+_FAR_BEHIND = 25.0  # of log evidence
+_MOST_STEPS = 12
+
+
+def with_tuned_noise(contest: Contest, entry: Entry, keep_count: bool = False) -> Entry:
+    """Climb from the entry's red noise, if it has any, to the size, slope and white noise that suit it best."""
+    ledger = contest.ledger
+    for _ in range(_MOST_STEPS):
+        before, noise = entry, entry.hypothesis.noise
+        behind = max(ledger.log_best, ledger.log_incoherent + 5) - entry.log_evidence
+        if not isinstance(noise, RedNoise) or behind > _WORTH_TUNING + entry.weighing.dof / 5:
+            break
+        claim = before.claim
+        for other in noise.neighbours(entry.weighing.linearisation):
+            weighing = contest.weigh(before.hypothesis.with_noise(other), claim)
+            if keep_count and not weighing.supports(claim).any():
+                weighing = contest.weigh(weighing.hypothesis, claim, again=True)
+            entry = likeliest([entry, (weighing.entry_for(claim) or entry) if keep_count else weighing.leader])
+            if entry.log_evidence > before.log_evidence + 3:
+                break
+        if entry is before:
+            break
+    return entry
+
+
+def _is_too_much(contest: Contest, entries: list[Entry]) -> bool:
+    """Whether still more of the last one's kind of noise could not matter."""
+    last, log_total = entries[-1], entries[-1].weighing.log_total
+    if last.weighing.log_expected < 0:  # more is as good as incoherence, whose weight covers it
+        return log_total < contest.log_bar + _SLIGHT
+    is_falling = len(entries) > 1 and type(entries[-2].hypothesis.noise) is type(last.hypothesis.noise)
+    is_falling = is_falling and log_total < entries[-2].weighing.log_total
+    return is_falling and log_total < contest.ledger.log_best - _FAR_BEHIND and last.explains(1.0)
+
+
+def with_each_noise(contest: Contest, hypothesis: Hypothesis, proposal: Claim | None = None) -> Entry:
+    """Returns the likeliest count under any of them."""
+    contest.is_new("noise", hypothesis.linearisation, hypothesis.faults)
+    entries, hopeless = [], set[type]()
+    for noise in dict.fromkeys([*noise_models(hypothesis.linearisation), hypothesis.noise]):
+        if type(noise) in hopeless and noise != hypothesis.noise:
+            continue
+        entries.append(contest.weigh(hypothesis.with_noise(noise), proposal).leader)
+        if _is_too_much(contest, entries):
+            hopeless.add(type(noise))
+        if entries[-1].log_evidence >= contest.ledger.log_best:
+            proposal = entries[-1].claim
+    best, red = likeliest(entries), [entry for entry in entries if isinstance(entry.hypothesis.noise, RedNoise)]
+    # Where white noise explains the residuals, red noise matters only as a rival, and its first levels will do.
+    if not red or (best.hypothesis.noise == AS_STATED and best.explains(1.0)):
+        return best
+    return likeliest([best, with_tuned_noise(contest, likeliest(red))])
+
+
+def try_each(contest: Contest, entry: Entry) -> None:
+    if contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults):
+        with_each_noise(contest, entry.hypothesis, contest.footing(entry)[0])
+
+
+def tune_like_the_leader(contest: Contest, entry: Entry) -> None:
+    """A rival gets the leader's red noise, and then its own best."""
+    noise, claim = contest.ledger.best.hypothesis.noise, entry.claim
+    if isinstance(noise, RedNoise):
+        weighing = contest.weigh(entry.hypothesis.with_noise(noise), claim)
+        alike = weighing.entry_for(claim) or contest.weigh(weighing.hypothesis, claim, again=True).entry_for(claim)
+        red = [each for each in (entry, alike) if each and isinstance(each.hypothesis.noise, RedNoise)]
+        if red:
+            with_tuned_noise(contest, likeliest(red), keep_count=True)

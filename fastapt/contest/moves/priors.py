@@ -1,0 +1,56 @@
+"""Other priors on the rough model: a par that is far off, and an orbit that is rougher, finer or drifting."""
+
+from dataclasses import replace
+
+from ...core import weights
+from ...lattice.incoherence import log_promise
+from ...lattice.noise import AS_STATED, ScaledErrors
+from ...lattice.orbit_priors import drift_root, orbit_root
+from ...lattice.weighing import Entry
+from ..state import Contest, outline, stripped
+from .noise import with_each_noise
+
+_WIDE_BEAM = 2048
+_MOST_POINTS = 400  # of a far-off par, whose TOAs mostly stay apart
+
+
+def try_other_orbit_errors(contest: Contest, entry: Entry) -> None:
+    rough = replace(entry.rough, orbit_errors=1.0, orbit_drift=0.0, is_far_off=False)
+    if len(orbit_root(rough.problem)) and not contest.is_coherent() and contest.is_new("orbit errors", rough):
+        for factor in list(weights.ORBIT_ERRORS.weights)[1:]:
+            contest.open(replace(rough, orbit_errors=factor), *outline(entry))
+
+
+def let_the_orbit_drift(contest: Contest, entry: Entry) -> None:
+    """Its periastron advances or its period changes. PINT's counterparts: OMDOT, and PBDOT or FB1."""
+    rough, is_coherent = replace(entry.rough, orbit_errors=1.0, is_far_off=False), contest.is_coherent(entry)
+    if not rough.problem.is_binary or (is_coherent and entry.hypothesis.noise == AS_STATED):
+        return
+    factors = [each for each in weights.ORBIT_DRIFT.weights if each > rough.orbit_drift]
+    for factor in factors[: 1 + is_coherent] if len(drift_root(rough.proposal.problem)) else ():
+        if contest.is_new("drift", drifting := replace(rough, orbit_drift=factor), outline(entry)):
+            best = contest.open(drifting, *outline(entry))
+            if contest.is_coherent():
+                with_each_noise(contest, best.hypothesis, best.claim)
+            if contest.ledger.best.hypothesis.noise == AS_STATED:
+                return
+
+
+def try_far_off(contest: Contest, entry: Entry) -> None:
+    rough, (steps, _) = replace(entry.rough, is_far_off=True), outline(entry)
+    if rough.proposal.spin or contest.is_coherent() or not contest.is_new("far off", rough, outline(entry)):
+        return
+    (unfolded,) = contest.linearised(contest.lineariser(rough, entry.weighing.lineariser.cell, steps), None)
+    if unfolded.state.size <= _MOST_POINTS:
+        blind = stripped(entry).at(unfolded)
+        for noise in (AS_STATED, ScaledErrors(1.7)):
+            contest.weigh(blind.with_noise(noise), width=16)
+        if log_promise(unfolded) > log_promise(entry.weighing.linearisation):
+            contest.start(blind)
+
+
+def widen_the_beam(contest: Contest, entry: Entry) -> None:
+    """Search again with a far wider beam where the beam was crowded and the data could still decide."""
+    weighing = entry.weighing
+    if not weighing.exhaustive and weighing.log_expected > 2 and not contest.is_coherent():
+        contest.weigh(entry.hypothesis, width=_WIDE_BEAM if weighing.dof < 60 else _WIDE_BEAM // 8)

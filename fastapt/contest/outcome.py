@@ -1,0 +1,125 @@
+"""Hold the contest, and then read the odds off its ledger. Nothing changes a count or the odds after this."""
+
+from contextlib import suppress
+from dataclasses import replace
+from math import exp, hypot
+
+import numpy as np
+
+from ..core.logs import LOG_10, log_sum
+from ..core.options.layers import SearchOptions
+from ..core.problem import Problem
+from ..core.solution import Candidate, Solution
+from ..core.watch import current
+from ..lattice.hypothesis import Hypothesis
+from ..lattice.noise import AS_STATED
+from ..lattice.weighing import Claim, Entry
+from . import found
+from .candidates import candidate, possible_glitch, representative, with_echoes, without_loose_ends
+from .doubts import doubts
+from .loop import open_sources, run
+from .moves.aliases import daily_alias, nearest_spin
+from .sources.hints import weigh_counts
+from .state import NOISE_SPACING, Contest, OutOfTime, likeliest
+from .vouching import Vouched, vouch
+
+_LARGEST_ODDS = 300.0  # log10
+# Margins of log evidence behind the leader, within which:
+_LISTED = 20.0  # a rival is listed,
+_PLAUSIBLE = 7.0  # a hypothesis may be the one that explains its residuals,
+_TIE = 1.5  # and the daily alias nearest the par is put first.
+_COMPARED = 8  # rivals, to tell whether all are daily aliases
+
+
+def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | None = None) -> Solution:
+    """Rank the ways to count the turns. The counts `first` are put first whatever their odds."""
+    contest = Contest(problem, options)
+    with suppress(OutOfTime):
+        open_sources(contest)
+        run(contest)
+    contest.may_stop = False
+    if first is None:
+        return _solution(contest, _leader(contest))
+    if entry := _given(contest, Claim(problem.pulses + first.counts, first.kept)):
+        return _solution(contest, entry)
+    best = _solution(contest, _leader(contest))
+    return replace(best, candidates=(first, *best.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
+
+
+def _given(contest: Contest, claim: Claim) -> Entry | None:
+    if entry := contest.ledger.best.weighing.entry_for(claim):
+        return entry
+    starts = [each.weighing.linearisation for each in contest.best_starts(6) if each.rough.is_as_given]
+    entries = [weigh_counts(contest, Hypothesis(each, AS_STATED), claim) for each in dict.fromkeys(starts)]
+    if not any(entries):
+        return None
+    best = likeliest(filter(None, entries))
+    return contest.refine(best).weighing.entry_for(claim) or best
+
+
+def _leader(contest: Contest) -> Entry:
+    """The entry to put first."""
+    best = contest.ledger.standing(contest.options.listed).contenders[0]
+    if best.log_evidence < contest.ledger.log_incoherent:
+        rough = found.best_without_a_count(contest)
+        if (best.entries[0].rough.proposal, best.entries[0].rough.harmonic) != (rough.proposal, 1):
+            own = [each for each in contest.ledger.weighings if each.lineariser.rough.proposal is rough.proposal]
+            return likeliest([each.leader for each in own if each.lineariser.rough.harmonic == 1] or [own[0].leader])
+    leader = representative(best)
+    nearest = nearest_spin(contest, leader) if len(contest.ledger.weighings) > 1 else None
+    return nearest if nearest and nearest.log_evidence > leader.log_evidence - _TIE else leader
+
+
+def _log10(log_odds: float) -> float:
+    return min(max(log_odds / LOG_10, -_LARGEST_ODDS), _LARGEST_ODDS)
+
+
+def _solution(contest: Contest, leader: Entry) -> Solution:
+    ledger, problem, most = contest.ledger, contest.problem, contest.options.listed
+    is_given = np.count_nonzero(problem.known) == problem.known.size  # the user vouches for every count
+    breaks = (
+        doubts(contest, leader) if not is_given and leader.log_evidence > ledger.log_incoherent - _PLAUSIBLE else []
+    )
+    # The ledger is now closed.
+    standing = ledger.standing(most)
+    if leader != standing.leader:
+        standing = ledger.standing_of(leader, leader.claim, most, {})
+    if is_given:
+        vouched = Vouched(leader.claim, standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf))
+    else:
+        vouched = vouch(contest, standing, leader, breaks)
+    standing, (best, *others) = vouched.standing, vouched.standing.contenders
+    top = candidate(contest, leader, with_echoes(leader, vouched.claim), best.log_evidence - standing.log_total)
+    top, possible = without_loose_ends(
+        problem, top if vouched.held_back is None else replace(top, held_back=vouched.held_back)
+    )
+    rivals = [each for each in others if each.log_evidence > best.log_evidence - _LISTED]
+    listed = [candidate(contest, each[0][0], each[0][0].claim, each[1] - standing.log_total) for each in rivals]
+    candidates, first = [top, *(without_loose_ends(problem, each)[0] for each in listed)], top.rough
+    if first.proposal.orbit and standing.log_incoherent < standing.log_total - np.log(2):
+        fitted = found.with_fitted_orbit(top)
+        candidates = [found.rebased(each, fitted) if each.rough is first else each for each in candidates]
+    if most < _COMPARED and standing.log_rivals > best.log_evidence - _PLAUSIBLE and contest.regular_day:
+        rivals = ledger.standing_of(leader, vouched.claim, _COMPARED, {}).contenders[1:]
+    harmonics = ledger.totals(lambda rough: rough.harmonic) if len(ledger.weighings) > 1 else {first.harmonic: 0.0}
+    log_harmonic = harmonics.pop(first.harmonic)
+    noise = leader.hypothesis.noise.terms(leader.weighing.linearisation)
+    return Solution(
+        candidates=tuple(candidates),
+        log10_odds=_log10(standing.log_odds),
+        incoherent=exp(standing.log_incoherent - standing.log_total),
+        explained=any(
+            entry.log_evidence > leader.log_evidence - _PLAUSIBLE and entry.explains(NOISE_SPACING)
+            for entry in best.entries
+        ),
+        scatter=hypot(noise.efac * leader.weighing.linearisation.typical_error, noise.jitter),
+        exhaustive=leader.weighing.exhaustive,
+        timed_out=current().ran_out,
+        hypotheses=len(ledger.weighings),
+        log_evidence=standing.log_total,
+        log10_harmonic_odds=_log10(log_harmonic - log_sum(harmonics.values())),
+        possible_glitch=possible or possible_glitch(problem, breaks, leader, top.kept),
+        alias=daily_alias(contest, leader, [each.entries[0] for each in rivals]),
+        orbit_search=found.orbit_search(contest, first, candidates[0].rough, standing.log_total),
+        spin_search=found.spin_search(contest, first, standing.log_total),
+    )

@@ -1,0 +1,48 @@
+"""Counts found by other means: by the APT method, by an earlier solve, or written in the tim. They only propose."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fastapt_kernels.integer.gaussian_system import LEFT_OUT
+
+from ...core.constants import DAY
+from ...core.rough import Proposal
+from ...lattice.faults import with_bad_points
+from ...lattice.hypothesis import Hypothesis
+from ...lattice.noise import noise_models
+from ...lattice.weighing import Claim, Entry
+from ..state import LOG_CONVINCING, Contest, likeliest
+
+_SAME_SPIN = 0.01  # relative: no orbit moves it further
+
+
+def weigh_counts(contest: Contest, hypothesis: Hypothesis, claim: Claim) -> Entry | None:
+    """Give them the evidence that they deserve. None if they fold some observation in a way that no model does."""
+    linearisation = hypothesis.linearisation
+    if not hypothesis.faults:
+        bad = (np.bincount(linearisation.clusters.label, claim.kept) == 0) & (linearisation.state != LEFT_OUT)
+        hypothesis = with_bad_points(hypothesis, bad)
+    noises = dict.fromkeys([hypothesis.noise, *noise_models(linearisation)])
+    entries = [contest.weigh(hypothesis.with_noise(each), claim, again=True).entry_for(claim) for each in noises]
+    return likeliest(filter(None, entries)) if any(entries) else None
+
+
+def follow(contest: Contest, entry: Entry, run: Callable[[Contest], None]) -> None:
+    """A contest that takes the hints as certain finds what else they need. Then they are weighed like any count."""
+    rough, problem = entry.rough, entry.rough.problem
+    hinted = np.isfinite(problem.hints)
+    if not (hinted & ~problem.known).any() or contest.ledger.standing().log_odds > LOG_CONVINCING:
+        return
+    turns = problem.spin * DAY * np.ptp(problem.mjds[hinted])
+    if np.ptp(problem.hints[hinted]) > _SAME_SPIN * turns + 1 or not contest.is_new("hints", rough):
+        return
+    vouched = replace(rough.proposal.problem, known=hinted)
+    guided = Contest(vouched, replace(contest.options, finds_orbits=False, finds_spins=False, thorough=False))
+    guided.open(replace(rough, proposal=Proposal(vouched, vouched, spin=rough.proposal.spin)))
+    run(guided)
+    contest.work += guided.work
+    best = guided.ledger.standing().leader
+    found = replace(best.rough, proposal=rough.proposal)
+    weigh_counts(contest, contest.carry(best.hypothesis, best.claim, best.model, found).hypothesis, best.claim)

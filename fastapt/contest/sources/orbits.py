@@ -1,0 +1,177 @@
+"""Rough models with an orbit that the par lacks: from measured periods, or from the TOAs alone."""
+
+from dataclasses import replace
+from fractions import Fraction
+from math import exp, log
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.linear.statistics import chi2_sigmas
+
+from ...acquisition.doppler import Shifts, aliased_spins, frequency_shifts, nearest_aliases, unwrappings
+from ...acquisition.orbit_search import SHORTEST_DAYS, find_orbits
+from ...acquisition.phase_scan import scan_phases
+from ...core import weights
+from ...core.orbits import RoughOrbit, with_orbit
+from ...core.rough import ONE, Proposal, RoughModel
+from ...core.solution import OrbitSearch
+from ...lattice.orbit_priors import cell_count
+from ...lattice.weighing import Entry
+from ..state import LOG_CONVINCING, Contest, outline
+
+_INFLATION = 2.5  # of an orbit's errors from periods, since the TOAs come from the same folds
+_VARYING = 3.5  # sigmas by which the observations' frequencies must scatter to be searched for an orbit
+_PLAUSIBLE = 0.01  # the probability of an orbit, or of none
+_MOST_FITS, _MOST_TRIED = 6, 24  # orbits of one set of frequencies, and of one table or one search
+_MOST_CELLS = 300.0  # of all the orbits tried together: one too rough for that is too rough to connect
+_IMPLAUSIBLE = 12.0  # of log weight behind an orbit that has connected, or twice that behind any: it is not tried
+_WORK_OF_A_SCAN = 9e6
+
+
+def _widened(orbit: RoughOrbit) -> RoughOrbit:
+    """No wider in eccentricity than the prior, which is all that bounds a round orbit's."""
+    shares = np.abs(orbit.root[:, 3:5]).max(axis=1)
+    factors = np.clip(0.3 / np.maximum(shares, 1e-30), 1.0, _INFLATION)
+    return replace(orbit, root=orbit.root * factors[:, None])
+
+
+def with_found_orbit(isolated: Proposal, orbit: RoughOrbit, log_weight: float) -> Proposal:
+    problem = with_orbit(isolated.given, orbit, orbit.is_round)
+    return Proposal(problem, isolated.given, isolated.log_weight + log_weight, orbit)
+
+
+def _log_folded(contest: Contest, proposal: Proposal) -> float:
+    """The evidence of the TOAs within their observations, in the middle cell of the orbit's prior."""
+    rough = RoughModel(proposal)
+    lineariser = contest.lineariser(rough, len(contest.cells(rough)) // 2, ())
+    return max(each.log_incoherent for each in lineariser.foldings()) - rough.log_weight - lineariser.prior.log_weight
+
+
+def from_periods(contest: Contest, isolated: Proposal) -> None:
+    """The periods give each orbit its weight, and the isolated pulsar too.
+
+    They come from the same folds as the TOAs, so what the TOAs say within an observation is not held against a rival
+    orbit twice: its weight is raised by as much, though never above the likeliest's.
+    """
+    assert contest.problem.periods
+    table = find_orbits(periods := contest.problem.periods)
+    best = max([*table.fits[:1], table.constant], key=lambda fit: fit.log_evidence)
+    error = float(np.median(periods.errors) * best.efac)
+    contest.orbit_search = OrbitSearch("periods", table.days, error, best.bad[: periods.mjds.size])
+    constant = table.probability(table.constant)
+    room, untried, first, log_least = _MOST_CELLS, 1 - constant, None, -np.inf
+    for fit in table.fits[:_MOST_TRIED] if constant < 1 - _PLAUSIBLE else ():
+        if (log_weight := fit.log_evidence - table.log_total) < log_least:
+            break
+        proposal = with_found_orbit(isolated, _widened(table.rough(fit)), log_weight)
+        if (cells := cell_count(proposal.problem)) > room and first:
+            continue
+        room, untried, log_folded = room - cells, untried - exp(log_weight), _log_folded(contest, proposal)
+        first = first or (proposal.log_weight, log_folded)
+        raised = min(proposal.log_weight + max(first[1] - log_folded, 0.0), first[0])
+        is_connected = contest.is_coherent(contest.open(RoughModel(replace(proposal, log_weight=raised))))
+        log_least = max(log_least, log_weight - _IMPLAUSIBLE * (1 if is_connected else 2))
+    if first and untried > 0:
+        contest.ledger.add_incoherent(None, "other orbits", isolated.log_weight + log(untried) + first[1])
+    log_weight = log(max(constant, weights.WRONG_PERIODS.weights[True])) * bool(first)
+    contest.isolated = replace(isolated, log_weight=isolated.log_weight + log_weight)
+    contest.open(RoughModel(contest.isolated))
+
+
+def set_aside(contest: Contest, entry: Entry) -> None:
+    """The par's orbit may be of no use."""
+    problem, options, ledger = contest.problem, contest.options, contest.ledger
+    may_search = (problem.periods or options.finds_orbits) and not problem.known.any()
+    connects = ledger.log_best > max(ledger.log_incoherent + LOG_CONVINCING, 0) and not options.thorough
+    if problem.is_binary and problem.without_orbit and may_search and not connects and contest.is_new("set aside"):
+        bare = problem.without_orbit()
+        contest.isolated = Proposal(bare, bare, weights.WRONG_ORBIT.log_odds[True])
+        from_periods(contest, contest.isolated) if problem.periods else contest.open(RoughModel(contest.isolated))
+
+
+def _isolated(contest: Contest, entry: Entry) -> RoughModel | None:
+    """The entry's harmonic with no orbit, if one may be sought for it."""
+    is_wanted = contest.options.finds_orbits and contest.isolated and not contest.problem.known.any()
+    if not is_wanted or not contest.isolated or entry.rough.proposal.spin:
+        return None
+    return contest.once(rough := RoughModel(contest.isolated, entry.rough.harmonic), lambda: rough)
+
+
+def _shifts(contest: Contest, rough: RoughModel) -> tuple[Shifts | None, bool]:
+    """Each observation's own spin frequency, and whether those may have wrapped."""
+
+    def measure() -> tuple[Shifts | None, bool]:
+        shifts, found = frequency_shifts(rough.problem), contest.orbit_search or OrbitSearch("TOAs")
+        if shifts is None:
+            contest.orbit_search = found
+            return None, False
+        error = float(np.median(shifts.errors)) / rough.problem.spin**2
+        contest.orbit_search = found._replace(period_error=found.period_error or error)
+        values, wraps = nearest_aliases(shifts)
+        return shifts._replace(values=values), wraps
+
+    return contest.once(("shifts", rough), measure)
+
+
+def _try_orbits(contest: Contest, entry: Entry, rough: RoughModel, orbits: list[RoughOrbit]) -> None:
+    """Each has its share of the prior on all orbits, and the entry's harmonic, steps and half turns."""
+    log_binary, room = weights.COMPANION[rough.problem.is_recycled].log[True], _MOST_CELLS
+    for orbit in sorted(orbits, key=lambda each: -each.log_prior_mass())[:_MOST_TRIED]:
+        at_the_pars = orbit.at_harmonic(float(1 / rough.harmonic))
+        proposal = with_found_orbit(rough.proposal, at_the_pars, log_binary + orbit.log_prior_mass())
+        if (cells := cell_count(proposal.problem)) <= room:
+            room -= cells
+            contest.open(RoughModel(proposal, rough.harmonic), *outline(entry))
+
+
+def from_an_old_solution(contest: Contest, entry: Entry) -> None:
+    """Its orbit says only where to look, and pays the same prior as one that is found in the TOAs."""
+    if (orbit := contest.problem.earlier_orbit) and contest.isolated and contest.is_new("earlier orbit"):
+        harmonic = Fraction(orbit.values[5] / contest.problem.spin).limit_denominator(24)
+        rough = RoughModel(contest.isolated, harmonic if harmonic in weights.HARMONIC.weights else ONE)
+        contest.orbit_search = contest.orbit_search or OrbitSearch("TOAs")
+        _try_orbits(contest, entry, rough, [orbit])
+
+
+def _covered(contest: Contest, days: tuple[float, float] | None) -> None:
+    if days and contest.orbit_search and contest.orbit_search.source == "TOAs":
+        contest.orbit_search = contest.orbit_search._replace(days=days)
+
+
+def from_frequencies(contest: Contest, entry: Entry) -> None:
+    """From the observations' own frequencies as they are, and then unwrapped."""
+    if not (rough := _isolated(contest, entry)) or not contest.is_new("frequencies", rough):
+        return
+    (shifts, wraps), spin = _shifts(contest, rough), rough.problem.spin
+    if shifts is None:
+        return
+
+    def fit(values: Floats) -> None:
+        contest.check_time()
+        contest.work += _WORK_OF_A_SCAN / 10
+        table = find_orbits(shifts.periods(spin, values))
+        if table.probability(table.constant) < _PLAUSIBLE:  # a slighter orbit is for the scan of phases to find
+            fits = [table.rough(fit) for fit in table.fits[:_MOST_FITS] if table.probability(fit) > _PLAUSIBLE]
+            _try_orbits(contest, entry, rough, [o for fit in fits for o in aliased_spins(_widened(fit), shifts, spin)])
+
+    misses = (shifts.values - np.median(shifts.values)) / shifts.errors
+    if chi2_sigmas(float(misses @ misses), misses.size - 1.0) > _VARYING:
+        _covered(contest, (SHORTEST_DAYS, 5 * contest.problem.span))
+        fit(shifts.values)
+    for values in unwrappings(shifts) if wraps and not contest.is_coherent() else ():
+        if not contest.is_coherent():
+            fit(values)
+
+
+def from_phases(contest: Contest, entry: Entry) -> None:
+    """A companion too light to show in the frequencies still breaks the phase."""
+    if not (rough := _isolated(contest, entry)) or not contest.is_new("phases", rough, outline(entry)):
+        return
+    (shifts, wraps), (steps, halves) = _shifts(contest, rough), outline(entry)
+    if not wraps:
+        contest.work += _WORK_OF_A_SCAN
+        problem = contest.lineariser(rough, 0, steps).problem
+        orbits, days = scan_phases(problem, contest.options.priors, shifts, 2 if halves else 1)
+        _covered(contest, days)
+        _try_orbits(contest, entry, rough, orbits)

@@ -1,0 +1,65 @@
+"""Rough models from the periods at which single bursts line up."""
+
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from fastapt_kernels.timing import layout as at
+
+from ...acquisition.spin_search import Spins, find_spins
+from ...core.logs import log_sum
+from ...core.problem import Problem
+from ...core.rough import Proposal, RoughModel
+from ...core.spins import Spin, with_spin
+from ...core.weights import WRONG_SPIN
+from ...lattice.faults import log_bad_prior
+from ...lattice.weighing import Entry
+from ..state import Contest
+
+_MOST_TRIED = 40  # periods
+INFLATION = 3.0  # of a period's error, so that its prior does not repeat what the bursts say
+_OUTWEIGHED = 30.0  # of log evidence behind the best so far: no connection would make that up
+_HOPELESS = -16.0  # of log evidence over random times
+_FEWEST_PULSES = 5
+_LOG_FITTED = -2.0, -1.5  # the cost of fitting the share of interference, and the jitter
+_FARTHEST_SPIN = 20.0  # times the par's period
+_FOLDED = 15.0  # of log evidence within the observations: with more, the par's spin is right
+
+
+def _proposal(problem: Problem, peak: Spin, spins: Spins, log_weight: float) -> Proposal:
+    """A burst that is taken for interference costs only its prior."""
+    error, count = INFLATION * peak.error, int(peak.pulses.sum()) + peak.strays
+    share = (peak.strays + 0.1) / count
+    log_strays = peak.strays * log(share) + (count - peak.strays) * log(1 - share) + _LOG_FITTED[0]
+    log_weight += spins.log_prior_mass(peak.frequency, error) + max(log_strays, log_bad_prior(peak.strays, count))
+    found = replace(with_spin(problem, peak.frequency, error, peak.jitter), ignored=~peak.pulses)
+    return Proposal(found, problem, log_weight + _LOG_FITTED[1], spin=peak)
+
+
+def search(contest: Contest, seconds: tuple[float, float], log_weight: float) -> None:
+    """Try the likeliest periods. The rest, and times at random, count as incoherence."""
+    problem, ledger = contest.problem, contest.ledger
+    order = np.argsort(times := problem.timing.table[at.TIME], kind="stable")
+    spins, back = find_spins(times[order], problem.errors[order] / problem.spin, seconds), np.argsort(order)
+    peaks = [each._replace(pulses=each.pulses[back]) for each in spins.peaks if each.pulses.sum() >= _FEWEST_PULSES]
+    ledger.add_incoherent(None, "random times", log_weight)
+    tried = 0
+    for peak in peaks[:_MOST_TRIED]:
+        bar = max(max(ledger.log_best, ledger.log_incoherent) - _OUTWEIGHED, _HOPELESS)
+        if ledger.weighings and log_weight + peak.log_evidence < bar:
+            break
+        contest.spin_range, tried = seconds, tried + 1
+        contest.open(RoughModel(_proposal(problem, peak, spins, log_weight)))
+    ledger.add_incoherent(None, "other periods", log_weight + log_sum([each.log_evidence for each in peaks[tried:]]))
+
+
+def afresh(contest: Contest, entry: Entry) -> None:
+    """The par's F0 may be of no use. TOAs at regular times also line up at their own spacing, which is far longer."""
+    problem, options = contest.problem, contest.options
+    seconds = options.period_range[0], min(options.period_range[1], _FARTHEST_SPIN / problem.spin)
+    is_fixed = problem.known.any() or problem.is_binary or problem.periods or problem.parameters.frozen[at.F0]
+    is_folded = max(contest.ledger.log_best, contest.ledger.log_incoherent) > _FOLDED and not options.thorough
+    is_sought = options.finds_spins and problem.has_spin and seconds[0] < seconds[1]
+    if is_sought and not is_fixed and not is_folded and contest.is_new("spin"):
+        search(contest, seconds, WRONG_SPIN.log_odds[True])

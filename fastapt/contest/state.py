@@ -1,0 +1,310 @@
+"""The state of one contest, and the few things that every source and move does with it."""
+
+from collections.abc import Callable, Iterable
+from enum import IntEnum
+from functools import cached_property, partial
+from math import log
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+
+from ..core.constants import DAY, SIDEREAL_DAY
+from ..core.options.layers import SearchOptions
+from ..core.problem import Problem
+from ..core.rough import Proposal, RoughModel
+from ..core.solution import OrbitSearch
+from ..core.watch import is_late
+from ..lattice.changes import Changes
+from ..lattice.faults import HalfTurns, Step, TakenBack
+from ..lattice.hypothesis import Departure, Form, Hypothesis, NoiseModel
+from ..lattice.incoherence import incoherent_evidence, likely_foldings, log_promise
+from ..lattice.linearisation import Linearisation
+from ..lattice.lineariser import Lineariser
+from ..lattice.noise import AS_STATED, RedNoise, ScaledErrors
+from ..lattice.orbit_priors import orbit_cells
+from ..lattice.priors import Prior, far_off
+from ..lattice.weighing import BEAM_WIDTH, LISTED, Claim, Entry, Weighing, weigh
+from .ledger import Ledger
+
+Value = TypeVar("Value")
+
+# Margins of log evidence.
+LOG_CONVINCING = log(1e3)  # steers the search whatever odds are asked for, so that asking does not change them
+REACH = 14.0  # behind the best: a million to one, which one move seldom makes up
+_REACH_OF_STARTS = 20.0
+_IRRELEVANT = 22.0  # behind the best count: not worth listing
+_BELOW_INCOHERENT = 9.0  # likewise, behind incoherence
+_PLAIN, _COHERENT = log(1e4), log(1e6)  # over incoherence
+_CLEAR_OF_RIVALS = 17.0
+
+NOISE_SPACING = 1.4  # the true noise can lie this far above the best of the noise models tried
+_LEAST_KEPT = 0.85  # of the TOAs. A par at half the spin loses about a third as strays
+_MOST_FOLDINGS = 2  # that a move follows
+_LONG_GAP = 0.25  # of the span: red noise too weak to see can still slip a turn across it
+_ONE_HOUR = 0.9  # the length of the mean of exp(2 pi i days), for TOAs within an hour or two of one time of day
+_WORK_OF_A_CALL = 500  # in the unit of work, which is one pair of points in one weighing: about 0.1 microsecond
+
+
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
+class Grade(IntEnum):
+    """How good the likeliest explanation is. This is the only gate: the better it is, the fewer moves are tried."""
+
+    LOST = 0  # nothing connects, or only with much left out or in doubt
+    STRAINED = 1  # a count is far too good for chance, but it needs faults or correlated noise
+    FITS = 2  # it needs at most glitches, steps or larger error bars
+    PLAIN = 3  # it needs nothing at all
+    CLEAR = 4  # and no rival is near, and no long gap could hide one
+
+
+class Contest:
+    def __init__(self, problem: Problem, options: SearchOptions) -> None:
+        self.problem, self.options, self.ledger = problem, options, Ledger()
+        self.par = Proposal(problem, problem)  # what the user gave
+        self.isolated = None if problem.is_binary else self.par  # the same with no orbit, once that is known
+        self.starts: dict[Hypothesis, Weighing] = {}  # what the moves work on while nothing connects
+        self.work, self.may_stop = 0.0, True
+        self.log_bar = -np.inf  # no count with less evidence is sought
+        self.is_vouched_for = bool(2 * np.count_nonzero(problem.known) > problem.known.size)  # as coherent
+        self.surveyed_gaps: set[int] = set()  # in which a glitch of every size has been weighed
+        self.orbit_search: OrbitSearch | None = None
+        self.spin_range: tuple[float, float] | None = None  # seconds, if a spin was searched for
+        self._weighed: dict[Hypothesis, tuple[Weighing, int]] = {}
+        self._made: dict[object, Any] = {}
+
+    def once(self, key: object, make: Callable[[], Value]) -> Value:
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+    def is_new(self, *key: object) -> bool:
+        """True the first time that it is asked."""
+        is_new, self._made[key] = key not in self._made, None
+        return is_new
+
+    def check_time(self) -> None:
+        """Even a contest that is out of time weighs one hypothesis, so that it has something to report."""
+        if self.ledger.weighings and self.may_stop and is_late():
+            raise OutOfTime
+
+    def cells(self, rough: RoughModel) -> list[Prior]:
+        return self.once(("cells", rough), lambda: orbit_cells(rough, self.options.priors))
+
+    def lineariser(self, rough: RoughModel, cell: int, changes: Changes) -> Lineariser:
+        def make() -> Lineariser:
+            same = self.once(rough, lambda: rough)  # so that its problem is made once
+            prior = self.cells(same)[cell]
+            prior = far_off(prior, self.options.priors, same.problem.spin) if same.is_far_off else prior
+            return Lineariser(same, cell, prior, changes, self.options.keep_all)
+
+        return self.once((rough, cell, changes), make)
+
+    def _foldings(self, lineariser: Lineariser, model: Floats | None) -> list[Linearisation]:
+        foldings = lineariser.foldings(model)
+        self.work += (2 + len(foldings)) * (_WORK_OF_A_CALL + foldings[0].linear.columns.size)
+        for each in foldings:
+            self._admit(each)
+        return foldings
+
+    def _admit(self, linearisation: Linearisation) -> None:
+        """What explains the TOAs within each observation does so for incoherence too."""
+        if not self.is_vouched_for:
+            rough = linearisation.lineariser.rough
+            self.ledger.add_incoherent(rough, linearisation.origin, linearisation.log_incoherent)
+
+    def _ready(self, foldings: list[Linearisation], is_blind: bool) -> list[Linearisation]:
+        """With no model to start from, an orbit's linearisation is off, and must allow for that."""
+        if not (is_blind and foldings[0].prior.orbital):
+            return foldings
+        self.work += 30 * len(foldings) * (_WORK_OF_A_CALL + foldings[0].linear.columns.size)
+        return [each.lineariser.curved(each) for place, each in enumerate(foldings) if not (place and is_late())]
+
+    def linearised(self, lineariser: Lineariser, model: Floats | None) -> list[Linearisation]:
+        def make() -> list[Linearisation]:
+            return self._ready(likely_foldings(self._foldings(lineariser, model))[:_MOST_FOLDINGS], model is None)
+
+        return self.once((lineariser, model is None), make)
+
+    def open(self, rough: RoughModel, changes: Changes = (), faults: tuple[Departure, ...] = ()) -> Entry:
+        """Weigh a rough model blind, in every cell of its prior, and let the moves start from it."""
+
+        def make() -> list[Linearisation]:
+            foldings: list[Linearisation] = []
+            for cell in range(len(self.cells(rough))):
+                if cell and is_late():
+                    break
+                foldings += self._foldings(self.lineariser(rough, cell, changes), None)
+            return self._ready(likely_foldings(foldings), True)
+
+        self.check_time()
+        linearisations = self.once(("open", rough, changes), make)
+        own = [self.start(Hypothesis(each, AS_STATED, faults)) for each in linearisations]
+        leaders = self.refine_leaders(self.ledger if len(own) == len(self.ledger.weighings) else Ledger(own))
+        return max(leaders, key=lambda entry: entry.log_evidence)
+
+    def start(self, hypothesis: Hypothesis) -> Weighing:
+        self.starts[hypothesis] = self.weigh(hypothesis)
+        return self.starts[hypothesis]
+
+    def carry(
+        self,
+        hypothesis: Hypothesis,
+        claim: Claim | None,
+        model: Floats | None,
+        rough: RoughModel | None = None,
+        changes: Changes | None = None,
+    ) -> Entry:
+        """Weigh the hypothesis with another rough model or other changes. It is linearised at `model`."""
+        self.check_time()
+        old = hypothesis.linearisation.lineariser
+        new = self.lineariser(rough or old.rough, old.cell, old.changes if changes is None else changes)
+        entries = (self.weigh(hypothesis.at(each), claim).leader for each in self.linearised(new, model))
+        return max(entries, key=lambda entry: entry.log_evidence)
+
+    def weigh(
+        self, hypothesis: Hypothesis, proposal: Claim | None = None, width: int = BEAM_WIDTH, again: bool = False
+    ) -> Weighing:
+        """Find the likeliest counts under a hypothesis, and enter them in the ledger.
+
+        That is done once, unless `again` or with a wider beam. The counts of `proposal` are weighed in any case.
+        """
+        earlier, earlier_width = self._weighed.get(hypothesis, (None, 0))
+        if earlier is not None and width <= earlier_width and not again:
+            return earlier
+        self.check_time()
+        ledger, linearisation, form = self.ledger, hypothesis.linearisation, hypothesis.form()
+        proposals = np.empty((0, size := form.state.size))
+        if proposal is not None:
+            proposals = linearisation.point_counts(proposal.pulses, proposal.kept, form.parts)[None]
+        if earlier is not None:
+            found = earlier.counts[np.argsort(earlier.log_evidence)[-LISTED:]]
+            proposals = np.concatenate((proposals, form.parts * found))
+        log_floor = max(ledger.log_best - _IRRELEVANT, ledger.log_incoherent - _BELOW_INCOHERENT, self.log_bar)
+        weighing = weigh(hypothesis, form, proposals, log_floor, width)
+        self._weighed[hypothesis] = weighing, max(width, earlier_width)
+        self.work += _WORK_OF_A_CALL + size * (min(size, 200) * width / BEAM_WIDTH + len(form.columns) ** 2 / 50)
+        ledger.add(weighing, earlier)
+        matters = linearisation.shares_observations and not self.is_vouched_for
+        if matters and weighing.log_best > ledger.log_incoherent - _BELOW_INCOHERENT:
+            self._match_incoherence(weighing, form)
+        return weighing
+
+    def _match_incoherence(self, weighing: Weighing, form: Form) -> None:
+        """Let each observation have its own phase, but all else as in `weighing`, down to its own counts."""
+        linearisation, noise = weighing.linearisation, weighing.hypothesis.noise.terms(weighing.linearisation)
+        is_new = self.is_new(linearisation, noise.efac, form.state.tobytes(), form.parts)
+        for parts in {1, form.parts} if is_new or weighing.log_best >= self.ledger.log_best else ():
+            counts = np.floor(parts * weighing.counts[[weighing.best]])
+            log_evidence = incoherent_evidence(linearisation, noise.efac, form.state, counts, parts)
+            log_prior = linearisation.log_base + form.log_prior - noise.log_prior
+            self.ledger.add_incoherent(weighing.lineariser.rough, linearisation.origin, log_prior + log_evidence)
+            self.work += _WORK_OF_A_CALL + 2 * form.state.size * min(form.state.size, 200)
+
+    def refine(self, entry: Entry) -> Entry:
+        """Linearise again at the entry's own model, and search there, until the phase is exact enough."""
+        for _ in range(5):
+            old, u = entry.weighing.linearisation, entry.weighing.means[entry.row]
+            if not self.is_new("refined", entry):
+                break
+            error = old.error_at(u) / old.problem.errors
+            if old.curvature is None and error @ error < old.efac**2:
+                break
+            self._admit(moved := old.lineariser.moved(old, u))
+            entry = self.weigh(entry.hypothesis.at(moved), entry.claim).leader
+            if entry.log_evidence >= self.ledger.log_best and self.is_credible(entry):
+                self._made[old.lineariser, False] = [moved]
+            if entry.log_evidence < self.ledger.log_incoherent - REACH and not old.problem.is_binary:
+                break
+        return entry
+
+    def refine_leaders(self, ledger: Ledger) -> list[Entry]:
+        """The phase of an orbit is so far from linear that its rivals need that too."""
+        if not ledger.best.rough.problem.is_binary:
+            return [self.refine(ledger.best)]
+        first, *others = (each.entries[0] for each in ledger.standing(4).contenders)
+        near = [each for each in others if each.log_evidence > ledger.log_best - REACH]
+        return [self.refine(each) for each in (first, *near)]
+
+    def is_credible(self, entry: Entry) -> bool:
+        return entry.log_evidence > self.ledger.log_incoherent
+
+    def is_coherent(self, entry: Entry | None = None) -> bool:
+        """Whether this count, or the best, fits far too well for chance."""
+        return (entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _COHERENT
+
+    def grade(self) -> Grade:
+        best, ledger = self.ledger.best, self.ledger
+        hypothesis, lineariser = best.hypothesis, best.weighing.lineariser
+        is_whole = np.count_nonzero(best.weighing.kept) > _LEAST_KEPT * np.count_nonzero(lineariser.usable)
+        # A count can beat incoherence and still be less likely than random times, if no model folds the observations.
+        margin = min(best.log_evidence - ledger.log_incoherent, np.inf if best.log_evidence > 0 else 0.0)
+        fits = is_whole and type(hypothesis.noise) is ScaledErrors and not hypothesis.faults and best.explains(1.0)
+        is_stated = hypothesis.noise == AS_STATED and all(type(each) is TakenBack for each in lineariser.changes)
+        if fits and is_stated and margin > _PLAIN:
+            standing = ledger.standing()
+            is_alone = standing.contenders[0].log_evidence > standing.log_rivals + _CLEAR_OF_RIVALS
+            return Grade.CLEAR if is_alone and margin > _COHERENT and not self.has_long_gap else Grade.PLAIN
+        if margin < _COHERENT:
+            return Grade.LOST
+        if fits:
+            return Grade.FITS
+        # Red noise can bend to an orbit, but seldom so well that one count stands out.
+        is_bent = type(hypothesis.noise) is RedNoise and ledger.standing().log_odds < LOG_CONVINCING
+        is_sound = is_whole and best.explains(NOISE_SPACING) and not (is_bent and not self.regular_day)
+        return Grade.STRAINED if is_sound else Grade.LOST
+
+    def contenders(self, most: int) -> list[Entry]:
+        """The likeliest explanation of each count that is within reach of the best, and better than chance."""
+        least = max(self.ledger.log_best - REACH, self.ledger.log_incoherent)
+        entries = (each.entries[0] for each in self.ledger.standing(most).contenders) if most else ()
+        return [each for each in entries if each.log_evidence > least]
+
+    def best_starts(self, most: int) -> list[Entry]:
+        """Those that explain most, with or without a count, and then the par's own."""
+
+        def promise(hypothesis: Hypothesis) -> float:
+            log_faults = sum(each.terms(hypothesis.linearisation).log_prior for each in hypothesis.faults)
+            return max(log_promise(hypothesis.linearisation) + log_faults, self.starts[hypothesis].log_best)
+
+        if not most:
+            return []
+        promises = {each: self.once(("promise", each), partial(promise, each)) for each in self.starts}
+        ranked = sorted(promises, key=promises.__getitem__, reverse=True)
+        near = [each for each in ranked[:most] if promises[each] > promises[ranked[0]] - _REACH_OF_STARTS]
+        own = [each for each in ranked if each.linearisation.problem is self.problem and not each.faults]
+        return [self._weighed[each][0].leader for each in dict.fromkeys(near + own[:1])]
+
+    def footing(self, entry: Entry) -> tuple[Claim | None, Floats | None]:
+        """The count and the model that a move should build on. One that chance could give is worth nothing."""
+        return (entry.claim, entry.model) if self.is_credible(entry) else (None, None)
+
+    @cached_property
+    def has_long_gap(self) -> bool:
+        mjds = self.problem.mjds
+        return bool((mjds[1:] - mjds[:-1]).max() > _LONG_GAP * self.problem.span)
+
+    @cached_property
+    def regular_day(self) -> float | None:
+        """Seconds in the sidereal or the solar day, if the observations keep to one time of it."""
+        seconds = (self.problem.mjds - self.problem.mjds[0]) * DAY
+        regularity, day = max((abs(np.exp(2j * np.pi / day * seconds).mean()), day) for day in (SIDEREAL_DAY, DAY))
+        return day if regularity > _ONE_HOUR else None
+
+
+def outline(entry: Entry) -> tuple[tuple[Step, ...], tuple[Departure, ...]]:
+    """Its steps and its half turns: the faults that a blind search must be told of, since they touch many TOAs."""
+    halves = entry.hypothesis.fault(HalfTurns)
+    return tuple(entry.hypothesis.changes(Step)), (halves,) if halves else ()
+
+
+def likeliest(entries: Iterable[Entry]) -> Entry:
+    return max(entries, key=lambda entry: entry.log_evidence)
+
+
+def stripped(entry: Entry, noise: NoiseModel = AS_STATED) -> Hypothesis:
+    """Its hypothesis with no point left out."""
+    return Hypothesis(entry.weighing.linearisation, noise, outline(entry)[1])

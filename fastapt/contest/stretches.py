@@ -1,0 +1,69 @@
+"""Stretches of the observations that connect by themselves."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats
+
+from ..core.problem import Problem
+from ..core.rough import ONE, Proposal, RoughModel
+from ..lattice.changes import Changes
+from ..lattice.hypothesis import Departure
+from ..lattice.noise import Jitter, noise_models
+from ..lattice.weighing import Entry
+from .state import Contest
+
+_LENGTHS = (9, 14, 22, 35)  # observations
+_PLACES = 5  # at most, for each length
+_LEAST_LOG_ODDS = 3.0  # a stretch only proposes, so it need not be sure
+_JITTER = 0.006  # turns: what timing noise may add within a stretch
+
+
+class Stretch(NamedTuple):
+    chosen: Flags  # its TOAs
+    pulses: Floats  # of all the problem's TOAs: infinite where it has none
+    model: Floats
+    efac: float
+
+
+def stretch_of(entry: Entry, chosen: Flags, among: Flags | None = None) -> Stretch:
+    """`among` marks the TOAs that the entry is about, if it is not all."""
+    pulses, claim = np.full(chosen.size, np.inf), entry.claim
+    pulses[slice(None) if among is None else among] = np.where(claim.kept, claim.pulses, np.inf)
+    return Stretch(chosen, np.where(chosen, pulses, np.inf), entry.model, entry.weighing.linearisation.efac)
+
+
+def windows(problem: Problem, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Half-open ranges of observations within the given one: each side of its longest gap, and some of each length."""
+    gap = start + 1 + int(np.diff(problem.observation_days[start:stop]).argmax())
+    yield from (each for each in ((start, gap), (gap, stop)) if _LENGTHS[0] <= each[1] - each[0] <= 2 * _LENGTHS[-1])
+    for length in (each for each in _LENGTHS if each < stop - start - 1):
+        places = min(-(-2 * (stop - start) // length) - 1, _PLACES)
+        for first in np.linspace(start, stop - length, places).round().astype(int).tolist():
+            yield first, first + length
+
+
+def connected_stretches(
+    contest: Contest, rough: RoughModel, changes: Changes, faults: tuple[Departure, ...]
+) -> list[Stretch]:
+    """The surest first. Each is weighed in a ledger of its own, since it is about other data."""
+    problem, found = rough.problem, []
+    for first, stop in dict.fromkeys(windows(problem, 0, int(problem.observation[-1]) + 1)):
+        contest.check_time()
+        chosen = (problem.observation >= first) & (problem.observation < stop)
+        part = Contest(some := problem.subset(chosen), contest.options)
+        best = part.open(replace(rough, proposal=Proposal(some, some), harmonic=ONE, components=None), changes, faults)
+        linearisation = best.weighing.linearisation
+        jitters = [each for each in noise_models(linearisation) if isinstance(each, Jitter)]
+        if not part.is_coherent() and jitters:
+            noise = min(jitters, key=lambda each: abs(np.log(each.rms(linearisation) / _JITTER)))
+            part.weigh(best.hypothesis.with_noise(noise))
+        contest.work += part.work
+        if part.ledger.log_best > part.ledger.log_incoherent + _LEAST_LOG_ODDS:
+            standing = part.ledger.standing()
+            if standing.log_odds > 0:
+                found.append((standing.log_odds, stretch_of(standing.leader, chosen, chosen)))
+    return [stretch for _, stretch in sorted(found, key=lambda each: -each[0])]

@@ -1,0 +1,11 @@
+"""Evidence is kept as its natural logarithm."""
+
+from collections.abc import Collection
+from math import exp, inf, log
+
+LOG_10 = log(10)
+
+
+def log_sum(values: Collection[float]) -> float:
+    top = max(values, default=-inf)
+    return top + log(sum([exp(value - top) for value in values])) if top > -inf else top

@@ -1,0 +1,92 @@
+"""A rough model: the spin and the orbit that a search starts from, and their prior weight."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.timing import layout as at
+
+from . import weights
+from .orbits import RoughOrbit
+from .problem import Problem
+from .spins import Spin, with_spin
+
+ONE = Fraction(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """What a source of the contest puts forward: the par as it is, or with an orbit or a spin that was found."""
+
+    problem: Problem
+    given: Problem  # before anything was found
+    log_weight: float = 0.0
+    orbit: RoughOrbit | None = None
+    spin: Spin | None = None
+
+    def log_harmonic_weight(self, harmonic: Fraction) -> float:
+        """The spin search's prior is flat in the logarithm, so it favours no harmonic."""
+        return 0.0 if self.spin or harmonic is ONE else weights.HARMONIC.log_odds.get(harmonic, -np.inf)
+
+
+class Components(NamedTuple):
+    """Some TOAs are of other parts of the pulse."""
+
+    shifts: tuple[float, ...]  # turns that bring each TOA to the main part
+    log_weight: float
+
+
+@dataclass(frozen=True)
+class RoughModel:
+    """A proposal, and the ways in which moves have varied it."""
+
+    proposal: Proposal
+    harmonic: Fraction = ONE  # its spin over the proposal's
+    orbit_errors: float = 1.0  # a factor on them
+    orbit_drift: float = 0.0  # likewise, on the usual OMDOT and PBDOT
+    is_far_off: bool = False
+    components: Components | None = None
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.proposal, self.harmonic.numerator, self.harmonic.denominator, self.orbit_errors))
+
+    @cached_property
+    def problem(self) -> Problem:
+        problem = self.proposal.problem
+        if self.harmonic != 1 or self.components:
+            problem = with_spin(problem, float(problem.spin * self.harmonic))
+            problem.timing.table[at.FRACTION] += self.components.shifts if self.components else 0.0
+        return problem
+
+    @cached_property
+    def pulses(self) -> Floats:
+        """The pulse number of each TOA at a count of 0. Half a turn off counts as half a pulse."""
+        pulses = self.problem.pulses.astype(float)
+        return pulses - 0.5 * (np.array(self.components.shifts) == 0.5) if self.components else pulses
+
+    @cached_property
+    def log_weight(self) -> float:
+        return (
+            self.proposal.log_weight
+            + self.proposal.log_harmonic_weight(self.harmonic)
+            + weights.ORBIT_ERRORS.log_odds[self.orbit_errors]
+            + weights.ORBIT_DRIFT.log_odds[self.orbit_drift]
+            + weights.FAR_OFF.log_odds[self.is_far_off]
+            + (self.components.log_weight if self.components else 0.0)
+        )
+
+    @property
+    def is_as_given(self) -> bool:
+        return self.problem is self.proposal.given
+
+
+def as_given(problem: Problem) -> RoughModel:
+    return RoughModel(Proposal(problem, problem))

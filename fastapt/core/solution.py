@@ -1,0 +1,77 @@
+"""What a method returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fastapt_kernels.jit import Flags, Floats
+
+from .orbits import RoughOrbit
+from .problem import Glitch, Problem, Setup
+from .rough import RoughModel
+from .spins import Spin
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One way to count the turns."""
+
+    rough: RoughModel  # that its counts and its model are measured from
+    counts: Floats  # whole numbers
+    kept: Flags  # where the count means something
+    model: Floats
+    probability: float = 0.0
+    noise: str = ""  # the noise model under which it is likeliest
+    glitches: tuple[Glitch, ...] = ()  # beyond the par's
+    steps: tuple[Setup, ...] = ()  # setups that need a JUMP
+    flipped: Flags | None = None  # TOAs whose counts hold once half a turn is added to their phases
+    held_back: Flags | None = None  # TOAs that might fit by chance
+
+    @property
+    def problem(self) -> Problem:
+        return self.rough.problem
+
+
+class OrbitSearch(NamedTuple):
+    source: str  # "periods" or "TOAs"
+    days: tuple[float, float] | None = None  # the range of PB that was covered
+    period_error: float | None = None  # seconds, of one observation
+    bad_periods: Flags | None = None  # among the user's
+    orbits: tuple[tuple[RoughOrbit, float], ...] = ()  # the first candidate's first, with their probabilities
+
+
+class SpinSearch(NamedTuple):
+    seconds: tuple[float, float]  # the range of periods
+    periods: list[tuple[Spin, float]]  # likewise
+
+
+class DailyAlias(NamedTuple):
+    """A rival that differs from the first candidate by whole turns in each day."""
+
+    day: float  # seconds: sidereal or solar
+    turns: int
+    is_only_doubt: bool  # whether every close rival is such a one
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Ranked candidates, and the evidence about the first."""
+
+    candidates: tuple[Candidate, ...]
+    log10_odds: float  # against every rival, the unsearched remainder, and incoherence
+    incoherent: float  # the probability that no count connects the observations
+    explained: bool  # its residuals are as small as its noise model says
+    scatter: float  # turns: what that model allows a typical observation
+    exhaustive: bool
+    timed_out: bool
+    hypotheses: int
+    log_evidence: float  # of all counts and of incoherence together
+    log10_harmonic_odds: float  # against the other harmonics alone
+    possible_glitch: Glitch | None = None  # with too little connected beyond it to fit it
+    alias: DailyAlias | None = None
+    orbit_search: OrbitSearch | None = None
+    spin_search: SpinSearch | None = None
+
+    @property
+    def alias_day(self) -> float | None:
+        """Seconds, if its close rivals all differ from it by whole turns in each such day."""
+        return self.alias.day if self.alias and self.alias.is_only_doubt else None

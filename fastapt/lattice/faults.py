@@ -1,0 +1,119 @@
+"""What can be wrong with the TOAs. Glitches have a file of their own."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import comb, log
+
+import numpy as np
+
+from fastapt_kernels.integer.gaussian_system import LEFT_OUT
+from fastapt_kernels.jit import Flags, Floats
+
+from ..core import weights
+from ..core.problem import Problem
+from .changes import Columns
+from .hypothesis import Hypothesis, Terms
+from .linearisation import Linearisation
+
+
+def log_bad_prior(bad: int, points: int) -> float:
+    """The odds that just these `bad` points are at random phases, against none."""
+    return 0.0 if bad == 0 else weights.BAD_POINTS.log_odds[True] + bad * log(0.5) - log(comb(points, bad))
+
+
+@dataclass(frozen=True)
+class BadPoints:
+    """Some points are at random phases: interference, a wrong time stamp, or a TOA of noise."""
+
+    toas: tuple[int, ...]
+
+    def among(self, linearisation: Linearisation) -> Flags:
+        toas = np.zeros(linearisation.kept.size, bool)
+        toas[list(self.toas)] = True
+        return toas[linearisation.clusters.firsts] & (linearisation.state != LEFT_OUT)
+
+    def terms(self, linearisation: Linearisation) -> Terms:
+        """A bad observation of several points is one fault, and its points still agree: it gets a free offset."""
+        bad = self.among(linearisation)
+        if not linearisation.shares_observations:
+            return Terms(log_bad_prior(int(np.count_nonzero(bad)), bad.size), left_out=bad)
+        observation, live = linearisation.observation, linearisation.state != LEFT_OUT
+        lost, members = np.bincount(observation, bad), np.bincount(observation, live)
+        whole = ((observation == np.flatnonzero((lost == members) & (lost > 1))[:, None]) & live).astype(float)
+        freed = whole.any(axis=0)
+        log_prior = log_bad_prior(len(whole), lost.size) + log_bad_prior(int(np.count_nonzero(bad & ~freed)), bad.size)
+        return Terms(log_prior, offsets=whole, left_out=bad & ~freed, uncounted=freed)
+
+
+def bad_points_of(hypothesis: Hypothesis) -> Flags:
+    fault = hypothesis.fault(BadPoints)
+    return fault.among(hypothesis.linearisation) if fault else np.zeros(hypothesis.linearisation.state.size, bool)
+
+
+def with_bad_points(hypothesis: Hypothesis, bad: Flags) -> Hypothesis:
+    """The hypothesis with these points bad, in place of any others."""
+    toas = tuple(bad[hypothesis.linearisation.clusters.label].nonzero()[0].tolist())
+    return hypothesis.with_fault(BadPoints, BadPoints(toas) if toas else None)
+
+
+@dataclass(frozen=True)
+class LostEnd:
+    """Nothing connects from one observation on, as after a glitch with too little beyond it to show what it is."""
+
+    gap: int  # the first observation after the break
+    log_prior: float = field(compare=False)
+
+    def terms(self, linearisation: Linearisation) -> Terms:
+        lost = (linearisation.problem.observation >= self.gap) != isinstance(self, LostStart)
+        return BadPoints(tuple(np.flatnonzero(lost).tolist())).terms(linearisation)._replace(log_prior=self.log_prior)
+
+
+class LostStart(LostEnd):
+    """Nothing connects before it."""
+
+
+@dataclass(frozen=True)
+class HalfTurns:
+    """Observations are half a turn off, because the template locked on to an interpulse. Counts then come in halves."""
+
+    def terms(self, linearisation: Linearisation) -> Terms:
+        return Terms(weights.HALF_TURNS.log_odds[True], parts=2)
+
+
+@lru_cache(maxsize=16)
+def log_flip_priors(observations: int) -> Floats:
+    """The probability of one pattern of half turns, by how many observations it flips."""
+    shares, flipped = (np.arange(200) + 0.5) / 400, np.arange(observations + 1)[:, None]
+    log_terms = np.log((1 - 2 * shares) / 100) + flipped * np.log(shares) + (observations - flipped) * np.log1p(-shares)
+    return np.asarray(np.logaddexp.reduce(log_terms, axis=1))
+
+
+def weigh_flips(linearisation: Linearisation, counts: Floats, used: Flags) -> Floats:
+    """The log prior of each row's pattern of half turns. The counts are moved to make the larger group whole."""
+    block = np.unique(linearisation.points.offsets, axis=1, return_inverse=True)[1].ravel()
+    for members in (block == each for each in range(block.max() + 1)):
+        counts[:, members] += 0.5 * (4 * (counts[:, members & used] % 1).sum(axis=1) > used[members].sum())[:, None]
+    starts = np.flatnonzero(np.diff(linearisation.observation[used], prepend=-1))
+    off, sizes = np.add.reduceat(2 * (counts[:, used] % 1), starts, axis=1), np.diff(starts, append=used.sum())
+    split = np.minimum(off, sizes - off).sum(axis=1) * weights.SPLIT_OBSERVATION.log_odds[True]
+    return np.asarray(log_flip_priors(starts.size)[np.count_nonzero(2 * off > sizes, axis=1)] + split)
+
+
+@dataclass(frozen=True, order=True)
+class Step:
+    """An offset at a change of backend, receiver, site or band with no JUMP. PINT's counterpart: PhaseJump."""
+
+    setup: int  # its place among the problem's
+
+    def columns(self, problem: Problem) -> Columns:
+        return Columns(weights.STEP.log_odds[True], (problem.setups[self.setup].toas.astype(float),))
+
+
+@dataclass(frozen=True)
+class TakenBack:
+    """TOAs that are good after all, though their own observation could not show it."""
+
+    toas: tuple[int, ...]
+
+    def columns(self, problem: Problem) -> Columns:
+        return Columns(0.0, spared=self.toas)

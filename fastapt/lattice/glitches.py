@@ -1,0 +1,82 @@
+"""A glitch in one gap between observations. PINT's counterpart: Glitch. docs/glitches.md gives the sources."""
+
+from dataclasses import dataclass, field
+from math import log, log10
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.timing import layout as at
+
+from ..core import weights
+from ..core.constants import DAY, RECYCLED_SPIN, YEAR
+from ..core.glitches import glitch_columns
+from ..core.problem import Problem
+from .changes import Columns
+from .hypothesis import Hypothesis
+
+SIZES = np.logspace(-10, -4, 13)  # the ladder of dF/F
+WEIGHTS = np.array(list(weights.GLITCH_SIZE.weights.values()))
+_WIDTH = 0.3  # of a rung, as a share of its size: narrow enough that a large glitch cannot pass for a small one
+_REVERSED = 0.01  # the share of its spin-down that a pulsar wins back in glitches (Espinoza et al. 2011)
+_LEAST_RATE = {False: 5e-3 / YEAR, True: 3e-5 / YEAR}  # by whether it is recycled
+_GREATEST_RATE = 3 / YEAR
+RATE_STEP = 5e-3  # rms step of F1, as a share of F1
+_DECAYS = np.array([8.0, 30.0, 120.0, 500.0]) * DAY  # together they follow any recovery time between them
+_SLIP = 1.0  # turns that a glitch can add across its gap, beyond which the offset there is free
+
+
+def glitch_rate(spin: float, spin_down: float) -> float:
+    """Glitches a second, of any size on the ladder."""
+    rate = _REVERSED * abs(spin_down) / (spin * float(SIZES @ WEIGHTS))
+    return min(rate + _LEAST_RATE[spin > RECYCLED_SPIN], _GREATEST_RATE)
+
+
+def rung_of(size: float, spin: float) -> int:
+    return min(max(round(2 * log10(max(abs(size) / spin, 1e-30) / SIZES[0])), 0), SIZES.size - 1)
+
+
+@dataclass(frozen=True, order=True)
+class GlitchIn:
+    gap: int  # the first observation after it
+    rung: int
+    recovery: float = 0.0
+    sign: int = 1
+    spin_down: float = field(default=0.0, compare=False)  # the pulsar's F1, as far as it is known
+
+    def first_toa(self, problem: Problem) -> int:
+        return int(np.searchsorted(problem.observation, self.gap))
+
+    def log_prior(self, problem: Problem) -> float:
+        first = self.first_toa(problem)
+        expected = glitch_rate(problem.spin, self.spin_down) * (problem.mjds[first] - problem.mjds[first - 1]) * DAY
+        kind = weights.RECOVERY.log[self.recovery] + weights.ANTI_GLITCH.log[self.sign < 0]
+        return log(min(expected, 1.0) * WEIGHTS[self.rung]) + kind
+
+    def since(self, problem: Problem) -> Floats:
+        """Seconds from the middle of its gap to each TOA after it."""
+        times, first = problem.timing.table[at.TIME], self.first_toa(problem)
+        return (times - (times[first - 1] + times[first]) / 2) * (problem.observation >= self.gap)
+
+    def columns(self, problem: Problem) -> Columns:
+        """The step in frequency comes first. The epoch within the gap shows only as an offset."""
+        first = self.first_toa(problem)
+        after, since, bend, *decays = glitch_columns(self.since(problem), _DECAYS if self.recovery else ())
+        size, rate_step = problem.spin * SIZES[self.rung], RATE_STEP * max(abs(self.spin_down), 1e-16)
+        share, slip = self.recovery * size, 2 * since[first] * size
+        gaussians = (
+            (since, self.sign * size, _WIDTH * size),
+            (bend, -0.4 * rate_step, rate_step),
+            *((decay - since, 0.3 * self.sign * share, share) for decay in decays),
+        )
+        if slip > _SLIP:
+            return Columns(self.log_prior(problem), (after,), gaussians, first)
+        return Columns(self.log_prior(problem), (), (*gaussians, (after, 0.0, _WIDTH * slip)))
+
+
+def fitted_sizes(hypothesis: Hypothesis, model: Floats) -> list[float]:
+    """Each glitch's step in Hz, in a model vector of the hypothesis."""
+    lineariser = hypothesis.linearisation.lineariser
+    lengths = [len(each.columns(lineariser.rough.problem).gaussians) for each in lineariser.changes]
+    firsts = zip(lineariser.changes, model.size - np.cumsum(lengths[::-1], dtype=int)[::-1], strict=True)
+    return [float(model[first]) for change, first in firsts if isinstance(change, GlitchIn)]

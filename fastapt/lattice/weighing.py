@@ -1,0 +1,177 @@
+"""The likeliest counts under one hypothesis, and their evidence.
+
+Evidence is the density of the arrival times, over that of times at random. That is the density of their phases in
+turns, at any spin, and a TOA that is left out adds a factor of 1. So any two hypotheses compare as they are.
+"""
+
+from dataclasses import dataclass
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.integer.agreement import same_solution
+from fastapt_kernels.integer.best_counts import best_counts
+from fastapt_kernels.integer.gaussian_system import LEFT_OUT
+from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.linear.statistics import chi2_sigmas
+
+from ..core.logs import log_sum
+from ..core.rough import RoughModel
+from .faults import weigh_flips
+from .hypothesis import Form, Hypothesis
+
+BEAM_WIDTH = 48  # partial counts that the integer search follows at once
+LISTED = 24  # counts under each hypothesis
+_BEAM_WORK = 300**2  # with more points than this squared, the beam narrows: they leave it little to choose
+_EXPLAINED = 3.3  # sigmas of excess chi-square: 1 true count in 2,000 has more
+
+
+class Claim(NamedTuple):
+    """Pulse numbers of the TOAs, and how far they are vouched for."""
+
+    pulses: Floats
+    kept: Flags
+    block: Integers | None = None  # they hold up to a constant in each, beyond the problem's own JUMPs
+    cuts: tuple[int, ...] = ()  # the first TOA of each new segment
+
+    def segment(self, toas: Integers) -> Integers:
+        return np.searchsorted(self.cuts, toas, "right")
+
+
+@dataclass(eq=False)
+class Weighing:
+    hypothesis: Hypothesis
+    kept: Flags  # the TOAs whose counts mean something
+    counts: Floats  # of the points, one vector a row
+    log_evidence: list[float]  # with every prior weight
+    chi2: Floats  # of the points and the contrasts
+    means: Floats  # the best u for each
+    log_rest: float  # the evidence of all counts that are not listed
+    log_expected: float  # what the points would typically add to the evidence of a true count
+    dof: int
+    exhaustive: bool
+
+    def __post_init__(self) -> None:
+        self.log_best = max(self.log_evidence)
+        self.best = self.log_evidence.index(self.log_best)
+        self.linearisation, self.identity = self.hypothesis.linearisation, self.hypothesis.identity
+        self.lineariser = self.linearisation.lineariser
+
+    @property
+    def leader(self) -> "Entry":
+        return Entry(self, self.best)
+
+    @property
+    def log_total(self) -> float:
+        return log_sum([*self.log_evidence, self.log_rest])
+
+    def blocks_beside(self, claim: Claim) -> Integers:
+        """Within these its counts must differ from the claim's by a constant, if they are to agree."""
+        block = self.lineariser.blocks.block
+        if claim.block is not None and claim.block is not block:
+            block = block * (claim.block.max() + 1) + claim.block
+        return block * (len(claim.cuts) + 1) + claim.segment(np.arange(block.size)) if claim.cuts else block
+
+    def cuts_through(self, claim: Claim) -> list[int]:
+        """Its gaps that cannot be counted across, of those that the claim does count across."""
+        if not (cuts := self.lineariser.cuts):
+            return []
+        shared = np.flatnonzero(claim.kept & self.kept)
+        segment, places = claim.segment(shared), np.searchsorted(shared, cuts).tolist()
+        return [
+            cut
+            for cut, place in zip(cuts, places, strict=True)
+            if 0 < place < shared.size and segment[place - 1] == segment[place]
+        ]
+
+    def supports(self, claim: Claim) -> Flags:
+        """For each of its counts."""
+        return Stack(self, self.counts, np.zeros(len(self.counts), np.int64), self.kept[None]).supports(claim)
+
+    def entry_for(self, claim: Claim) -> "Entry | None":
+        rows = np.flatnonzero(self.supports(claim)).tolist()
+        return Entry(self, max(rows, key=self.log_evidence.__getitem__)) if rows else None
+
+
+class Stack(NamedTuple):
+    """The counts of weighings that have one linearisation, so that one call compares them all."""
+
+    first: Weighing
+    counts: Floats
+    owner: Integers  # each count's row of `kept`
+    kept: Flags
+
+    @classmethod
+    def of(cls, weighings: list[Weighing]) -> "Stack":
+        owner = np.arange(len(weighings)).repeat([len(each.counts) for each in weighings])
+        counts, kept = np.concatenate([each.counts for each in weighings]), np.array([each.kept for each in weighings])
+        return cls(weighings[0], counts, owner, kept)
+
+    def supports(self, claim: Claim) -> Flags:
+        if self.first.cuts_through(claim):
+            return np.zeros(len(self.counts), bool)
+        label, fold = self.first.linearisation.clusters.label, self.first.linearisation.fold
+        block = self.first.blocks_beside(claim)
+        return same_solution(self.counts, self.owner, label, fold, self.kept, claim.pulses, claim.kept, block)
+
+
+class Entry(NamedTuple):
+    """One count under one hypothesis, with its evidence: a whole explanation of the data."""
+
+    weighing: Weighing
+    row: int
+
+    @property
+    def log_evidence(self) -> float:
+        return self.weighing.log_evidence[self.row]
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        return self.weighing.hypothesis
+
+    @property
+    def rough(self) -> RoughModel:
+        return self.weighing.lineariser.rough
+
+    @property
+    def claim(self) -> Claim:
+        weighing, linearisation = self.weighing, self.weighing.linearisation
+        pulses = weighing.counts[self.row].take(linearisation.clusters.label) + linearisation.fold
+        return Claim(pulses, weighing.kept, weighing.lineariser.blocks.block, weighing.lineariser.cuts)
+
+    @property
+    def model(self) -> Floats:
+        return self.weighing.linearisation.model(self.weighing.means[self.row])
+
+    def explains(self, slack: float) -> bool:
+        """Whether the residuals are as small as its noise model, times `slack`, says."""
+        weighing = self.weighing
+        chi2 = (weighing.chi2[self.row] - weighing.linearisation.contrast_chi2) / slack**2
+        return weighing.linearisation.curvature is None and chi2_sigmas(chi2, float(weighing.dof)) < _EXPLAINED
+
+    def residuals(self, form: Form) -> Floats:
+        """Of the points about its timing model, in the form's unit and with no offset taken out."""
+        counts, u = self.weighing.counts[self.row], self.weighing.means[self.row]
+        return form.points.phases - form.parts * counts + u @ form.points.columns
+
+
+def weigh(hypothesis: Hypothesis, form: Form, proposals: Floats, log_floor: float, width: int = BEAM_WIDTH) -> Weighing:
+    """No count under `log_floor` is sought. The rows of `proposals` are weighed in any case."""
+    linearisation, size = hypothesis.linearisation, form.state.size
+    log_prior = linearisation.log_base + form.log_prior
+    counts, log_evidence, chi2, means, log_rest, log_expected, dof, exhaustive = best_counts(
+        form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.ladder,
+        proposals, log_floor - log_prior, min(width, max(_BEAM_WORK * width // size**2, LISTED)), LISTED,
+    )  # fmt: skip
+    kept = linearisation.kept
+    if form.counted is not None:
+        kept = kept & form.counted[linearisation.clusters.label]
+    if form.parts > 1:  # the search took every pattern of half turns to be as likely as another
+        counts, used = counts / 2, (form.state != LEFT_OUT) & (True if form.counted is None else form.counted)
+        log_evidence += (used.sum() - len(linearisation.points.offsets)) * log(2)
+        log_evidence += weigh_flips(linearisation, counts, used) if used.any() else 0.0
+    return Weighing(
+        hypothesis, kept, counts, (log_evidence + log_prior).tolist(), chi2, means,
+        log_rest + log_prior, log_expected, dof, exhaustive,
+    )  # fmt: skip

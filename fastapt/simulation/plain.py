@@ -1,0 +1,170 @@
+"""A pulsar with just what its recipe names: its true model, its rough one, and its observations."""
+
+from dataclasses import dataclass
+from math import asin, atan2, cos, degrees, hypot, pi, radians, sin
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS, sky_frame
+
+from ..core.constants import ARCMINUTE, DAY
+from ..core.grouping import group_observations
+from ..core.options.recipe import Range, Recipe
+from ..core.orbits import RoughOrbit
+from ..core.periods import Periods
+from . import bursts
+from .cadence import toa_times
+from .irregularities import Values, draw_glitches, draw_red_noise, log_uniform
+
+_FWHM = 2.3548  # sigmas
+_SHORTEST_DISCOVERY = 1000.0  # seconds
+_FOLDING_SMEAR = 0.1  # turns that the rough orbit leaves across the first observation
+
+
+@dataclass(frozen=True)
+class Pulsar:
+    truth: Values
+    rough: Values
+    errors: Values  # as the rough par states them
+    binary: str | None
+    mjds: Floats  # each TOA is the pulse nearest one of these
+    frequencies: Floats
+    error: float  # of every TOA, in turns
+    noise: Floats  # turns by which each TOA is late
+    coherent: bool
+    periods: Periods | None = None  # as each observation would measure them, if the rough par has no orbit
+    bad: Flags | None = None  # TOAs at random phases
+    has_spin: bool = True  # in the rough par. A transient's has none
+    harmonic: float = 1.0  # the rough par is written with its spin times this
+    new_backend: Flags | None = None
+    block: Integers | None = None  # pulse numbers can be known only within each
+    troubles: tuple[str, ...] = ()
+
+    @property
+    def position_error(self) -> float:
+        """Arcminutes from the rough position to the true one."""
+        a, b = (sky_frame(radians(model["RAJ"]), radians(model["DECJ"]))[0] for model in (self.truth, self.rough))
+        return 2 * asin(hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]) / 2) / ARCMINUTE
+
+
+def _chosen(given: float | None, drawn: float) -> float:
+    """The draw is made in any case, so that fixing one value leaves the others as they were."""
+    return drawn if given is None else given
+
+
+def _isolated(recipe: Recipe, epoch: float, rng: np.random.Generator) -> Values:
+    recycled = rng.random() < (1.0 if recipe.binary else 0.5 if recipe.cadence == "sparse" else 0.3)
+    spin = _chosen(recipe.f0_value, rng.uniform(10, 800) if recycled else rng.uniform(3, 10))
+    return {
+        "RAJ": _chosen(recipe.raj_value, rng.uniform(0, 360)) % 360,
+        "DECJ": _chosen(recipe.decj_value, degrees(asin(rng.uniform(-1, 1)))),
+        "F0": spin,
+        "F1": _chosen(
+            recipe.f1_value, -(log_uniform(rng, 1e-16, 1e-14) if spin > 10 else log_uniform(rng, 1e-15, 1e-11))
+        ),
+        "DM": _chosen(recipe.dm, rng.uniform(5, 300)),
+        "PEPOCH": _chosen(recipe.pepoch, epoch),
+    }
+
+
+def _blurred(truth: Values, recipe: Recipe, length: float, rng: np.random.Generator) -> Values:
+    """The model as a discovery observation of `length` seconds would give it."""
+    frame = np.array(sky_frame(radians(truth["RAJ"]), radians(truth["DECJ"])))
+    x, y, z = (frame[0] + rng.normal(0, rng.uniform(*recipe.beam_range) * ARCMINUTE / _FWHM, 2) @ frame[1:]).tolist()
+    smear = rng.uniform(*recipe.f0blur_range) / length * (1 if rng.random() < 0.5 else -1)
+    declination = degrees(atan2(z, hypot(x, y))) if recipe.dblur is None else truth["DECJ"] + recipe.dblur
+    return truth | {
+        "RAJ": (degrees(atan2(y, x)) if recipe.rblur is None else truth["RAJ"] + recipe.rblur) % 360,
+        "DECJ": min(max(declination, -90.0), 90.0),
+        "F0": truth["F0"] + _chosen(recipe.f0blur, smear),
+        "F1": 0.0 if recipe.f1blur is None else truth["F1"] + recipe.f1blur,
+    }
+
+
+def draw_orbit(
+    kind: str, epoch: float, rng: np.random.Generator, days: Range | None = None, companion: float | None = None
+) -> Values:
+    """`days` is the range of PB, and `companion` a mass in solar masses."""
+    period = log_uniform(rng, *days or (0.5 if kind == "ell1" else 2, 50))
+    companion, omega = _chosen(companion, rng.uniform(0.1, 0.6)), rng.uniform(0, 2 * pi)
+    separation = (SOLAR_MASS_SECONDS * (1.4 + companion) * (period * DAY / (2 * pi)) ** 2) ** (1 / 3)
+    orbit = {"PB": period, "A1": separation * companion / (1.4 + companion) * (1 - rng.uniform(0, 0.95) ** 2) ** 0.5}
+    if kind == "dd":
+        return orbit | {"T0": epoch + period * rng.random(), "ECC": rng.uniform(0.02, 0.6), "OM": degrees(omega)}
+    eccentricity = log_uniform(rng, 1e-7, 1e-4)
+    return orbit | {
+        "TASC": epoch + period * rng.random(),
+        "EPS1": eccentricity * sin(omega),
+        "EPS2": eccentricity * cos(omega),
+    }
+
+
+def _orbit_errors(orbit: Values, spin: float, length: float, span: float) -> Values:
+    """Errors that just let the discovery observation be folded."""
+    period = orbit["PB"]
+    relative = min(_FOLDING_SMEAR * period * DAY / (2 * pi * spin * orbit["A1"] * length), 0.003)
+    late = relative * period / (2 * pi)
+    errors = {"PB": late * period / max(span / 3, period), "A1": relative * orbit["A1"]}
+    return errors | ({"TASC": late} if "TASC" in orbit else {"T0": late, "ECC": relative, "OM": degrees(relative)})
+
+
+def _measured_periods(truth: Values, mjds: Floats, error: float, rng: np.random.Generator) -> Periods:
+    groups = np.split(mjds, np.flatnonzero(np.diff(group_observations(mjds))) + 1)
+    middles, spin = np.array([each.mean() for each in groups]), truth["F0"]
+    spreads = np.array([max(each.std() * each.size**0.5 * DAY, _SHORTEST_DISCOVERY / 3) for each in groups])
+    omega, e = radians(truth.get("OM", 0)), truth.get("ECC", 0)
+    values = [1 / (truth["PB"] * DAY), omega / (2 * pi), truth["A1"], e * sin(omega), e * cos(omega), spin]
+    orbit = RoughOrbit(truth.get("TASC", truth.get("T0", 0)), np.array(values), np.zeros((1, 6)))
+    periods = orbit.spin_periods(middles) * (1 - truth["F1"] * (middles - truth["PEPOCH"]) * DAY / spin)
+    errors, none = error / spreads / spin**2, np.zeros(middles.size)
+    return Periods(middles, rng.normal(periods, errors), errors, none, none + np.inf, none)
+
+
+def draw_plain_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
+    rng = np.random.default_rng([seed, index])
+    truth = _isolated(recipe, recipe.tzrmjd if listed is None else float(np.floor(listed[0])), rng)
+    mjds = toa_times(recipe, listed, rng)
+    if recipe.transient:
+        spin = truth["F0"] = _chosen(recipe.f0_value, log_uniform(rng, *bursts.SPINS))
+        truth["F1"] = _chosen(recipe.f1_value, -log_uniform(rng, *bursts.SPIN_DOWNS) * spin**2)
+        mjds, late, is_false = bursts.draw_bursts(mjds, spin, recipe, rng)
+    observation = group_observations(mjds)
+    length = max((mjds[np.count_nonzero(observation == 0) - 1] - mjds[0]) * DAY or 3600.0, _SHORTEST_DISCOVERY)
+    rough = _blurred(truth, recipe, length, rng)
+    errors = {"RAJ": recipe.raj_error, "DECJ": recipe.decj_error, "F0": recipe.f0_error, "F1": recipe.f1_error}
+    if recipe.binary:
+        orbit = draw_orbit(recipe.binary, mjds[0], rng)
+        errors |= _orbit_errors(orbit, truth["F0"], length, mjds[-1] - mjds[0])
+        truth |= orbit
+        rough |= {name: value + rng.normal(0, errors[name]) if name in errors else 0.0 for name, value in orbit.items()}
+    error = rng.uniform(*recipe.error_range)
+    noise = rng.normal(0, error, mjds.size)
+    if recipe.transient:
+        error, noise, rough["F0"] = bursts.STATED_ERROR * spin, late, spin
+    elif recipe.incoherent:
+        noise += rng.uniform(-0.5, 0.5, observation[-1] + 1)[observation]
+    truth |= draw_glitches(truth, mjds, recipe.glitches, recipe.glitch_range, rng) if recipe.glitches else {}
+    if recipe.red_noise:
+        noise += draw_red_noise(mjds, log_uniform(rng, *recipe.red_noise), rng)
+    frequencies = np.full(mjds.size, float(recipe.tzrfrq))
+    if recipe.second_band:
+        frequencies[observation % 3 == 2] = recipe.second_band
+    periods = None
+    if recipe.withhold_orbit:
+        periods = _measured_periods(truth, mjds, error, rng)
+        rough = {name: value for name, value in rough.items() if name not in orbit} | {"F0": 1 / periods.periods[0]}
+    return Pulsar(
+        truth,
+        rough,
+        errors,
+        recipe.binary,
+        mjds,
+        frequencies,
+        error,
+        noise,
+        not recipe.incoherent,
+        periods,
+        is_false if recipe.transient else None,
+        not recipe.transient,
+    )

@@ -1,0 +1,114 @@
+"""Pulsars with two to four troubles at once, as a real discovery has them."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+
+from ..core.grouping import group_observations
+from ..core.options.recipe import Recipe
+from .cadence import toa_times
+from .irregularities import draw_glitches, log_uniform
+from .plain import Pulsar, draw_orbit, draw_plain_pulsar
+
+_HARMONICS = {"doubled": 2.0, "tripled": 3.0, "halved": 0.5}  # the par's F0 over the true one
+# How often each is drawn, relative to the others.
+_TROUBLES = dict.fromkeys(("small-errors", "jitter", "red-noise", "strays", "bad-days", "step", "two-bands"), 3.0) | {
+    "campaigns": 2.0, "one-a-day": 2.0, "flips": 2.0, "glitch": 3.0, "orbit": 3.0, "wide": 1.0, "bursts": 0.5,
+    "doubled": 2.0, "tripled": 1.0, "halved": 1.5,
+}  # fmt: skip
+# No two of one group come together. TOAs alone cannot tell half turns from a harmonic, and recycled pulsars are quiet.
+_EXCLUSIVE = (
+    {*_HARMONICS, "flips", "bursts"},
+    {"orbit", "wide", "bursts"},
+    *({"orbit", each} for each in ("glitch", "red-noise")),
+    *({"bursts", each} for each in ("one-a-day", "small-errors", "two-bands")),
+)
+_PACE = 2.0  # observations a month, after the opening campaign
+_MARGIN = 4  # observations on each side of a glitch or a step
+
+
+def _choose(rng: np.random.Generator) -> list[str]:
+    shares, count = np.array(list(_TROUBLES.values())), rng.integers(2, 5)
+    while True:
+        chosen = sorted(rng.choice(list(_TROUBLES), count, replace=False, p=shares / shares.sum()).tolist())
+        if not any(set(pair) <= group for pair in combinations(chosen, 2) for group in _EXCLUSIVE):
+            return chosen
+
+
+def _times(recipe: Recipe, listed: Floats | None, names: list[str], rng: np.random.Generator) -> Floats:
+    mjds = toa_times(recipe, listed, rng, _PACE)
+    if "campaigns" in names:
+        start = mjds[0] + np.ptp(mjds) * rng.uniform(0.2, 0.5)
+        mjds = mjds[(mjds < start) | (mjds > start + min(rng.uniform(60, 150), 0.35 * np.ptp(mjds)))]
+    return mjds[np.diff(group_observations(mjds), prepend=-1) > 0] if "one-a-day" in names else mjds
+
+
+def _recipe(recipe: Recipe, names: list[str], rng: np.random.Generator) -> Recipe:
+    """With the troubles that a recipe has options for."""
+    if "orbit" in names:
+        recipe = replace(recipe, binary=rng.choice(["ell1", "ell1", "dd"]), withhold_orbit=True, transient=False)
+    elif "bursts" in names:
+        recipe = replace(recipe, transient=True, binary=None, withhold_orbit=False)
+    elif {"glitch", "red-noise", "wide"} & set(names):
+        recipe = replace(recipe, f0_value=recipe.f0_value or log_uniform(rng, 1.5, 15))
+    if "glitch" in names:
+        recipe = replace(recipe, f1_value=recipe.f1_value or -log_uniform(rng, 3e-14, 3e-12))
+    return replace(
+        recipe,
+        red_noise=(0.02, 0.5) if "red-noise" in names else recipe.red_noise,
+        second_band=820.0 if "two-bands" in names else recipe.second_band,
+        error_range=(0.002, 0.02) if recipe.error_range == Recipe.error_range else recipe.error_range,
+    )
+
+
+def _spoilt(pulsar: Pulsar, recipe: Recipe, names: list[str], rng: np.random.Generator) -> Pulsar:
+    observation = group_observations(pulsar.mjds)
+    count, toas, truth, rough = int(observation[-1]) + 1, observation.size, dict(pulsar.truth), dict(pulsar.rough)
+    noise, block = pulsar.noise.copy(), np.zeros(toas, np.int64)
+    bad = np.zeros(toas, bool) if pulsar.bad is None else pulsar.bad.copy()
+    margin = min(_MARGIN, count // 2)
+    inner = pulsar.mjds[(observation >= margin - 1) & (observation <= count - margin)]
+    if "small-errors" in names:
+        pulsar = replace(pulsar, error=pulsar.error / rng.uniform(2, 4))
+    if "jitter" in names:
+        noise += rng.normal(0, rng.uniform(0.005, 0.03), count)[observation]
+    if "glitch" in names:
+        truth |= draw_glitches(truth, inner, 1, recipe.glitch_range, rng)
+    if "wide" in names and not pulsar.binary:
+        pulsar = replace(pulsar, binary=str(rng.choice(["ell1", "ell1", "dd"])))
+        truth |= draw_orbit(pulsar.binary or "", pulsar.mjds[0], rng, (3, 400), log_uniform(rng, 0.002, 0.05))
+    if "flips" in names:
+        flipped = np.isin(observation, rng.choice(count, round(count * rng.uniform(0.2, 0.4)), replace=False))
+        noise, block = noise + 0.5 * flipped, 2 * block + flipped
+    if "step" in names:
+        is_new = observation >= rng.integers(margin, count - margin + 1)
+        pulsar, noise, block = (
+            replace(pulsar, new_backend=is_new),
+            noise + rng.uniform(-0.5, 0.5) * is_new,
+            2 * block + is_new,
+        )
+    if "two-bands" in names:
+        rough["DM"], block = abs(rough["DM"] + rng.normal(0, 0.5)), 2 * block + (pulsar.frequencies != recipe.tzrfrq)
+    if "bad-days" in names:
+        lost = np.isin(observation, rng.choice(count, min(2, count), replace=False))
+        noise, bad = noise + lost * rng.uniform(-0.5, 0.5, count)[observation], bad | lost
+    if "strays" in names:
+        lost = np.isin(np.arange(toas), rng.choice(toas, min(3, toas // 12 + 1), replace=False))
+        noise, bad = noise + lost * rng.uniform(-0.5, 0.5, toas), bad | lost
+    harmonic = next((ratio for name, ratio in _HARMONICS.items() if name in names), 1.0)
+    if periods := pulsar.periods:  # which were measured by folding with the par
+        pulsar = replace(
+            pulsar, periods=replace(periods, periods=periods.periods / harmonic, errors=periods.errors / harmonic)
+        )
+    return replace(
+        pulsar, truth=truth, rough=rough, noise=noise, bad=bad, block=block, harmonic=harmonic, troubles=tuple(names)
+    )
+
+
+def draw_troubled_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
+    names = _choose(rng := np.random.default_rng([seed, index, 1]))
+    times, recipe = _times(recipe, listed, names, rng), _recipe(recipe, names, rng)
+    return _spoilt(draw_plain_pulsar(recipe, times, seed, index), recipe, names, rng)
