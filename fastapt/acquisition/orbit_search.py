@@ -132,7 +132,7 @@ class _Fitter:
         self.periods, (self.scanned, self.unit) = periods, periods.for_scanning()
         round_one, *others = ECCENTRICITY.weights
         self.priors = _priors(periods, [round_one]), _priors(periods, others)
-        self.fits: list[tuple[bool, Fitted]] = []
+        self.fits: dict[tuple[bool, float], Fitted] = {}  # by whether it is eccentric, and its orbits across the span
         none = np.zeros(entry.SIZE)
         none[entry.FREQUENCY] = 1.0
         self.constant = Fitted(*fit_orbit(periods.rows, none, _priors(periods, [1.0]), periods.ranges))
@@ -170,13 +170,16 @@ class _Fitter:
                 0.5 * 0.25 * 0.7 * (2 * pi) ** 1.5
             )
             fit = Fitted(model, root, bad, efac, log_evidence)
-            twins = [pair for pair in self.fits if pair[0] == is_eccentric and _is_same(pair[1], fit, span)]
-            if all(log_evidence > twin.log_evidence for _, twin in twins):
-                self.fits = [pair for pair in self.fits if pair not in twins] + [(is_eccentric, fit)]
+            cycles = float(model[entry.FREQUENCY]) * span
+            twins = [key for key in self.fits if key[0] == is_eccentric and abs(key[1] - cycles) < _SAME_ORBIT]
+            if all(log_evidence > self.fits[key].log_evidence for key in twins):
+                for key in twins:
+                    del self.fits[key]
+                self.fits[is_eccentric, cycles] = fit
 
     def is_decisive(self) -> bool:
         """Whether an orbit fits so well that one not yet tried could hardly do better."""
-        best = max((fit for _, fit in self.fits), key=lambda fit: fit.log_evidence, default=self.constant)
+        best = max(self.fits.values(), key=lambda fit: fit.log_evidence, default=self.constant)
         misses = np.abs(best.predicted(self.periods) - self.periods.rows.values)[: best.bad.size]
         is_close = best.efac < 2 or np.median(misses) < 0.02 * self.unit
         return best.log_evidence > self.constant.log_evidence + _DECISIVE and bool(is_close)
@@ -216,5 +219,5 @@ def find_orbits(periods: Periods) -> Orbits:
         start = part.stop
     if start:
         fitter.follow_up(scores, np.array([frequencies, eccentricities[shapes], anomalies[shapes]]))
-    fits = sorted((fit for _, fit in fitter.fits), key=lambda fit: -fit.log_evidence)
+    fits = sorted(fitter.fits.values(), key=lambda fit: -fit.log_evidence)
     return Orbits(periods, fits, fitter.constant, (1 / frequencies[-1], 1 / first), current().ran_out)

@@ -52,7 +52,7 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
         (averaging.is_stray, _REAL, _REAL),
         (coordinates.model_at, _VECTOR, _VECTOR, _MATRIX, _VECTOR),
         (agreement.same_solution, _MATRIX, _WHOLES, _WHOLES, _VECTOR, _FLAG[:, ::1], _VECTOR, _FLAGS, _WHOLES),
-        (agreement.remainder_counts, _VECTOR, _FLAGS, _WHOLES, _WHOLES),
+        (agreement.divisible_steps, _VECTOR, _FLAGS, _WHOLES, _WHOLES),
         (ends.frequency_errors, _VECTOR, _VECTOR, _WHOLES),
         (ends.log_break_priors, _REAL, _REAL, _VECTOR, _VECTOR),
         (ends.log_gains_by_break, _MATRIX, _WHOLES, _VECTOR, _VECTOR),

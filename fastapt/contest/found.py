@@ -21,18 +21,19 @@ _SAME_SPIN = 3.0  # sigmas
 _ADOPTED = log(100)  # the evidence that an orbit or a spin needs over the par's, to be reported with no count
 
 
-def _plain(rough: RoughModel) -> RoughModel:
+def plain(rough: RoughModel) -> RoughModel:
     return RoughModel(rough.proposal, rough.harmonic)
 
 
 def best_without_a_count(contest: Contest) -> RoughModel:
-    """The proposal to report when no count is credible. Its harmonic is then left as it is."""
-    totals = contest.ledger.totals(lambda rough: rough.proposal)
-    return RoughModel(max(totals, key=lambda each: totals[each] + _ADOPTED * (each.problem is contest.problem)))
+    """The rough model to report when no count is credible. Another harmonic must at least fold the observations."""
+    totals = contest.ledger.totals(plain)
+    allowed = [each for each in totals if each.harmonic == 1 or contest.folds(totals[each])]
+    return max(allowed, key=lambda each: totals[each] + _ADOPTED * (each.problem is contest.problem))
 
 
 def _shares(contest: Contest, first: RoughModel, log_total: float) -> list[tuple[RoughModel, float]]:
-    totals = contest.ledger.totals(_plain)
+    totals = contest.ledger.totals(plain)
     ranked = sorted(totals, key=lambda each: (each != first, -totals[each]))
     return [(each, min(exp(totals[each] - log_total), 1.0)) for each in ranked]
 

@@ -28,6 +28,8 @@ class Move(NamedTuple):
 # The cheapest come first. The last five are sources: of an entry they use only the harmonic and the outline.
 MOVES = (
     Move("a slower spin", harmonics.divide, Grade.CLEAR),
+    Move("a faster spin", harmonics.multiply, Grade.CLEAR),
+    Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2),
     Move("other harmonics", harmonics.try_each, Grade.STRAINED, starts=2),
     Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6),
     Move("other errors of the orbit", priors.try_other_orbit_errors, Grade.LOST, starts=1),
@@ -39,7 +41,6 @@ MOVES = (
     Move("a far-off par", priors.try_far_off, Grade.LOST, starts=1),
     Move("the counts in the tim", lambda contest, entry: hints.follow(contest, entry, run), Grade.PLAIN, starts=2),
     Move("glitches", following.follow, Grade.STRAINED, starts=4),
-    Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2),
     Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED),
     Move("small glitches", glitches.add_small, Grade.CLEAR),
     Move("other gaps and sizes of a glitch", glitches.survey, Grade.FITS, contenders=3),
@@ -50,8 +51,8 @@ MOVES = (
     Move("daily aliases", aliases.nearest_spin, Grade.PLAIN),
     Move("searching for the spin", spins.afresh, Grade.LOST, contenders=0, starts=1),
     Move("searching without the par's orbit", orbits.set_aside, Grade.LOST, contenders=0, starts=1),
-    Move("searching for an orbit in the spin frequencies", orbits.from_frequencies, Grade.LOST, starts=2),
-    Move("searching for an orbit in the phases", orbits.from_phases, Grade.LOST, starts=3),
+    Move("searching for an orbit in the spin frequencies", orbits.from_frequencies, Grade.LOST, starts=1),
+    Move("searching for an orbit in the phases", orbits.from_phases, Grade.LOST, starts=1),
     Move("the old solution's orbit", orbits.from_an_old_solution, Grade.LOST, contenders=0, starts=1),
 )
 
@@ -76,11 +77,16 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
     if contest.work > effort * _BUDGET:
         grade = max(grade, Grade.FITS)
     contenders, edits = contest.contenders(1 if grade >= Grade.PLAIN else 4), ledger.edits
+    challenges = contest.challenges() if contest.challengers else []
     for place, move in enumerate(MOVES):
         if grade > move.gate:
             continue
         entries = contenders[: move.contenders * min(effort, 2)]
-        for entry in entries + contest.best_starts(move.starts) if grade is Grade.LOST else entries:
+        if grade is Grade.LOST:
+            entries += contest.best_starts(move.starts)
+        if move.starts and move.gate >= Grade.STRAINED:
+            entries += challenges
+        for entry in entries:
             if (place, entry) not in done:
                 done.add((place, entry))
                 current().detail = move.name

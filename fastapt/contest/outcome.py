@@ -49,7 +49,7 @@ def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | Non
 def _given(contest: Contest, claim: Claim) -> Entry | None:
     if entry := contest.ledger.best.weighing.entry_for(claim):
         return entry
-    starts = [each.weighing.linearisation for each in contest.best_starts(6) if each.rough.is_as_given]
+    starts = [each.linearisation for each in contest.starts.values() if each.lineariser.rough.is_as_given][:6]
     entries = [weigh_counts(contest, Hypothesis(each, AS_STATED), claim) for each in dict.fromkeys(starts)]
     if not any(entries):
         return None
@@ -62,9 +62,9 @@ def _leader(contest: Contest) -> Entry:
     best = contest.ledger.standing(contest.options.listed).contenders[0]
     if best.log_evidence < contest.ledger.log_incoherent:
         rough = found.best_without_a_count(contest)
-        if (best.entries[0].rough.proposal, best.entries[0].rough.harmonic) != (rough.proposal, 1):
-            own = [each for each in contest.ledger.weighings if each.lineariser.rough.proposal is rough.proposal]
-            return likeliest([each.leader for each in own if each.lineariser.rough.harmonic == 1] or [own[0].leader])
+        if found.plain(best.entries[0].rough) != rough:
+            weighings = contest.ledger.weighings
+            return likeliest(each.leader for each in weighings if found.plain(each.lineariser.rough) == rough)
     leader = representative(best)
     nearest = nearest_spin(contest, leader) if len(contest.ledger.weighings) > 1 else None
     return nearest if nearest and nearest.log_evidence > leader.log_evidence - _TIE else leader

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Floats
 
 from ..core.constants import DAY, SIDEREAL_DAY
@@ -29,6 +30,7 @@ from ..lattice.weighing import BEAM_WIDTH, LISTED, Claim, Entry, Weighing, weigh
 from .ledger import Ledger
 
 Value = TypeVar("Value")
+Outline = tuple[tuple[Step, ...], tuple[Departure, ...]]
 
 # Margins of log evidence.
 LOG_CONVINCING = log(1e3)  # steers the search whatever odds are asked for, so that asking does not change them
@@ -38,6 +40,7 @@ _IRRELEVANT = 22.0  # behind the best count: not worth listing
 _BELOW_INCOHERENT = 9.0  # likewise, behind incoherence
 _PLAIN, _COHERENT = log(1e4), log(1e6)  # over incoherence
 _CLEAR_OF_RIVALS = 17.0
+_FOLDED = 0.7  # for each TOA beyond its observation's first: what a scatter of 0.12 turn gives
 
 NOISE_SPACING = 1.4  # the true noise can lie this far above the best of the noise models tried
 _LEAST_KEPT = 0.85  # of the TOAs. A par at half the spin loses about a third as strays
@@ -67,6 +70,7 @@ class Contest:
         self.par = Proposal(problem, problem)  # what the user gave
         self.isolated = None if problem.is_binary else self.par  # the same with no orbit, once that is known
         self.starts: dict[Hypothesis, Weighing] = {}  # what the moves work on while nothing connects
+        self.challengers: dict[RoughModel, Hypothesis] = {}  # slower spins that the counts suggest, and their starts
         self.work, self.may_stop = 0.0, True
         self.log_bar = -np.inf  # no count with less evidence is sought
         self.is_vouched_for = bool(2 * np.count_nonzero(problem.known) > problem.known.size)  # as coherent
@@ -142,13 +146,17 @@ class Contest:
 
         self.check_time()
         linearisations = self.once(("open", rough, changes), make)
+        for each in linearisations:
+            self._made.setdefault((each.lineariser, True), [each])
         own = [self.start(Hypothesis(each, AS_STATED, faults)) for each in linearisations]
         leaders = self.refine_leaders(self.ledger if len(own) == len(self.ledger.weighings) else Ledger(own))
         return max(leaders, key=lambda entry: entry.log_evidence)
 
     def start(self, hypothesis: Hypothesis) -> Weighing:
-        self.starts[hypothesis] = self.weigh(hypothesis)
-        return self.starts[hypothesis]
+        weighing = self.weigh(hypothesis)
+        if self.is_new("start", hypothesis.identity):
+            self.starts[hypothesis] = weighing
+        return weighing
 
     def carry(
         self,
@@ -230,19 +238,24 @@ class Contest:
         return [self.refine(each) for each in (first, *near)]
 
     def is_credible(self, entry: Entry) -> bool:
-        return entry.log_evidence > self.ledger.log_incoherent
+        return bool(entry.log_evidence > self.ledger.log_incoherent)
 
     def is_coherent(self, entry: Entry | None = None) -> bool:
         """Whether this count, or the best, fits far too well for chance."""
-        return (entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _COHERENT
+        return bool((entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _COHERENT)
 
     def grade(self) -> Grade:
-        best, ledger = self.ledger.best, self.ledger
+        ledger = self.ledger
+        best = ledger.best if ledger.best.weighing.linearisation.curvature is None else ledger.standing().leader
         hypothesis, lineariser = best.hypothesis, best.weighing.lineariser
         is_whole = np.count_nonzero(best.weighing.kept) > _LEAST_KEPT * np.count_nonzero(lineariser.usable)
         # A count can beat incoherence and still be less likely than random times, if no model folds the observations.
         margin = min(best.log_evidence - ledger.log_incoherent, np.inf if best.log_evidence > 0 else 0.0)
         fits = is_whole and type(hypothesis.noise) is ScaledErrors and not hypothesis.faults and best.explains(1.0)
+        if fits and np.count_nonzero(best.weighing.kept) < best.weighing.kept.size:
+            lost = (hypothesis.linearisation.state == LEFT_OUT)[hypothesis.linearisation.clusters.label]
+            fits = not (lost & lineariser.usable).any()
+        fits = fits and not self._open_challenges()
         is_stated = hypothesis.noise == AS_STATED and all(type(each) is TakenBack for each in lineariser.changes)
         if fits and is_stated and margin > _PLAIN:
             standing = ledger.standing()
@@ -257,6 +270,15 @@ class Contest:
         is_sound = is_whole and best.explains(NOISE_SPACING) and not (is_bent and not self.regular_day)
         return Grade.STRAINED if is_sound else Grade.LOST
 
+    def _open_challenges(self) -> list[RoughModel]:
+        return [each for each in self.challengers if each.harmonic < self.ledger.best.rough.harmonic]
+
+    def challenges(self) -> list[Entry]:
+        """The best counts of the challengers that have not won, and their starts."""
+        roughs, weighings = self._open_challenges(), self.ledger.weighings
+        best = [likeliest(each.leader for each in weighings if each.lineariser.rough == rough) for rough in roughs]
+        return [*filter(self.is_credible, best), *(self._weighed[self.challengers[each]][0].leader for each in roughs)]
+
     def contenders(self, most: int) -> list[Entry]:
         """The likeliest explanation of each count that is within reach of the best, and better than chance."""
         least = max(self.ledger.log_best - REACH, self.ledger.log_incoherent)
@@ -264,7 +286,7 @@ class Contest:
         return [each for each in entries if each.log_evidence > least]
 
     def best_starts(self, most: int) -> list[Entry]:
-        """Those that explain most, with or without a count, and then the par's own."""
+        """Those that explain most, with or without a count. If none even folds the observations, the par's own too."""
 
         def promise(hypothesis: Hypothesis) -> float:
             log_faults = sum(each.terms(hypothesis.linearisation).log_prior for each in hypothesis.faults)
@@ -276,7 +298,12 @@ class Contest:
         ranked = sorted(promises, key=promises.__getitem__, reverse=True)
         near = [each for each in ranked[:most] if promises[each] > promises[ranked[0]] - _REACH_OF_STARTS]
         own = [each for each in ranked if each.linearisation.problem is self.problem and not each.faults]
-        return [self._weighed[each][0].leader for each in dict.fromkeys(near + own[:1])]
+        is_folded = self.folds(promises[ranked[0]])
+        return [self._weighed[each][0].leader for each in dict.fromkeys(near + own[: not is_folded])]
+
+    def folds(self, log_evidence: float) -> bool:
+        """Whether that is as much as a model gains that folds each observation by itself."""
+        return bool(log_evidence > _FOLDED * (self.problem.mjds.size - self.problem.observation[-1]))
 
     def footing(self, entry: Entry) -> tuple[Claim | None, Floats | None]:
         """The count and the model that a move should build on. One that chance could give is worth nothing."""
@@ -295,7 +322,7 @@ class Contest:
         return day if regularity > _ONE_HOUR else None
 
 
-def outline(entry: Entry) -> tuple[tuple[Step, ...], tuple[Departure, ...]]:
+def outline(entry: Entry) -> Outline:
     """Its steps and its half turns: the faults that a blind search must be told of, since they touch many TOAs."""
     halves = entry.hypothesis.fault(HalfTurns)
     return tuple(entry.hypothesis.changes(Step)), (halves,) if halves else ()

@@ -36,6 +36,7 @@ class Proposal:
 class Components(NamedTuple):
     """Some TOAs are of other parts of the pulse."""
 
+    factor: int  # they lie at whole multiples of one over this, in turns
     shifts: tuple[float, ...]  # turns that bring each TOA to the main part
     log_weight: float
 

@@ -25,18 +25,21 @@ _CURVATURE_DRAWS = 24
 _NO_WEIGHT = 10.0  # turns: an error that keeps a TOA out of the folding
 
 
-def log_regularity(steps: Integers, factor: int) -> float:
+def log_regularity(steps: Integers, kinds: Floats, factor: int) -> float:
     """How much likelier the remainders of these steps in pulse number are than at random, where steps can repeat.
 
     A pulsar `factor` times as fast has so many more pulses for each TOA to choose from, and its evidence pays for
-    that. But evenly spaced TOAs, and sub-bands of one pulse, make no new choice. So each step's remainder is
-    foretold from the earlier steps of its length, with Jeffreys's prior.
+    that. But evenly spaced TOAs, and sub-bands of one pulse, make no new choice. So within a run of steps of one kind
+    and length, each remainder is foretold from the earlier ones, with Jeffreys's prior.
     """
-    if factor == 1:
+    if factor == 1 or not steps.size:
         return 0.0
-    alike, lengths = (np.unique(each, return_counts=True)[1].tolist() for each in (steps, steps // factor))
-    foretold = sum(lgamma(size + 0.5) - lgamma(0.5) for size in alike)
-    return foretold - sum(lgamma(size + factor / 2) - lgamma(factor / 2) for size in lengths) + steps.size * log(factor)
+    order = np.argsort(kinds, kind="stable")
+    lengths, remainders = np.divmod(steps[order], factor)
+    run = np.cumsum(np.append(0, (np.diff(lengths) != 0) | (np.diff(kinds[order]) != 0)))
+    foretold = sum(lgamma(size + 0.5) - lgamma(0.5) for size in np.bincount(run * factor + remainders).tolist())
+    choices = sum(lgamma(size + factor / 2) - lgamma(factor / 2) for size in np.bincount(run).tolist())
+    return foretold - choices + steps.size * log(factor)
 
 
 class Lineariser:
@@ -115,9 +118,13 @@ class Lineariser:
         log_base = self.rough.log_weight + prior.log_weight + log_density
         if harmonic is not ONE:
             turns = np.diff((self.rough.pulses + linear.phases + u @ linear.columns)[kept])
-            steps = np.rint(turns[np.diff(problem.observation[kept]) == 0]).astype(np.int64)
+            within, megahertz = (
+                np.diff(problem.observation[kept]) == 0,
+                np.rint(np.minimum(problem.frequencies[kept], 1e6)),
+            )
+            steps, kinds = np.rint(turns[within]).astype(np.int64), (1e7 * megahertz[1:] + megahertz[:-1])[within]
             up, down = harmonic.numerator, harmonic.denominator
-            log_base += log_regularity(steps, up) - log_regularity(down * steps, down)
+            log_base += log_regularity(steps, kinds, up) - log_regularity(down * steps, kinds, down)
         return Linearisation(
             (self, rank),
             problem,

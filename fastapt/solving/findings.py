@@ -135,13 +135,11 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
     is_coherent, has_won = solution.incoherent * odds_needed < 1, solution.log10_harmonic_odds >= log10(odds_needed)
     if rough.harmonic != 1 and not rough.proposal.spin:
         if not (is_coherent and has_won):
-            notes.append(f"The best candidate has {rough.harmonic} times the par's F0, but that is not certain.")
+            notes.append(f"The TOAs fit best at {rough.harmonic} times the par's F0, but that is not certain.")
         elif rough.harmonic.numerator == 1:
             notes.append(f"The par was at a harmonic of the spin, so F0 was divided by {rough.harmonic.denominator}.")
         else:
-            notes.append(
-                f"The TOAs fall at parts of a turn, so F0 was corrected to {rough.harmonic} times the par's."
-            )
+            notes.append(f"The TOAs fall at parts of a turn, so F0 was corrected to {rough.harmonic} times the par's.")
     if is_coherent and not has_won:
         notes.append(
             f"Another harmonic of F0 is not ruled out: the odds against it are"

@@ -43,7 +43,9 @@ class Verdict(NamedTuple):
 
 def _is_outclassed(solution: Solution) -> bool:
     """Whether a count that was put first, as APT's is, lies far behind another."""
-    return max(each.probability for each in solution.candidates) > 1000 * solution.candidates[0].probability
+    return max(each.probability for each in solution.candidates) > max(
+        1000 * solution.candidates[0].probability, _CREDIBLE
+    )
 
 
 def is_credible(solution: Solution) -> bool:

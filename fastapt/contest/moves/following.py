@@ -28,6 +28,7 @@ _JITTERS = (0.001, 0.012)  # turns
 _LOG_NOISIER = -3.0  # the prior cost of each step up either list
 _SETTLING = 3  # observations after a glitch, by when its size is known
 _MOST_STRETCHES, _MOST_PATHS = 3, 2
+_MOST_CELLS = 4  # of an orbit's prior, beyond which no stretches are sought: each would search them all
 _CLOSE_PATH = 12.0  # of log evidence behind the best path
 _WORK_OF_A_TOA = 300  # on one path
 
@@ -164,7 +165,7 @@ def follow(contest: Contest, entry: Entry) -> None:
 
     if is_coherent:
         follow_from(stretch_of(entry, observation <= min(observation[-1] // 2, 30)))
-    is_costly = entry.rough.problem.is_binary and is_coherent
+    is_costly = entry.rough.problem.is_binary and (is_coherent or len(contest.cells(entry.rough)) > _MOST_CELLS)
     if not (is_done() or is_costly) and contest.is_new("stretches", entry.rough, steps, halves):
         for stretch in connected_stretches(contest, entry.rough, steps, halves):
             if not is_done():

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from math import lgamma, log
+from math import comb, lgamma, log
 
 import numpy as np
 
-from fastapt_kernels.integer.agreement import remainder_counts
+from fastapt_kernels.integer.agreement import divisible_steps
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing import layout as at
 
@@ -23,19 +23,19 @@ from .noise import with_each_noise
 
 _BLIND = [Fraction(2), Fraction(1, 2), Fraction(3), Fraction(1, 3), Fraction(4), Fraction(5)]  # tried with no count
 _PRIMES = np.array([2, 3, 5, 7, 11, 13])  # by which a count is divided. Their products come in turn
-_ANY_FACTOR, _MOST_COMPONENTS = np.arange(2, 25), 3  # for single bursts, whose pulse may have several parts
+_ANY_FACTOR, _MOST_COMPONENTS = range(2, 25), 3  # for single bursts, whose pulse may have several parts
 _SHARED = 0.7  # of the TOAs must leave the same remainder
-_FEWEST_STEPS = 10  # different ones, all even: evenly spaced TOAs give a few by chance
+_SUGGESTIVE = 2.0  # of log likelihood, by which the steps between TOAs must favour a factor
 _INTERPULSE_SHARES = np.linspace(0.005, 1 / 3, 60)  # of the TOAs
 _WIDEST_ERROR = 0.12  # turns, beyond which a TOA says nothing of its count
 _MOST_CELLS = 100  # of an orbit's prior, beyond which only the entry's own is tried
 
 
-def _is_open(contest: Contest, rough: RoughModel) -> bool:
+def _is_open(contest: Contest) -> bool:
     """A par with glitches has been timed already, and so have counts that the user vouches for."""
     problem = contest.problem
     is_known = problem.glitches or problem.parameters.frozen[at.F0] or np.count_nonzero(problem.known)
-    return contest.options.harmonics and not is_known and not rough.components
+    return contest.options.harmonics and not is_known
 
 
 def _scaled(contest: Contest, rough: RoughModel, ratio: Fraction) -> RoughModel | None:
@@ -60,7 +60,9 @@ def _carried(contest: Contest, entry: Entry, hypothesis: Hypothesis, rough: Roug
 def try_each(contest: Contest, entry: Entry) -> None:
     """A count at the wrong spin may not connect at all, so the usual harmonics are searched afresh."""
     rough, (steps, halves), is_credible = entry.rough, outline(entry), contest.is_credible(entry)
-    if not _is_open(contest, rough) or rough.proposal.spin or (not is_credible and (halves or rough.harmonic != 1)):
+    if not _is_open(contest) or rough.proposal.spin or rough.components:
+        return
+    if not is_credible and (halves or rough.harmonic != 1):
         return
     if not contest.is_new("harmonics", entry.weighing.lineariser, halves, is_credible):
         return
@@ -79,6 +81,20 @@ def try_each(contest: Contest, entry: Entry) -> None:
             contest.start(contest.carry(stripped(entry), None, None, other).hypothesis)
 
 
+def multiply(contest: Contest, entry: Entry) -> None:
+    """TOAs at parts of a turn are at whole turns of a faster spin, which gets all else that the entry has."""
+    rough, claim, hypothesis = entry.rough, entry.claim, entry.hypothesis
+    if not (rough.components or HalfTurns() in hypothesis.faults) or not _is_open(contest):
+        return
+    factor, pulses = 2, claim.pulses
+    if rough.components:
+        factor, shifts = rough.components.factor, np.array(rough.components.shifts)
+        pulses = pulses - np.where(shifts == 0.5, 0.0, shifts)
+    if faster := _scaled(contest, replace(rough, components=None), Fraction(factor)):
+        whole = claim._replace(pulses=np.rint(factor * pulses))
+        _carried(contest, entry, hypothesis.with_fault(HalfTurns, None), faster, whole)
+
+
 def _log_pattern(sizes: list[int], factor: int) -> float:
     """The probability that the TOAs fall on the components of a pulse in just the order that they do."""
     if factor == len(sizes) == 2:
@@ -87,18 +103,11 @@ def _log_pattern(sizes: list[int], factor: int) -> float:
     return lgamma(len(sizes)) + sum(lgamma(size + 1) for size in sizes) - lgamma(sum(sizes) + len(sizes))
 
 
-def _even_within(contest: Contest, pulses: Floats, kept: Flags) -> bool:
-    """Whether the TOAs of each observation are an even number of turns apart."""
-    observation = contest.problem.observation
-    steps = (pulses[1:] - pulses[:-1])[(observation[1:] == observation[:-1]) & kept[1:] & kept[:-1]]
-    return 10 * np.count_nonzero(steps % 2) <= steps.size and np.unique(steps).size >= _FEWEST_STEPS
-
-
-def _divided(contest: Contest, entry: Entry, claim: Claim, factor: int, classes: Integers, components: int) -> None:
+def _divided(contest: Contest, entry: Entry, claim: Claim, rough: RoughModel, factor: int, components: int) -> None:
     """The commonest remainders are the components of the slower pulse, and TOAs with any other are bad."""
     assert claim.block is not None
-    if not (rough := _scaled(contest, entry.rough, Fraction(1, factor))):
-        return
+    block = claim.block[claim.kept] * factor + (claim.pulses[claim.kept] % factor).astype(np.int64)
+    classes = np.bincount(block, minlength=(claim.block.max() + 1) * factor).reshape(-1, factor)
     pulses = claim.pulses - classes.argmax(axis=1)[claim.block]
     remainders = (pulses % factor).astype(np.int64)
     sizes = np.bincount(remainders[claim.kept], minlength=factor)
@@ -111,37 +120,52 @@ def _divided(contest: Contest, entry: Entry, claim: Claim, factor: int, classes:
         log_weight = (components - 1) * weights.COMPONENT.log_odds[True] + _log_pattern(
             sizes[commonest].tolist(), factor
         )
-        rough = replace(rough, components=Components(tuple(np.where(shifts == -0.5, 0.5, shifts).tolist()), log_weight))
+        rough = replace(
+            rough, components=Components(factor, tuple(np.where(shifts == -0.5, 0.5, shifts).tolist()), log_weight)
+        )
     label, fault = entry.weighing.linearisation.clusters.label, entry.hypothesis.fault(BadPoints)
-    off = claim.kept & (np.bincount(label, good) == 0)[label]
+    off = entry.weighing.kept & (np.bincount(label, good) == 0)[label]
     bad = tuple(sorted({*np.flatnonzero(off).tolist(), *(fault.toas if fault else ())}))
     if bad and contest.options.keep_all:
         return
-    hypothesis = entry.hypothesis.with_fault(BadPoints, BadPoints(bad) if bad else None)
+    hypothesis = entry.hypothesis.with_fault(HalfTurns, None).with_fault(BadPoints, BadPoints(bad) if bad else None)
     best = _carried(contest, entry, hypothesis, rough, Claim(np.rint(2 * pulses / factor) / 2, good))
     if best.hypothesis.noise != AS_STATED:
         with_each_noise(contest, best.hypothesis, best.claim)
 
 
-def divide(contest: Contest, entry: Entry) -> None:
-    """Pulse numbers that favour a few remainders on division mean a slower pulsar."""
-    rough, claim = entry.rough, entry.claim
-    if not _is_open(contest, rough) or HalfTurns() in entry.hypothesis.faults:
-        return
+def _shared_factors(claim: Claim) -> list[int]:
+    """Those that divide most of the different steps from one TOA to the next."""
     assert claim.block is not None
-    is_doubled = rough.harmonic.numerator % 2 == 0
-    factors, most = (_ANY_FACTOR, _MOST_COMPONENTS) if rough.proposal.spin else (_PRIMES, 1)
-    classes = remainder_counts(claim.pulses, claim.kept, claim.block, factors)
-    commonest = classes.max(axis=2).sum(axis=1).tolist()
-    least = _SHARED * np.count_nonzero(claim.kept)
-    for row, factor in enumerate(factors.tolist()):
-        for components in range(
-            1, (1 + is_doubled if factor == 2 and most == 1 else min(most, max(factor - 1, 2))) + 1
-        ):
-            if components * commonest[row] >= least:
-                _divided(contest, entry, claim, factor, classes[row], components)
-    # Observations half a turn off leave all remainders on division by two, but each observation has only one.
-    may_flip = not contest.options.keep_all and (is_doubled or _even_within(contest, claim.pulses, claim.kept))
-    if may_flip and commonest[0] * _SHARED < least and (slower := _scaled(contest, rough, Fraction(1, 2))):
-        halves = entry.hypothesis.with_fault(HalfTurns, HalfTurns())
-        _carried(contest, entry, halves, slower, claim._replace(pulses=claim.pulses / 2))
+    count, divisible = divisible_steps(claim.pulses, claim.kept, claim.block, _PRIMES)
+    return [
+        factor
+        for factor, most in zip(_PRIMES.tolist(), divisible.tolist(), strict=True)
+        if most >= _SHARED * count and most * log(factor) - log(comb(count, most)) > _SUGGESTIVE
+    ]
+
+
+def divide(contest: Contest, entry: Entry) -> None:
+    """Pulse numbers that share a factor mean a slower pulsar.
+
+    Their remainder may change at a step, a glitch or a half turn, which the faster spin hid. So the slower one becomes
+    a challenger, on which the other moves are tried however good the leader is.
+    """
+    rough, claim = entry.rough, entry.claim
+    if not _is_open(contest) or rough.components:
+        return
+    if has_halves := HalfTurns() in entry.hypothesis.faults:  # they may be bad observations that fit by chance
+        claim = claim._replace(kept=claim.kept & (claim.pulses % 1 == 0))
+    shared, is_doubled = _shared_factors(claim), rough.harmonic.numerator % 2 == 0 and not has_halves
+    for factor in _ANY_FACTOR if rough.proposal.spin else {*shared, *[2] * is_doubled}:
+        if not (slower := _scaled(contest, rough, Fraction(1, factor))):
+            continue
+        most = min(_MOST_COMPONENTS, max(factor - 1, 2)) if rough.proposal.spin else 1 + (is_doubled and factor == 2)
+        for components in range(1, most + 1):
+            _divided(contest, entry, claim, slower, factor, components)
+        if factor == 2 and not (contest.options.keep_all or rough.proposal.spin or has_halves):
+            halves = entry.hypothesis.with_fault(HalfTurns, HalfTurns())
+            _carried(contest, entry, halves, slower, claim._replace(pulses=claim.pulses / 2))
+        if factor in shared and contest.ledger.best.rough.harmonic > slower.harmonic:
+            start = contest.carry(stripped(entry), None, None, slower, outline(entry)[0]).hypothesis
+            contest.challengers.setdefault(slower, contest.start(start).hypothesis)

@@ -16,9 +16,10 @@ from ...core import weights
 from ...core.orbits import RoughOrbit, with_orbit
 from ...core.rough import ONE, Proposal, RoughModel
 from ...core.solution import OrbitSearch
+from ...lattice.faults import HalfTurns, Step
 from ...lattice.orbit_priors import cell_count
 from ...lattice.weighing import Entry
-from ..state import LOG_CONVINCING, Contest, outline
+from ..state import LOG_CONVINCING, Contest, Outline, outline
 
 _INFLATION = 2.5  # of an orbit's errors from periods, since the TOAs come from the same folds
 _VARYING = 3.5  # sigmas by which the observations' frequencies must scatter to be searched for an orbit
@@ -93,7 +94,9 @@ def set_aside(contest: Contest, entry: Entry) -> None:
 def _isolated(contest: Contest, entry: Entry) -> RoughModel | None:
     """The entry's harmonic with no orbit, if one may be sought for it."""
     is_wanted = contest.options.finds_orbits and contest.isolated and not contest.problem.known.any()
-    if not is_wanted or not contest.isolated or entry.rough.proposal.spin:
+    best = contest.ledger.best
+    is_found = best.rough.proposal.orbit and contest.is_credible(best) and not contest.options.thorough
+    if not is_wanted or not contest.isolated or is_found or entry.rough.proposal.spin:
         return None
     return contest.once(rough := RoughModel(contest.isolated, entry.rough.harmonic), lambda: rough)
 
@@ -114,15 +117,16 @@ def _shifts(contest: Contest, rough: RoughModel) -> tuple[Shifts | None, bool]:
     return contest.once(("shifts", rough), measure)
 
 
-def _try_orbits(contest: Contest, entry: Entry, rough: RoughModel, orbits: list[RoughOrbit]) -> None:
-    """Each has its share of the prior on all orbits, and the entry's harmonic, steps and half turns."""
+def _try_orbits(contest: Contest, rough: RoughModel, orbits: list[RoughOrbit], *outlines: Outline) -> None:
+    """Each has its share of the prior on all orbits, and the rough model's harmonic."""
     log_binary, room = weights.COMPANION[rough.problem.is_recycled].log[True], _MOST_CELLS
     for orbit in sorted(orbits, key=lambda each: -each.log_prior_mass())[:_MOST_TRIED]:
         at_the_pars = orbit.at_harmonic(float(1 / rough.harmonic))
         proposal = with_found_orbit(rough.proposal, at_the_pars, log_binary + orbit.log_prior_mass())
         if (cells := cell_count(proposal.problem)) <= room:
             room -= cells
-            contest.open(RoughModel(proposal, rough.harmonic), *outline(entry))
+            for each in dict.fromkeys(outlines):
+                contest.open(RoughModel(proposal, rough.harmonic), *each)
 
 
 def from_an_old_solution(contest: Contest, entry: Entry) -> None:
@@ -131,12 +135,12 @@ def from_an_old_solution(contest: Contest, entry: Entry) -> None:
         harmonic = Fraction(orbit.values[5] / contest.problem.spin).limit_denominator(24)
         rough = RoughModel(contest.isolated, harmonic if harmonic in weights.HARMONIC.weights else ONE)
         contest.orbit_search = contest.orbit_search or OrbitSearch("TOAs")
-        _try_orbits(contest, entry, rough, [orbit])
+        _try_orbits(contest, rough, [orbit], outline(entry))
 
 
 def _covered(contest: Contest, days: tuple[float, float] | None) -> None:
-    if days and contest.orbit_search and contest.orbit_search.source == "TOAs":
-        contest.orbit_search = contest.orbit_search._replace(days=days)
+    if days and (search := contest.orbit_search) and search.source == "TOAs":
+        contest.orbit_search = search._replace(days=min(days, search.days or days))
 
 
 def from_frequencies(contest: Contest, entry: Entry) -> None:
@@ -153,7 +157,8 @@ def from_frequencies(contest: Contest, entry: Entry) -> None:
         table = find_orbits(shifts.periods(spin, values))
         if table.probability(table.constant) < _PLAUSIBLE:  # a slighter orbit is for the scan of phases to find
             fits = [table.rough(fit) for fit in table.fits[:_MOST_FITS] if table.probability(fit) > _PLAUSIBLE]
-            _try_orbits(contest, entry, rough, [o for fit in fits for o in aliased_spins(_widened(fit), shifts, spin)])
+            orbits = [each for fit in fits for each in aliased_spins(_widened(fit), shifts, spin)]
+            _try_orbits(contest, rough, orbits, outline(entry))
 
     misses = (shifts.values - np.median(shifts.values)) / shifts.errors
     if chi2_sigmas(float(misses @ misses), misses.size - 1.0) > _VARYING:
@@ -165,13 +170,20 @@ def from_frequencies(contest: Contest, entry: Entry) -> None:
 
 
 def from_phases(contest: Contest, entry: Entry) -> None:
-    """A companion too light to show in the frequencies still breaks the phase."""
-    if not (rough := _isolated(contest, entry)) or not contest.is_new("phases", rough, outline(entry)):
+    """A companion too light to show in the frequencies still breaks the phase.
+
+    A scan is slow, so one serves for every step, and only if nothing connects is there a second in half turns.
+    """
+    if not (rough := _isolated(contest, entry)):
         return
-    (shifts, wraps), (steps, halves) = _shifts(contest, rough), outline(entry)
-    if not wraps:
-        contest.work += _WORK_OF_A_SCAN
-        problem = contest.lineariser(rough, 0, steps).problem
-        orbits, days = scan_phases(problem, contest.options.priors, shifts, 2 if halves else 1)
-        _covered(contest, days)
-        _try_orbits(contest, entry, rough, orbits)
+    (shifts, wraps), steps = _shifts(contest, rough), tuple(map(Step, range(len(rough.problem.setups))))
+    for halves in () if wraps else (outline(entry)[1], (HalfTurns(),)):
+        if halves != outline(entry)[1] and (contest.is_coherent() or contest.options.keep_all):
+            return
+        if contest.is_new("phases", rough, halves):
+            contest.check_time()
+            contest.work += _WORK_OF_A_SCAN
+            problem = contest.lineariser(rough, 0, steps).problem
+            orbits, days = scan_phases(problem, contest.options.priors, shifts, 2 if halves else 1)
+            _covered(contest, days)
+            _try_orbits(contest, rough, orbits, ((), halves), (steps, halves))

@@ -41,13 +41,17 @@ def same_solution(
 
 
 @kernel
-def remainder_counts(pulses: Floats, kept: Flags, block: Integers, factors: Integers) -> Integers:
-    """For each of the rising `factors` and each block: how many of the kept pulse numbers leave each remainder."""
-    blocks = 1
-    for each in block:
-        blocks = max(blocks, each + 1)
-    counts = np.zeros((factors.size, blocks, factors[-1]), np.int64)
-    for row in range(factors.size):
-        for i in range(pulses.size):
-            counts[row, block[i], np.int64(pulses[i]) % factors[row]] += kept[i]
-    return counts
+def divisible_steps(pulses: Floats, kept: Flags, block: Integers, factors: Integers) -> tuple[int, Integers]:
+    """How many different steps lead from a kept pulse number to its block's next, and how many each factor divides."""
+    table, divisible = np.zeros(2 * pulses.size + 1, np.int64), np.zeros(factors.size, np.int64)
+    count, last = 0, np.full(pulses.size, -1)
+    for i in range(pulses.size):
+        step = abs(np.int64(pulses[i] - pulses[last[block[i]]])) if kept[i] and last[block[i]] >= 0 else 0
+        last[block[i]], slot = i if kept[i] else last[block[i]], step % table.size
+        while step and table[slot] and table[slot] != step:
+            slot = (slot + 1) % table.size
+        if step and not table[slot]:
+            table[slot], count = step, count + 1
+            for row in range(factors.size):
+                divisible[row] += step % factors[row] == 0
+    return count, divisible
