@@ -36,10 +36,12 @@ def is_found(size, cadence, noise, index, track):
     )
     glitch = {"GLEP_1": rng.uniform(56180, 56550), "GLF0_1": size * SPIN}
     problem, truth = problem_of(replace(pulsar, truth=pulsar.truth | glitch), track)
-    connection = connect(problem, Options())
+    connection = connect(problem, Options(no_orbit_search=True))
     sizes = [each["fractional_size"] / size for each in glitch_records(connection.fit)]
     return (
-        connection.status == "solved" and counts_are_right(connection, truth) and any(0.5 < each < 2 for each in sizes)
+        connection.status == "solved"
+        and counts_are_right(connection, truth, glitches=1)
+        and any(0.5 < each < 2 for each in sizes)
     )
 
 

@@ -33,8 +33,14 @@ def outcome_with(pulsar, mjd, noise, track):
         noise=np.append(pulsar.noise, noise),
     )
     problem, truth = problem_of(longer, track)
-    connection = connect(problem, Options())
-    return "open" if connection.status != "solved" else "solved" if counts_are_right(connection, truth) else "wrong"
+    connection = connect(problem, Options(no_orbit_search=True))
+    return (
+        "open"
+        if connection.status != "solved"
+        else "solved"
+        if counts_are_right(connection, truth, least_kept=0)
+        else "wrong"
+    )
 
 
 def study(cases):

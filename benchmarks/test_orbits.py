@@ -6,8 +6,8 @@ import numpy as np
 
 import fastapt
 from fastapt.acquisition.orbit_search import SHORTEST_DAYS, find_orbits
-from fastapt.core.periods import Periods
 from fastapt.cli.bench import median_seconds
+from fastapt.core.periods import Periods
 from fastapt.reading import Source
 from fastapt.reading.periods import read_periods
 from fastapt.solving.orbit_records import periods_of

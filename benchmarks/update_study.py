@@ -22,7 +22,7 @@ from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.irregularities import draw_glitches, log_uniform
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.searching import connect
-from fastapt.solving.update import extend
+from fastapt.solving.update import with_old_counts
 from tests.pulsars import counts_are_right
 
 
@@ -46,16 +46,19 @@ def glitching_pulsar(seed, index):
 
 def chain(index, seed, track):
     pulsar, old = glitching_pulsar(seed, index)
-    (whole, truth), options = problem_of(pulsar, track), Options()
+    (whole, truth), options = problem_of(pulsar, track), Options(no_orbit_search=True)
     first_after = int(np.searchsorted(whole.observation_days, pulsar.truth["GLEP_1"]))
     connection, events = connect(whole.subset(whole.observation < old), options), set()
     if connection.status != "solved":
         return {"first solve not solved"}
     for stop in range(old + 1, whole.observation[-1] + 2):
         problem, fit = whole.subset(whole.observation < stop), connection.fit
-        problem.hints[: fit.kept.size] = np.where(fit.kept, fit.counts, np.nan)
-        connection = extend(problem, options.search)
-        wrong = connection.status == "solved" and not counts_are_right(connection, truth[: problem.mjds.size])
+        before = np.full(problem.mjds.size, np.nan)
+        before[: fit.kept.size] = np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan)
+        connection = connect(with_old_counts(problem, before), options)
+        wrong = connection.status == "solved" and not counts_are_right(
+            connection, truth[: problem.mjds.size], glitches=9, least_kept=0
+        )
         if wrong:
             events.add("ever wrong, two or more after the glitch" if stop - first_after > 1 else "wrong with one after")
         if connection.status != "solved":

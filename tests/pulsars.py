@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from fastapt import Recipe
-from fastapt.core.counts import same_counts
 from fastapt.core.grouping import group_observations
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
@@ -39,13 +38,27 @@ def red_noise(mjds, rms, seed=0):
     return rms * ((modes / 3) ** -2.5 * np.sin(angles)).sum(axis=0)
 
 
-def counts_are_right(connection, truth):
-    truth = truth if connection.chosen is None else truth[connection.chosen]
-    return same_counts(
-        connection.fit.counts[connection.fit.kept],
-        truth[connection.fit.kept],
-        connection.fit.problem.segments[connection.fit.kept],
+def is_true(pulses, segments, truth, glitches=0, block=None, least_kept=0.85):
+    """Whether pulse numbers are the true ones, of nearly all the good TOAs, with a new segment only for a true glitch.
+
+    The truth is NaN at a bad TOA, and can be known only within each of its blocks.
+    """
+    pulses, truth, segments = (np.array(each, float) for each in (pulses, truth, segments))
+    both = np.isfinite(pulses) & np.isfinite(truth)
+    groups = np.stack((segments, np.zeros(both.size) if block is None else block), axis=1)[both]
+    offsets = {(*group, offset) for group, offset in zip(groups.tolist(), (pulses - truth)[both].tolist(), strict=True)}
+    return (
+        both.sum() >= max(least_kept * np.isfinite(truth).sum(), 1)
+        and len(offsets) == len(np.unique(groups, axis=0))
+        and np.unique(segments[both]).size <= 1 + glitches
     )
+
+
+def counts_are_right(connection, truth, **known):
+    """`truth` is as `problem_of` gives it."""
+    fit, chosen = connection.fit, slice(None) if connection.chosen is None else connection.chosen
+    pulses = np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan)
+    return is_true(pulses, fit.problem.segments, (truth + connection.problem.pulses)[chosen], **known)
 
 
 @dataclass(frozen=True)
@@ -55,10 +68,9 @@ class Files:
     sol: Path
     numbers: list[int]
 
-    def agrees(self, found, segments=None):
-        """Whether the pulse numbers that are given are the true ones, up to a constant in each segment."""
-        segments = segments and [each or 0 for each in segments]
-        return any(each is not None for each in found) and same_counts(found, self.numbers, segments)
+    def agrees(self, found, segments=None, **known):
+        glitches = self.sol.read_text().count("GLEP")
+        return is_true(found, segments or [0] * len(found), self.numbers, glitches, **known)
 
 
 def write_pulsar(folder, drawn=None, name="psr", times=None, **recipe):
@@ -67,7 +79,8 @@ def write_pulsar(folder, drawn=None, name="psr", times=None, **recipe):
     for suffix, text in texts.items():
         (folder / f"{name}.{suffix}").write_text(text)
     return Files(
-        *(folder / f"{name}.{suffix}" for suffix in ("par", "tim", "sol")), [*map(int, texts.get("pn", "").split())]
+        *(folder / f"{name}.{suffix}" for suffix in ("par", "tim", "sol")),
+        [None if line == "x" else int(line.split()[0]) for line in texts.get("pn", "").splitlines()],
     )
 
 

@@ -1,6 +1,7 @@
-"""Programs written against the first release keep working, and what it stored still opens."""
+"""Programs written against each release keep working, and what it stored still opens."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,20 +12,22 @@ from fastapt.cli import main
 from .pulsars import record_in
 from .released import interface
 
-RELEASED = json.loads((Path(__file__).parent / "stored" / "interface-0.1.0.json").read_text())
+STORED = Path(__file__).parent / "stored"
+RELEASES = {path.stem[10:]: json.loads(path.read_text()) for path in sorted(STORED.glob("interface-*.json"))}
 
 
-def test_every_name_member_and_flag_is_still_there():
-    now = interface()
-    assert set(RELEASED["names"]) <= set(now["names"])
-    assert all(set(members) <= set(now["members"][name]) for name, members in RELEASED["members"].items())
-    assert all(flags.items() <= now["flags"][command].items() for command, flags in RELEASED["flags"].items())
-    assert RELEASED["positionals"].items() <= now["positionals"].items()
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_member_and_flag_is_still_there(release):
+    now, then = interface(), RELEASES[release]
+    assert set(then["names"]) <= set(now["names"])
+    assert all(set(members) <= set(now["members"][name]) for name, members in then["members"].items())
+    assert all(flags.items() <= now["flags"][command].items() for command, flags in then["flags"].items())
+    assert then["positionals"].items() <= now["positionals"].items()
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_every_call_takes_its_arguments_with_their_defaults(name):
-    then, now = RELEASED["calls"][name], interface()["calls"][name]
+@pytest.mark.parametrize(("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["calls"]])
+def test_every_call_takes_its_arguments_with_their_defaults(release, name):
+    then, now = RELEASES[release]["calls"][name], interface()["calls"][name]
     in_place = [each for each in then if each[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(in_place)] == in_place
     assert [each for each in then if each not in now] == []
@@ -58,3 +61,41 @@ def test_a_stored_step_resumes_to_the_end_that_it_had(stored):
     resumed = record_in(stored / "on")
     assert resumed["pulse_numbers"] == record_in(stored / "apt")["pulse_numbers"]
     assert resumed["apt"]["attempts"][0]["start"] == "the saved step"
+
+
+@pytest.fixture
+def second(tmp_path):
+    """A copy of what release 0.2 wrote. It saved the spin or the orbit that it found in as-read.par."""
+    return shutil.copytree(STORED / "release-0.2", tmp_path / "stored")
+
+
+@pytest.mark.parametrize("name", ["noise", "noise-updated"])
+def test_a_spin_that_was_found_in_random_bursts_is_no_prior(second, name):
+    assert record_in(second / "noise-updated")["status"] == "solved"
+    result = fastapt.update(second / name, second / name / "as-read.tim")
+    assert result.status != "solved" and result.log10_odds < 1
+    assert any("searched for again" in note for note in result.record["repairs"])
+
+
+@pytest.mark.parametrize("name", ["orbit", "orbit-updated"])
+def test_an_orbit_that_was_found_is_no_prior_and_is_not_lost(second, name):
+    tim, numbers = second / "orbit" / "as-read.tim", record_in(second / name)["pulse_numbers"]
+    at_once = fastapt.solve(second / "orbit.par", tim, periods=second / "orbit.per")
+    with_periods = fastapt.update(second / name, tim, periods=second / "orbit.per")
+    assert with_periods.log10_odds == pytest.approx(at_once.log10_odds, abs=0.3)
+    for result in (with_periods, fastapt.update(second / name, tim)):
+        result.write(second / "new", plots=False)
+        assert (result.status, result.pulse_numbers) == ("solved", numbers)
+        assert "BINARY" not in (second / "new" / "as-read.par").read_text()
+
+
+def test_a_harmonic_that_was_corrected_is_weighed_again(second):
+    tim = second / "harmonic" / "as-read.tim"
+    result, at_once = fastapt.update(second / "harmonic", tim), fastapt.solve(second / "psr.par", tim)
+    assert result.pulse_numbers == at_once.pulse_numbers == record_in(second / "harmonic")["pulse_numbers"]
+    assert "divided by 2" in result.warnings[0] and result.log10_odds == pytest.approx(at_once.log10_odds, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["noise", "orbit", "harmonic"])
+def test_what_the_second_release_stored_loads_and_plans(second, name):
+    assert fastapt.load(second / name).model.F0.value > 0 and fastapt.plan(second / name).rows

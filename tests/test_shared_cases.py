@@ -11,7 +11,7 @@ from fastapt.reading.par import read_par
 from fastapt.reading.period_rows import read_bestprof
 from fastapt.reading.tim import read_tim
 
-from .pulsars import record_in
+from .pulsars import is_true, record_in
 
 # `make accuracy` runs the whole sets.
 SAMPLES = {
@@ -29,6 +29,7 @@ SAMPLES = {
     "real-orbit": "J0[35]*",
     "wide": "wide00[5-7]",
     "transient": "transient00[0-2]",
+    "tangled": "tangle[01][1456][06]",
 }
 
 
@@ -108,3 +109,25 @@ def test_the_small_faults(shared, tmp_path):
         path.parent.name for path in tmp_path.glob("*/result.json") if record_in(path.parent)["status"] != "solved"
     }
     assert tally["wrong"] == 0 and unsolved == {"dec_spaces", "flip_toa"} and tally["best"] == tally["cases"] - 1
+
+
+@pytest.mark.parametrize("name", ["halved_noisy", "glitch_in_gap", "false_time_limit", "negative_a1"])
+def test_reported_troubles_are_right_or_honestly_unsolved(shared, name):
+    par = shared / "cases" / "reported" / f"{name}.par"
+    result = fastapt.solve(par, par.with_suffix(".tim"))
+    truth = [None if line == "x" else int(line.split()[0]) for line in par.with_suffix(".pn").read_text().splitlines()]
+    assert not result.record["search"]["timed_out"]
+    assert result.status != "solved" or is_true(result.pulse_numbers, result.segments, truth, glitches=1)
+
+
+@pytest.mark.parametrize("name", ["noise", "ambiguous-orbit", "lost-orbit", "refused"])
+def test_an_update_of_a_batch_ends_as_one_solve_does(shared, tmp_path, name):
+    folder = shared / "mistakes" / "updates" / name
+    old, new = (folder / "old", folder / "new") if (folder / "old").is_dir() else (folder, folder)
+    fastapt.batch(old, tmp_path / "old", jobs=1, plots=False)
+    updated = fastapt.update_batch(tmp_path / "old", new, tmp_path / "updated", jobs=1, plots=False)
+    fastapt.batch(new, tmp_path / "once", jobs=1, plots=False)
+    for row in updated:
+        ours, theirs = (record_in(tmp_path / each / row["name"]) for each in ("updated", "once"))
+        assert (ours["status"], ours["pulse_numbers"]) == (theirs["status"], theirs["pulse_numbers"])
+        assert ours["log10_odds"] == pytest.approx(theirs["log10_odds"], abs=1e-3)

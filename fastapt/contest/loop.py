@@ -10,9 +10,7 @@ from .moves import aliases, bad_points, following, glitches, half_turns, harmoni
 from .sources import hints, orbits, spins
 from .state import Contest, Grade
 
-# In units of work, of which the first is about half a minute's. Once that is spent, no better explanation is sought.
-# The rivals of the best still are, up to the second.
-_BUDGET, _LAST_BUDGET = 3e8, 6e8
+_BUDGET = 3e8  # units of work: about half a minute. Once it is spent, only the guards are tried
 _THOROUGH = 3  # times the work, and twice the entries
 _BELOW_RIVALS, _BELOW_BEST = 8.0, 16.0  # of log evidence: a count that is behind both cannot matter to a plain one
 
@@ -23,15 +21,16 @@ class Move(NamedTuple):
     gate: Grade  # the best grade at which it is tried
     contenders: int = 1  # how many it is tried on
     starts: int = 0  # likewise, while the contest is lost
+    is_guard: bool = False  # whether it weighs the near rivals of a count, without which its odds are not honest
 
 
 # The cheapest come first. The last five are sources: of an entry they use only the harmonic and the outline.
 MOVES = (
-    Move("a slower spin", harmonics.divide, Grade.CLEAR),
-    Move("a faster spin", harmonics.multiply, Grade.CLEAR),
-    Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2),
+    Move("a slower spin", harmonics.divide, Grade.CLEAR, is_guard=True),
+    Move("a faster spin", harmonics.multiply, Grade.CLEAR, is_guard=True),
+    Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2, is_guard=True),
     Move("other harmonics", harmonics.try_each, Grade.STRAINED, starts=2),
-    Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6),
+    Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6, is_guard=True),
     Move("other errors of the orbit", priors.try_other_orbit_errors, Grade.LOST, starts=1),
     Move("a wider beam", priors.widen_the_beam, Grade.LOST, contenders=0, starts=2),
     Move("a drifting orbit", priors.let_the_orbit_drift, Grade.FITS, starts=1),
@@ -41,14 +40,14 @@ MOVES = (
     Move("a far-off par", priors.try_far_off, Grade.LOST, starts=1),
     Move("the counts in the tim", lambda contest, entry: hints.follow(contest, entry, run), Grade.PLAIN, starts=2),
     Move("glitches", following.follow, Grade.STRAINED, starts=4),
-    Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED),
+    Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED, is_guard=True),
     Move("small glitches", glitches.add_small, Grade.CLEAR),
-    Move("other gaps and sizes of a glitch", glitches.survey, Grade.FITS, contenders=3),
-    Move("a glitch in the longest gap", glitches.add_in_the_longest_gap, Grade.PLAIN),
-    Move("the rivals' noise", noise.tune_like_the_leader, Grade.STRAINED, contenders=4),
-    Move("each observation as bad", bad_points.toggle_each, Grade.PLAIN),
-    Move("aliases of DM", aliases.nearest_dm, Grade.CLEAR),
-    Move("daily aliases", aliases.nearest_spin, Grade.PLAIN),
+    Move("other gaps and sizes of a glitch", glitches.survey, Grade.FITS, contenders=3, is_guard=True),
+    Move("a glitch in the longest gap", glitches.add_in_the_longest_gap, Grade.PLAIN, is_guard=True),
+    Move("the rivals' noise", noise.tune_like_the_leader, Grade.STRAINED, contenders=4, is_guard=True),
+    Move("each observation as bad", bad_points.toggle_each, Grade.PLAIN, is_guard=True),
+    Move("aliases of DM", aliases.nearest_dm, Grade.CLEAR, is_guard=True),
+    Move("daily aliases", aliases.nearest_spin, Grade.PLAIN, is_guard=True),
     Move("searching for the spin", spins.afresh, Grade.LOST, contenders=0, starts=1),
     Move("searching without the par's orbit", orbits.set_aside, Grade.LOST, contenders=0, starts=1),
     Move("searching for an orbit in the spin frequencies", orbits.from_frequencies, Grade.LOST, starts=1),
@@ -74,15 +73,14 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
     grade = Grade.LOST if contest.options.thorough else contest.grade()
     if grade is Grade.PLAIN and contest.log_bar == -float("inf"):
         contest.log_bar = min(ledger.standing().log_rivals - _BELOW_RIVALS, ledger.log_best - _BELOW_BEST)
-    if contest.work > effort * _BUDGET:
-        grade = max(grade, Grade.FITS)
+    is_spent = contest.work > effort * _BUDGET
     contenders, edits = contest.contenders(1 if grade >= Grade.PLAIN else 4), ledger.edits
     challenges = contest.challenges() if contest.challengers else []
     for place, move in enumerate(MOVES):
-        if grade > move.gate:
+        if grade > move.gate or (is_spent and not move.is_guard):
             continue
         entries = contenders[: move.contenders * min(effort, 2)]
-        if grade is Grade.LOST:
+        if grade is Grade.LOST and not is_spent:
             entries += contest.best_starts(move.starts)
         if move.starts and move.gate >= Grade.STRAINED:
             entries += challenges
@@ -93,12 +91,12 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
                 move.apply(contest, entry)
                 if ledger.edits != edits:
                     contest.refine_leaders(ledger)
-                    return contest.work < effort * _LAST_BUDGET
+                    return True
     return False
 
 
 def run(contest: Contest) -> None:
-    """Until no move adds anything, or the budget is spent."""
+    """Until no move adds anything."""
     done: set[tuple[int, Entry]] = set()
     while _make_a_move(contest, done):
         pass

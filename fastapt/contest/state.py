@@ -40,6 +40,7 @@ _IRRELEVANT = 22.0  # behind the best count: not worth listing
 _BELOW_INCOHERENT = 9.0  # likewise, behind incoherence
 _PLAIN, _COHERENT = log(1e4), log(1e6)  # over incoherence
 _CLEAR_OF_RIVALS = 17.0
+_STRONG = 2.0  # for each point: what it gives if the others foretell it to 0.03 turn
 _FOLDED = 0.7  # for each TOA beyond its observation's first: what a scatter of 0.12 turn gives
 
 NOISE_SPACING = 1.4  # the true noise can lie this far above the best of the noise models tried
@@ -265,10 +266,11 @@ class Contest:
             return Grade.LOST
         if fits:
             return Grade.FITS
+        if not is_whole or margin > _STRONG * best.weighing.dof:
+            return Grade.STRAINED if is_whole else Grade.LOST
         # Red noise can bend to an orbit, but seldom so well that one count stands out.
         is_bent = type(hypothesis.noise) is RedNoise and ledger.standing().log_odds < LOG_CONVINCING
-        is_sound = is_whole and best.explains(NOISE_SPACING) and not (is_bent and not self.regular_day)
-        return Grade.STRAINED if is_sound else Grade.LOST
+        return Grade.STRAINED if best.explains(NOISE_SPACING) and not (is_bent and not self.regular_day) else Grade.LOST
 
     def _open_challenges(self) -> list[RoughModel]:
         return [each for each in self.challengers if each.harmonic < self.ledger.best.rough.harmonic]

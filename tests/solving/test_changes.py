@@ -9,7 +9,7 @@ import fastapt
 from fastapt.cli import main
 from fastapt.core.grouping import group_observations
 
-from ..lattice.test_glitches import DAYS, YOUNG
+from ..contest.test_glitches import DAYS, YOUNG
 from ..pulsars import edited, glitched, late, record_in, write_pulsar
 from .checks import assert_pint_reproduces, solved
 

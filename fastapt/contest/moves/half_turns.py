@@ -1,8 +1,9 @@
 """Half turns: the same hypothesis, counted in halves."""
 
 from ...lattice.faults import BadPoints, HalfTurns
+from ...lattice.glitches import GlitchIn
 from ...lattice.weighing import Entry
-from ..state import Contest, likeliest, stripped
+from ..state import Contest, likeliest, outline, stripped
 from .noise import with_each_noise
 
 _WIDE_BEAM = 192  # twice the errors in twice as many steps crowd the usual one
@@ -16,7 +17,9 @@ def allow(contest: Contest, entry: Entry) -> None:
     if hypothesis in contest.starts:
         contest.weigh(blind, width=_WIDE_BEAM)
         contest.start(blind)
-    elif contest.is_new("half turns", hypothesis.linearisation.origin, bool(hypothesis.faults)):
+    elif contest.is_new(
+        "half turns", entry.rough, outline(entry), len(hypothesis.changes(GlitchIn)), hypothesis.faults
+    ):
         tried = [blind, blind.with_noise(hypothesis.noise), hypothesis.with_fault(HalfTurns, HalfTurns())]
         tried.append(tried[-1].with_fault(BadPoints, None))
         best = likeliest(contest.weigh(each, entry.claim, _WIDE_BEAM).leader for each in dict.fromkeys(tried))

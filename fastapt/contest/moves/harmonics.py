@@ -7,7 +7,6 @@ from math import comb, lgamma, log
 import numpy as np
 
 from fastapt_kernels.integer.agreement import divisible_steps
-from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing import layout as at
 
 from ...core import weights
@@ -64,7 +63,7 @@ def try_each(contest: Contest, entry: Entry) -> None:
         return
     if not is_credible and (halves or rough.harmonic != 1):
         return
-    if not contest.is_new("harmonics", entry.weighing.lineariser, halves, is_credible):
+    if not contest.is_new("harmonics", rough, entry.weighing.lineariser.cell, steps, halves, is_credible):
         return
     for ratio in _BLIND:
         other = _scaled(contest, rough, ratio)

@@ -7,11 +7,10 @@ import pytest
 
 import fastapt
 from fastapt import Options
-from fastapt.core.constants import DAY, SIDEREAL_DAY
 from fastapt.contest import rank_counts
-from fastapt.lattice.hypotheses import rough_model
-from fastapt.lattice.hypothesis import AS_STATED, Hypothesis
-from fastapt.lattice.search import Search
+from fastapt.contest.state import Contest
+from fastapt.core.constants import DAY, SIDEREAL_DAY
+from fastapt.core.rough import as_given
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.searching import connect
 from fastapt_kernels.integer.best_counts import best_counts
@@ -48,13 +47,12 @@ def test_eight_years_of_transits_are_never_solved_and_no_spans_are_sought(tmp_pa
 @pytest.mark.parametrize("count", [80, 400])
 def test_a_count_that_was_only_proposed_gets_its_rivals(track, count):
     problem, truth = problem_of(pulsar(1, transits(count), f1_value=-2e-11), track)
-    search = Search(problem, Options().search)
-    rough_model.propose(search)
-    linearisation = search.linearisations[0]
-    form, ladder = Hypothesis(linearisation, AS_STATED).form(), linearisation.prior.ladder
+    hypothesis = Contest(problem, Options().search).open(as_given(problem)).hypothesis
+    linearisation, form = hypothesis.linearisation, hypothesis.form()
+    ladder = linearisation.prior.ladder
     # Searched under a prior that allows no spin-down, and weighed under the usual ones.
     blind = ladder._replace(chain=ladder.chain[2:3].copy(), chain_log_weights=np.zeros(1))
-    proposal = linearisation.point_counts(truth, linearisation.kept)[None]
+    proposal = linearisation.point_counts(truth + problem.pulses, linearisation.kept)[None]
     blind.chain[0, -1] = 1e-20
     given = form.points, form.offsets, form.variances, form.columns, form.state, blind
     found, proposed = (best_counts(*given, each, -np.inf, 48, 24)[1] for each in (proposal[:0], proposal))
@@ -82,7 +80,8 @@ def test_many_observations_in_two_bands_need_no_column_each(track, incoherent):
     drawn = replace(late(drawn, red_noise(drawn.mjds, 0.05)), frequencies=np.tile([400.0, 1400.0], 260))
     problem, truth = problem_of(drawn, track)
     if incoherent:
-        assert rank_counts(problem, Options().search, thorough=False).incoherent > 0.5
+        contest = Contest(problem, Options().search)
+        assert not contest.is_credible(contest.open(as_given(problem)))
     else:
         connection = connect(problem, Options())
         assert connection.status == "solved"

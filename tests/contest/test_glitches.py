@@ -20,7 +20,8 @@ YOUNG = pulsar(times=(DAYS[:, None] + [0, 0.01, 0.02]).ravel(), f1_value=-3e-13)
 def solved(drawn, track):
     problem, truth = problem_of(drawn, track)
     connection = connect(problem, Options())
-    assert connection.status == "solved" and counts_are_right(connection, truth), connection.verdict
+    glitches = sum(name.startswith("GLEP") for name in drawn.truth)
+    assert connection.status == "solved" and counts_are_right(connection, truth, glitches=glitches), connection.verdict
     return connection.fit
 
 
@@ -62,7 +63,7 @@ def test_a_glitch_that_misses_and_hits_by_turns_is_not_taken_for_bad_data(track)
     drawn = pulsar(times=(days[:, None] + [0, 0.01, 0.02]).ravel(), f1_value=-3e-13)
     problem, truth = problem_of(glitched(drawn, {"GLEP": days[39] + 0.1, "GLF0": 0.5 / (20 * 86400)}), track)
     fit = (connection := connect(problem, Options())).fit
-    assert connection.status == "ambiguous" or counts_are_right(connection, truth)
+    assert connection.status == "ambiguous" or counts_are_right(connection, truth, glitches=1)
     assert fit.problem.flipped is None and (fit.problem.glitches or not fit.kept[-12:].any())
 
 
@@ -93,7 +94,7 @@ def test_a_population_with_glitches_is_mostly_solved_and_none_wrongly(track):
     for index in range(20):
         problem, truth = problem_of(draw_pulsar(recipe, YOUNG.mjds, 9, index), track)
         connection = connect(problem, Options())
-        outcomes += [counts_are_right(connection, truth)] * (connection.status == "solved")
+        outcomes += [counts_are_right(connection, truth, glitches=1)] * (connection.status == "solved")
     assert all(outcomes) and len(outcomes) >= 14
 
 

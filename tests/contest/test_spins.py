@@ -11,7 +11,6 @@ from fastapt.core.derived import derived_figures
 from fastapt.core.spins import with_spin
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
-from fastapt.solving.acquiring import with_spin_search
 from fastapt.solving.searching import connect
 
 from ..pulsars import edited, late, pulsar, write_pulsar
@@ -62,21 +61,21 @@ def test_any_period_is_found_among_interference(track, spin):
     problem, _ = problem_of(
         pulsar(**RRAT | {"f0_value": spin, "f1_value": -1e-14 * spin**2, "interference": 0.1}), track
     )
-    connection = with_spin_search(problem, Options())
-    assert connection.status == "solved" and connection.problem.spin == pytest.approx(spin, rel=1e-3)
+    connection = connect(problem, Options())
+    assert connection.status == "solved" and connection.fit.problem.spin == pytest.approx(spin, rel=1e-3)
 
 
 def test_two_narrow_components_are_not_taken_for_a_faster_pulsar(track):
     drawn, rng = pulsar(**RRAT), np.random.default_rng(0)
     noise = 0.1 * (rng.random(drawn.mjds.size) < 0.4) + rng.normal(0, 0.002, drawn.mjds.size)
-    connection = with_spin_search(problem_of(replace(drawn, noise=noise), track)[0], Options())
-    assert connection.problem.spin == pytest.approx(0.7, rel=1e-4)
+    connection = connect(problem_of(replace(drawn, noise=noise), track)[0], Options())
+    assert connection.fit.problem.spin == pytest.approx(0.7, rel=1e-4)
 
 
 def test_random_times_are_not_solved(track):
     for index in range(8):
         problem, _ = problem_of(draw_pulsar(Recipe(transient=True, incoherent=True), None, 4, index), track)
-        assert with_spin_search(problem, Options()).status != "solved"
+        assert connect(problem, Options()).status != "solved"
 
 
 @pytest.mark.parametrize(("bursts", "advice"), [((12, 12), "observation"), ((0.01, 0.01), "bursts close together")])
@@ -96,7 +95,7 @@ def test_too_little_to_connect_still_gives_what_is_known_and_a_plan(tmp_path, bu
 def test_a_par_at_a_harmonic_is_corrected(track, factor):
     problem, _ = problem_of(pulsar(), track)
     connection = connect(with_spin(problem, factor * problem.spin), Options())
-    assert connection.status == "solved" and connection.problem.spin == pytest.approx(problem.spin)
+    assert connection.status == "solved" and connection.fit.problem.spin == pytest.approx(problem.spin)
     assert "F0 was" in connection.warnings[0]
 
 
@@ -111,7 +110,7 @@ def test_a_fifth_of_the_toas_on_an_interpulse_leave_the_spin_as_it_is(track):
     drawn = pulsar()
     drawn = late(drawn, 0.5 * (np.random.default_rng(0).random(drawn.mjds.size) < 0.2))
     connection = connect(problem_of(drawn, track)[0], Options())
-    assert connection.status == "solved" and connection.problem.spin == drawn.rough["F0"]
+    assert connection.status == "solved" and connection.fit.problem.spin == drawn.rough["F0"]
 
 
 def test_a_wrong_spin_is_searched_afresh(tmp_path):

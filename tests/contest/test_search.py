@@ -9,7 +9,7 @@ from fastapt import Options, Recipe
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.binarity import binary_hint
-from fastapt.solving.searching import by_lattice, connect
+from fastapt.solving.searching import connect
 from fastapt.solving.spans import connected_spans
 from fastapt_kernels.timing import layout as at
 
@@ -18,8 +18,8 @@ from ..pulsars import counts_are_right, late, pulsar, red_noise
 
 def attempt(drawn, track, **options):
     problem, truth = problem_of(drawn, track)
-    connection = connect(problem, Options(**options))
-    return connection, counts_are_right(connection, truth)
+    connection = connect(problem, Options(no_orbit_search=True, **options))
+    return connection, counts_are_right(connection, truth, block=problem.band)
 
 
 def solved(drawn, track, **options):
@@ -172,8 +172,8 @@ def test_a_lone_early_toa_is_set_aside_rather_than_guessed(track):
 def test_with_no_glitch_search_a_glitch_leaves_the_span_on_each_side(track, size):
     drawn = late(pulsar(span=(900, 900)), lambda mjds, _: -size * 86400 * np.maximum(mjds - 56400, 0))
     problem, truth = problem_of(drawn, track)
-    assert connect(problem, Options(no_glitches=True)).status != "solved"
-    before, after = connected_spans(problem, Options().search, by_lattice)
+    assert connect(problem, Options(no_glitches=True, no_orbit_search=True)).status != "solved"
+    before, after = connected_spans(problem, Options().search)
     assert before.mjds[0] < 56001 and 56290 < before.mjds[1] < 56400 + 0.03 / (size * 86400)
     assert after.mjds[0] > 56370
     assert all(counts_are_right(span.connection, truth[span.chosen]) for span in (before, after))
