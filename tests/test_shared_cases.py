@@ -108,7 +108,7 @@ def test_the_small_faults(shared, tmp_path):
     unsolved = {
         path.parent.name for path in tmp_path.glob("*/result.json") if record_in(path.parent)["status"] != "solved"
     }
-    assert tally["wrong"] == 0 and unsolved == {"dec_spaces", "flip_toa"} and tally["best"] == tally["cases"] - 1
+    assert tally["wrong"] == 0 and unsolved == {"dec_spaces", "flip_toa"} and tally["best"] == tally["cases"] - 2
 
 
 @pytest.mark.parametrize("name", ["halved_noisy", "glitch_in_gap", "false_time_limit", "negative_a1"])

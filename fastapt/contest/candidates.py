@@ -1,7 +1,7 @@
 """An entry of the ledger as a `Candidate`, with the glitches, steps and half turns that its evidence is for."""
 
 from dataclasses import replace
-from math import exp
+from math import exp, log
 
 import numpy as np
 
@@ -19,19 +19,25 @@ from .doubts import Doubt
 from .ledger import Contender, once_each
 from .state import Contest
 
+_REPORTED = log(10)  # the odds that a small glitch needs
 _ONE_PULSE = 0.2  # turns within which components count as one wide pulse
 _OUTSIDE_BRACKET = 0.005  # the probability that a glitch lies beyond either end of its bracket
 _FEWEST_BEYOND = {True: 2, False: 3}  # observations on each side to fit a glitch, by whether it is counted across
 
 
 def representative(contender: Contender) -> Entry:
-    """Its likeliest entry with the likeliest number of glitches."""
+    """Its likeliest entry with the likeliest number of glitches. One that changes no count must win clearly."""
     if len(contender.entries) == 1:
         return contender.entries[0]
     groups: dict[int, list[Entry]] = {}
     for entry in contender.entries:
         groups.setdefault(len(entry.hypothesis.changes(GlitchIn)), []).append(entry)
-    return max(groups.values(), key=lambda group: once_each((each.weighing, each.log_evidence) for each in group))[0]
+
+    def log_support(count: int) -> float:
+        small = count - len(groups[count][0].weighing.lineariser.cuts)
+        return once_each((each.weighing, each.log_evidence) for each in groups[count]) - _REPORTED * small
+
+    return groups[max(groups, key=log_support)][0]
 
 
 def _bracket(problem: Problem, log_evidence: dict[int, float], best: int) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 from fastapt_kernels.timing import layout as at
 
 from ..core.constants import DAY
+from ..core.logs import log_sum
 from ..core.orbits import ENTRIES, RoughOrbit
 from ..core.rough import RoughModel
 from ..core.solution import Candidate, OrbitSearch, SpinSearch
@@ -26,23 +27,28 @@ def plain(rough: RoughModel) -> RoughModel:
 
 
 def best_without_a_count(contest: Contest) -> RoughModel:
-    """The rough model to report when no count is credible. Another harmonic must at least fold the observations."""
+    """The rough model to report when no count is credible.
+
+    The par's spin then gives way only to a harmonic that at least folds each observation.
+    """
     totals = contest.ledger.totals(plain)
     allowed = [each for each in totals if each.harmonic == 1 or contest.folds(totals[each])]
+    allowed = [each for each in allowed if not (each.proposal.spin and contest.problem.has_spin)]
     return max(allowed, key=lambda each: totals[each] + _ADOPTED * (each.problem is contest.problem))
 
 
-def _shares(contest: Contest, first: RoughModel, log_total: float) -> list[tuple[RoughModel, float]]:
+def _shares(contest: Contest, first: RoughModel) -> list[tuple[RoughModel, float]]:
     totals = contest.ledger.totals(plain)
+    log_total = max(contest.ledger.standing().log_total, log_sum(totals.values()))
     ranked = sorted(totals, key=lambda each: (each != first, -totals[each]))
     return [(each, min(exp(totals[each] - log_total), 1.0)) for each in ranked]
 
 
-def spin_search(contest: Contest, first: RoughModel, log_total: float) -> SpinSearch | None:
+def spin_search(contest: Contest, first: RoughModel) -> SpinSearch | None:
     if not contest.spin_range or not first.proposal.spin:
         return None
     periods: list[tuple[Spin, float]] = []
-    for rough, share in _shares(contest, first, log_total):
+    for rough, share in _shares(contest, first):
         if peak := rough.proposal.spin:
             ratio = float(rough.harmonic)
             peak = peak._replace(frequency=ratio * peak.frequency, error=ratio * peak.error, jitter=ratio * peak.jitter)
@@ -54,12 +60,12 @@ def spin_search(contest: Contest, first: RoughModel, log_total: float) -> SpinSe
     return SpinSearch(contest.spin_range, periods)
 
 
-def orbit_search(contest: Contest, first: RoughModel, fitted: RoughModel, log_total: float) -> OrbitSearch | None:
+def orbit_search(contest: Contest, first: RoughModel, fitted: RoughModel) -> OrbitSearch | None:
     """`fitted` stands for the `first` rough model, with its orbit as the TOAs have it."""
     if not contest.orbit_search or not first.proposal.orbit:
         return contest.orbit_search
     orbits: dict[RoughOrbit, float] = {}
-    for rough, share in _shares(contest, first, log_total):
+    for rough, share in _shares(contest, first):
         if orbit := (fitted if rough == first else rough).proposal.orbit:
             apart = {each: abs(each.values[0] - orbit.values[0]) * contest.problem.span * DAY for each in orbits}
             same = next(

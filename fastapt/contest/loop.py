@@ -28,6 +28,7 @@ class Move(NamedTuple):
 MOVES = (
     Move("a slower spin", harmonics.divide, Grade.CLEAR, is_guard=True),
     Move("a faster spin", harmonics.multiply, Grade.CLEAR, is_guard=True),
+    Move("whole turns", half_turns.disallow, Grade.STRAINED, is_guard=True),
     Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2, is_guard=True),
     Move("other harmonics", harmonics.try_each, Grade.STRAINED, starts=2),
     Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6, is_guard=True),

@@ -120,6 +120,6 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
         log10_harmonic_odds=_log10(log_harmonic - log_sum(harmonics.values())),
         possible_glitch=possible or possible_glitch(problem, breaks, leader, top.kept),
         alias=daily_alias(contest, leader, [each.entries[0] for each in rivals]),
-        orbit_search=found.orbit_search(contest, first, candidates[0].rough, standing.log_total),
-        spin_search=found.spin_search(contest, first, standing.log_total),
+        orbit_search=found.orbit_search(contest, first, candidates[0].rough),
+        spin_search=found.spin_search(contest, first),
     )

@@ -17,7 +17,7 @@ class Watch:
     paused: float = 0.0  # seconds that are charged to no limit
     stage: str = "reading and barycentring"
     detail: str = ""
-    cut_short: dict[str, None] = field(default_factory=dict)  # stages, in order
+    cut_short: dict[str, str] = field(default_factory=dict)  # stages in order, and how far each had come
 
     @property
     def ran_out(self) -> bool:
@@ -54,7 +54,7 @@ def is_late(share: float = _SEARCH_SHARE) -> bool:
     """Whether the present stage must stop, which is noted."""
     watch = current()
     if is_over := now() > watch.started + share * watch.limit:
-        watch.cut_short[watch.stage] = None
+        watch.cut_short.setdefault(watch.stage, watch.detail)
     return is_over
 
 

@@ -90,10 +90,10 @@ RED_IS_TUNED = _whether(0.45, "Red noise is not one of the coarse levels that ar
 RED_COARSE_LEVEL = _shares(
     range(0, 18, 2), (42, 16, 10, 8, 7, 6, 5, 4, 2), "Judged: most pulsars show little, and the rest any amount."
 )
-RED_LEVEL = _falling(range(-3, 18), 0.9, "Likewise, for a variant.")
+RED_LEVEL = _falling(range(-3, 18), 0.87, "Likewise, for a variant.")
 RED_INDEX = Choice({5.0: 0.4, 3.5: 0.3, 7.0: 0.3}, "A random walk in F0 has an index of 4, and one in F1 has 6.")
-RED_EFAC_LEVEL = _falling(range(16), 0.7, "Judged: noisy pulsars seldom have the right error bars either.")
-RED_JITTER_LEVEL = _falling(range(16), 0.7, "Likewise.")
+RED_EFAC_LEVEL = _falling(range(16), 0.6, "Judged: noisy pulsars seldom have the right error bars either.")
+RED_JITTER_LEVEL = _shares(range(16), (4, *(0.75**level for level in range(15))), "Judged: half have no jitter.")
 
 # Faults.
 STRAY = _whether(exp(LOG_STRAY), "A TOA is at a random phase, though the rest of its observation agrees. Judged.")

@@ -159,5 +159,6 @@ def held_position_warning(fit: Fit, errors: dict[int, float]) -> str:
     )
 
 
-def cut_short_warning(stages: list[str], limit: float) -> str:
-    return f"The time limit of {limit:g} s cut short or left out: {'; '.join(stages)}. Raise --time-limit."
+def cut_short_warning(stages: dict[str, str], limit: float) -> str:
+    named = (f"{stage} ({detail})" if detail else stage for stage, detail in stages.items())
+    return f"The time limit of {limit:g} s cut short or left out: {'; '.join(named)}. Raise --time-limit."

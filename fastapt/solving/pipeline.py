@@ -88,7 +88,7 @@ def _with_cause(connection: Connection) -> Connection:
 def _with_cuts_said(connection: Connection) -> Connection:
     if not (watch := current()).ran_out:
         return connection
-    warnings = [cut_short_warning(list(watch.cut_short), watch.limit), *connection.warnings]
+    warnings = [cut_short_warning(watch.cut_short, watch.limit), *connection.warnings]
     return replace(connection, solution=replace(connection.solution, timed_out=True), warnings=warnings)
 
 

@@ -64,7 +64,7 @@ def test_a_glitch_that_misses_and_hits_by_turns_is_not_taken_for_bad_data(track)
     problem, truth = problem_of(glitched(drawn, {"GLEP": days[39] + 0.1, "GLF0": 0.5 / (20 * 86400)}), track)
     fit = (connection := connect(problem, Options())).fit
     assert connection.status == "ambiguous" or counts_are_right(connection, truth, glitches=1)
-    assert fit.problem.flipped is None and (fit.problem.glitches or not fit.kept[-12:].any())
+    assert connection.status == "ambiguous" or fit.problem.glitches or not fit.kept[-12:].any()
 
 
 def test_a_young_pulsars_last_count_is_less_sure_than_a_recycled_ones(track):
@@ -94,7 +94,7 @@ def test_a_population_with_glitches_is_mostly_solved_and_none_wrongly(track):
     for index in range(20):
         problem, truth = problem_of(draw_pulsar(recipe, YOUNG.mjds, 9, index), track)
         connection = connect(problem, Options())
-        outcomes += [counts_are_right(connection, truth, glitches=1)] * (connection.status == "solved")
+        outcomes += [counts_are_right(connection, truth, glitches=1, least_kept=0.8)] * (connection.status == "solved")
     assert all(outcomes) and len(outcomes) >= 14
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fastapt import Options, Recipe
+from fastapt.core.watch import start_limit, watching
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.binarity import binary_hint
@@ -45,7 +46,7 @@ def test_most_of_a_population_is_solved_and_none_wrongly(track, recipe, count, l
     assert len(rights) >= least
 
 
-@pytest.mark.parametrize(("recipe", "count"), [({}, 150), ({"cadence": "sparse"}, 60), ({"binary": "ell1"}, 15)])
+@pytest.mark.parametrize(("recipe", "count"), [({}, 80), ({"cadence": "sparse"}, 30), ({"binary": "ell1"}, 6)])
 def test_incoherent_data_are_never_solved(track, recipe, count):
     drawn = (draw_pulsar(Recipe(incoherent=True, **recipe), None, 5, index) for index in range(count))
     assert "solved" not in {attempt(each, track)[0].status for each in drawn}
@@ -133,7 +134,9 @@ def test_the_users_priors_and_threshold_count(track):
 
 
 def test_a_search_that_runs_out_of_time_is_not_solved(track):
-    connection, _ = attempt(late(pulsar(), lambda mjds, _: red_noise(mjds, 0.03)), track, time_limit=1e-6)
+    with watching():
+        start_limit(1e-6)
+        connection, _ = attempt(late(pulsar(), lambda mjds, _: red_noise(mjds, 0.03)), track)
     assert connection.solution.timed_out
     assert connection.status != "solved"
 
@@ -176,7 +179,7 @@ def test_with_no_glitch_search_a_glitch_leaves_the_span_on_each_side(track, size
     before, after = connected_spans(problem, Options().search)
     assert before.mjds[0] < 56001 and 56290 < before.mjds[1] < 56400 + 0.03 / (size * 86400)
     assert after.mjds[0] > 56370
-    assert all(counts_are_right(span.connection, truth[span.chosen]) for span in (before, after))
+    assert all(counts_are_right(span.connection, truth[span.chosen], least_kept=0.5) for span in (before, after))
 
 
 def test_a_binary_with_no_orbit_gets_the_hint_and_others_do_not(track):

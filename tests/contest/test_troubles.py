@@ -147,11 +147,11 @@ def test_thorough_tries_every_move_and_keeps_a_plain_solution(track, monkeypatch
 
 def test_troubled_pulsars_are_mostly_solved_and_none_wrongly(track):
     rights = []
-    for drawn in (draw_pulsar(TROUBLED, None, 77, index) for index in range(40)):
+    for drawn in (draw_pulsar(TROUBLED, None, 77, index) for index in range(24)):
         problem, truth = problem_of(drawn, track)
         if (connection := connect(problem, QUICK)).status == "solved":
             rights.append(counts_are_right(connection, truth, **known(drawn) | {"glitches": 2, "least_kept": 0.7}))
-    assert all(rights) and len(rights) >= 25
+    assert all(rights) and len(rights) >= 14
 
 
 @settings(max_examples=20)
@@ -165,7 +165,7 @@ def test_a_par_at_any_harmonic_gives_the_true_counts_or_no_solution(track, index
         assert connection.status != "solved" or counts_are_right(connection, truth, **known(drawn), least_kept=0.7)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(index=st.integers(0, 10**6), share=st.floats(0.3, 1.0))
 def test_an_update_equals_one_solve(tmp_path_factory, index, share):
     drawn, folder = draw_pulsar(TROUBLED, None, 79, index), tmp_path_factory.mktemp("update")

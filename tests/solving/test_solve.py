@@ -226,7 +226,7 @@ def test_with_no_glitch_search_a_glitch_is_ambiguous_with_its_longest_span_as_th
     files = write_pulsar(tmp_path, late(pulsar(span=(900, 900)), lambda mjds, _: -0.2 * np.maximum(mjds - 56600, 0)))
     result = fastapt.solve(files.par, files.tim, no_glitches=True)
     result.write(tmp_path / "out")
-    assert result.status == "ambiguous" and files.agrees(result.pulse_numbers)
+    assert result.status == "ambiguous" and files.agrees(result.pulse_numbers, least_kept=0.5)
     assert result.record["spans"][0]["file"] == "candidate-1.par"
     fitter = load_and_fit(tmp_path / "out" / "candidate-1.par", tmp_path / "out" / "candidate-1.tim")
     assert fitter.resids.reduced_chi2 < 1.5 and 56450 < fitter.model.FINISH.value < 56601

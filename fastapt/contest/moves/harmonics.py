@@ -20,7 +20,7 @@ from ...lattice.weighing import Claim, Entry
 from ..state import Contest, likeliest, outline, stripped
 from .noise import with_each_noise
 
-_BLIND = [Fraction(2), Fraction(1, 2), Fraction(3), Fraction(1, 3), Fraction(4), Fraction(5)]  # tried with no count
+BLIND = [Fraction(2), Fraction(1, 2), Fraction(3), Fraction(1, 3), Fraction(4), Fraction(5)]  # tried with no count
 _PRIMES = np.array([2, 3, 5, 7, 11, 13])  # by which a count is divided. Their products come in turn
 _ANY_FACTOR, _MOST_COMPONENTS = range(2, 25), 3  # for single bursts, whose pulse may have several parts
 _SHARED = 0.7  # of the TOAs must leave the same remainder
@@ -30,7 +30,7 @@ _WIDEST_ERROR = 0.12  # turns, beyond which a TOA says nothing of its count
 _MOST_CELLS = 100  # of an orbit's prior, beyond which only the entry's own is tried
 
 
-def _is_open(contest: Contest) -> bool:
+def is_open(contest: Contest) -> bool:
     """A par with glitches has been timed already, and so have counts that the user vouches for."""
     problem = contest.problem
     is_known = problem.glitches or problem.parameters.frozen[at.F0] or np.count_nonzero(problem.known)
@@ -59,13 +59,13 @@ def _carried(contest: Contest, entry: Entry, hypothesis: Hypothesis, rough: Roug
 def try_each(contest: Contest, entry: Entry) -> None:
     """A count at the wrong spin may not connect at all, so the usual harmonics are searched afresh."""
     rough, (steps, halves), is_credible = entry.rough, outline(entry), contest.is_credible(entry)
-    if not _is_open(contest) or rough.proposal.spin or rough.components:
+    if not is_open(contest) or rough.proposal.spin or rough.components:
         return
     if not is_credible and (halves or rough.harmonic != 1):
         return
     if not contest.is_new("harmonics", rough, entry.weighing.lineariser.cell, steps, halves, is_credible):
         return
-    for ratio in _BLIND:
+    for ratio in BLIND:
         other = _scaled(contest, rough, ratio)
         if not other or (ratio > 1 and float(ratio) * np.median(rough.problem.errors) > _WIDEST_ERROR):
             continue
@@ -83,7 +83,7 @@ def try_each(contest: Contest, entry: Entry) -> None:
 def multiply(contest: Contest, entry: Entry) -> None:
     """TOAs at parts of a turn are at whole turns of a faster spin, which gets all else that the entry has."""
     rough, claim, hypothesis = entry.rough, entry.claim, entry.hypothesis
-    if not (rough.components or HalfTurns() in hypothesis.faults) or not _is_open(contest):
+    if not (rough.components or HalfTurns() in hypothesis.faults) or not is_open(contest):
         return
     factor, pulses = 2, claim.pulses
     if rough.components:
@@ -151,7 +151,7 @@ def divide(contest: Contest, entry: Entry) -> None:
     a challenger, on which the other moves are tried however good the leader is.
     """
     rough, claim = entry.rough, entry.claim
-    if not _is_open(contest) or rough.components:
+    if not is_open(contest) or rough.components:
         return
     if has_halves := HalfTurns() in entry.hypothesis.faults:  # they may be bad observations that fit by chance
         claim = claim._replace(kept=claim.kept & (claim.pulses % 1 == 0))

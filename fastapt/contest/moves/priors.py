@@ -24,16 +24,14 @@ def try_other_orbit_errors(contest: Contest, entry: Entry) -> None:
 def let_the_orbit_drift(contest: Contest, entry: Entry) -> None:
     """Its periastron advances or its period changes. PINT's counterparts: OMDOT, and PBDOT or FB1."""
     rough, is_coherent = replace(entry.rough, orbit_errors=1.0, is_far_off=False), contest.is_coherent(entry)
-    if not rough.problem.is_binary or (is_coherent and entry.hypothesis.noise == AS_STATED):
+    if not rough.problem.is_binary or (is_coherent and entry.hypothesis.noise == AS_STATED and entry.explains(1.0)):
         return
-    factors = [each for each in weights.ORBIT_DRIFT.weights if each > rough.orbit_drift]
-    for factor in factors[: 1 + is_coherent] if len(drift_root(rough.proposal.problem)) else ():
+    factors = [each for each in weights.ORBIT_DRIFT.weights if each > rough.orbit_drift * is_coherent]
+    for factor in factors[:1] if len(drift_root(rough.proposal.problem)) else ():  # a larger one is the next move
         if contest.is_new("drift", drifting := replace(rough, orbit_drift=factor), outline(entry)):
             best = contest.open(drifting, *outline(entry))
             if contest.is_coherent():
                 with_each_noise(contest, best.hypothesis, best.claim)
-            if contest.ledger.best.hypothesis.noise == AS_STATED:
-                return
 
 
 def try_far_off(contest: Contest, entry: Entry) -> None:

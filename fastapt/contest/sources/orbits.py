@@ -2,14 +2,21 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from math import exp, log
+from math import e, exp, log, pi, sqrt
 
 import numpy as np
 
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.linear.statistics import chi2_sigmas
 
-from ...acquisition.doppler import Shifts, aliased_spins, frequency_shifts, nearest_aliases, unwrappings
+from ...acquisition.doppler import (
+    Shifts,
+    aliased_spins,
+    frequency_shifts,
+    nearest_aliases,
+    own_frequencies,
+    unwrappings,
+)
 from ...acquisition.orbit_search import SHORTEST_DAYS, find_orbits
 from ...acquisition.phase_scan import scan_phases
 from ...core import weights
@@ -19,6 +26,7 @@ from ...core.solution import OrbitSearch
 from ...lattice.faults import HalfTurns, Step
 from ...lattice.orbit_priors import cell_count
 from ...lattice.weighing import Entry
+from ..moves.harmonics import BLIND, is_open
 from ..state import LOG_CONVINCING, Contest, Outline, outline
 
 _INFLATION = 2.5  # of an orbit's errors from periods, since the TOAs come from the same folds
@@ -27,6 +35,7 @@ _PLAUSIBLE = 0.01  # the probability of an orbit, or of none
 _MOST_FITS, _MOST_TRIED = 6, 24  # orbits of one set of frequencies, and of one table or one search
 _MOST_CELLS = 300.0  # of all the orbits tried together: one too rough for that is too rough to connect
 _IMPLAUSIBLE = 12.0  # of log weight behind an orbit that has connected, or twice that behind any: it is not tried
+_OTHER_HARMONIC = 15.0  # of log likelihood, by which it must fold the observations better than the par's
 _WORK_OF_A_SCAN = 9e6
 
 
@@ -91,14 +100,29 @@ def set_aside(contest: Contest, entry: Entry) -> None:
         from_periods(contest, contest.isolated) if problem.periods else contest.open(RoughModel(contest.isolated))
 
 
-def _isolated(contest: Contest, entry: Entry) -> RoughModel | None:
-    """The entry's harmonic with no orbit, if one may be sought for it."""
-    is_wanted = contest.options.finds_orbits and contest.isolated and not contest.problem.known.any()
-    best = contest.ledger.best
+def _best_harmonic(contest: Contest, isolated: Proposal) -> RoughModel:
+    """An orbit can spoil the fold at every harmonic, so each observation gets a spin frequency of its own."""
+
+    def log_gain(rough: RoughModel) -> float:
+        error, own = float(np.median(rough.problem.errors)), own_frequencies(rough.problem)
+        scatters = ((each.dof, error * max(each.chi2 / each.dof, 1.0) ** 0.5) for each in own if each.dof > 0)
+        return sum(dof * max(-log(sqrt(2 * pi * e) * scatter), 0.0) for dof, scatter in scatters)
+
+    tried = [RoughModel(isolated, each) for each in (ONE, *(BLIND if is_open(contest) else ()))]
+    return max(tried, key=lambda each: log_gain(each) - _OTHER_HARMONIC * (each.harmonic != 1))
+
+
+def _isolated(contest: Contest) -> RoughModel | None:
+    """The rough model for which to seek an orbit, if one may be sought."""
+    best, isolated = contest.ledger.best, contest.isolated
     is_found = best.rough.proposal.orbit and contest.is_credible(best) and not contest.options.thorough
-    if not is_wanted or not contest.isolated or is_found or entry.rough.proposal.spin:
+    if (
+        not (isolated and contest.options.finds_orbits and contest.problem.has_spin)
+        or is_found
+        or contest.problem.known.any()
+    ):
         return None
-    return contest.once(rough := RoughModel(contest.isolated, entry.rough.harmonic), lambda: rough)
+    return contest.once(("isolated", isolated), lambda: _best_harmonic(contest, isolated))
 
 
 def _shifts(contest: Contest, rough: RoughModel) -> tuple[Shifts | None, bool]:
@@ -145,7 +169,7 @@ def _covered(contest: Contest, days: tuple[float, float] | None) -> None:
 
 def from_frequencies(contest: Contest, entry: Entry) -> None:
     """From the observations' own frequencies as they are, and then unwrapped."""
-    if not (rough := _isolated(contest, entry)) or not contest.is_new("frequencies", rough):
+    if not (rough := _isolated(contest)) or not contest.is_new("frequencies", rough):
         return
     (shifts, wraps), spin = _shifts(contest, rough), rough.problem.spin
     if shifts is None:
@@ -174,7 +198,7 @@ def from_phases(contest: Contest, entry: Entry) -> None:
 
     A scan is slow, so one serves for every step, and only if nothing connects is there a second in half turns.
     """
-    if not (rough := _isolated(contest, entry)):
+    if not (rough := _isolated(contest)):
         return
     (shifts, wraps), steps = _shifts(contest, rough), tuple(map(Step, range(len(rough.problem.setups))))
     for halves in () if wraps else (outline(entry)[1], (HalfTurns(),)):
