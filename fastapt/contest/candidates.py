@@ -77,9 +77,9 @@ def _glitch(contest: Contest, glitch: GlitchIn, others: list[GlitchIn], size: fl
 
 def _as_one_pulse(rough: RoughModel, claim: Claim) -> tuple[RoughModel, Claim]:
     """A par cannot say that TOAs are of other components, so near ones become jitter and far ones are left out."""
-    shifts = np.array(rough.components.shifts if rough.components else [0.0])
-    if not (peak := rough.proposal.spin) or not np.count_nonzero(shifts % 0.5):
+    if not (rough.components and (peak := rough.proposal.spin)) or rough.components.factor == 2:
         return rough, claim
+    shifts = np.array(rough.components.shifts)
     kept = claim.kept & (np.abs(shifts) < _ONE_PULSE)
     jitter = float(shifts[kept].std() / rough.harmonic)
     wider, peak = (

@@ -76,11 +76,12 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
         contest.log_bar = min(ledger.standing().log_rivals - _BELOW_RIVALS, ledger.log_best - _BELOW_BEST)
     is_spent = contest.work > effort * _BUDGET
     contenders, edits = contest.contenders(1 if grade >= Grade.PLAIN else 4), ledger.edits
+    breadth = min(effort, 2)
     challenges = contest.challenges() if contest.challengers else []
-    for place, move in enumerate(MOVES):
-        if grade > move.gate or (is_spent and not move.is_guard):
+    for place, move in [each for each in enumerate(MOVES) if each[1].gate >= grade]:
+        if is_spent and not move.is_guard:
             continue
-        entries = contenders[: move.contenders * min(effort, 2)]
+        entries = contenders[: move.contenders * breadth]
         if grade is Grade.LOST and not is_spent:
             entries += contest.best_starts(move.starts)
         if move.starts and move.gate >= Grade.STRAINED:

@@ -6,9 +6,10 @@ from math import exp, hypot
 
 import numpy as np
 
-from ..core.logs import LOG_10, log_sum
+from ..core.logs import LOG_10
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem
+from ..core.rough import RoughModel
 from ..core.solution import Candidate, Solution
 from ..core.watch import current
 from ..lattice.hypothesis import Hypothesis
@@ -74,6 +75,13 @@ def _log10(log_odds: float) -> float:
     return min(max(log_odds / LOG_10, -_LARGEST_ODDS), _LARGEST_ODDS)
 
 
+def _harmonic_odds(contest: Contest, first: RoughModel) -> float:
+    if all(each.lineariser.rough.harmonic is first.harmonic for each in contest.ledger.weighings):
+        return _LARGEST_ODDS
+    totals = contest.ledger.totals(lambda rough: rough.harmonic == first.harmonic)
+    return _log10(totals[True] - totals.get(False, -np.inf))
+
+
 def _solution(contest: Contest, leader: Entry) -> Solution:
     ledger, problem, most = contest.ledger, contest.problem, contest.options.listed
     is_given = np.count_nonzero(problem.known) == problem.known.size  # the user vouches for every count
@@ -101,8 +109,6 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
         candidates = [found.rebased(each, fitted) if each.rough is first else each for each in candidates]
     if most < _COMPARED and standing.log_rivals > best.log_evidence - _PLAUSIBLE and contest.regular_day:
         rivals = ledger.standing_of(leader, vouched.claim, _COMPARED, {}).contenders[1:]
-    harmonics = ledger.totals(lambda rough: rough.harmonic) if len(ledger.weighings) > 1 else {first.harmonic: 0.0}
-    log_harmonic = harmonics.pop(first.harmonic)
     noise = leader.hypothesis.noise.terms(leader.weighing.linearisation)
     return Solution(
         candidates=tuple(candidates),
@@ -117,7 +123,7 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
         timed_out=current().ran_out,
         hypotheses=len(ledger.weighings),
         log_evidence=standing.log_total,
-        log10_harmonic_odds=_log10(log_harmonic - log_sum(harmonics.values())),
+        log10_harmonic_odds=_harmonic_odds(contest, first),
         possible_glitch=possible or possible_glitch(problem, breaks, leader, top.kept),
         alias=daily_alias(contest, leader, [each.entries[0] for each in rivals]),
         orbit_search=found.orbit_search(contest, first, candidates[0].rough),

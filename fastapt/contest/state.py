@@ -79,17 +79,19 @@ class Contest:
         self.orbit_search: OrbitSearch | None = None
         self.spin_range: tuple[float, float] | None = None  # seconds, if a spin was searched for
         self._weighed: dict[Hypothesis, tuple[Weighing, int]] = {}
+        self._done: set[object] = set()
         self._made: dict[object, Any] = {}
 
     def once(self, key: object, make: Callable[[], Value]) -> Value:
-        if key not in self._made:
-            self._made[key] = make()
-        return self._made[key]
+        if (value := self._made.get(key)) is None:
+            value = self._made[key] = make()
+        return value
 
     def is_new(self, *key: object) -> bool:
         """True the first time that it is asked."""
-        is_new, self._made[key] = key not in self._made, None
-        return is_new
+        size = len(self._done)
+        self._done.add(key)
+        return len(self._done) > size
 
     def check_time(self) -> None:
         """Even a contest that is out of time weighs one hypothesis, so that it has something to report."""
@@ -246,6 +248,9 @@ class Contest:
         return bool((entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _COHERENT)
 
     def grade(self) -> Grade:
+        return self.once((self.ledger.edits, self.ledger.log_incoherent, len(self.challengers)), self._grade)
+
+    def _grade(self) -> Grade:
         ledger = self.ledger
         best = ledger.best if ledger.best.weighing.linearisation.curvature is None else ledger.standing().leader
         hypothesis, lineariser = best.hypothesis, best.weighing.lineariser
@@ -256,7 +261,7 @@ class Contest:
         if fits and np.count_nonzero(best.weighing.kept) < best.weighing.kept.size:
             lost = (hypothesis.linearisation.state == LEFT_OUT)[hypothesis.linearisation.clusters.label]
             fits = not (lost & lineariser.usable).any()
-        fits = fits and not self._open_challenges()
+        fits = fits and not (self.challengers and self._open_challenges())
         is_stated = hypothesis.noise == AS_STATED and all(type(each) is TakenBack for each in lineariser.changes)
         if fits and is_stated and margin > _PLAIN:
             standing = ledger.standing()

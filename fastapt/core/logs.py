@@ -7,5 +7,7 @@ LOG_10 = log(10)
 
 
 def log_sum(values: Collection[float]) -> float:
-    top = max(values, default=-inf)
+    top = max(values) if values else -inf
+    if len(values) == 1:
+        return top
     return top + log(sum([exp(value - top) for value in values])) if top > -inf else top

@@ -53,16 +53,13 @@ class RoughModel:
     components: Components | None = None
 
     def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.proposal, self.harmonic.numerator, self.harmonic.denominator, self.orbit_errors))
+        """It is the key of much that a contest keeps, and a fraction is slow to hash."""
+        return id(self.proposal) + self.harmonic.denominator
 
     @cached_property
     def problem(self) -> Problem:
         problem = self.proposal.problem
-        if self.harmonic != 1 or self.components:
+        if self.components or (self.harmonic is not ONE and self.harmonic != 1):
             problem = with_spin(problem, float(problem.spin * self.harmonic))
             problem.timing.table[at.FRACTION] += self.components.shifts if self.components else 0.0
         return problem

@@ -51,6 +51,7 @@ class Weighing:
     log_expected: float  # what the points would typically add to the evidence of a true count
     dof: int
     exhaustive: bool
+    last_claim: tuple[int, Claim] | None = None  # every move asks for the same one
 
     def __post_init__(self) -> None:
         self.log_best = max(self.log_evidence)
@@ -137,8 +138,11 @@ class Entry(NamedTuple):
     @property
     def claim(self) -> Claim:
         weighing, linearisation = self.weighing, self.weighing.linearisation
-        pulses = weighing.counts[self.row].take(linearisation.clusters.label) + linearisation.fold
-        return Claim(pulses, weighing.kept, weighing.lineariser.blocks.block, weighing.lineariser.cuts)
+        if weighing.last_claim is None or weighing.last_claim[0] != self.row:
+            pulses = weighing.counts[self.row].take(linearisation.clusters.label) + linearisation.fold
+            lineariser = weighing.lineariser
+            weighing.last_claim = self.row, Claim(pulses, weighing.kept, lineariser.blocks.block, lineariser.cuts)
+        return weighing.last_claim[1]
 
     @property
     def model(self) -> Floats:

@@ -137,9 +137,11 @@ def _shared_factors(claim: Claim) -> list[int]:
     """Those that divide most of the different steps from one TOA to the next."""
     assert claim.block is not None
     count, divisible = divisible_steps(claim.pulses, claim.kept, claim.block, _PRIMES)
+    if max(shares := divisible.tolist()) < _SHARED * count:
+        return []
     return [
         factor
-        for factor, most in zip(_PRIMES.tolist(), divisible.tolist(), strict=True)
+        for factor, most in zip(_PRIMES.tolist(), shares, strict=True)
         if most >= _SHARED * count and most * log(factor) - log(comb(count, most)) > _SUGGESTIVE
     ]
 
