@@ -38,7 +38,7 @@ REACH = 14.0  # behind the best: a million to one, which one move seldom makes u
 _REACH_OF_STARTS = 20.0
 _IRRELEVANT = 22.0  # behind the best count: not worth listing
 _BELOW_INCOHERENT = 9.0  # likewise, behind incoherence
-_PLAIN, _COHERENT = log(1e4), log(1e6)  # over incoherence
+_MAY_WIN, _PLAIN, _COHERENT = log(30), log(1e4), log(1e6)  # over incoherence
 _CLEAR_OF_RIVALS = 17.0
 _STRONG = 2.0  # for each point: what it gives if the others foretell it to 0.03 turn
 _FOLDED = 0.7  # for each TOA beyond its observation's first: what a scatter of 0.12 turn gives
@@ -243,6 +243,10 @@ class Contest:
     def is_credible(self, entry: Entry) -> bool:
         return bool(entry.log_evidence > self.ledger.log_incoherent)
 
+    def may_win(self, entry: Entry | None = None) -> bool:
+        """Whether this count, or the best, is so far above chance that its rivals could decide the verdict."""
+        return bool((entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _MAY_WIN)
+
     def is_coherent(self, entry: Entry | None = None) -> bool:
         """Whether this count, or the best, fits far too well for chance."""
         return bool((entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _COHERENT)
@@ -267,7 +271,7 @@ class Contest:
             standing = ledger.standing()
             is_alone = standing.contenders[0].log_evidence > standing.log_rivals + _CLEAR_OF_RIVALS
             return Grade.CLEAR if is_alone and margin > _COHERENT and not self.has_long_gap else Grade.PLAIN
-        if margin < _COHERENT:
+        if margin < (_COHERENT if type(hypothesis.noise) is RedNoise or hypothesis.faults else _PLAIN):
             return Grade.LOST
         if fits:
             return Grade.FITS

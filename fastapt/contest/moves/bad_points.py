@@ -137,7 +137,7 @@ def review(contest: Contest, entry: Entry) -> None:
 def toggle_each(contest: Contest, entry: Entry) -> None:
     """Where a count might rest on one observation, each in turn is dropped or taken back; of many, the loneliest."""
     ledger, linearisation = contest.ledger, entry.weighing.linearisation
-    may_win = contest.is_coherent() or ledger.standing().log_odds > LOG_CONVINCING - 1
+    may_win = contest.is_coherent() or ledger.standing().log_odds > LOG_CONVINCING - 3
     is_slender = entry.log_evidence - ledger.log_incoherent < _AMPLE or isinstance(entry.hypothesis.noise, RedNoise)
     if contest.options.keep_all or not may_win or not (is_slender or contest.has_long_gap or contest.options.thorough):
         return

@@ -95,7 +95,7 @@ def climb(contest: Contest, entry: Entry, claim: Claim, only: GlitchIn | None = 
 def survey(contest: Contest, entry: Entry) -> None:
     """Weigh each glitch as absent, of every size and recovery, and in every gap that it could be in."""
     problem, glitches = entry.rough.problem, entry.hypothesis.changes(GlitchIn)
-    for glitch in glitches if contest.is_coherent(entry) else ():
+    for glitch in glitches if contest.may_win(entry) else ():
         if not contest.is_new("survey", entry.rough, outline(entry), glitch, len(glitches), entry.hypothesis.faults):
             continue
         _with_best_noise(contest, _replaced(contest, entry, glitch, None))
@@ -139,7 +139,7 @@ def _likely_ramps(entry: Entry, hypothesis: Hypothesis) -> list[GlitchIn]:
 
 def _may_add(contest: Contest, entry: Entry, *why: object) -> bool:
     """Each way to add a glitch is tried once on each set of glitches."""
-    if not (contest.options.glitches and contest.is_coherent(entry)) or contest.problem.observation[-1] < 5:
+    if not (contest.options.glitches and contest.may_win(entry)) or contest.problem.observation[-1] < 5:
         return False
     count = len(entry.hypothesis.changes(GlitchIn))
     return count < _MOST_GLITCHES and contest.is_new("add", entry.rough, outline(entry), count, why)

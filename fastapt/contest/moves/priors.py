@@ -16,7 +16,7 @@ _MOST_POINTS = 400  # of a far-off par, whose TOAs mostly stay apart
 
 def try_other_orbit_errors(contest: Contest, entry: Entry) -> None:
     rough = replace(entry.rough, orbit_errors=1.0, orbit_drift=0.0, is_far_off=False)
-    if len(orbit_root(rough.problem)) and not contest.is_coherent() and contest.is_new("orbit errors", rough):
+    if len(orbit_root(rough.problem)) and not contest.may_win() and contest.is_new("orbit errors", rough):
         for factor in list(weights.ORBIT_ERRORS.weights)[1:]:
             contest.open(replace(rough, orbit_errors=factor), *outline(entry))
 
