@@ -15,6 +15,7 @@ from fastapt_kernels.integer.best_counts import best_counts
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.linear.statistics import chi2_sigmas
+from fastapt_kernels.timing import layout as at
 
 from ..core.logs import log_sum
 from ..core.rough import RoughModel
@@ -24,6 +25,7 @@ from .hypothesis import Form, Hypothesis
 BEAM_WIDTH = 48  # partial counts that the integer search follows at once
 LISTED = 24  # counts under each hypothesis
 _BEAM_WORK = 300**2  # with more points than this squared, the beam narrows: they leave it little to choose
+_LARGEST_SHIFT, _RULED_OUT = 0.2, 1e6  # of the spin, where its prior ends, and the log evidence lost beyond
 _EXPLAINED = 3.3  # sigmas of excess chi-square: 1 true count in 2,000 has more
 
 
@@ -168,6 +170,9 @@ def weigh(hypothesis: Hypothesis, form: Form, proposals: Floats, log_floor: floa
         form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.ladder,
         proposals, log_floor - log_prior, min(width, max(_BEAM_WORK * width // size**2, LISTED)), LISTED,
     )  # fmt: skip
+    if linearisation.lineariser.rough.is_far_off:  # with no spin at all, every TOA would be on time
+        shifts = means @ linearisation.prior.basis[:, at.F0]
+        log_evidence -= _RULED_OUT * (np.abs(shifts) > _LARGEST_SHIFT * linearisation.problem.spin)
     kept = linearisation.kept
     if form.counted is not None:
         kept = kept & form.counted[linearisation.clusters.label]

@@ -36,6 +36,7 @@ _MOST_FITS, _MOST_TRIED = 6, 24  # orbits of one set of frequencies, and of one 
 _MOST_CELLS = 300.0  # of all the orbits tried together: one too rough for that is too rough to connect
 _IMPLAUSIBLE = 12.0  # of log weight behind an orbit that has connected, or twice that behind any: it is not tried
 _OTHER_HARMONIC = 15.0  # of log likelihood, by which it must fold the observations better than the par's
+_AS_TIGHT = 2.0  # times the least scatter in seconds: half the spin has at least that more than the true one
 _WORK_OF_A_SCAN = 9e6
 
 
@@ -101,15 +102,26 @@ def set_aside(contest: Contest, entry: Entry) -> None:
 
 
 def _best_harmonic(contest: Contest, isolated: Proposal) -> RoughModel:
-    """An orbit can spoil the fold at every harmonic, so each observation gets a spin frequency of its own."""
+    """An orbit can spoil the fold at every harmonic, so each observation gets a spin frequency of its own.
 
-    def log_gain(rough: RoughModel) -> float:
-        error, own = float(np.median(rough.problem.errors)), own_frequencies(rough.problem)
-        scatters = ((each.dof, error * max(each.chi2 / each.dof, 1.0) ** 0.5) for each in own if each.dof > 0)
-        return sum(dof * max(-log(sqrt(2 * pi * e) * scatter), 0.0) for dof, scatter in scatters)
+    Evenly spaced TOAs fold roughly at any slow spin, so a harmonic must also be among the tightest in seconds.
+    """
 
-    tried = [RoughModel(isolated, each) for each in (ONE, *(BLIND if is_open(contest) else ()))]
-    return max(tried, key=lambda each: log_gain(each) - _OTHER_HARMONIC * (each.harmonic != 1))
+    def gain_and_seconds(rough: RoughModel) -> tuple[float, float]:
+        error, own = (
+            float(np.median(rough.problem.errors)),
+            [each for each in own_frequencies(rough.problem) if each.dof > 0],
+        )
+        scatters = [error * max(each.chi2 / each.dof, 1.0) ** 0.5 for each in own]
+        gain = sum(
+            each.dof * max(-log(sqrt(2 * pi * e) * scatter), 0.0) for each, scatter in zip(own, scatters, strict=True)
+        )
+        return gain - _OTHER_HARMONIC * (rough.harmonic != 1), float(np.median(scatters or [1.0])) / rough.problem.spin
+
+    roughs = [RoughModel(isolated, each) for each in (ONE, *(BLIND if is_open(contest) else ()))]
+    tried = {each: gain_and_seconds(each) for each in roughs}
+    tightest = min(seconds for _, seconds in tried.values())
+    return max(roughs, key=lambda each: (tried[each][1] < _AS_TIGHT * tightest, tried[each][0]))
 
 
 def _isolated(contest: Contest) -> RoughModel | None:
