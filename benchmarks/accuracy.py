@@ -27,6 +27,7 @@ SETS = {
     "real-orbit": "published TOAs of those, with simulated periods",
     "wide": "light or distant companions, with neither",
     "transient": "single bursts, with no spin given",
+    "tangled": "two to four troubles at once",
 }
 
 
