@@ -44,6 +44,7 @@ MOVES = (
     Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED, is_guard=True),
     Move("small glitches", glitches.add_small, Grade.CLEAR),
     Move("other gaps and sizes of a glitch", glitches.survey, Grade.FITS, contenders=3, is_guard=True),
+    Move("what a glitch may hide", glitches.shift, Grade.FITS, is_guard=True),
     Move("a glitch in the longest gap", glitches.add_in_the_longest_gap, Grade.PLAIN, is_guard=True),
     Move("the rivals' noise", noise.tune_like_the_leader, Grade.STRAINED, contenders=4, is_guard=True),
     Move("each observation as bad", bad_points.toggle_each, Grade.PLAIN, is_guard=True),

@@ -20,6 +20,9 @@ WEIGHTS = np.array(list(weights.GLITCH_SIZE.weights.values()))
 _WIDTH = 0.3  # of a rung, as a share of its size: narrow enough that a large glitch cannot pass for a small one
 _REVERSED = 0.01  # the share of its spin-down that a pulsar wins back in glitches (Espinoza et al. 2011)
 _LEAST_RATE = {False: 5e-3 / YEAR, True: 3e-5 / YEAR}  # by whether it is recycled
+# Troubles come together, so a slow pulsar whose TOAs have other faults is taken to glitch at least this often. Judged,
+# and tested on `population --troubles`. Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
+_RATE_AMONG_FAULTS = 0.2 / YEAR
 _GREATEST_RATE = 3 / YEAR
 RATE_STEP = 5e-3  # rms step of F1, as a share of F1
 _DECAYS = np.array([8.0, 30.0, 120.0, 500.0]) * DAY  # together they follow any recovery time between them
@@ -30,6 +33,10 @@ def glitch_rate(spin: float, spin_down: float) -> float:
     """Glitches a second, of any size on the ladder."""
     rate = _REVERSED * abs(spin_down) / (spin * float(SIZES @ WEIGHTS))
     return min(rate + _LEAST_RATE[spin > RECYCLED_SPIN], _GREATEST_RATE)
+
+
+def log_gain_among_faults(spin: float, spin_down: float) -> float:
+    return log(max(_RATE_AMONG_FAULTS * (spin <= RECYCLED_SPIN) / glitch_rate(spin, spin_down), 1.0))
 
 
 def rung_of(size: float, spin: float) -> int:
@@ -69,9 +76,10 @@ class GlitchIn:
             (bend, -0.4 * rate_step, rate_step),
             *((decay - since, 0.3 * self.sign * share, share) for decay in decays),
         )
+        found = Columns(self.log_prior(problem), log_among_faults=log_gain_among_faults(problem.spin, self.spin_down))
         if slip > _SLIP:
-            return Columns(self.log_prior(problem), (after,), gaussians, first)
-        return Columns(self.log_prior(problem), (), (*gaussians, (after, 0.0, _WIDTH * slip)))
+            return found._replace(offsets=(after,), gaussians=gaussians, cut=first)
+        return found._replace(gaussians=(*gaussians, (after, 0.0, _WIDTH * slip)))
 
 
 def fitted_sizes(hypothesis: Hypothesis, model: Floats) -> list[float]:

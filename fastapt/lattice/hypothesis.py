@@ -89,6 +89,7 @@ class Hypothesis(NamedTuple):
         linearisation, log_prior, counted, parts = self.linearisation, _LOG_NO_FAULTS, None, 1
         variances, columns = linearisation.stated_noise
         points, offsets, state = linearisation.points, linearisation.points.offsets, linearisation.state
+        log_prior += linearisation.lineariser.log_among_faults * bool(self.faults)
         for departure in (self.noise, *self.faults):
             terms = departure.terms(linearisation)
             log_prior, parts = log_prior + terms.log_prior, parts * terms.parts

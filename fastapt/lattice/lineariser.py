@@ -50,6 +50,7 @@ class Lineariser:
         self.rough, self.cell, self.changes = rough, cell, changes
         self.problem, self.prior = with_columns(problem, prior, parts) if parts else (problem, prior)
         self.cuts = tuple(sorted(part.cut for part in parts if part.cut is not None))
+        self.log_among_faults = max([0.0, *(part.log_among_faults for part in parts)])
         self.blocks, self.spared = find_blocks(self.problem), problem.known | keep_all
         for part in parts:
             self.spared[list(part.spared)] = True

@@ -94,7 +94,8 @@ def test_a_population_with_glitches_is_mostly_solved_and_none_wrongly(track):
     for index in range(20):
         problem, truth = problem_of(draw_pulsar(recipe, YOUNG.mjds, 9, index), track)
         connection = connect(problem, Options())
-        outcomes += [counts_are_right(connection, truth, glitches=1, least_kept=0.8)] * (connection.status == "solved")
+        is_right = counts_are_right(connection, truth, glitches=2, least_kept=0.8)  # a fast recovery can pass for one
+        outcomes += [is_right] * (connection.status == "solved")
     assert all(outcomes) and len(outcomes) >= 14
 
 

@@ -28,6 +28,8 @@ _FEW_POINTS = 40  # among more, a glitch can be significant and still leave the 
 _MOST_GAPS = 150  # that the residuals are matched against
 _PROMISING = -3.0  # log odds, as estimated from the residuals alone
 _MOST_GLITCHES = 9  # as many as TEMPO holds
+_NEARBY = 4  # gaps. Simulated glitches were misplaced by up to this many
+_USUAL_RECOVERY = sorted(RECOVERY.weights)[1]
 _LATE = 8  # observations
 
 
@@ -112,6 +114,36 @@ def survey(contest: Contest, entry: Entry) -> None:
                 moved = _replaced(contest, entry, glitch, replace(glitch, gap=gap))
                 if not 0 < gap < problem.observation[-1] or moved.log_evidence < entry.log_evidence - _FADED:
                     break
+
+
+def shift(contest: Contest, entry: Entry) -> None:
+    """A glitch in the wrong gap can hide a step or a bad observation, if those in between happen to fit without it."""
+    problem, hypothesis, glitches = contest.problem, entry.hypothesis, entry.hypothesis.changes(GlitchIn)
+    observation, bad = hypothesis.linearisation.observation, bad_points_of(hypothesis)
+    for glitch in glitches if contest.may_win(entry) else ():
+        if not contest.is_new("shift", entry.rough, outline(entry), glitch.gap, len(glitches), hypothesis.faults):
+            continue
+        near, tried = np.abs(observation - glitch.gap + 0.5) < _NEARBY, []
+        changed = [np.diff(each.toas[np.unique(problem.observation, return_index=True)[1]]) for each in problem.setups]
+        hidden = [
+            Step(place) for place, each in enumerate(changed) if each[max(glitch.gap - 2, 0) : glitch.gap + 1].any()
+        ]
+        steps = sorted({*hypothesis.changes(Step), *hidden})
+        has_more = len(steps) > len(hypothesis.changes(Step))
+        for gap in range(max(glitch.gap - _NEARBY, 1), min(glitch.gap + _NEARBY, int(observation[-1])) + 1):
+            between = (observation >= gap) != (observation >= glitch.gap)
+            choices = [bad] * has_more
+            if (bad & near).any():
+                choices += [bad & ~near | (observation == each) for each in (-1, *np.unique(observation[between]))]
+            moved = replace(glitch, gap=gap, recovery=glitch.recovery or _USUAL_RECOVERY)
+            others = sorted({each.gap: each for each in (*glitches, moved) if each != glitch}.values())
+            changes = (*steps, *others, *hypothesis.changes(TakenBack))
+            tried += [
+                contest.carry(with_bad_points(hypothesis, each), entry.claim, entry.model, changes=changes)
+                for each in choices
+            ]
+        if tried and (best := likeliest(tried)).log_evidence > entry.log_evidence - _HOPELESS:
+            climb(contest, best, best.claim)
 
 
 def _likely_ramps(entry: Entry, hypothesis: Hypothesis) -> list[GlitchIn]:

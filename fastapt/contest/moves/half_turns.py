@@ -15,7 +15,7 @@ def disallow(contest: Contest, entry: Entry) -> None:
     hypothesis = entry.hypothesis
     if hypothesis.fault(HalfTurns):
         flipped = (entry.weighing.counts[entry.row] % 1 > 0) & hypothesis.linearisation.mean(
-            entry.weighing.kept * 1.0
+            entry.weighing.kept.astype(float)
         ).astype(bool)
         if flipped.mean() < _FEW:
             whole = with_bad_points(hypothesis.with_fault(HalfTurns, None), bad_points_of(hypothesis) | flipped)

@@ -2,6 +2,7 @@
 
 from ...core.problem import Problem
 from ...lattice.faults import Step
+from ...lattice.glitches import GlitchIn
 from ...lattice.weighing import Entry
 from ..state import Contest, Grade, likeliest, outline, stripped
 from .noise import with_each_noise
@@ -22,7 +23,8 @@ def add_or_remove(contest: Contest, entry: Entry) -> None:
         return
     hypothesis, (claim, model) = entry.hypothesis, contest.footing(entry)
     others = [each for each in entry.weighing.lineariser.changes if not isinstance(each, Step)]
-    if not contest.is_new("steps", entry.rough, entry.weighing.lineariser.cell, outline(entry), len(others), not claim):
+    gaps = tuple(each.gap for each in hypothesis.changes(GlitchIn))  # a glitch in the step's own gap would hide it
+    if not contest.is_new("steps", entry.rough, entry.weighing.lineariser.cell, outline(entry), gaps, not claim):
         return
     tried = []
     for steps in _choices(contest.problem, set(hypothesis.changes(Step))):
