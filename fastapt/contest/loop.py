@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..core.rough import RoughModel
 from ..core.watch import current
 from ..lattice.weighing import Entry
-from .moves import aliases, bad_points, following, glitches, half_turns, harmonics, noise, priors, steps
+from .moves import aliases, bad_points, following, glitch_rivals, glitches, half_turns, harmonics, noise, priors, steps
 from .sources import hints, orbits, spins
 from .state import Contest, Grade
 
@@ -43,8 +43,9 @@ MOVES = (
     Move("glitches", following.follow, Grade.STRAINED, starts=4),
     Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED, is_guard=True),
     Move("small glitches", glitches.add_small, Grade.CLEAR),
-    Move("other gaps and sizes of a glitch", glitches.survey, Grade.FITS, contenders=3, is_guard=True),
-    Move("what a glitch may hide", glitches.shift, Grade.FITS, is_guard=True),
+    Move("other gaps and sizes of a glitch", glitch_rivals.survey, Grade.FITS, contenders=3, is_guard=True),
+    Move("what a glitch may hide", glitch_rivals.shift, Grade.FITS, is_guard=True),
+    Move("two glitches as one", glitch_rivals.merge, Grade.FITS, is_guard=True),
     Move("a glitch in the longest gap", glitches.add_in_the_longest_gap, Grade.PLAIN, is_guard=True),
     Move("the rivals' noise", noise.tune_like_the_leader, Grade.STRAINED, contenders=4, is_guard=True),
     Move("each observation as bad", bad_points.toggle_each, Grade.PLAIN, is_guard=True),

@@ -1,4 +1,4 @@
-"""A glitch added where the count suggests one, and moved, resized or taken out."""
+"""A glitch added where the count suggests one, and then changed until it fits."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,15 +21,11 @@ from .noise import with_each_noise, with_tuned_noise
 
 _ROUNDS = 8
 _MANY_POINTS = 200  # with more, every noise model is too slow to try again at each step
-_HOPELESS = 25.0  # of log evidence behind the best, once a hypothesis has had a round of improvement
-_FADED = 12.0  # behind the best: gaps further from a glitch than one this poor are not tried
-_STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)  # gaps
+HOPELESS = 25.0  # of log evidence behind the best, once a hypothesis has had a round of improvement
 _FEW_POINTS = 40  # among more, a glitch can be significant and still leave the chi-square in order
 _MOST_GAPS = 150  # that the residuals are matched against
 _PROMISING = -3.0  # log odds, as estimated from the residuals alone
 _MOST_GLITCHES = 9  # as many as TEMPO holds
-_NEARBY = 4  # gaps. Simulated glitches were misplaced by up to this many
-_USUAL_RECOVERY = sorted(RECOVERY.weights)[1]
 _LATE = 8  # observations
 
 
@@ -43,7 +39,7 @@ def with_glitches(contest: Contest, base: Hypothesis, glitches: list[GlitchIn], 
     return contest.carry(base, claim, model, changes=(*base.changes(Step), *distinct, *base.changes(TakenBack)))
 
 
-def _replaced(contest: Contest, entry: Entry, old: GlitchIn | None, new: GlitchIn | None) -> Entry:
+def replaced(contest: Contest, entry: Entry, old: GlitchIn | None, new: GlitchIn | None) -> Entry:
     glitches = [each for each in entry.hypothesis.changes(GlitchIn) if each != old]
     glitches += [new] if new and 0 < new.gap <= contest.problem.observation[-1] else []
     return with_glitches(contest, entry.hypothesis, glitches, entry.claim, entry.model)
@@ -55,7 +51,7 @@ def _variants(contest: Contest, entry: Entry, glitch: GlitchIn, size: float) -> 
     gaps = [replace(glitch, gap=glitch.gap + step) for step in (-3, -1, 1, 3)]
     recoveries = [replace(glitch, recovery=each) for each in RECOVERY.weights]
     for variant in dict.fromkeys([None, fitted, *rungs, *gaps, *recoveries]):
-        yield _replaced(contest, entry, glitch, variant)
+        yield replaced(contest, entry, glitch, variant)
     hypothesis, observation = entry.hypothesis, entry.weighing.linearisation.observation
     bad = bad_points_of(hypothesis)
     if (beside := bad & (np.abs(observation - glitch.gap + 0.5) < 4)).any():  # they may have been its first signs
@@ -66,7 +62,7 @@ def _variants(contest: Contest, entry: Entry, glitch: GlitchIn, size: float) -> 
                 yield with_glitches(contest, mended, [*others, replace(glitch, gap=gap)], entry.claim, entry.model)
 
 
-def _with_best_noise(contest: Contest, entry: Entry) -> Entry:
+def with_best_noise(contest: Contest, entry: Entry) -> Entry:
     if entry.weighing.dof > _MANY_POINTS and isinstance(entry.hypothesis.noise, RedNoise):
         contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults)
         return with_tuned_noise(contest, entry)
@@ -88,62 +84,10 @@ def climb(contest: Contest, entry: Entry, claim: Claim, only: GlitchIn | None = 
                 entry = likeliest([entry, *_variants(contest, entry, glitches[place], sizes[place])])
         if entry is before:
             return
-        entry = _with_best_noise(contest, entry)
+        entry = with_best_noise(contest, entry)
         behind = max(contest.ledger.log_best, contest.ledger.log_incoherent) - entry.log_evidence
-        if behind > max(_HOPELESS, 3 * (entry.log_evidence - before.log_evidence)):
+        if behind > max(HOPELESS, 3 * (entry.log_evidence - before.log_evidence)):
             return
-
-
-def survey(contest: Contest, entry: Entry) -> None:
-    """Weigh each glitch as absent, of every size and recovery, and in every gap that it could be in."""
-    problem, glitches = entry.rough.problem, entry.hypothesis.changes(GlitchIn)
-    for glitch in glitches if contest.may_win(entry) else ():
-        if not contest.is_new("survey", entry.rough, outline(entry), glitch, len(glitches), entry.hypothesis.faults):
-            continue
-        _with_best_noise(contest, _replaced(contest, entry, glitch, None))
-        # A size far from its own can fit only by adding whole turns between observations.
-        aliasing = rung_of(0.3 / (np.median(np.diff(problem.observation_days)) * DAY), problem.spin)
-        for rung in range(SIZES.size):
-            if abs(rung - glitch.rung) <= 2 or max(rung, glitch.rung) >= aliasing:
-                _replaced(contest, entry, glitch, replace(glitch, rung=rung))
-        for recovery in RECOVERY.weights:  # one that is hardly seen can take up an observation of the next gap
-            for step in (-1, 0, 1):
-                _replaced(contest, entry, glitch, replace(glitch, gap=glitch.gap + step, recovery=recovery))
-        for side in (-1, 1):
-            for gap in (glitch.gap + side * stride for stride in _STRIDES):
-                moved = _replaced(contest, entry, glitch, replace(glitch, gap=gap))
-                if not 0 < gap < problem.observation[-1] or moved.log_evidence < entry.log_evidence - _FADED:
-                    break
-
-
-def shift(contest: Contest, entry: Entry) -> None:
-    """A glitch in the wrong gap can hide a step or a bad observation, if those in between happen to fit without it."""
-    problem, hypothesis, glitches = contest.problem, entry.hypothesis, entry.hypothesis.changes(GlitchIn)
-    observation, bad = hypothesis.linearisation.observation, bad_points_of(hypothesis)
-    for glitch in glitches if contest.may_win(entry) else ():
-        if not contest.is_new("shift", entry.rough, outline(entry), glitch.gap, len(glitches), hypothesis.faults):
-            continue
-        near, tried = np.abs(observation - glitch.gap + 0.5) < _NEARBY, []
-        changed = [np.diff(each.toas[np.unique(problem.observation, return_index=True)[1]]) for each in problem.setups]
-        hidden = [
-            Step(place) for place, each in enumerate(changed) if each[max(glitch.gap - 2, 0) : glitch.gap + 1].any()
-        ]
-        steps = sorted({*hypothesis.changes(Step), *hidden})
-        has_more = len(steps) > len(hypothesis.changes(Step))
-        for gap in range(max(glitch.gap - _NEARBY, 1), min(glitch.gap + _NEARBY, int(observation[-1])) + 1):
-            between = (observation >= gap) != (observation >= glitch.gap)
-            choices = [bad] * has_more
-            if (bad & near).any():
-                choices += [bad & ~near | (observation == each) for each in (-1, *np.unique(observation[between]))]
-            moved = replace(glitch, gap=gap, recovery=glitch.recovery or _USUAL_RECOVERY)
-            others = sorted({each.gap: each for each in (*glitches, moved) if each != glitch}.values())
-            changes = (*steps, *others, *hypothesis.changes(TakenBack))
-            tried += [
-                contest.carry(with_bad_points(hypothesis, each), entry.claim, entry.model, changes=changes)
-                for each in choices
-            ]
-        if tried and (best := likeliest(tried)).log_evidence > entry.log_evidence - _HOPELESS:
-            climb(contest, best, best.claim)
 
 
 def _likely_ramps(entry: Entry, hypothesis: Hypothesis) -> list[GlitchIn]:
@@ -186,7 +130,7 @@ def add_small(contest: Contest, entry: Entry) -> None:
         # Timing noise may have bent to the glitch.
         noises = dict.fromkeys([hypothesis.noise, *[AS_STATED] * isinstance(hypothesis.noise, RedNoise)])
         for glitch in dict.fromkeys(g for noise in noises for g in _likely_ramps(entry, hypothesis.with_noise(noise))):
-            climb(contest, _replaced(contest, entry, None, glitch), entry.claim, glitch)
+            climb(contest, replaced(contest, entry, None, glitch), entry.claim, glitch)
 
 
 def add_in_the_longest_gap(contest: Contest, entry: Entry) -> None:
@@ -196,7 +140,7 @@ def add_in_the_longest_gap(contest: Contest, entry: Entry) -> None:
         first = GlitchIn(int(np.diff(problem.observation_days).argmax()) + 1, 0, spin_down=spin_down(entry))
         slipping = rung_of(0.3 / (2 * first.since(problem)[first.first_toa(problem)]), problem.spin)
         for rung in range(slipping, min(slipping + 4, SIZES.size)):
-            _replaced(contest, entry, None, replace(first, rung=rung))
+            replaced(contest, entry, None, replace(first, rung=rung))
 
 
 def add_before_late_misses(contest: Contest, entry: Entry) -> None:
