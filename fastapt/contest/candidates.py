@@ -134,8 +134,11 @@ def without_loose_ends(problem: Problem, best: Candidate) -> tuple[Candidate, Gl
                 break
             kept, loose = kept & ~outside, glitches.pop(end)
             possible = loose if end else possible
-    if len(glitches) == len(best.glitches) or kept.sum() < 5:
+    if len(glitches) == len(best.glitches):
         return best, None
+    if kept.sum() < 5:  # too little would be left, but a glitch with nothing on one side still cannot be fitted
+        days = problem.mjds[best.kept]
+        return replace(best, glitches=tuple(each for each in best.glitches if days[0] < each.mjd < days[-1])), None
     held_back = best.kept & ~kept if best.held_back is None else best.held_back | (best.kept & ~kept)
     return replace(best, kept=kept, glitches=tuple(glitches), held_back=held_back), possible
 

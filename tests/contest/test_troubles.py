@@ -11,12 +11,14 @@ from hypothesis import strategies as st
 
 import fastapt
 from fastapt import Options, Recipe
+from fastapt.contest.candidates import without_loose_ends
 from fastapt.contest.loop import MOVES
 from fastapt.contest.state import Contest
 from fastapt.core import weights
 from fastapt.core.grouping import group_observations
-from fastapt.core.problem import Setup
+from fastapt.core.problem import Glitch, Setup
 from fastapt.core.rough import as_given
+from fastapt.core.solution import Candidate
 from fastapt.core.spins import with_spin
 from fastapt.core.watch import start_limit, watching
 from fastapt.lattice.faults import LostEnd, LostStart, log_flip_priors
@@ -219,3 +221,27 @@ def test_the_check_of_counts_can_fail():
     assert not is_true([*truth[:7], 71], [0] * 8, truth)
     assert not is_true([*truth[:7], 71], [0] * 7 + [1], truth)
     assert not is_true(truth[:4] + [None] * 4, [0] * 8, truth)
+
+
+def with_a_glitch_that_lands_on_time(turns):
+    """The first observation after it is a whole number of turns early, so it seems to come before it."""
+    epoch = DAYS[20] + 1
+    return glitched(UNEVEN, {"GLEP": epoch, "GLF0": turns / ((DAYS[21] + 0.02 - epoch) * 86400)})
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+@pytest.mark.parametrize("hidden", ["step", "bad observation"])
+def test_what_lies_just_after_a_glitch_does_not_move_it(track, hidden, turns):
+    drawn = with_a_glitch_that_lands_on_time(turns)
+    if hidden == "step":
+        drawn = replace(late(drawn, 0.3 * (OBSERVATION > 21)), new_backend=OBSERVATION > 21)
+    else:
+        drawn = replace(late(drawn, 0.3 * (OBSERVATION == 23)), bad=OBSERVATION == 23)
+    assert_solved(drawn, track)
+
+
+def test_a_glitch_with_no_toa_kept_beyond_it_is_not_fitted(track):
+    problem, _ = problem_of(UNEVEN, track)
+    beyond = Glitch(DAYS[20] + 1, DAYS[20], DAYS[21], 1e-6, counted=False, log10_odds=0.0)
+    few = Candidate(as_given(problem), np.zeros(OBSERVATION.size), OBSERVATION == 0, np.zeros(9), glitches=(beyond,))
+    assert without_loose_ends(problem, few)[0].glitches == ()
