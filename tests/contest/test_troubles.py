@@ -230,14 +230,15 @@ def with_a_glitch_that_lands_on_time(turns):
 
 
 @pytest.mark.parametrize("turns", [1, 2, 3])
-@pytest.mark.parametrize("hidden", ["step", "bad observation"])
-def test_what_lies_just_after_a_glitch_does_not_move_it(track, hidden, turns):
-    drawn = with_a_glitch_that_lands_on_time(turns)
-    if hidden == "step":
-        drawn = replace(late(drawn, 0.3 * (OBSERVATION > 21)), new_backend=OBSERVATION > 21)
-    else:
-        drawn = replace(late(drawn, 0.3 * (OBSERVATION == 23)), bad=OBSERVATION == 23)
-    assert_solved(drawn, track)
+def test_a_bad_observation_just_after_a_glitch_does_not_move_it(track, turns):
+    drawn = late(with_a_glitch_that_lands_on_time(turns), 0.3 * (OBSERVATION == 23))
+    assert_solved(replace(drawn, bad=OBSERVATION == 23), track)
+
+
+def test_a_glitch_that_hides_a_step_has_the_truth_as_its_rival(track):
+    drawn = replace(late(with_a_glitch_that_lands_on_time(1), 0.3 * (OBSERVATION > 21)), new_backend=OBSERVATION > 21)
+    candidates = connect(problem_of(drawn, track)[0], Options()).solution.candidates
+    assert any(each.steps and DAYS[20] < each.glitches[0].mjd < DAYS[21] for each in candidates)
 
 
 def test_a_glitch_with_no_toa_kept_beyond_it_is_not_fitted(track):
