@@ -25,6 +25,7 @@ class Contender(NamedTuple):
 
     entries: list[Entry]
     log_evidence: float
+    claim: Claim  # that they all support. It may vouch for less than the first of them does
 
 
 class Standing(NamedTuple):
@@ -54,7 +55,7 @@ def once_each(shares: Iterable[tuple[Weighing, float]]) -> float:
     return log_sum(best.values())
 
 
-def _contender(entries: list[Entry]) -> Contender:
+def _contender(entries: list[Entry], claim: Claim) -> Contender:
     """Once a count has been weighed at its own model, a rougher weighing no longer speaks for it.
 
     Two rough models that lead to one count overlap, so only the better one speaks for it.
@@ -69,7 +70,7 @@ def _contender(entries: list[Entry]) -> Contender:
     shares = defaultdict(list)
     for weighing, row in entries:
         shares[weighing.lineariser.rough].append((weighing, weighing.log_evidence[row]))
-    return Contender(entries, max(map(once_each, shares.values())))
+    return Contender(entries, max(map(once_each, shares.values())), claim)
 
 
 class _Table:
@@ -101,7 +102,8 @@ class _Table:
             claim, first = first or self.entries(np.array([likeliest]))[0].claim, None
             members = (self.supporters(claim) & unclaimed).nonzero()[0]
             if members.size:
-                contenders.append(_contender(self.entries(members[(-evidence[members]).argsort(kind="stable")])))
+                ranked = self.entries(members[(-evidence[members]).argsort(kind="stable")])
+                contenders.append(_contender(ranked, claim))
                 unclaimed[members], evidence[members] = False, -np.inf
             if members.size and len(contenders) == 1:
                 listed = np.logaddexp.reduceat(evidence, self.starts[:-1])
@@ -168,7 +170,8 @@ class Ledger:
             only = self.weighings[0]
             others = [value for row, value in enumerate(only.log_evidence) if row != only.best]
             if max(others, default=-np.inf) < only.log_best - _NEGLIGIBLE:
-                return ([Contender([self.best], only.log_best)], log_sum([*others, only.log_rest])), most + 1
+                alone = Contender([self.best], only.log_best, self.best.claim)
+                return ([alone], log_sum([*others, only.log_rest])), most + 1
         contenders, log_rivals = found = self._live().sort(most, None, {})
         if len(self.weighings) > 1 and log_rivals > contenders[0].log_evidence:
             # The likeliest single entry need not belong to the likeliest solution.

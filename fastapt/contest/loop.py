@@ -71,13 +71,13 @@ def open_sources(contest: Contest) -> None:
 
 
 def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
-    """Apply the first move that adds to the ledger, if there is one."""
+    """Apply the first move that adds to the ledger or to the challengers, if there is one."""
     ledger, effort = contest.ledger, _THOROUGH if contest.options.thorough else 1
     grade = Grade.LOST if contest.options.thorough else contest.grade()
     if grade is Grade.PLAIN and contest.log_bar == -float("inf"):
         contest.log_bar = min(ledger.standing().log_rivals - _BELOW_RIVALS, ledger.log_best - _BELOW_BEST)
     is_spent = contest.work > effort * _BUDGET
-    contenders, edits = contest.contenders(1 if grade >= Grade.PLAIN else 4), ledger.edits
+    contenders, before = contest.contenders(1 if grade >= Grade.PLAIN else 4), (ledger.edits, len(contest.challengers))
     breadth = min(effort, 2)
     challenges = contest.challenges() if contest.challengers else []
     for place, move in [each for each in enumerate(MOVES) if each[1].gate >= grade]:
@@ -93,7 +93,7 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
                 done.add((place, entry))
                 current().detail = move.name
                 move.apply(contest, entry)
-                if ledger.edits != edits:
+                if (ledger.edits, len(contest.challengers)) != before:
                     contest.refine_leaders(ledger)
                     return True
     return False

@@ -90,7 +90,7 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
     )
     # The ledger is now closed.
     standing = ledger.standing(most)
-    if leader != standing.leader:
+    if leader.claim is not standing.contenders[0].claim:  # the odds must be those of just what is claimed
         standing = ledger.standing_of(leader, leader.claim, most, {})
     if is_given:
         vouched = Vouched(leader.claim, standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf))

@@ -246,3 +246,17 @@ def test_a_glitch_with_no_toa_kept_beyond_it_is_not_fitted(track):
     beyond = Glitch(DAYS[20] + 1, DAYS[20], DAYS[21], 1e-6, counted=False, log10_odds=0.0)
     few = Candidate(as_given(problem), np.zeros(OBSERVATION.size), OBSERVATION == 0, np.zeros(9), glitches=(beyond,))
     assert without_loose_ends(problem, few)[0].glitches == ()
+
+
+@pytest.mark.parametrize("parts", [2, 3, 4])
+def test_a_step_of_a_simple_fraction_is_not_taken_for_a_faster_spin(track, parts):
+    later = np.arange(DAYS.size) > 20
+    drawn = replace(late(pulsar(times=DAYS, f1_value=-3e-13), later / parts), new_backend=later)
+    assert assert_solved(drawn, track).fit.problem.spin == pytest.approx(7, rel=1e-3)
+
+
+def test_the_odds_are_not_those_of_a_claim_that_vouches_for_less(track):
+    """Red noise leaves two counts across a long gap tied, and a count with a glitch in that gap agrees with both."""
+    drawn = draw_pulsar(TROUBLED, None, 2027, 2277)
+    assert drawn.troubles == ("campaigns", "red-noise", "two-bands")
+    assert connect(problem_of(drawn, track)[0], QUICK).solution.log10_odds < 1

@@ -77,7 +77,7 @@ def merge(contest: Contest, entry: Entry) -> None:
     hypothesis, glitches = entry.hypothesis, entry.hypothesis.changes(GlitchIn)
     observation, bad = hypothesis.linearisation.observation, bad_points_of(hypothesis)
     for (first, early), (second, late) in pairwise(zip(glitches, fitted_sizes(hypothesis, entry.model), strict=True)):
-        is_close = second.gap - first.gap <= 2 * _NEARBY and contest.may_win(entry)
+        is_close = second.gap - first.gap <= 2 * _NEARBY and contest.may_win(entry) and not contest.options.keep_all
         if is_close and contest.is_new("merge", entry.rough, outline(entry), first.gap, second.gap):
             one = replace(first, rung=rung_of(early + late, entry.rough.problem.spin), recovery=_USUAL_RECOVERY)
             others = [each for each in glitches if each not in (first, second)]
