@@ -28,7 +28,7 @@ _PHASE_STEPS = 256
 _FIRST_PEAKS, _MOST_PEAKS = 8, 150  # that are fitted, of each scan
 _RIVAL_SCORE = 12.0  # behind the peak of a decisive orbit, within which others are fitted too
 _DECISIVE = 25.0  # of log evidence over periods that scatter at random, which is what is expected of orbits not tried
-_SAME_ORBIT = 0.3  # orbits across the span
+SAME_ORBIT = 0.3  # orbits across the span
 _SPIN_DOWNS = {True: (2e-17, 2e-17, 5e-16), False: (3e-15, 3e-14, 2e-12)}  # P1 / P0, by whether it is recycled
 
 
@@ -83,7 +83,7 @@ class Orbits:
 
 
 def _is_same(one: Fitted, other: Fitted, span: float) -> bool:
-    return bool(abs(one.model[entry.FREQUENCY] - other.model[entry.FREQUENCY]) * span < _SAME_ORBIT)
+    return bool(abs(one.model[entry.FREQUENCY] - other.model[entry.FREQUENCY]) * span < SAME_ORBIT)
 
 
 @cache
@@ -171,7 +171,7 @@ class _Fitter:
             )
             fit = Fitted(model, root, bad, efac, log_evidence)
             cycles = float(model[entry.FREQUENCY]) * span
-            twins = [key for key in self.fits if key[0] == is_eccentric and abs(key[1] - cycles) < _SAME_ORBIT]
+            twins = [key for key in self.fits if key[0] == is_eccentric and abs(key[1] - cycles) < SAME_ORBIT]
             if all(log_evidence > self.fits[key].log_evidence for key in twins):
                 for key in twins:
                     del self.fits[key]

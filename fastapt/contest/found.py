@@ -7,6 +7,7 @@ import numpy as np
 
 from fastapt_kernels.timing import layout as at
 
+from ..acquisition.orbit_search import SAME_ORBIT
 from ..core.constants import DAY
 from ..core.logs import log_sum
 from ..core.orbits import ENTRIES, RoughOrbit
@@ -17,7 +18,6 @@ from ..fitting import rough_fit
 from .sources.orbits import with_found_orbit
 from .state import Contest
 
-_SAME_ORBIT = 0.3  # orbits across the span
 _SAME_SPIN = 3.0  # sigmas
 _ADOPTED = log(100)  # the evidence that an orbit or a spin needs over the par's, to be reported with no count
 
@@ -68,9 +68,7 @@ def orbit_search(contest: Contest, first: RoughModel, fitted: RoughModel) -> Orb
     for rough, share in _shares(contest, first):
         if orbit := (fitted if rough == first else rough).proposal.orbit:
             apart = {each: abs(each.values[0] - orbit.values[0]) * contest.problem.span * DAY for each in orbits}
-            same = next(
-                (each for each in orbits if apart[each] < _SAME_ORBIT), orbit.at_harmonic(float(rough.harmonic))
-            )
+            same = next((each for each in orbits if apart[each] < SAME_ORBIT), orbit.at_harmonic(float(rough.harmonic)))
             orbits[same] = min(orbits.get(same, 0.0) + share, 1.0)
     return contest.orbit_search._replace(orbits=tuple(orbits.items()))
 

@@ -1,6 +1,6 @@
 """Every prior weight of the contest, in one table.
 
-Each row is a choice among possibilities that exclude each other, and its weights add up to 1. The first is the usual
+Each `Choice` is among possibilities that exclude each other, and its weights add up to 1. The first is the usual
 one. "Judged" means that no published figure is known to us: the weight is a cautious guess, which the calibration
 tables of docs/benchmarks.md put to the test.
 """
@@ -108,3 +108,11 @@ GLITCH_SIZE = _shares(
 )
 ANTI_GLITCH = _whether(0.02, "The step in frequency is downward. Judged: a few are known.")
 RECOVERY = Choice({0.0: 0.6, 0.015: 0.38, 0.25: 0.02}, "The rms share of a glitch that decays, in each time. Judged.")
+
+# How often a pulsar glitches, in glitches a year. The chance of one in a gap is the rate times the gap.
+SPIN_DOWN_REVERSED = 0.01  # the share of its spin-down that a pulsar wins back in glitches (Espinoza et al. 2011)
+LEAST_GLITCH_RATE = (5e-3, 3e-5)  # added to that. Judged, and tested on simulated updates
+GREATEST_GLITCH_RATE = 3.0  # that of PSR J0537-6910, which glitches most often
+# Troubles come together, so a slow pulsar whose TOAs have other faults is taken to glitch at least this often. Judged,
+# and tested on `population --troubles`. Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
+GLITCH_RATE_AMONG_FAULTS = 0.2

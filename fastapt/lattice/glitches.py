@@ -18,12 +18,6 @@ from .hypothesis import Hypothesis
 SIZES = np.logspace(-10, -4, 13)  # the ladder of dF/F
 WEIGHTS = np.array(list(weights.GLITCH_SIZE.weights.values()))
 _WIDTH = 0.3  # of a rung, as a share of its size: narrow enough that a large glitch cannot pass for a small one
-_REVERSED = 0.01  # the share of its spin-down that a pulsar wins back in glitches (Espinoza et al. 2011)
-_LEAST_RATE = {False: 5e-3 / YEAR, True: 3e-5 / YEAR}  # by whether it is recycled
-# Troubles come together, so a slow pulsar whose TOAs have other faults is taken to glitch at least this often. Judged,
-# and tested on `population --troubles`. Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
-_RATE_AMONG_FAULTS = 0.2 / YEAR
-_GREATEST_RATE = 3 / YEAR
 RATE_STEP = 5e-3  # rms step of F1, as a share of F1
 _DECAYS = np.array([8.0, 30.0, 120.0, 500.0]) * DAY  # together they follow any recovery time between them
 _SLIP = 1.0  # turns that a glitch can add across its gap, beyond which the offset there is free
@@ -31,12 +25,13 @@ _SLIP = 1.0  # turns that a glitch can add across its gap, beyond which the offs
 
 def glitch_rate(spin: float, spin_down: float) -> float:
     """Glitches a second, of any size on the ladder."""
-    rate = _REVERSED * abs(spin_down) / (spin * float(SIZES @ WEIGHTS))
-    return min(rate + _LEAST_RATE[spin > RECYCLED_SPIN], _GREATEST_RATE)
+    rate = weights.SPIN_DOWN_REVERSED * abs(spin_down) / (spin * float(SIZES @ WEIGHTS))
+    return min(rate + weights.LEAST_GLITCH_RATE[spin > RECYCLED_SPIN] / YEAR, weights.GREATEST_GLITCH_RATE / YEAR)
 
 
 def log_gain_among_faults(spin: float, spin_down: float) -> float:
-    return log(max(_RATE_AMONG_FAULTS * (spin <= RECYCLED_SPIN) / glitch_rate(spin, spin_down), 1.0))
+    least = weights.GLITCH_RATE_AMONG_FAULTS / YEAR * (spin <= RECYCLED_SPIN)
+    return log(max(least / glitch_rate(spin, spin_down), 1.0))
 
 
 def rung_of(size: float, spin: float) -> int:
