@@ -15,6 +15,7 @@ _NICKNAMES = {
     "jodrellbank": "jodrell", "greenbank": "gbt", "westerbork": "wsrt", "nrt": "nancay", "evla": "vla", "ooty": "ort",
     "sardinia": "srt", "tianma": "shao", "tmrt": "shao", "lwa": "lwa1", "chimepulsar": "chime", "chimefrb": "chime",
     "ilofar": "ie613", "birr": "ie613", "irelfr": "ie613", "irelfrhba": "ie613", "ie613hba": "ie613",
+    "gb43m": "gb140", "gb140ft": "gb140", "nrao20": "gb140",  # as PRESTO reads these
 }  # fmt: skip
 # ITRF metres of stations that PINT lacks. IE613 is the centre of I-LOFAR's high-band field.
 _ADDED = {"ie613": (3801692.0, -528983.9, 5076958.0)}
@@ -24,6 +25,7 @@ _PORTABLE = {
     "barycenter": "@", "geocenter": "coe", "jb_mkii": "jbmk2", "effelsberg_asterix": "effix", "vla_site": "vla",
     "dss_43": "tid43", "hartebeesthoek": "hart", "warkworth_30m": "wark30m", "warkworth_12m": "wark12m",
     "jb_42ft": "jb42", "jb_mkii_rch": "jbmk2roach", "jb_mkii_dfb": "jbmk2dfb", "jodrellm4": "jbm4", "mkiii": "jbmk3",
+    "lofar": "t", "meerkat": "m",  # TEMPO reads two letters, and its LF and MK are unknown to tempo2
 }  # fmt: skip
 
 
@@ -56,7 +58,7 @@ def site_notes(toas: list[Toa]) -> list[str]:
     notes = []
     for toa in {(toa.site, toa.has_letter_site): toa for toa in reversed(toas)}.values():
         name, where = find_site(toa.site, toa.file, toa.line).name, f"{toa.file}, line {toa.line}"
-        if toa.has_letter_site:
+        if toa.has_letter_site and toa.site not in _PORTABLE.values():
             notes.append(f"{where}: site {toa.site} was taken for {name}. Programs differ on one-letter codes.")
         elif name in _ADDED:
             notes.append(f"{where}: plain PINT lacks the site {name}, so add it there too (docs/input.md).")

@@ -153,6 +153,7 @@ class OrbitFindingRecord(OrbitSearchRecord):
     constant_probability: float
     error_scale: float
     periods: dict[str, list[float]]
+    warnings: list[str]
     repairs: list[str]
     inputs: list[str]
 

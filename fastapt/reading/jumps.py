@@ -4,11 +4,14 @@ import re
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.grouping import group_observations
 from .par_lines import Entry, Par
 from .selectors import give_own_flags, selected
+from .text import number
 from .toa import Toa
 
+HALF_TURN = ("-half_turn", "y")
 _FEWEST_IN_SCAFFOLDING = 3
 
 
@@ -64,8 +67,31 @@ def _scaffolding(masks: dict[int, np.ndarray], toas: list[Toa]) -> list[int]:
     return stretches if dense and 2 * inside >= total else []
 
 
+def apply_clock_jumps(par: Par, toas: list[Toa]) -> None:
+    """tempo2 adds a SATJUMP to the site arrival time. The flag -satjump says how much of -to is that, so it is added once."""
+    seconds = np.zeros(len(toas))
+    for entry in par.clock_jumps:
+        if not entry.selector or (chosen := selected(entry, toas)) is None:
+            raise InputError("SATJUMP must choose its TOAs by a flag, MJD, FREQ or NAME", par.file, entry.line)
+        seconds += entry.number * chosen
+        par.note(f"SATJUMP was held fixed, and added to the times of the {chosen.sum()} TOAs that it chooses", entry)
+    for toa, total in zip(toas, seconds.tolist(), strict=True) if par.clock_jumps else ():
+        missing = total - (number(toa.flags.get("satjump", "0")) or 0.0)
+        toa.add_to_flag("to", missing)
+        toa.add_to_flag("satjump", missing)
+
+
+def _adopt_half_turns(par: Par, toas: list[Toa]) -> None:
+    """The JUMP with which a solution writes half turns is exact, so it is not one to fit."""
+    for entry in [each for each in par.selecting if (each.name, each.selector, each.fit) == ("JUMP", HALF_TURN, False)]:
+        par.selecting.remove(entry)
+        for toa in (each for each in toas if each.flags.pop(HALF_TURN[0][1:], None)):
+            toa.add_to_flag("padd", 0.5)
+
+
 def settle_jumps(par: Par, toas: list[Toa], policy: str) -> None:
     """Leave in `par.selecting` the JUMPs to fit. `toas` are those in use."""
+    _adopt_half_turns(par, toas)
     _adopt_tim_jumps(par, toas)
     _match_case(par, toas)
     give_own_flags(par, toas)

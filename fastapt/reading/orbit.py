@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 
 from ..core.orbits import RoughOrbit
 from .par_lines import ALIASES, Entry, Par
@@ -13,7 +14,7 @@ _SPELLING = {"ELL1K": "ELL1k", "BT_PIECEWISE": "BT_piecewise"}
 _SIGNS_OF_AN_ORBIT = ("PB", "FB0", "A1", "T0", "TASC")
 _ORBITAL = re.compile(
     r"BINARY|PB|PBDOT|XPBDOT|FB\d+|A1|A1DOT|T0|TASC|ECC|EDOT|X?OMDOT|OM|LNEDOT|EPS[12](DOT)?|M2|MTOT|SINI|SHAPMAX"
-    r"|H[34]|STIGMA|NHARMS|GAMMA|KIN|KOM|K96|DR|DTH|[AB]0"
+    r"|H[34]|STIGMA|NHARMS|GAMMA|KIN|KOM|K96|DR|DTH|[AB]0|ORBWAVE\w+|BINARY2"
 )
 
 
@@ -45,6 +46,42 @@ def _drop_derived(par: Par, names: tuple[str, ...], model: str) -> None:
             par.note(f"{name} is not a parameter of {model} and was dropped", entry)
 
 
+def _last_order(par: Par) -> int:
+    return max((int(name[2:]) for name in par.entries if re.fullmatch(r"FB\d\d?", name)), default=0)
+
+
+def _period_as_frequency(par: Par) -> None:
+    """tempo2 takes PB with FB1 and its successors, but PINT wants FB0 with them."""
+    period, change = par.entries.pop("PB"), par.entries.pop("PBDOT", None)
+    frequency = 1 / (86400 * Decimal(period.value))
+    par.put("FB0", f"{frequency:.20g}", period, period.error and period.error / period.number * float(frequency))
+    par.note("PB was converted to FB0, to go with the other FB terms", period)
+    if change and change.number and par.value("FB1"):
+        raise par.refuse("FB1 and PBDOT both give the change of the orbital period; remove one", "FB1")
+    if change and change.number:
+        factor = (1e-12 if abs(change.number) > 1e-7 else 1.0) * float(frequency) ** 2
+        par.put("FB1", -change.number * factor, change, change.error and change.error * factor)
+
+
+def _second_orbit(par: Par) -> None:
+    """tempo2's T2 model numbers its further orbits. PINT has one more, which BINARY2 names."""
+    if third := next((name for name in par.entries if re.fullmatch(r"(PB|A1)_[3-9]", name)), None):
+        raise par.refuse("PINT has room for two orbits only; remove this one, and its other lines", third)
+    if not (
+        first := next((name for name in par.entries if name.removesuffix("_2") in {*_SIGNS_OF_AN_ORBIT} - {name}), None)
+    ):
+        return
+    is_round = "TASC_2" in par.entries
+    for name in ("PB_2", "A1_2", "TASC_2" if is_round else "T0_2"):
+        if not par.value(name) > 0:
+            raise par.refuse(f"the second orbit needs a positive {name}; give one, or remove that orbit", first)
+    for name in ("EPS1_2", "EPS2_2") if is_round else ("ECC_2", "OM_2"):
+        par.entries.setdefault(name, Entry(name, "0"))
+    if "BINARY2" not in par.entries:
+        par.put("BINARY2", "ELL1" if is_round else "DD")
+        par.note(f"the second orbit was read as BINARY2 {par.entries['BINARY2'].value}", par.entries[first])
+
+
 def _complete(par: Par, model: str) -> None:
     circular = model in _CIRCULAR
     for names in (("PB", "FB0"), ("A1",), ("TASC",) if circular else ("T0",)):
@@ -61,6 +98,10 @@ def _complete(par: Par, model: str) -> None:
     for name in ("EPS1", "EPS2") if circular else ("ECC", "OM"):
         if name not in par.entries:
             par.put(name, 0)
+    if "PB" in par.entries and "FB0" not in par.entries and _last_order(par) and par.value("PB") > 0:
+        _period_as_frequency(par)
+    for order in range(1, _last_order(par)):
+        par.entries.setdefault(f"FB{order}", Entry(f"FB{order}", "0"))
     if "PB" in par.entries and "FB0" in par.entries:
         if abs(par.value("PB") * 86400 * par.value("FB0") - 1) > 1e-6:
             raise par.refuse("PB disagrees with FB0; remove one", "PB")
@@ -100,10 +141,11 @@ def clean_orbit(par: Par) -> None:
     if "BINARY" in par.entries or any(par.value(name) for name in _SIGNS_OF_AN_ORBIT):
         _complete(par, _choose_model(par))
         _check_physical(par)
+        _second_orbit(par)
 
 
 def is_orbital(name: str) -> bool:
-    return name == "ORBIT" or bool(_ORBITAL.fullmatch(ALIASES.get(name, name)))
+    return name == "ORBIT" or bool(_ORBITAL.fullmatch(ALIASES.get(name, name).removesuffix("_2")))
 
 
 def remove_orbit(par: Par) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.grouping import group_observations
-from .jumps import settle_jumps
+from .jumps import apply_clock_jumps, settle_jumps
 from .par import read_par
 from .par_lines import Par
 from .periods import PeriodTable
@@ -79,6 +79,7 @@ def join(par: Par, tim: Tim, jumps: str) -> Pair:
     for entry in [each for each in par.selecting if (each.name, *each.selector) in tim.noise]:
         par.selecting.remove(entry)
         par.note(f"the tim has its own {entry.name} for these TOAs, which was used instead", entry)
+    apply_clock_jumps(par, used)
     settle_jumps(par, used, jumps)
     convert_tneq(par, used)
     fitted_range = (start.number, finish.number) if start and finish else None

@@ -17,11 +17,12 @@ ALIASES = {
     "VARSIGMA": "STIGMA", "STIG": "STIGMA", "T2EFAC": "EFAC", "TNEF": "EFAC", "T2EQUAD": "EQUAD", "TNECORR": "ECORR",
 }  # fmt: skip
 SELECTING = {"JUMP", "EFAC", "EQUAD", "ECORR", "TNEQ"}  # these may repeat, each for other TOAs
-_WORDS = {"PSR", "EPHEM", "CLOCK", "UNITS", "BINARY", "ECL", "PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "K96"}
+CHOICE_IN_A_FLAG = r"TEL:[^:]+|(MJD|FREQ)(:\d+(\.\d*)?){2}"  # as a solution writes a choice of TOAs that is no flag
+_WORDS = {"PSR", "EPHEM", "CLOCK", "UNITS", "BINARY", "BINARY2", "ECL", "PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "K96"}
 _ANGLES = {"RAJ": 24, "DECJ": 90}
 _NUMERIC = re.compile(
     r"[FP]\d+|FB\d+|DM\d*|ELONG|ELAT|PM[A-Z]+|PX|[A-Z]*EPOCH|PB|PBDOT|A1|A1DOT|T0|TASC|ECC|OM|OMDOT|EPS[12]"
-    r"|M2|H3|H4|STIGMA|GAMMA|NE_SW|JUMP_\d+|START|FINISH|EPHVER"
+    r"|M2|H3|H4|STIGMA|GAMMA|NE_SW|JUMP_\d+|START|FINISH|EPHVER|(PB|A1|T0|TASC|ECC|OM|EPS[12])_\d"
 )
 # Records of an earlier fit, and switches that PINT has only one setting for.
 _BOOKKEEPING = {
@@ -55,6 +56,7 @@ class Par:
     file: str
     entries: dict[str, Entry] = field(default_factory=dict)
     selecting: list[Entry] = field(default_factory=list)
+    clock_jumps: list[Entry] = field(default_factory=list)  # SATJUMPs, which PINT lacks, so the TOAs take them
     notes: list[str] = field(default_factory=list)
     has_spin: bool = True  # if not, its F0 of 1 Hz only stands in for one
     has_epoch: bool = True  # if not, its PEPOCH is the middle of the TOAs
@@ -76,7 +78,7 @@ class Par:
         """Without any stand-in for the spin or its epoch, which more TOAs could change."""
         stand_ins = {"F0": not self.has_spin, "PEPOCH": not self.has_epoch}
         entries = {name: entry for name, entry in self.entries.items() if not stand_ins.get(name)}
-        return replace(self, entries=entries).text()
+        return replace(self, entries=entries, selecting=self.selecting + self.clock_jumps).text()
 
     def text(self) -> str:
         return "".join(entry.text() + "\n" for entry in (*self.entries.values(), *self.selecting))
@@ -124,6 +126,8 @@ def _selecting_entry(name: str, words: list[str], file: str, line: int) -> Entry
     if number(value) is None or not limits_are_numbers or (name in ("EFAC",) and float(plain(value)) <= 0):
         raise InputError(f"{name} needs a choice of TOAs (-flag value, or MJD a b) and then a number", file, line)
     selector = (key, *words[1:width]) if width else ()
+    if re.fullmatch(r"-fastapt\d+", key) and re.fullmatch(CHOICE_IN_A_FLAG, words[1]):
+        selector = tuple(words[1].split(":"))  # so that it also covers TOAs that are added later
     return _with_tail(Entry(name, plain(value), line, selector=selector), words[width + 1 :], file)
 
 
@@ -177,6 +181,8 @@ def read_par_lines(source: Source) -> Par:
             raise InputError(f"more than the limit of {MOST_PAR_LINES:,} parameters; check the file", par.file, index)
         if not words or not re.fullmatch(r"[A-Z][A-Z0-9_]*", name) or words[0].lower().lstrip("+-") == "nan":
             par.note(f"{quoted(line)} gives no value and was ignored", Entry(name, "", index))
+        elif name == "SATJUMP":
+            par.clock_jumps.append(_selecting_entry(name, words, par.file, index))
         elif name in SELECTING or re.fullmatch(r"FD\d*JUMP\d*|FDJUMPDM", name):
             par.selecting.append(_selecting_entry(name, words, par.file, index))
         else:

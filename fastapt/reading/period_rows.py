@@ -11,6 +11,7 @@ from .tim import FIRST_MJD, LAST_MJD
 
 _LIGHT = 299792458.0  # m/s
 _STEEPEST = 1e-5  # s/s: a larger number in an unnamed column is no period derivative
+_UNSEARCHED = 1e-3  # of its error: a search lands this near to 0 once in a thousand times
 _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9, "hz": 1.0, "khz": 1e3}
 _KINDS = {
     "mjd": "mjd|epoch|time|t|date",
@@ -56,12 +57,17 @@ def read_bestprof(lines: list[str], file: str) -> PeriodRow:
         raise InputError("has no period with its epoch; give a whole .bestprof", file, 1)
     start, period, slope, bend = (value(f"{name}_{frame}") or 0.0 for name in ("Epoch", "P", "P'", "P''"))
     half = (value("T_sample") or 0.0) * (value("Data Folded") or 0.0) / 2
-    if not slope and "".join(fields.get("Candidate", ([], 0))[0]).startswith("PSR_"):
-        half = 0.0  # a fold by an ephemeris states its period at the start, and not the mean
+    slope_error = value(f"P'_{frame}", 2) or inf
+    is_refolded = "".join(fields.get("Candidate", ([], 0))[0]).startswith("PSR_") and not value("P_bary")
+    if is_refolded:  # it states the period at the start, and its derivatives are only offsets from the ephemeris
+        period += 1e3 * slope * half  # the mean offset is what was well measured
+        half = slope = bend = 0.0
+    if abs(slope) < _UNSEARCHED * slope_error:
+        slope_error = inf
     site = "_".join(fields.get("Telescope", (["unknown"], 0))[0]) if frame == "topo" else None
     row = PeriodRow(
         start + half / DAY, period / 1e3 + slope * half + bend * half**2 / 2, (value(f"P_{frame}", 2) or 0.0) / 1e3,
-        file, fields[f"P_{frame}"][1], slope + bend * half, (slope and value(f"P'_{frame}", 2)) or inf, 2 * half, site,
+        file, fields[f"P_{frame}"][1], slope + bend * half, slope_error, 2 * half, site,
     )  # fmt: skip
     return _checked(row)
 

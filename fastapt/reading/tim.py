@@ -62,6 +62,7 @@ class _Reader:
         self.room, self.room_for_lines, self.added_turns = MOST_BYTES, MOST_LINES, 0
         self.messages: list[InputError] = []
         self.file, self.line = "", 0
+        self.last_toa = self.file, -1  # where the last line of the latest TOA is
 
     def refuse(self, message: str) -> InputError:
         return InputError(message, self.file, self.line)
@@ -101,6 +102,8 @@ class _Reader:
             self.add(fields)
             if line[0] in "CI" and fields.format == "tempo2":
                 self.note(f"a TOA with {line[0]} in column 1 was used, as in TEMPO; tempo2 would skip it")
+        elif is_flag(words[0]) and self.last_toa == (self.file, self.line - 1):
+            self.continue_toa(words)
         elif unmeasured := parse_toa_line(_UNMEASURED.sub(" 0", line, 1)):
             self.add(unmeasured, "cut by an error that is not finite")
             self.note("a TOA whose error is not finite was left out")
@@ -214,6 +217,17 @@ class _Reader:
         self.apply_commands(toa)
         toa.excluded = excluded or toa.excluded
         self.tim.toas.append(toa)
+        self.last_toa = self.file, self.line
+
+    def continue_toa(self, words: list[str]) -> None:
+        """A script that appends flags without taking off the line's end leaves them on the next line."""
+        toa = self.tim.toas[-1]
+        earlier = toa.pulse_number
+        self.read_flags(toa, words)
+        if toa.pulse_number is not None and toa.pulse_number != earlier:
+            toa.pulse_number += self.added_turns - round(self.values["PHASE"])
+        self.last_toa = self.file, self.line
+        self.note("a line of flags alone was joined to the TOA above it")
 
     def read_flags(self, toa: Toa, words: list[str]) -> None:
         while words:

@@ -63,4 +63,5 @@ def orbit_summary(record: OrbitFindingRecord) -> str:
     lines.append(f"Searched: {len(mjds)} periods over {mjds[-1] - mjds[0]:.1f} days, for {_range_text(record)}.")
     lines += [f"The error bars were scaled by {scale:.3g}."] * (not 0.7 < scale < 1.4)
     lines += ["The time limit came before all eccentric orbits were tried; raise --time-limit."] * record["timed_out"]
-    return "\n".join(map(printable, [*lines, *_rest(record), *(f"Repaired: {note}" for note in record["repairs"])]))
+    lines += [*_rest(record), *(f"Warning: {note}" for note in record.get("warnings", []))]
+    return "\n".join(map(printable, [*lines, *(f"Repaired: {note}" for note in record["repairs"])]))

@@ -100,7 +100,7 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
         flipped = np.unique(problem.observation[turned]).size
         notes.append(
             f"TOAs of {flipped} observation(s) near MJD {_near(problem.mjds[turned])} are half a turn off, as when the"
-            " template locks on to an interpulse. They are kept, with -padd 0.5."
+            " template locks on to an interpulse. They are kept, with the flag -half_turn and a fixed JUMP."
         )
     for glitch in glitch_records(fit) if problem.glitches else ():
         if not glitch["counted_across"] and abs(glitch["delta_f0"]) < 3 * (glitch["delta_f0_error"] or 0):

@@ -84,7 +84,14 @@ def _par_text(base: Par, orbit: RoughOrbit, probability: float) -> str:
     remove_orbit(par)
     put_orbit(par, orbit)
     par.put("PEPOCH", orbit.epoch)
+    par.entries.pop("CLOCK", None)  # it is nothing to a fold, and `tempo -z` stops at a timescale that it lacks
     return f"# an orbit from spin periods, of probability {probability:.3g}; not phase-connected\n{par.text()}"
+
+
+def _warnings(base: Par) -> list[str]:
+    lacks = {"position": not base.entries.keys() & {"RAJ", "ELONG"}, "DM": not base.value("DM")}
+    missing = " and no ".join(name for name, is_missing in lacks.items() if is_missing)
+    return [f"orbit.par has no {missing}. Add what is missing before you fold with it, or give a par."] * bool(missing)
 
 
 def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitResult:
@@ -133,6 +140,7 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
             "residual": ((periods.rows.values - best.predicted(periods))[:count] * periods.period).tolist(),
             "bad": best.bad[:count].tolist(),
         },
+        "warnings": _warnings(base) if orbits else [],
         "repairs": table.notes,
         "inputs": inputs,
     }

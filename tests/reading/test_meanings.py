@@ -103,3 +103,33 @@ def test_sites():
     assert np.isfinite(prepared(tim=toas(site="IE613")).problem.timing.table).all()
     with pytest.raises(InputError, match="did you mean effelsberg"):
         prepared(tim=toas(site="efelsberg"))
+
+
+def test_a_satjump_moves_its_toas_once_however_often_it_is_read():
+    """The sign is that of tempo2 2025.02.1, whose barycentric times moved by the value."""
+    plain, jumped = prepared(tim=toas("-be new")), prepared("SATJUMP -be new -1.25 0\n", toas("-be new"))
+    again = read_pair(Source("p", jumped.pair.par.text_as_read()), Source("t", tim_text(jumped.pair.toas)))
+    for each in (jumped, prepare(again, Options().bridge)):
+        moved = 86400 * (each.toas.table["tdbld"] - plain.toas.table["tdbld"])
+        assert np.array(moved, float) == pytest.approx([0, 0, 0, 0, -1.25, -1.25], abs=1e-6)
+
+
+def test_flags_on_the_next_line_belong_to_the_toa_above():
+    first, second = read_tim(Source("t", " a 1400 56000.5 1 gbt\n -padd 0.25\n -be x\n b 1400 56001.5 1 gbt\n")).toas
+    assert (first.flags, second.flags) == ({"padd": "0.25", "be": "x"}, {})
+    with pytest.raises(InputError, match="line 3"):
+        read_tim(Source("t", " a 1400 56000.5 1 gbt\nEFAC 2\n -padd 0.25\n"))
+
+
+def test_an_error_too_small_for_a_double_is_no_error():
+    assert read_par(Source("p", PAR + "PX 1 4.3291316979397179281e-4943\n")).entries["PX"].error is None
+
+
+def test_orbits_as_tempo2_writes_them_reach_pint():
+    orbit = "BINARY T2\nPB 0.5 1 1e-6\nA1 0.1\nTASC 56000.1\n"
+    model = prepared(orbit + "FB2 1e-26\n").model
+    assert (model.FB0.value, model.FB0.uncertainty_value) == pytest.approx((1 / 43200, 2e-6 / 43200), rel=1e-12, abs=0)
+    model = prepared(orbit + "PB_2 98\nA1_2 0.001\nT0_2 56030\n").model
+    assert (model.BINARY.value, model.BINARY2.value, model.PB_2.value) == ("ELL1", "DD", 98)
+    with pytest.raises(InputError, match="line 11: PINT has room for two orbits"):
+        prepared(orbit + "PB_3 98\n")

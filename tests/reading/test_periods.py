@@ -78,3 +78,15 @@ def test_a_bestprof_is_moved_from_its_start_to_its_middle():
     assert (row.site, row.length, row.derivative_error) == (None, 1728, 3e-12)
     with pytest.raises(InputError, match="line 9: this fold already removes an orbit"):
         read_bestprof(BESTPROF.replace("N/A", "8000").splitlines(), "b")
+
+
+def test_a_fold_by_an_ephemeris_gives_its_period_at_the_start_and_no_derivative():
+    lines = ["# Candidate = PSR_1200+5000", *(line for line in BESTPROF.splitlines() if "_bary" not in line)]
+    row = read_bestprof([*lines, "# P'_topo (s/s) = 4e-12 +/- 5e-12"], "b")
+    assert (row.mjd, row.period, row.derivative_error) == pytest.approx(
+        (56000.0, 0.0051 + 4e-12 * 864, float("inf")), abs=1e-12
+    )
+
+
+def test_a_derivative_that_was_not_searched_is_no_measurement():
+    assert read_bestprof(BESTPROF.replace("1e-11 +", "1e-18 +").splitlines(), "b").derivative_error == float("inf")

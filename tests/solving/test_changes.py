@@ -89,7 +89,7 @@ def test_a_change_of_setup_with_no_offset_gets_none(easy, tmp_path):
     assert "JUMP1" not in solved(easy, tim=edited(easy.tim, tmp_path / "x.tim", flagged)).parameters
 
 
-def test_half_turns_are_written_as_padd_and_weighed_again_by_an_update(tmp_path):
+def test_half_turns_are_written_as_a_held_jump_and_weighed_again_by_an_update(tmp_path):
     off = group_observations(YOUNG.mjds) % 4 == 1
     off[-20:] = False
     files = write_pulsar(tmp_path, late(YOUNG, 0.5 * off))
@@ -98,8 +98,9 @@ def test_half_turns_are_written_as_padd_and_weighed_again_by_an_update(tmp_path)
     for each in (
         result,
         fastapt.update(tmp_path / "out", files.tim),
-        fastapt.update(result, tmp_path / "out" / "as-read.tim"),
+        fastapt.solve(tmp_path / "out" / "solution.par", tmp_path / "out" / "solution.tim"),
     ):
         each.write(tmp_path / "again", plots=False)
         lines = (tmp_path / "again" / "solution.tim").read_text().splitlines()[2:]
-        assert ["-padd 0.5" in line for line in lines] == off.tolist() and None not in each.pulse_numbers
+        assert "JUMP1" not in each.parameters
+        assert ["-half_turn y" in line for line in lines] == off.tolist() and None not in each.pulse_numbers

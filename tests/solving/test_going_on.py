@@ -12,7 +12,8 @@ from fastapt.bridge.clocks import Clocks
 from fastapt.bridge.earth_rotation import table_warnings
 from fastapt.bridge.portable import portable
 from fastapt.bridge.sites import find_site
-from fastapt.reading import Toa
+from fastapt.reading import Source, Toa
+from fastapt.reading.par import read_par
 
 from ..pulsars import edited, late, pulsar, red_noise, run_program, write_pulsar
 from .checks import assert_pint_reproduces, solved
@@ -31,9 +32,32 @@ def test_a_noisy_solution_is_spelled_for_all_three_and_read_back(tmp_path):
 
 def test_other_choices_of_toas_become_flags_and_sites_get_names():
     toas = [Toa("a", 430.0, 56000, "5", 1.0, "3"), Toa("b", 1400.0, 56001, "5", 1.0, "k")]
-    par, (first, second) = portable("EFAC freq 400.0 500.0 2.0\nECORR tel fast 1.0\nA1DOT 1e-14\nTZRSITE arecibo", toas)
-    assert par.splitlines()[:4] == ["T2EFAC -fastapt0 y 2.0", "ECORR -fastapt1 y 1.0", "XDOT 1e-14", "TZRSITE ao"]
-    assert (first.site, first.flags, second.site, second.flags) == ("ao", {"fastapt0": "y"}, "fast", {"fastapt1": "y"})
+    lines = "EFAC freq 400.0 500.0 2.0", "JUMP tel fast 0.1 1", "JUMP MJD 56000.25 56001.0 0.2 1", "TZRSITE meerkat"
+    par, (first, second) = portable("\n".join(lines), toas)
+    assert par.splitlines()[:4] == [
+        "T2EFAC -fastapt0 FREQ:400:500 2.0",
+        "JUMP -fastapt1 TEL:fast 0.1 1",
+        "JUMP -fastapt2 MJD:56000.25:56001 0.2 1",
+        "TZRSITE m",
+    ]
+    assert (first.site, [*first.flags], second.site, [*second.flags]) == (
+        "ao",
+        ["fastapt0", "fastapt2"],
+        "fast",
+        ["fastapt1"],
+    )
+    again = read_par(Source("a.par", "F0 1\n" + par))
+    assert [each.selector for each in again.selecting] == [
+        ("FREQ", "400", "500"),
+        ("TEL", "fast"),
+        ("MJD", "56000.25", "56001"),
+    ]
+
+
+def test_rates_are_in_tempos_units_and_zeros_that_it_lacks_are_left_out():
+    par, _ = portable("A1DOT 1.5e-14 1 2e-15\nPBDOT -2.4e-12\nNE_SW1 0.0\nA1DOT2 0.0\nNE_SW2 0.5", [])
+    assert par.splitlines()[:3] == ["XDOT 0.015 1 0.002", "PBDOT -2.4", "NE_SW2 0.5"]
+    assert {find_site(name).name for name in ("GB43m", "GB 140FT", "NRAO20")} == {"gb140"}
 
 
 def test_trusted_counts_with_a_slipped_turn_are_not_solved(tmp_path):
