@@ -37,8 +37,8 @@ class Subset(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, chosen: Flags) -> "Subset":
-        table, reference, orbit = problem.timing
-        return cls(Timing(table.compress(chosen, axis=1), reference, orbit), problem.errors[chosen])
+        timing = problem.timing
+        return cls(timing._replace(table=timing.table.compress(chosen, axis=1)), problem.errors[chosen])
 
 
 class Outcome(NamedTuple):

@@ -7,13 +7,15 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from pint.models.absolute_phase import AbsPhase
-from pint.models.noise_model import EcorrNoise, PLRedNoise, ScaleToaError
+from pint.models.noise_model import EcorrNoise, PLDMNoise, PLRedNoise, ScaleToaError
 from pint.models.parameter import maskParameter
+from pint.models.solar_wind_dispersion import SolarWindDispersion
 from pint.toa import FlagDict
 
 from fastapt_kernels.jit import Flags, Integers
 
 from ..fitting import Fit, Noise
+from ..fitting.weighting import DM_INDEX
 from ..reading import Toa
 from ..version import __version__
 from .glitches import add_found_terms, extended_mapping
@@ -23,7 +25,6 @@ from .session import Environment, quiet
 from .toas import select
 
 _ALL_TOAS = (0.0, 99999.0)
-_SERIES = {"F2": "F1", "FB1": "FB0"}  # the earlier member that a missing one is made from
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,13 @@ class Exported:
 
 
 def _parameter(model: Any, name: str) -> Any:
-    if name not in model.params:
-        earlier = getattr(model, _SERIES[name])
+    """Made if need be, with any earlier members of its series."""
+    if name == "NE_SW" and name not in model.params:
+        model.add_component(SolarWindDispersion(), validate=False)
+    elif name not in model.params:
+        stem = name.rstrip("0123456789")
+        earlier = _parameter(model, f"{stem}{int(name.removeprefix(stem)) - 1}")
+        earlier.value = earlier.value or 0.0
         added = earlier.new_param(earlier.index + 1)
         added.value = 0.0
         earlier._parent.add_param(added, setup=True)
@@ -113,6 +119,13 @@ def add_noise(model: Any, noise: Noise) -> None:
         model.add_component(PLRedNoise(), validate=False)
         model.TNREDAMP.value, model.TNREDGAM.value = np.log10(noise.red_amplitude), noise.red_index
         model.TNREDC.value = noise.red_modes
+    if noise.dm_amplitude:
+        model.add_component(PLDMNoise(), validate=False)
+        model.TNDMAMP.value, model.TNDMGAM.value, model.TNDMC.value = (
+            np.log10(noise.dm_amplitude),
+            DM_INDEX,
+            noise.dm_modes,
+        )
     model.setup()
 
 
@@ -166,6 +179,10 @@ def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exporte
     with quiet(prepared.environment.verbose):
         model = copy.deepcopy(prepared.model)
         add_found_terms(model, fit.problem)
+        if fit.problem.terms.get("DM1") in fit.free and model.DMEPOCH.value is not None:
+            model.change_dmepoch(model.PEPOCH.value)
+        elif fit.problem.terms.get("DM1") in fit.free:
+            model.DMEPOCH.value = model.PEPOCH.value
         parameters = record_fit(model, extended_mapping(prepared.mapping, prepared.model, fit.problem), fit)
         add_noise(model, fit.noise)
         model.EPHEM.value, model.CLOCK.value = prepared.environment.ephemeris, prepared.environment.clocks.timescale

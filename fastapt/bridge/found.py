@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..core.options.layers import BridgeOptions
 from ..core.rough import RoughModel
 from ..reading import Source
-from ..reading.orbit import put_orbit
+from ..reading.orbit import period_as_frequency, put_orbit
 from ..reading.par import ALL_TOAS, read_par
 from ..reading.par_lines import Entry, Par
 from .export import par_text
@@ -20,8 +20,8 @@ def par_as_prepared(prepared: Prepared) -> Par:
     return read_par(Source(prepared.pair.par.file, par_text(prepared.model, prepared.environment, "as read")))
 
 
-def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions) -> Prepared:
-    """The rough model has another spin than the par's, or an orbit."""
+def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions, wanders: bool = False) -> Prepared:
+    """The rough model has another spin than the par's or an orbit, or the orbit `wanders` and so needs FB0."""
     par, problem, (orbit, peak) = par_as_prepared(prepared), rough.problem, (rough.proposal.orbit, rough.proposal.spin)
     ratio = problem.spin / prepared.problem.spin if peak else float(rough.harmonic)
     for name, entry in par.entries.items():
@@ -29,6 +29,8 @@ def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions) ->
             entry.value, entry.error = f"{entry.number * ratio:.20g}", entry.error and entry.error * ratio
     if orbit:
         put_orbit(par, orbit.at_harmonic(ratio))
+    if wanders and "PB" in par.entries:
+        period_as_frequency(par)
     par.put("F0", f"{problem.spin:.20g}", par.entries["F0"], problem.parameters.spin_error or par.entries["F0"].error)
     if peak:
         par.selecting = [each for each in par.selecting if (each.name, each.selector) != ("EQUAD", ALL_TOAS)]

@@ -81,11 +81,11 @@ def extended_mapping(mapping: ParameterMap, model: Any, problem: Problem) -> Par
     names |= {
         f"{term}_{number}": index for number, each in _found(problem, model) for term, index in each.entries.items()
     }
-    if not names:
+    if not (names := names | dict(problem.terms)):
         return mapping
     wider = copy.copy(mapping)
     wider.index, wider.scale = mapping.index | names, mapping.scale | dict.fromkeys(names, 1.0)
-    wider.start = mapping.start | dict.fromkeys(names, np.longdouble(0))
+    wider.start = mapping.start | {name: value_of(model, name) * (name in problem.terms) for name in names}
     wider.reference = problem.timing.reference
     return wider
 

@@ -26,6 +26,7 @@ PROPORTIONAL = {
 }  # fmt: skip
 # The others, and the entry that is free when each is fitted.
 _DERIVED = {"PB": at.FB0, "PBDOT": at.FB1, "TASC": at.LONGITUDE, "T0": at.LONGITUDE, "ECC": at.EPS1, "OM": at.EPS2}
+SWINGING = re.compile(r"FB([2-9]|[1-9]\d)|ORBWAVE([CS])(\d+)")  # these add to the orbital phase
 _SPIN_AND_SKY = ("F0", "F1", "F2", "DM")
 _FRAMES = {
     "AstrometryEquatorial": ("RAJ", "DECJ", "PMRA", "PMDEC", "PX"),
@@ -68,7 +69,9 @@ class ParameterMap:
         native = [*_SPIN_AND_SKY, *sky, *(_orbit_names(model, self.orbit) if binary else ())]
         self.jumps = [name for name in model.params if re.fullmatch(r"JUMP\d+", name) and getattr(model, name).key]
         fittable = set(model.fittable_params) - {*native, *self.jumps} if wanted - {*native, *self.jumps} else set()
-        self.linear = [*self.jumps, *(name for name in model.params if name in wanted & fittable)]
+        extra = [name for name in model.params if name in wanted & fittable]
+        self.swings = [name for name in extra if SWINGING.fullmatch(name)]
+        self.linear = [*self.jumps, *(name for name in extra if name not in self.swings), *self.swings]
         self.index = {name: _DERIVED[name] if name in _DERIVED else PROPORTIONAL[name][0] for name in native}
         self.index |= {name: PARALLAX + 1 + place for place, name in enumerate(self.linear)}
         self.scale = {name: PROPORTIONAL[name][1] for name in native if name in PROPORTIONAL} | dict.fromkeys(

@@ -27,6 +27,7 @@ from .session import Environment, offline, quiet
 from .setups import find_setups
 from .sites import site_notes
 from .stated import canonical, describe_parameters
+from .swings import with_swings
 from .toas import load_toas
 
 _LIGHT_SECOND = 299792.458  # km
@@ -110,7 +111,7 @@ def make_problem(model: Any, toas: Any, options: BridgeOptions, epoch_gap: float
     for row, name in zip(columns, mapping.linear, strict=True):
         if name in mapping.jumps:
             row[getattr(model, name).select_toa_mask(toas)] = spin
-        else:
+        elif name not in mapping.swings:
             row[:] = model.d_phase_d_param(toas, delay, name, chain=chain).to_value(1 / getattr(model, name).units)
     orbit_epoch = value_of(model, mapping.epoch_name) if mapping.orbit != at.ISOLATED else pepoch
     epochs = Epochs(
@@ -122,6 +123,7 @@ def make_problem(model: Any, toas: Any, options: BridgeOptions, epoch_gap: float
         np.array(table["mjd_float"], float),
     )
     timing = build_timing(geometry, mapping.reference, mapping.orbit, epochs, times, frequencies, columns)
+    timing = with_swings(timing, model, mapping)
     timing.table[at.FRACTION] = phase.frac.value + table["delta_pulse_number"]
     problem = Problem(
         timing=timing,

@@ -9,7 +9,7 @@ from fastapt_kernels.timing import layout as at
 
 from ..core.errors import InputError
 from ..core.options.layers import BridgeOptions
-from ..core.problem import ORBITAL, Parameters
+from ..core.problem import ORBITAL, PARALLAX, Parameters
 from ..core.stated_orbit import stated_orbit_root
 from ..reading.par_lines import ALIASES
 from .parameter_map import ParameterMap
@@ -76,4 +76,6 @@ def describe_parameters(
     root = stated_orbit_root(errors, mapping.reference, stated) if not frozen[ORBITAL].all() else None
     jumps = np.array([mapping.index[name] for name in mapping.jumps], np.int64)
     masses = tuple(mapping.index[name] for name in mapping.linear if name in ("H3", "H4", "STIGMA", "M2", "MTOT"))
-    return Parameters(stated, requested & ~frozen, frozen, jumps, root, epoch_gap, masses, "ELONG" in mapping.index)
+    masses += (PARALLAX,) * (model.BINARY.value == "DDK")  # PINT's DDK needs a distance
+    is_ecliptic, names = "ELONG" in mapping.index, tuple(mapping.linear)
+    return Parameters(stated, requested & ~frozen, frozen, jumps, root, epoch_gap, masses, is_ecliptic, 0.0, names)

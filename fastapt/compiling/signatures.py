@@ -32,7 +32,7 @@ _NOISY_POINTS = _POINTS, _MATRIX, _VECTOR, _MATRIX, _WHOLES
 
 def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
     """A task for each. The parts of the longest chain come first, and the smallest kernels last."""
-    timing = types.NamedTuple((_MATRIX, _VECTOR, _WHOLE if is_binary else types.none), Timing)
+    timing = types.NamedTuple((_MATRIX, _VECTOR, _WHOLE if is_binary else types.none, _WHOLE, _WHOLE), Timing)
     listed: list[tuple[Any, ...]] = [
         (closest.closest_counts, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _REAL, _REAL, _WHOLE, _WHOLE),
         (evidence.weigh, _SYSTEM, _MATRIX, _LADDER, _MATRIX),

@@ -14,6 +14,7 @@ from ..core.solution import Candidate
 from ..core.spins import with_spin
 from ..lattice.faults import LostEnd, Step
 from ..lattice.glitches import GlitchIn, fitted_sizes
+from ..lattice.smooth import Smooth
 from ..lattice.weighing import Claim, Entry, Weighing
 from .doubts import Doubt
 from .ledger import Contender, once_each
@@ -118,6 +119,7 @@ def candidate(contest: Contest, entry: Entry, claim: Claim, log_probability: flo
         tuple(_glitch(contest, each, [other for other in found if other != each], size, claim) for each, size in sizes),
         tuple(problem.setups[step.setup] for step in hypothesis.changes(Step)),
         flipped if flipped is not None and flipped.any() else None,
+        drifts=tuple((each.drift, each.terms) for each in hypothesis.changes(Smooth)),
     )
 
 

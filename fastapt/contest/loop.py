@@ -6,7 +6,19 @@ from typing import NamedTuple
 from ..core.rough import RoughModel
 from ..core.watch import current
 from ..lattice.weighing import Entry
-from .moves import aliases, bad_points, following, glitch_rivals, glitches, half_turns, harmonics, noise, priors, steps
+from .moves import (
+    aliases,
+    bad_points,
+    following,
+    glitch_rivals,
+    glitches,
+    half_turns,
+    harmonics,
+    noise,
+    priors,
+    smooth,
+    steps,
+)
 from .sources import hints, orbits, spins
 from .state import Contest, Grade
 
@@ -30,12 +42,14 @@ MOVES = (
     Move("a faster spin", harmonics.multiply, Grade.CLEAR, is_guard=True),
     Move("whole turns", half_turns.disallow, Grade.STRAINED, is_guard=True),
     Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2, is_guard=True),
+    Move("the par's own errors", priors.believe_the_par, Grade.PLAIN, starts=1),
     Move("other harmonics", harmonics.try_each, Grade.STRAINED, starts=2),
     Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6, is_guard=True),
     Move("other errors of the orbit", priors.try_other_orbit_errors, Grade.LOST, starts=1),
     Move("a wider beam", priors.widen_the_beam, Grade.LOST, contenders=0, starts=2),
     Move("a drifting orbit", priors.let_the_orbit_drift, Grade.FITS, starts=1),
     Move("missing JUMPs", steps.add_or_remove, Grade.PLAIN, starts=3),
+    Move("smooth changes of spin, DM or orbit", smooth.try_each, Grade.FITS, starts=1),
     Move("half turns", half_turns.allow, Grade.STRAINED, starts=3),
     Move("bad observations", bad_points.seek, Grade.PLAIN, starts=5),
     Move("a far-off par", priors.try_far_off, Grade.LOST, starts=1),

@@ -17,7 +17,7 @@ from ..core.problem import Problem
 from ..core.rough import Proposal, RoughModel
 from ..core.solution import OrbitSearch
 from ..core.watch import is_late
-from ..lattice.changes import Changes
+from ..lattice.changes import Changes, in_order
 from ..lattice.faults import HalfTurns, Step, TakenBack
 from ..lattice.hypothesis import Departure, Form, Hypothesis, NoiseModel
 from ..lattice.incoherence import incoherent_evidence, likely_foldings, log_promise
@@ -26,11 +26,12 @@ from ..lattice.lineariser import Lineariser
 from ..lattice.noise import AS_STATED, RedNoise, ScaledErrors
 from ..lattice.orbit_priors import orbit_cells
 from ..lattice.priors import Prior, far_off
+from ..lattice.smooth import Smooth
 from ..lattice.weighing import BEAM_WIDTH, LISTED, Claim, Entry, Weighing, weigh
 from .ledger import Ledger
 
 Value = TypeVar("Value")
-Outline = tuple[tuple[Step, ...], tuple[Departure, ...]]
+Outline = tuple[Changes, tuple[Departure, ...]]
 
 # Margins of log evidence.
 LOG_CONVINCING = log(1e3)  # steers the search whatever odds are asked for, so that asking does not change them
@@ -108,7 +109,7 @@ class Contest:
             prior = far_off(prior, self.options.priors, same.problem.spin) if same.is_far_off else prior
             return Lineariser(same, cell, prior, changes, self.options.keep_all)
 
-        return self.once((rough, cell, changes), make)
+        return self.once((rough, cell, changes := in_order(changes)), make)
 
     def _foldings(self, lineariser: Lineariser, model: Floats | None) -> list[Linearisation]:
         foldings = lineariser.foldings(model)
@@ -334,9 +335,9 @@ class Contest:
 
 
 def outline(entry: Entry) -> Outline:
-    """Its steps and its half turns: the faults that a blind search must be told of, since they touch many TOAs."""
+    """Its steps, smooth departures and half turns: what a blind search must be told of, since they touch many TOAs."""
     halves = entry.hypothesis.fault(HalfTurns)
-    return tuple(entry.hypothesis.changes(Step)), (halves,) if halves else ()
+    return (*entry.hypothesis.changes(Step), *entry.hypothesis.changes(Smooth)), (halves,) if halves else ()
 
 
 def likeliest(entries: Iterable[Entry]) -> Entry:

@@ -35,6 +35,7 @@ class Parameters:
     nonnegative: tuple[int, ...] = ()  # linear entries that stand for masses
     ecliptic: bool = False  # the frame of the position
     spin_error: float = 0.0  # Hz, if F0 comes from a search of these TOAs
+    linear_names: tuple[str, ...] = ()  # PINT's, of the par's parameters that act through a column
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,9 @@ class Problem:
     setups: tuple[Setup, ...] = ()  # those that have no JUMP
     glitches: tuple[Glitch, ...] = ()  # those in the model
     steps: tuple[tuple[int, Setup], ...] = ()  # JUMPs that the search found, and their entries
+    terms: Mapping[str, int] = field(default_factory=dict)  # PINT's names of smooth terms that were found, and entries
+    series: tuple[tuple[int, ...], ...] = ()  # the entries of each, which is fitted only as far as it is needed
+    dm_may_wander: bool = False
     flipped: Flags | None = None  # TOAs to which half a turn was added
     provisional: Flags | None = None  # TOAs that may be held back in any number, as an update's new ones may
     ignored: Flags | None = None  # bursts that the spin search takes for interference, or for an echo of another
@@ -138,9 +142,9 @@ class Problem:
         ]
         return np.count_nonzero(np.reshape(masks, (-1, self.mjds.size)), axis=0)
 
-    def with_columns(self, columns: Floats, offsets: int = 0) -> "Problem":
-        """With more linear parameters, of which the first `offsets` are free offsets like JUMPs."""
-        known, (table, reference, orbit), added = self.parameters, self.timing, len(columns)
+    def with_columns(self, columns: Floats, offsets: int = 0, swinging: range = range(0)) -> "Problem":
+        """With more linear parameters. The first `offsets` are free like JUMPs, and those `swinging` move the orbit."""
+        known, (table, reference, *_), added = self.parameters, self.timing, len(columns)
         parameters = replace(
             known,
             stated=np.concatenate((known.stated, np.zeros(added))),
@@ -149,7 +153,11 @@ class Problem:
             jumps=np.concatenate((known.jumps, reference.size + np.arange(offsets))),
             orbit_root=None if known.orbit_root is None else np.pad(known.orbit_root, ((0, 0), (0, added))),
         )
-        timing = Timing(np.concatenate((table, columns)), np.concatenate((reference, np.zeros(added))), orbit)
+        timing = self.timing._replace(
+            table=np.concatenate((table, columns)), reference=np.append(reference, [0.0] * added)
+        )
+        if swinging:
+            timing = timing._replace(first_swing=reference.size + swinging.start, swings=len(swinging))
         return replace(self, timing=timing, parameters=parameters)
 
     def subset(self, chosen: Flags) -> "Problem":

@@ -51,6 +51,7 @@ class RoughModel:
     orbit_drift: float = 0.0  # likewise, on the usual OMDOT and PBDOT
     is_far_off: bool = False
     components: Components | None = None
+    par_errors: float = 0.0  # a factor on the par's errors of spin and position, if they are believed at all
 
     def __hash__(self) -> int:
         """It is the key of much that a contest keeps, and a fraction is slow to hash."""
@@ -78,6 +79,7 @@ class RoughModel:
             + weights.ORBIT_ERRORS.log_odds[self.orbit_errors]
             + weights.ORBIT_DRIFT.log_odds[self.orbit_drift]
             + weights.FAR_OFF.log_odds[self.is_far_off]
+            + weights.PAR_ERRORS.log_odds[self.par_errors]
             + (self.components.log_weight if self.components else 0.0)
         )
 

@@ -8,6 +8,7 @@ from fastapt_kernels.jit import Flags, Floats
 from .orbits import RoughOrbit
 from .problem import Glitch, Problem, Setup
 from .rough import RoughModel
+from .smooth import Drift
 from .spins import Spin
 
 
@@ -25,6 +26,7 @@ class Candidate:
     steps: tuple[Setup, ...] = ()  # setups that need a JUMP
     flipped: Flags | None = None  # TOAs whose counts hold once half a turn is added to their phases
     held_back: Flags | None = None  # TOAs that might fit by chance
+    drifts: tuple[tuple[Drift, int], ...] = ()  # smooth departures, each with the number of terms that it was allowed
 
     @property
     def problem(self) -> Problem:

@@ -33,7 +33,9 @@ def with_spin(problem: Problem, spin: float, error: float = 0.0, jitter: float =
     pulses = np.rint(phases)
     table[at.FRACTION] = phases - pulses
     table[at.SPIN] *= ratio
-    table[at.COLUMNS :] *= ratio
+    first = at.COLUMNS - at.LINEAR + problem.timing.first_swing if problem.timing.swings else len(table)
+    table[at.COLUMNS : first] *= ratio
+    table[first + problem.timing.swings :] *= ratio
     reference[_SPIN_TERMS] *= ratio
     stated[_SPIN_TERMS] *= ratio
     reference[at.F0], noise = spin, problem.noise

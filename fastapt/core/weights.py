@@ -52,6 +52,11 @@ WRONG_SPIN = _whether(0.01, "The par's F0 is not even a harmonic of the truth. J
 PERIODIC = _whether(0.23, "Bursts keep a period within the range that is searched. Judged, to favour random times.")
 FAR_OFF = _whether(0.01, "The par lies outside every rung of the usual priors. Judged.")
 WIDER_STILL = _whether(0.2, "It then needs a prior wider than the widest, and not just its TOAs kept apart. Judged.")
+PAR_ERRORS = Choice(
+    {0.0: 0.65, 1.0: 0.2, 10.0: 0.1, 100.0: 0.05},
+    "The par's true errors of spin and position over those that it states, or 0 if they say nothing. Judged: a"
+    " discovery's errors leave out the Doppler shift, and timing noise spoils a published ephemeris as it ages.",
+)
 BREADTH = Choice(
     {(1.0, 1.0): 0.37, (0.1, 1.0): 0.2, (1 / 3, 1.0): 0.36, (4.0, 1.0): 0.05, (4.0, 10.0): 0.02},
     "Factors on the usual errors of position and F0. They cover the beams of Phillips & Ransom (2022), with a tail.",
@@ -95,12 +100,30 @@ RED_INDEX = Choice({5.0: 0.4, 3.5: 0.3, 7.0: 0.3}, "A random walk in F0 has an i
 RED_EFAC_LEVEL = _falling(range(16), 0.6, "Judged: noisy pulsars seldom have the right error bars either.")
 RED_JITTER_LEVEL = _shares(range(16), (4, *(0.75**level for level in range(15))), "Judged: half have no jitter.")
 
+# Smooth departures, in the order of `smooth.Drift`: how often each is large enough to matter, and its sizes.
+DRIFTS = (
+    (_whether(0.03, "F2. Judged: mostly young pulsars."), _whether(0.01, "Judged: a cluster's pull gives one.")),
+    (_whether(0.01, "A changing torque. Judged: magnetars and X-ray pulsars."), _whether(1e-3, "Judged.")),
+    (_whether(0.05, "DM wanders. Judged: few TOAs show it."), _whether(0.3, "Judged: precise TOAs nearly all do.")),
+    (_whether(0.01, "A short orbit wanders. Judged."), _whether(0.2, "Judged: that many short orbits are spiders.")),
+)
+DRIFT_SIZES = (
+    _shares((0.1, 1.0, 10.0, 100.0, 1000.0), (8, 4, 2, 1, 1), "Turns of rms. Judged: Vela has 100 in ten years."),
+    _shares((0.5, 5.0, 50.0), (2, 2, 1), "Turns of rms. Judged."),
+    _shares((0.0, 1e-4, 1e-3, 1e-2, 0.1), (2, 3, 3, 2, 1), "pc/cm^3 (Jones et al. 2017). With 0, just the solar wind."),
+    _shares((0.03, 0.3, 3.0, 30.0), (2, 3, 3, 2), "Seconds of rms. Spiders' nodes move by up to a minute."),
+)
+BRAKING_INDEX = 30.0  # typical between the glitches of young pulsars (Lower et al. 2021)
+
 # Faults.
 STRAY = _whether(exp(LOG_STRAY), "A TOA is at a random phase, though the rest of its observation agrees. Judged.")
 BAD_POINTS = _whether(0.075, "Some points are at random phases. Judged. Each further one is half as likely.")
 HALF_TURNS = _whether(0.01, "Some observations are half a turn off. Judged. Their share falls to nothing at a half.")
 SPLIT_OBSERVATION = _whether(0.01, "One point of an observation is then half a turn from the others. Judged.")
 STEP = _whether(0.05, "A change of setup has an offset and no JUMP. Judged: people usually think of the JUMP.")
+UNMARKED_STEP = _whether(0.01, "The phase steps where no flag changes, as after a clock's reset. Judged.")
+ANOTHER_STEP = _whether(0.3, "It then steps again. Judged: such faults recur.")
+JUNK_START = _whether(0.01, "The first observations are all of no use, as while a fold was being set up. Judged.")
 GLITCH_SIZE = _shares(
     range(13),
     [1.0] * 10 + [0.5, 0.1, 0.03],

@@ -17,6 +17,7 @@ from .gls import Fit, fit_counts
 from .noise import measure_noise
 from .outliers import readmit, sweep
 from .selection import add_needed, base_parameters, drop_unneeded, hold_unconstrained
+from .smooth import shortened, with_drifts
 from .weighting import Noise, Weighting
 
 _NOISE_NEEDED = 2.6  # sigmas of excess chi-square
@@ -33,6 +34,8 @@ def _with_changes(candidate: Candidate) -> Problem:
         steps = tuple(enumerate(candidate.steps, problem.timing.reference.size))
         columns = problem.spin * np.array([setup.toas for setup in candidate.steps])
         problem = replace(problem.with_columns(columns, len(steps)), steps=steps)
+    if candidate.drifts:
+        problem = with_drifts(problem, dict(candidate.drifts))
     if candidate.glitches:
         problem = with_glitches(problem, candidate.glitches, candidate.kept, _padded(candidate, problem))
     return problem
@@ -55,7 +58,8 @@ def fit_like(best: Fit, rival: Candidate) -> Fit:
     """A rival under the best fit's noise and with its parameters, so that their chi-squares can be compared."""
     fit = rough_fit(rival)
     size = rival.problem.timing.reference.size
-    free = [index for index in best.free if index < size] + [index for index in fit.free if index >= size]
+    own = {index for series in fit.problem.series for index in series}
+    free = [i for i in best.free if i < size and i not in own] + [i for i in fit.free if i >= size or i in own]
     return fit if set(free) == set(fit.free) and best.noise == Noise() else fit.refit(noise=best.noise, free=free)
 
 
@@ -86,6 +90,8 @@ def finish(candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
         fit = fit.refit(free=[index for index in fit.free if not held[index]], model=np.where(held, 0.0, fit.model))
     fit, mirror_note = better_mirror(add_needed(settle_glitches(fit)))
     fit = _with_noise(fit)
+    if (shorter := shortened(fit)) is not fit:
+        fit = _with_noise(shorter)
     if candidate.glitches and fit.noise.is_correlated:
         fit = _with_noise(settle_glitches(fit))
     for attempt in range(0 if keep_all else _ROUNDS):

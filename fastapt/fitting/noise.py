@@ -11,7 +11,7 @@ from fastapt_kernels.linear.least_squares import triangularise
 
 from ..core.watch import is_too_late_to_fit
 from .gls import Fit
-from .weighting import Noise, fourier_basis, red_spectrum, simultaneous
+from .weighting import Noise, dm_basis, fourier_basis, red_spectrum, simultaneous
 
 _COST_OF_A_TERM = 3.5  # of log likelihood
 _RED_INDICES = (2.0, 7.0)
@@ -27,6 +27,15 @@ class _Likelihood:
         problem, kept = fit.problem, fit.kept
         present, label = np.unique(problem.observation[kept], return_inverse=True)
         stated = np.empty((0, kept.size)) if problem.noise is None else problem.noise.basis
+        self.modes = min(_MOST_RED_MODES, max(5, present.size // 2))
+        self.has_stated, self.wandering = (
+            bool(len(stated)),
+            2 * self.modes * (problem.dm_may_wander and not len(stated)),
+        )
+        if self.wandering:  # in units that give its slowest wave an rms of one turn
+            stated = dm_basis(problem, kept, 1.0, self.modes)
+            self.dm_unit = 1 / float(np.std(stated[0, kept]))
+            stated *= self.dm_unit
         columns = np.ascontiguousarray(np.concatenate((stated, fit.rows[list(fit.free)]))[:, kept])
         errors, self.gaussians = problem.errors[kept], len(stated)
         self.means, weights, self.contrasts, self.left = split(
@@ -36,7 +45,6 @@ class _Likelihood:
         if problem.noise is not None:
             self.stated_jitter = np.bincount(label, problem.noise.ecorr[kept] ** 2) / np.bincount(label)
         self.within, self.spin, self.span = errors.size - present.size, problem.spin, float(np.ptp(problem.mjds[kept]))
-        self.modes = min(_MOST_RED_MODES, max(5, present.size // 2))
         self.harmonics = np.tile(np.arange(1, self.modes + 1) / 2, 2)
         self.waves = fourier_basis(np.bincount(label, problem.mjds[kept]) / np.bincount(label), self.span, self.modes)
 
@@ -44,7 +52,7 @@ class _Likelihood:
         """PINT's amplitude of red noise that has `red` turns in its second harmonic."""
         return red / (self.spin * red_spectrum(1.0, index, self.span, 2)[1])
 
-    def __call__(self, efac: float, jitter: float, red: float, index: float) -> float:
+    def __call__(self, efac: float, jitter: float, red: float, index: float, dm: float = 0.0) -> float:
         sigmas = np.sqrt(efac**2 * self.variances + jitter**2 + self.stated_jitter)
         count, size, waves = sigmas.size, len(self.contrasts), 2 * self.modes * bool(red)
         gaussians = waves + self.gaussians
@@ -53,6 +61,7 @@ class _Likelihood:
             vectors[:waves, :count] = (red * self.harmonics ** (-index / 2))[:, None] * self.waves / sigmas
         vectors[waves:, :count] = self.means / sigmas
         vectors[waves:, count : count + size] = self.contrasts.T / efac
+        vectors[waves : waves + self.wandering] *= dm
         np.fill_diagonal(vectors[:gaussians, count + size :], 1.0)
         diagonal = triangularise(vectors, waves + size).diagonal()
         chi2 = vectors[-1] @ vectors[-1] + self.left / efac**2
@@ -62,12 +71,12 @@ class _Likelihood:
 
 
 def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tuple[float, list[float]]:
-    """Vary some of (log efac, log jitter, log red, red index) from `start`."""
+    """Vary some of (log efac, log jitter, log red, red index, log DM noise) from `start`."""
     from scipy.optimize import minimize
 
     def values(x: Floats) -> list[float]:
-        point = {0: 0.0, 1: -inf, 2: -inf, 3: float(start[3])} | dict(zip(varied, x.tolist(), strict=True))
-        return [exp(point[0]), exp(point[1]), exp(point[2]), point[3]]
+        point = {0: 0.0, 1: -inf, 2: -inf, 3: float(start[3]), 4: -inf} | dict(zip(varied, x.tolist(), strict=True))
+        return [exp(point[0]), exp(point[1]), exp(point[2]), point[3], exp(point[4])]
 
     def cost_and_slope(x: Floats) -> tuple[float, Floats]:
         """SciPy's own differences cost more than the likelihood."""
@@ -79,7 +88,7 @@ def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tupl
             raise StopIteration
 
     steps = _STEP * np.eye(len(varied))
-    limits = [(0.0, 14.0), (-25.0, 0.0), (-25.0, 5.0), _RED_INDICES]
+    limits = [(0.0, 14.0), (-25.0, 0.0), (-25.0, 5.0), _RED_INDICES, (-25.0, 3.0)]
     best = minimize(
         cost_and_slope,
         start[varied],
@@ -104,27 +113,32 @@ def _as_pint_terms(fit: Fit, efac: float, jitter: float) -> dict[str, float]:
 
 
 def measure_noise(fit: Fit) -> Noise:
-    """The simplest of EFAC, jitter and red noise, alone or together, that the likelihood asks for."""
+    """The simplest of EFAC, jitter, red noise and DM noise, alone or together, that the likelihood asks for."""
     likelihood = _Likelihood(fit)
     count, typical = likelihood.variances.size, float(np.sqrt(np.median(likelihood.variances)))
     efac = np.sqrt(likelihood.left / likelihood.within) if likelihood.within > 5 else 1.0
     scatter = max(float(np.std(likelihood.means[-1])), typical)
-    start = np.array([np.log(max(efac, 1.1)), np.log(min(typical, 0.5)), np.log(scatter / 3), 4.0])
+    start = np.array([np.log(max(efac, 1.1)), np.log(min(typical, 0.5)), np.log(scatter / 3), 4.0, np.log(scatter)])
     spare = count - len(fit.free)
-    may_be_red = spare >= 6 and not likelihood.gaussians
-    best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), [1.0, 0.0, 0.0, 4.0]
-    choices = list(product({False, may_be_red}, {False, spare >= 2}, (False, True)))
+    may_be_red = spare >= 6 and not likelihood.has_stated
+    best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), [1.0, 0.0, 0.0, 4.0, 0.0]
+    choices = list(
+        product({False, bool(likelihood.wandering)}, {False, may_be_red}, {False, spare >= 2}, (False, True))
+    )
     ceiling = inf  # what all the terms together reach, which fewer cannot pass
-    for red, jittery, scaled in [max(choices), *sorted(choices)[1:-1]]:
-        cost = _COST_OF_A_TERM * (0.5 * scaled + jittery + red)  # EFAC is so often needed that it costs least
+    for dm, red, jittery, scaled in [max(choices), *sorted(choices)[1:-1]]:
+        cost = _COST_OF_A_TERM * (0.5 * scaled + jittery + red + dm)  # EFAC is so often needed that it costs least
         if ceiling - cost > best_score and not is_too_late_to_fit():
             start[1] = np.log(min(typical if red else scatter, 0.5))
-            score, values = _maximise(likelihood, start, [0] * scaled + [1] * jittery + [2, 3] * red)
+            score, values = _maximise(likelihood, start, [0] * scaled + [1] * jittery + [2, 3] * red + [4] * dm)
             ceiling = score + _UNCONVERGED if ceiling == inf else max(ceiling, score + _UNCONVERGED)
             if score - cost > best_score:
                 best_score, best = score - cost, values
-    efac, jitter, red_turns, index = best
+    efac, jitter, red_turns, index, dm_turns = best
     terms = _as_pint_terms(fit, efac, jitter) if jitter else {}
     if red_turns:
         terms |= {"red_amplitude": likelihood.amplitude(red_turns, index), "red_index": index}
-    return Noise(efac=efac, red_modes=likelihood.modes * bool(red_turns), **terms)
+    if dm_turns:
+        terms["dm_amplitude"] = dm_turns * likelihood.dm_unit
+    modes = likelihood.modes
+    return Noise(efac=efac, red_modes=modes * bool(red_turns), dm_modes=modes * bool(dm_turns), **terms)

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.timing import layout as at
+from fastapt_kernels.timing.table import DISPERSION_CONSTANT
 
 from ..core.constants import DAY, YEAR
 from ..core.problem import Problem
+
+DM_INDEX = 8 / 3  # TNDMGAM, as Kolmogorov turbulence gives it
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,12 @@ class Noise:
     red_amplitude: float = 0.0  # 10 ** TNREDAMP
     red_index: float = 0.0  # TNREDGAM
     red_modes: int = 0  # TNREDC
+    dm_amplitude: float = 0.0  # 10 ** TNDMAMP
+    dm_modes: int = 0  # TNDMC
 
     @property
     def is_correlated(self) -> bool:
-        return bool(self.equad or self.ecorr or self.red_amplitude)
+        return bool(self.equad or self.ecorr or self.red_amplitude or self.dm_amplitude)
 
 
 def simultaneous(mjds: Floats, kept: Flags) -> tuple[Integers, Flags]:
@@ -42,6 +48,16 @@ def red_spectrum(amplitude: float, index: float, span: float, modes: int) -> Flo
     """Seconds of rms in each row of `fourier_basis`, for a power law (Lentati et al. 2014)."""
     cycles_a_year = np.arange(1, modes + 1) * YEAR / (span * DAY)
     return np.tile(amplitude * np.sqrt(cycles_a_year**-index * YEAR**3 / (12 * np.pi**2 * span * DAY)), 2)
+
+
+def dm_basis(problem: Problem, kept: Flags, amplitude: float, modes: int) -> Floats:
+    """Turns that each unit Gaussian of PINT's PLDMNoise adds. Its amplitude is that of the delay at 1400 MHz."""
+    span, delays = (
+        float(np.ptp(problem.mjds[kept])),
+        problem.timing.table[at.DISPERSION] * 1400**2 / DISPERSION_CONSTANT,
+    )
+    sizes = problem.spin * red_spectrum(amplitude, DM_INDEX, span, modes)
+    return np.asarray(sizes[:, None] * fourier_basis(problem.mjds, span, modes) * delays)
 
 
 class Weighting:
@@ -63,6 +79,8 @@ class Weighting:
             self.basis = np.concatenate(
                 (self.basis, sizes[:, None] * fourier_basis(problem.mjds, span, noise.red_modes))
             )
+        if noise.dm_amplitude:
+            self.basis = np.concatenate((self.basis, dm_basis(problem, kept, noise.dm_amplitude, noise.dm_modes)))
         self.is_white = not len(self.basis) and self.epoch is None
 
     def _epoch_means(self, row: Floats) -> tuple[Floats, Floats]:

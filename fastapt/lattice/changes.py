@@ -1,6 +1,7 @@
 """Faults that act on single TOAs, and so become part of the timing model that is linearised."""
 
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,6 +21,7 @@ class Columns(NamedTuple):
     cut: int | None = None  # the first TOA beyond a gap that cannot be counted across
     spared: tuple[int, ...] = ()  # TOAs that are never taken for strays
     log_among_faults: float = 0.0  # what its prior gains where the hypothesis also has faults
+    swing: bool = False  # whether the gaussians' columns are seconds by which the orbit is ahead
 
 
 class Change(Protocol):
@@ -29,6 +31,11 @@ class Change(Protocol):
 
 
 Changes = tuple[Change, ...]
+
+
+def in_order(changes: Changes) -> Changes:
+    """So that the same changes are one key, however they were come by."""
+    return tuple(sorted(changes, key=lambda each: (type(each).__name__, each))) if len(changes) > 1 else changes
 
 
 def with_columns(problem: Problem, prior: Prior, parts: list[Columns]) -> tuple[Problem, Prior]:
@@ -56,4 +63,7 @@ def with_columns(problem: Problem, prior: Prior, parts: list[Columns]) -> tuple[
         folding=widened(prior.folding),
         log_weight=prior.log_weight + sum(part.log_prior for part in parts),
     )
-    return problem.with_columns(np.reshape([*offsets, *columns], (-1, problem.mjds.size)), len(offsets)), changed
+    ends = accumulate((len(part.gaussians) for part in parts), initial=len(offsets))
+    swinging = next((range(*each) for part, each in zip(parts, pairwise(ends), strict=True) if part.swing), range(0))
+    shaped = np.reshape([*offsets, *columns], (-1, problem.mjds.size))
+    return problem.with_columns(shaped, len(offsets), swinging), changed

@@ -155,10 +155,10 @@ def orbit_cells(rough: RoughModel, options: PriorOptions) -> list[Prior]:
     """
     problem, root = rough.proposal.problem, orbit_root(rough.proposal.problem)
     if not problem.is_binary:
-        return [rough_prior(rough.problem, options, root)]
+        return [rough_prior(rough.problem, options, root, rough.par_errors)]
     root = np.vstack((rough.orbit_errors * root, *[rough.orbit_drift * drift_root(problem)] * bool(rough.orbit_drift)))
     root[:, at.F0] *= float(rough.harmonic)
-    if not (prior := rough_prior(rough.problem, options, root)).orbital:
+    if not (prior := rough_prior(rough.problem, options, root, rough.par_errors)).orbital:
         return [prior]
     prior, allowed = with_round_orbits(problem, prior), _allowed_drift(problem)
     _, drifts, axes = np.linalg.svd(_phase_drift(problem, prior.basis[: prior.orbital]), full_matrices=False)

@@ -12,7 +12,8 @@ from fastapt_kernels.timing.astrometry import sky_frame
 from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, YEAR
 from ..core.options.layers import PriorOptions
 from ..core.problem import PARALLAX, Problem
-from ..core.weights import BREADTH, SPIN_DOWN, SPINNING_UP, WIDER_STILL
+from ..core.smooth import orbital_speed
+from ..core.weights import BREADTH, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
 
 F0_ERROR = 1e-4
 PROPER_MOTION = 30 * MAS_PER_YEAR
@@ -74,25 +75,27 @@ def _other_errors(problem: Problem) -> dict[int, float]:
     for index in range(at.LINEAR, known.requested.size):
         if known.requested[index] and index not in known.jumps:
             effect = np.abs(table[at.COLUMNS + index - at.LINEAR]).max()
+            if 0 <= index - problem.timing.first_swing < problem.timing.swings:
+                effect *= orbital_speed(problem)
             unstated = 3.0 if index == PARALLAX else 0.05 / max(effect, _NOTHING)
             errors[index] = 3 * known.stated[index] or unstated
     return {index: error for index, error in errors.items() if not known.frozen[index]}
 
 
-def _rungs(given: float | None, stated: float, usual: Floats, trusted: bool) -> Floats:
-    """A given or trusted error stands alone. Any other stated one may only widen the widest breadth."""
-    if given is not None or (trusted and stated > 0):
-        return np.full(usual.size, stated if given is None else given)
+def _rungs(given: float | None, stated: float, usual: Floats, trust: float) -> Floats:
+    """A given error stands alone, as does a stated one times any `trust`. Else it may only widen the widest breadth."""
+    if given is not None or trust * stated > 0:
+        return np.full(usual.size, trust * stated if given is None else given)
     return usual if stated <= usual[-1] else np.where(_BREADTH[-1] == _BREADTH, stated, usual)
 
 
-def _f0_errors(problem: Problem, options: PriorOptions) -> Floats:
+def _f0_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
     stated = min(problem.parameters.stated[at.F0], 1e-2)
     usual = _F0_ERRORS * min(max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2), 1.0)
-    return _rungs(problem.parameters.spin_error or options.f0_error, stated, usual, options.trust_par_errors)
+    return _rungs(problem.parameters.spin_error or options.f0_error, stated, usual, trust)
 
 
-def _f1_errors(problem: Problem, options: PriorOptions) -> tuple[Floats, float]:
+def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[Floats, float]:
     """The errors of F1, and the offset from the par's F1 that they are centred on."""
     stated, value = problem.parameters.stated[at.F1], problem.timing.reference[at.F1]
     errors, (low, high) = _F1_ERRORS[problem.is_recycled], options.f1_bounds
@@ -101,16 +104,17 @@ def _f1_errors(problem: Problem, options: PriorOptions) -> tuple[Floats, float]:
         return np.full(4, _NOTHING), 0.0
     if not low <= value <= high:
         return (np.full(4, (high - low) / 2), (low + high) / 2 - value) if options.f1_range else (errors, -value)
-    if options.trust_par_errors and stated > 0:
-        return np.full(4, stated), 0.0
+    if trust * stated > 0:
+        return np.full(4, trust * stated), 0.0
     widest = (
         max(high - value, value - low) if options.f1_range else max(errors[-1], min(stated, 1e-10), abs(value) / 10)
     )
     return np.array([*(min(error, widest) for error in errors[:-1].tolist()), widest]), 0.0
 
 
-def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats) -> Prior:
-    """Each row of `orbit_root` is an independent 1-sigma change of the orbit."""
+def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, trust: float = 0.0) -> Prior:
+    """Each row of `orbit_root` is an independent 1-sigma change of the orbit. `trust` multiplies the par's errors."""
+    trust = trust or float(options.trust_par_errors)
     known, reference, size = problem.parameters, problem.timing.reference, problem.timing.reference.size
     others, orbital = _other_errors(problem), len(orbit_root)
     count, frozen = orbital + len(others) + 6, known.frozen.tolist()
@@ -126,11 +130,11 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats) -> 
             basis[row, size:] = vector
     given = options.position_error and options.position_error * ARCMINUTE
     stated = min(max(known.stated[at.LON] * north[2], known.stated[at.LAT]), 0.2)
-    position = _rungs(given, stated, _POSITION_ERRORS, options.trust_par_errors)
-    f1_errors, centre[at.F1] = _f1_errors(problem, options)
+    position = _rungs(given, stated, _POSITION_ERRORS, trust)
+    f1_errors, centre[at.F1] = _f1_errors(problem, options, trust)
     # The par's F0 was measured at some time near the data, and with the wrong position's Doppler shift.
     drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
-    f0_errors = _f0_errors(problem, options)
+    f0_errors = _f0_errors(problem, options, trust)
     scales = ladder_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
     basis[DM, at.DM], basis[F0, at.F0], basis[F1, at.F1] = dm_error(problem), not frozen[at.F0], not frozen[at.F1]
 
@@ -143,6 +147,12 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats) -> 
     folding = chain[2].copy()
     folding[F1] = chain[1 + recycled, F1] / 3
     return Prior(centre, basis, ladder, chain[2 + recycled], folding, orbital)
+
+
+def factors_worth_trying(problem: Problem, options: PriorOptions) -> list[float]:
+    """Those on the par's errors that give another prior than the ladder's."""
+    stated, usual = problem.parameters.stated[at.F0], _f0_errors(problem, options, 0.0)[0]
+    return [each for each in PAR_ERRORS.weights if options.trust_par_errors < each and 0 < each * stated < usual / 3]
 
 
 def far_off(prior: Prior, options: PriorOptions, spin: float) -> Prior:
@@ -163,7 +173,7 @@ def prior_summary(problem: Problem, options: PriorOptions) -> dict[str, str]:
     scales = rough_prior(problem, options, np.empty((0, problem.timing.reference.size))).ladder.scales
     ladders = {
         "position": (at.LAT, scales[:, EAST] / ARCMINUTE, "arcmin"),
-        "F0": (at.F0, _f0_errors(problem, options), "Hz"),
+        "F0": (at.F0, _f0_errors(problem, options, options.trust_par_errors), "Hz"),
         "F1": (at.F1, scales[:, F1], "Hz/s"),
     }
     return {

@@ -21,11 +21,13 @@ from ..core.logs import log_sum
 from ..core.rough import RoughModel
 from .faults import weigh_flips
 from .hypothesis import Form, Hypothesis
+from .priors import F0
 
 BEAM_WIDTH = 48  # partial counts that the integer search follows at once
 LISTED = 24  # counts under each hypothesis
 _BEAM_WORK = 300**2  # with more points than this squared, the beam narrows: they leave it little to choose
-_LARGEST_SHIFT, _RULED_OUT = 0.2, 1e6  # of the spin, where its prior ends, and the log evidence lost beyond
+LARGEST_SHIFT, _RULED_OUT = 0.2, 1e6  # of the spin, where its prior ends, and the log evidence lost beyond
+_FAR = 100.0  # sigmas of the prior. Even so far out, a spin of 0 can fit a few hundred TOAs well enough to win
 _EXPLAINED = 3.3  # sigmas of excess chi-square: 1 true count in 2,000 has more
 
 
@@ -170,9 +172,9 @@ def weigh(hypothesis: Hypothesis, form: Form, proposals: Floats, log_floor: floa
         form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.ladder,
         proposals, log_floor - log_prior, min(width, max(_BEAM_WORK * width // size**2, LISTED)), LISTED,
     )  # fmt: skip
-    if linearisation.lineariser.rough.is_far_off:  # with no spin at all, every TOA would be on time
-        shifts = means @ linearisation.prior.basis[:, at.F0]
-        log_evidence -= _RULED_OUT * (np.abs(shifts) > _LARGEST_SHIFT * linearisation.problem.spin)
+    prior, largest = linearisation.prior, LARGEST_SHIFT * linearisation.problem.spin
+    if _FAR * prior.ladder.chain[0, F0] > largest:  # with no spin at all, every TOA would be on time
+        log_evidence -= _RULED_OUT * (np.abs(means @ prior.basis[:, at.F0]) > largest)
     kept = linearisation.kept
     if form.counted is not None:
         kept = kept & form.counted[linearisation.clusters.label]

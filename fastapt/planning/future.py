@@ -51,7 +51,7 @@ class Future:
 
     def timing(self, mjds: Floats) -> Timing:
         """Of the problem's TOAs and then of these times. Only differences between models mean anything there."""
-        table, reference, orbit = self.problem.timing
+        table, reference, orbit, *_ = self.problem.timing
         last, equatorial = table[:, -1], self.track.geometry(mjds)
         geometry = Geometry(
             *(self._rotation @ vector for vector in (equatorial.position, equatorial.velocity, equatorial.sun))
@@ -73,4 +73,4 @@ class Future:
             since = times + (self.problem.pepoch - glitch.mjd) * DAY
             for name in rows.keys() & {"GLF0", "GLF1"}:
                 later.table[rows[name]] = since if name == "GLF0" else since**2 / 2
-        return Timing(np.hstack((table, later.table)), reference, orbit)
+        return self.problem.timing._replace(table=np.hstack((table, later.table)))

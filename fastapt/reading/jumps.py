@@ -68,7 +68,7 @@ def _scaffolding(masks: dict[int, np.ndarray], toas: list[Toa]) -> list[int]:
 
 
 def apply_clock_jumps(par: Par, toas: list[Toa]) -> None:
-    """tempo2 adds a SATJUMP to the site arrival time. The flag -satjump says how much of -to is that, so it is added once."""
+    """tempo2 adds a SATJUMP to the site arrival time. The flag -satjump records it, so that it is added just once."""
     seconds = np.zeros(len(toas))
     for entry in par.clock_jumps:
         if not entry.selector or (chosen := selected(entry, toas)) is None:

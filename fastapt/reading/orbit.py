@@ -50,7 +50,7 @@ def _last_order(par: Par) -> int:
     return max((int(name[2:]) for name in par.entries if re.fullmatch(r"FB\d\d?", name)), default=0)
 
 
-def _period_as_frequency(par: Par) -> None:
+def period_as_frequency(par: Par) -> None:
     """tempo2 takes PB with FB1 and its successors, but PINT wants FB0 with them."""
     period, change = par.entries.pop("PB"), par.entries.pop("PBDOT", None)
     frequency = 1 / (86400 * Decimal(period.value))
@@ -99,7 +99,7 @@ def _complete(par: Par, model: str) -> None:
         if name not in par.entries:
             par.put(name, 0)
     if "PB" in par.entries and "FB0" not in par.entries and _last_order(par) and par.value("PB") > 0:
-        _period_as_frequency(par)
+        period_as_frequency(par)
     for order in range(1, _last_order(par)):
         par.entries.setdefault(f"FB{order}", Entry(f"FB{order}", "0"))
     if "PB" in par.entries and "FB0" in par.entries:

@@ -9,7 +9,8 @@ from ..bridge.found import with_found
 from ..bridge.prepare import Prepared, prepare
 from ..compiling import BINARY, ISOLATED, ensure_compiled
 from ..core.options.solve import Options
-from ..core.rough import Proposal, RoughModel
+from ..core.smooth import Drift
+from ..core.solution import Candidate
 from ..core.watch import now
 from ..reading import Pair
 from ..reading.orbit import is_orbital, remove_orbit
@@ -29,7 +30,7 @@ class Given:
             without_orbit=lambda: replace(self._bare.problem, provisional=self.problem.provisional),
         )
         self.timings = {"read": read - started, "prepare": now() - preparing}
-        self._found: dict[tuple[Proposal, object], Prepared] = {}
+        self._found: dict[object, Prepared] = {}
 
     @cached_property
     def _bare(self) -> Prepared:
@@ -40,11 +41,12 @@ class Given:
             replace(self.pair, par=par), replace(bridge, fit=fit, freeze=freeze), self.prepared.environment.verbose
         )
 
-    def as_found(self, rough: RoughModel) -> Prepared:
-        """As if the par had the rough model's spin and orbit."""
-        if rough.is_as_given and rough.problem.is_binary == self.problem.is_binary:
+    def as_found(self, candidate: Candidate) -> Prepared:
+        """As if the par had the candidate's spin and orbit."""
+        rough, wanders = candidate.rough, Drift.ORBIT in dict(candidate.drifts)
+        if rough.is_as_given and rough.problem.is_binary == self.problem.is_binary and not wanders:
             return self.prepared
-        if (key := (rough.proposal, rough.harmonic)) not in self._found:
+        if (key := (rough.proposal, rough.harmonic, wanders)) not in self._found:
             base = self.prepared if rough.proposal.given.is_binary == self.problem.is_binary else self._bare
-            self._found[key] = with_found(base, rough, self.options.bridge)
+            self._found[key] = with_found(base, rough, self.options.bridge, wanders)
         return self._found[key]

@@ -56,7 +56,7 @@ def _rivals(given: Given, connection: Connection, files: Files) -> list[RivalRec
     rivals, first = list[RivalRecord](), connection.solution.candidates[0]
     for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
         fit = fit_like(connection.fit, candidate) if candidate.problem is first.problem else rough_fit(candidate)
-        prepared, file = given.as_found(candidate.rough), None
+        prepared, file = given.as_found(candidate), None
         mapping = extended_mapping(prepared.mapping, prepared.model, fit.problem)
         if connection.status == AMBIGUOUS and connection.chosen is None and rank <= _MOST_CANDIDATE_FILES:
             comment, file = (
@@ -108,7 +108,7 @@ def _derived(fit: Fit) -> DerivedRecord:
 def make_result(given: Given, connection: Connection, exported: Exported, timings: dict[str, float]) -> Result:
     fit, solution, chosen, check = connection.fit, connection.solution, connection.chosen, connection.check
     pair, options, files, spins = given.pair, given.options, Files(), solution.spin_search
-    prepared = given.as_found(solution.candidates[0].rough)
+    prepared = given.as_found(solution.candidates[0])
     orbits = None if solution.candidates[0].rough.proposal.given.is_binary else solution.orbit_search
     if connection.status != UNSOLVED:
         stem, comment = (

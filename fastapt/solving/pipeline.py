@@ -95,7 +95,7 @@ def _with_cuts_said(connection: Connection) -> Connection:
 def conclude(given: Given, connection: Connection) -> Result:
     """Let PINT check what would be a solution, and write everything down."""
     connected, connection = now(), _with_cuts_said(_with_cause(connection))
-    checking, prepared = now(), given.as_found(connection.solution.candidates[0].rough)
+    checking, prepared = now(), given.as_found(connection.solution.candidates[0])
     doing("checking with PINT" if connection.status == SOLVED else "writing the candidates")
     exported = export(prepared, connection.fit, connection.chosen)
     if connection.status == SOLVED:

@@ -4,6 +4,7 @@ import platform
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
+from itertools import chain
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..core.record import AssumedRecord, FitRecord, Json, LeftOutRecord
 from ..core.solution import Solution
 from ..fitting import Fit
 from ..fitting.selection import base_parameters
+from ..fitting.weighting import DM_INDEX
 from ..lattice.orbit_priors import orbit_root
 from ..lattice.priors import prior_summary
 from ..reading import Toa
@@ -94,6 +96,8 @@ def fit_statistics(prepared: Prepared, fit: Fit, chi2: float) -> FitRecord:
     terms = {"EFAC": noise.efac * (noise.efac != 1), "EQUAD": noise.equad * 1e6, "ECORR": noise.ecorr * 1e6}
     if noise.red_amplitude:
         terms |= {"TNREDAMP": np.log10(noise.red_amplitude), "TNREDGAM": noise.red_index, "TNREDC": noise.red_modes}
+    if noise.dm_amplitude:
+        terms |= {"TNDMAMP": np.log10(noise.dm_amplitude), "TNDMGAM": DM_INDEX, "TNDMC": noise.dm_modes}
     return {
         "toas": len(prepared.pair.toas),
         "toas_kept": days.size,
@@ -167,7 +171,7 @@ def fit_warnings(prepared: Prepared, fit: Fit, options: PriorOptions) -> list[st
     held = tuple(
         index
         for index in base_parameters(fit.problem)
-        if index not in fit.free and index not in jumps and index < prepared.mapping.reference.size
+        if index not in (*fit.free, *jumps, *chain(*fit.problem.series)) and index < prepared.mapping.reference.size
     )
     if (at.LON in fit.free) != (at.LAT in fit.free) and not fit.problem.parameters.ecliptic:
         held = tuple(index for index in held if index not in (at.LON, at.LAT))  # that has a warning of its own

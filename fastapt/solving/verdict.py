@@ -15,6 +15,7 @@ from ..core.solution import Solution
 from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED, Status
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends
+from ..lattice.weighing import LARGEST_SHIFT
 from ..report.wording import ONLY_ALIASES
 
 _CREDIBLE = 0.02  # the probability of one count
@@ -68,7 +69,7 @@ def _residual_doubts(solution: Solution, fit: Fit, options: SearchOptions) -> li
         f"the observations scatter by {scatter:.2f} turn about the model": scatter > _LARGEST_SCATTER,
         "the exact model fits worse than the search's linear one": scatter > 3 * solution.scatter,
         "TOAs far off the model are kept": fit.stray_sigmas.max() > _GROSS_SIGMAS and not fit.problem.known.any(),
-        "F0 has moved too far to be the same pulsar's": abs(fit.model[at.F0]) > 0.2 * fit.problem.spin,
+        "F0 has moved too far to be the same pulsar's": abs(fit.model[at.F0]) > LARGEST_SHIFT * fit.problem.spin,
         "too many TOAs had to be left out": np.count_nonzero(allowed) < _LEAST_KEPT * allowed.size,
         # That is how a glitch looks when it is not searched for.
         "the model needs both strong timing noise and many bad observations": (

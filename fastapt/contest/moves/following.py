@@ -12,9 +12,11 @@ from fastapt_kernels.timing import layout as at
 
 from ...core.constants import DAY
 from ...core.counts import same_counts
+from ...core.smooth import Drift
 from ...lattice.faults import LostEnd, LostStart, with_bad_points
 from ...lattice.glitches import RATE_STEP, SIZES, WEIGHTS, GlitchIn, glitch_rate, rung_of
 from ...lattice.hypothesis import Hypothesis
+from ...lattice.smooth import Smooth, braking
 from ...lattice.weighing import Claim, Entry
 from ..doubts import log_break_prior
 from ..state import Contest, Grade, likeliest, outline, stripped
@@ -153,12 +155,17 @@ def follow(contest: Contest, entry: Entry) -> None:
             shared = counted & path.good
             if shared.sum() > 0.8 * counted.sum() and same_counts(path.pulses[shared], stretch.pulses[shared]):
                 return
-        paths = (follower := _Follower(contest, base, stretch)).likely_paths(contest)
+        start, spin_down = base, entry.rough.problem.timing.reference[at.F1] + stretch.model[at.F1]
+        if (curve := braking(entry.rough.problem, spin_down)) and all(
+            each.drift > Drift.TORQUE for each in base.changes(Smooth)
+        ):
+            start = contest.carry(base, *contest.footing(entry), changes=(*steps, curve)).hypothesis
+        paths = (follower := _Follower(contest, start, stretch)).likely_paths(contest)
         close = [path for path in paths if path.log_evidence > max(paths[0].log_evidence - _CLOSE_PATH, 0)]
         distinct = {(tuple(path.glitches), path.good.tobytes()): path for path in reversed(close)}
         followed.append(paths[0])
         for path in sorted(distinct.values(), key=lambda path: -path.log_evidence)[:_MOST_PATHS]:
-            _weigh_path(contest, base, path, follower)
+            _weigh_path(contest, start, path, follower)
 
     def is_done() -> bool:
         return len(followed) > _MOST_STRETCHES or (contest.grade() >= Grade.FITS and not contest.options.thorough)

@@ -10,6 +10,7 @@ from ...core.weights import RECOVERY
 from ...lattice.changes import Changes
 from ...lattice.faults import Step, TakenBack, bad_points_of, with_bad_points
 from ...lattice.glitches import SIZES, GlitchIn, fitted_sizes, rung_of
+from ...lattice.smooth import Smooth
 from ...lattice.weighing import Entry
 from ..state import Contest, likeliest, outline
 from .glitches import HOPELESS, climb, replaced, with_best_noise, with_glitches
@@ -63,7 +64,7 @@ def shift(contest: Contest, entry: Entry) -> None:
                 choices += [bad & ~near | (observation == each) for each in (-1, *np.unique(observation[between]))]
             moved = replace(glitch, gap=gap, recovery=glitch.recovery or _USUAL_RECOVERY)
             others = sorted({each.gap: each for each in (*glitches, moved) if each != glitch}.values())
-            changes: Changes = (*steps, *others, *hypothesis.changes(TakenBack))
+            changes: Changes = (*steps, *others, *hypothesis.changes(TakenBack), *hypothesis.changes(Smooth))
             tried += [
                 contest.carry(with_bad_points(hypothesis, each), entry.claim, entry.model, changes=changes)
                 for each in choices

@@ -11,7 +11,7 @@ from fastapt_kernels.timing import layout as at
 
 from ...core.constants import DAY
 from ...core.weights import RECOVERY
-from ...lattice.faults import LostEnd, Step, TakenBack, bad_points_of, with_bad_points
+from ...lattice.faults import LostEnd, bad_points_of, with_bad_points
 from ...lattice.glitches import SIZES, GlitchIn, fitted_sizes, rung_of
 from ...lattice.hypothesis import Hypothesis
 from ...lattice.noise import AS_STATED, RedNoise
@@ -36,7 +36,8 @@ def spin_down(entry: Entry) -> float:
 def with_glitches(contest: Contest, base: Hypothesis, glitches: list[GlitchIn], claim: Claim, model: Floats) -> Entry:
     """The best count under `base` with these glitches in place of its own. One gap holds only one."""
     distinct = sorted({glitch.gap: glitch for glitch in glitches}.values())
-    return contest.carry(base, claim, model, changes=(*base.changes(Step), *distinct, *base.changes(TakenBack)))
+    others = [each for each in base.linearisation.lineariser.changes if not isinstance(each, GlitchIn)]
+    return contest.carry(base, claim, model, changes=(*others, *distinct))
 
 
 def replaced(contest: Contest, entry: Entry, old: GlitchIn | None, new: GlitchIn | None) -> Entry:

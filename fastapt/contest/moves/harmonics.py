@@ -41,7 +41,7 @@ def _scaled(contest: Contest, rough: RoughModel, ratio: Fraction) -> RoughModel 
     harmonic, proposal = rough.harmonic * ratio, rough.proposal
     is_sought = not proposal.spin or 1 / (proposal.problem.spin * harmonic) <= contest.options.period_range[1]
     is_allowed = is_sought and proposal.log_harmonic_weight(harmonic) > -np.inf
-    return replace(rough, harmonic=harmonic) if is_allowed else None
+    return replace(rough, harmonic=harmonic, par_errors=0.0) if is_allowed else None
 
 
 def _carried(contest: Contest, entry: Entry, hypothesis: Hypothesis, rough: RoughModel, claim: Claim) -> Entry:
@@ -59,7 +59,7 @@ def _carried(contest: Contest, entry: Entry, hypothesis: Hypothesis, rough: Roug
 def try_each(contest: Contest, entry: Entry) -> None:
     """A count at the wrong spin may not connect at all, so the usual harmonics are searched afresh."""
     rough, (steps, halves), is_credible = entry.rough, outline(entry), contest.is_credible(entry)
-    if not is_open(contest) or rough.proposal.spin or rough.components:
+    if not is_open(contest) or rough.proposal.spin or rough.components or (rough.par_errors and not is_credible):
         return
     if not is_credible and (halves or rough.harmonic != 1):
         return

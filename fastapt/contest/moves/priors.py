@@ -1,4 +1,4 @@
-"""Other priors on the rough model: a par that is far off, and an orbit that is rougher, finer or drifting."""
+"""Other priors on the rough model: a par that is precise or far off, and an orbit that is rougher or drifting."""
 
 from dataclasses import replace
 
@@ -6,11 +6,13 @@ from ...core import weights
 from ...lattice.incoherence import log_promise
 from ...lattice.noise import AS_STATED, ScaledErrors
 from ...lattice.orbit_priors import drift_root, orbit_root
+from ...lattice.priors import factors_worth_trying
 from ...lattice.weighing import Entry
 from ..state import Contest, outline, stripped
 from .noise import with_each_noise
 
 _WIDE_BEAM = 2048
+_BEYOND_DOUBT = 14.0  # of log odds: a million to one
 _MOST_POINTS = 400  # of a far-off par, whose TOAs mostly stay apart
 
 
@@ -34,8 +36,22 @@ def let_the_orbit_drift(contest: Contest, entry: Entry) -> None:
                 with_each_noise(contest, best.hypothesis, best.claim)
 
 
+def believe_the_par(contest: Contest, entry: Entry) -> None:
+    """A published ephemeris may be as good as it says, or somewhat worse, and then a few TOAs are enough."""
+    rough = entry.rough
+    if rough.proposal is not contest.par or rough.harmonic != 1 or rough.is_far_off or rough.par_errors:
+        return
+    if contest.ledger.standing().log_odds < _BEYOND_DOUBT or contest.options.thorough:
+        for factor in factors_worth_trying(rough.problem, contest.options.priors):
+            believed = replace(rough, par_errors=factor)
+            if contest.is_new("believed", believed, outline(entry)):
+                contest.open(believed, *outline(entry))
+            if contest.is_credible(entry):
+                contest.carry(entry.hypothesis, entry.claim, entry.model, believed)
+
+
 def try_far_off(contest: Contest, entry: Entry) -> None:
-    rough, (steps, _) = replace(entry.rough, is_far_off=True), outline(entry)
+    rough, (steps, _) = replace(entry.rough, is_far_off=True, par_errors=0.0), outline(entry)
     if rough.proposal.spin or contest.is_coherent() or not contest.is_new("far off", rough, outline(entry)):
         return
     (unfolded,) = contest.linearised(contest.lineariser(rough, entry.weighing.lineariser.cell, steps), None)

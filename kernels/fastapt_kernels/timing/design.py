@@ -61,5 +61,8 @@ def design(timing: Timing, model: Floats, wanted: Flags) -> tuple[Floats, Floats
     for parameter in range(at.LINEAR, size):
         for i in range(count):
             rows[parameter, i] = table[at.COLUMNS + parameter - at.LINEAR, i]
-    delay_to_phase(table, model, phase)
+    for parameter in range(timing.first_swing, timing.first_swing + timing.swings):
+        for i in range(count):
+            rows[parameter, i] *= rows[at.LONGITUDE, i] * work[2, at.FB0]
+    delay_to_phase(timing, model, phase)
     return phase, rows

@@ -51,3 +51,6 @@ class Timing(NamedTuple):
     table: Floats
     reference: Floats  # the reference model's own values, in the order of a model vector
     orbit: int | None  # ISOLATED, ELL1, BT or DD
+    # A run of linear parameters whose columns are not turns, but seconds by which the orbit is ahead (FB2, ORBWAVE).
+    first_swing: int = 0
+    swings: int = 0

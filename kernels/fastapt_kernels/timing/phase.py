@@ -22,13 +22,17 @@ def delayed_phase(table: Floats, toa: int, delay: float, phase: float, f0: float
 
 
 @inline
-def _add_orbit(kind: int | None, table: Floats, reference: Floats, model: Floats, work: Floats, out: Floats) -> None:
+def _add_orbit(kind: int | None, timing: Timing, model: Floats, work: Floats, out: Floats) -> None:
     if kind is not None:
+        table, reference = timing.table, timing.reference
         times, delay, orbit = work[0, : out.size], work[1, : out.size], work[2, : at.LINEAR]
         for j in range(at.LINEAR):
             orbit[j] = reference[j] + model[j]
         for i in range(out.size):
             times[i] = table[at.ORBIT_TIME, i] - out[i]
+        for parameter in range(timing.first_swing, timing.first_swing + timing.swings):
+            for i in range(out.size):
+                times[i] += model[parameter] * table[at.COLUMNS + parameter - at.LINEAR, i]
         orbit_delay(orbit, kind, times, delay)
         for i in range(out.size):
             out[i] += delay[i] - table[at.ORBIT_DELAY, i]
@@ -42,7 +46,7 @@ def delay_change(timing: Timing, model: Floats, work: Floats, out: Floats) -> No
     dm = model[at.DM]
     for i in range(count):
         out[i] = solar_system_delay(table, i, moved_direction(table, i, shift, motion), dm)
-    _add_orbit(timing.orbit, table, timing.reference, model, work, out)
+    _add_orbit(timing.orbit, timing, model, work, out)
 
 
 @inner
@@ -51,14 +55,14 @@ def workspace(timing: Timing) -> Floats:
 
 
 @inner
-def delay_to_phase(table: Floats, model: Floats, out: Floats) -> None:
+def delay_to_phase(timing: Timing, model: Floats, out: Floats) -> None:
     """Turn the result of `delay_change` into phase, in place."""
-    phase, f0, f1, f2 = model[at.PHASE], model[at.F0], model[at.F1], model[at.F2]
+    table, phase, f0, f1, f2 = timing.table, model[at.PHASE], model[at.F0], model[at.F1], model[at.F2]
     for i in range(out.size):
         out[i] = delayed_phase(table, i, out[i], phase, f0, f1, f2)
     for parameter in range(at.LINEAR, model.size):
         value, column = model[parameter], table[at.COLUMNS + parameter - at.LINEAR]
-        if value != 0.0:
+        if value != 0.0 and not 0 <= parameter - timing.first_swing < timing.swings:
             for i in range(out.size):
                 out[i] += value * column[i]
 
@@ -70,7 +74,7 @@ def trial_phases(timing: Timing, models: Floats) -> Floats:
     work = workspace(timing)
     for m in range(models.shape[0]):
         delay_change(timing, models[m], work, out[m])
-        delay_to_phase(timing.table, models[m], out[m])
+        delay_to_phase(timing, models[m], out[m])
     return out
 
 
@@ -102,7 +106,7 @@ def trial_chi2(timing: Timing, weights: Floats, models: Floats, out: Floats) -> 
     phase, work = np.empty(weights.size), workspace(timing)
     for m in range(models.shape[0]):
         delay_change(timing, models[m], work, phase)
-        delay_to_phase(timing.table, models[m], phase)
+        delay_to_phase(timing, models[m], phase)
         total = 0.0
         for i in range(weights.size):
             total += weights[i] * wrap(phase[i]) ** 2

@@ -1,0 +1,56 @@
+"""A smooth departure put in, resized or taken out: of the spin-down, of DM, or of the orbital phase."""
+
+from ...core.smooth import Drift
+from ...lattice.faults import Step
+from ...lattice.glitches import GlitchIn
+from ...lattice.hypothesis import Hypothesis
+from ...lattice.noise import AS_STATED
+from ...lattice.smooth import Smooth, possible
+from ...lattice.weighing import Entry
+from ..state import Contest, likeliest, outline, stripped
+from .noise import with_each_noise
+
+_WORTH_NOISE = 25.0  # of log evidence behind the entry: other noise seldom makes up more
+_OF_THE_SPIN = {Drift.F2, Drift.TORQUE}  # either takes the place of the other
+
+
+def _with(contest: Contest, entry: Entry, base: Hypothesis, drift: Drift, new: Smooth | None, *less: type) -> Entry:
+    """With `new` in place of the entry's own departure of that kind, and with no changes of the types in `less`."""
+    same = _OF_THE_SPIN if drift in _OF_THE_SPIN else {drift}
+    changes = [each for each in entry.weighing.lineariser.changes if not isinstance(each, less)]
+    changes = [each for each in changes if not (isinstance(each, Smooth) and each.drift in same)]
+    return contest.carry(base, *contest.footing(entry), changes=(*changes, *[new] * bool(new)))
+
+
+def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
+    """Whatever else the entry needs may be standing in for the departure, so it is weighed without that too."""
+    hypothesis, tried = entry.hypothesis, list[Entry]()
+    ways: list[tuple[Hypothesis, tuple[type, ...]]] = [(hypothesis, ())]
+    if hypothesis.changes(GlitchIn) or hypothesis.changes(Step) or hypothesis.faults:
+        ways.append((stripped(entry, hypothesis.noise), (GlitchIn, Step)))
+    for base, less in ways:
+        sized = [
+            _with(contest, entry, base.with_noise(noise), drift, each, *less)
+            for each in possible(entry.rough.problem, drift)
+            for noise in dict.fromkeys((base.noise, AS_STATED))
+        ]
+        tried += [likeliest(sized)] if sized else []
+    if any(each.drift is drift for each in hypothesis.changes(Smooth)):
+        tried.append(_with(contest, entry, hypothesis, drift, None))
+    for each in tried:
+        if each.log_evidence > entry.log_evidence - _WORTH_NOISE:
+            with_each_noise(contest, each.hypothesis, each.claim)
+
+
+def try_each(contest: Contest, entry: Entry) -> None:
+    hypothesis, is_coherent = entry.hypothesis, contest.is_coherent(entry)
+    key = entry.rough, outline(entry), len(hypothesis.changes(GlitchIn)), is_coherent
+    if not contest.is_new("smooth", key) or entry.rough.proposal.spin:
+        return
+    for drift in Drift:
+        if contest.is_credible(entry):
+            _on_a_count(contest, entry, drift)
+        if not is_coherent and not hypothesis.changes(Smooth) and not contest.is_coherent():
+            for each in possible(entry.rough.problem, drift):
+                blind = contest.carry(stripped(entry), None, None, changes=(*outline(entry)[0], each))
+                contest.start(blind.hypothesis)

@@ -1,0 +1,94 @@
+"""A smooth departure as a change of the timing model: a few columns with Gaussian priors."""
+
+from dataclasses import dataclass, field
+from math import log
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.timing import layout as at
+
+from ..core import weights
+from ..core.constants import DAY
+from ..core.problem import Problem
+from ..core.smooth import Drift, dm_column, orbital_speed, wind_column
+from .changes import Columns
+
+_TORQUE_SHAPE = (1.0, 0.5, 0.2, 0.08)  # the sizes of the cubic and the next three terms: a random walk in F1 has these
+_WIND = 4.0, 6.0  # the mean and the sigma of NE_SW: Tiburzi et al. (2021) measure 2 to 12 per cm^3
+_DM_SLOPE = -4 / 3  # of amplitude with frequency, for Kolmogorov turbulence
+_ORBIT_SLOPE = -2.0  # likewise, for a random walk in the orbital period
+_MOST_DM_MODES, _MOST_ORBIT_TERMS = 15, 14
+_SPIDER = 2.0  # days: the longest orbit whose companion is close enough to make it wander
+_WIDE = 1.05  # the ratio of frequencies from which a change of DM differs from a change of phase
+_SEEN, _LARGEST_DM_EFFECT = 0.3, 3.0  # of a TOA's error, and turns: the range of effects that are worth weighing
+
+
+def orbit_terms(problem: Problem) -> int:
+    """How many derivatives of the orbital frequency may wander: one for every two observations to spare."""
+    return min((int(problem.observation[-1]) - 3) // 2, _MOST_ORBIT_TERMS)
+
+
+@dataclass(frozen=True, order=True)
+class Smooth:
+    drift: Drift
+    size: float  # the rms: turns for the spin, pc/cm^3 for DM, and seconds for the orbit
+    # These are of all the TOAs, so that it means the same for a stretch of them.
+    middle: float = field(compare=False)  # seconds from PEPOCH
+    reach: float = field(compare=False)  # seconds to either end
+    terms: int = field(compare=False)
+
+    @classmethod
+    def of(cls, problem: Problem, drift: Drift, size: float) -> "Smooth":
+        first, last = problem.timing.table[at.TIME, [0, -1]].tolist()
+        modes = min(int(problem.observation[-1]) // 2 + 1, _MOST_DM_MODES)
+        terms = (1, len(_TORQUE_SHAPE), modes, orbit_terms(problem))[drift]
+        return cls(drift, size, (first + last) / 2, max((last - first) / 2, DAY), terms)
+
+    def _polynomials(self, places: Floats, first: int) -> Floats:
+        """Legendre's, each with an rms of 1."""
+        orders = np.arange(first + self.terms)
+        return np.asarray((legvander(places, orders[-1]) * np.sqrt(2 * orders + 1)).T[first:])
+
+    def columns(self, problem: Problem) -> Columns:
+        places, steps = (problem.timing.table[at.TIME] - self.middle) / self.reach, np.arange(1.0, self.terms + 1)
+        log_prior = weights.DRIFTS[self.drift][problem.is_recycled].log_odds[True]
+        log_prior += weights.DRIFT_SIZES[self.drift].log[self.size]
+        if self.drift is Drift.DISPERSION:
+            angles, sizes = np.pi / 2 * steps[:, None] * places, np.tile(self.size * steps**_DM_SLOPE, 2)
+            waves = np.concatenate((np.sin(angles), np.cos(angles))) * dm_column(problem)
+            wander = [(wave, 0.0, size) for wave, size in zip(waves, sizes.tolist(), strict=True) if size]
+            return Columns(log_prior, gaussians=((wind_column(problem), *_WIND), *wander))
+        is_orbit = self.drift is Drift.ORBIT
+        shape = ((steps + 1) / 2) ** _ORBIT_SLOPE if is_orbit else np.array(_TORQUE_SHAPE[: self.terms])
+        terms = zip(self._polynomials(places, 2 if is_orbit else 3), (self.size * shape).tolist(), strict=True)
+        return Columns(log_prior, gaussians=tuple((column, 0.0, size) for column, size in terms), swing=is_orbit)
+
+
+def possible(problem: Problem, drift: Drift) -> list[Smooth]:
+    """The sizes of a drift that the par leaves open and these TOAs could show, from the least up."""
+    known, reference, error = problem.parameters, problem.timing.reference, float(np.median(problem.errors))
+    sizes = list(weights.DRIFT_SIZES[drift].weights)
+    if drift is Drift.DISPERSION:
+        if known.frozen[at.DM] or not problem.frequencies.max() > _WIDE * problem.frequencies.min():
+            return []
+        spread = float(np.ptp(dm_column(problem)))
+        sizes = [size for size in sizes if not size or _SEEN * error < size * spread < _LARGEST_DM_EFFECT]
+    elif drift is Drift.ORBIT:
+        is_open = problem.is_binary and not known.frozen[at.FB1] and not problem.timing.swings
+        if not is_open or reference[at.FB0] * DAY * _SPIDER < 1 or orbit_terms(problem) < 2:
+            return []
+        sizes = [size for size in sizes if size * orbital_speed(problem) > _SEEN * error]
+    elif known.frozen[at.F2] or problem.observation[-1] < 7:
+        return []
+    return [Smooth.of(problem, drift, size) for size in sizes]
+
+
+def braking(problem: Problem, spin_down: float) -> Smooth | None:
+    """The F2 that a pulsar with this spin-down is likely to show, if that is enough to trouble a count."""
+    if not (choices := possible(problem, Drift.F2)):
+        return None
+    cubic = weights.BRAKING_INDEX * spin_down**2 / problem.spin * choices[0].reach ** 3 / 6
+    rms = cubic * 2 / (5 * np.sqrt(7))  # what is left of it once a line is taken out
+    return min(choices, key=lambda each: abs(log(each.size / rms))) if rms > choices[0].size / 2 else None
