@@ -15,7 +15,6 @@ from pint.toa import FlagDict
 from fastapt_kernels.jit import Flags, Integers
 
 from ..fitting import Fit, Noise
-from ..fitting.weighting import DM_INDEX
 from ..reading import Toa
 from ..version import __version__
 from .glitches import add_found_terms, extended_mapping
@@ -123,7 +122,7 @@ def add_noise(model: Any, noise: Noise) -> None:
         model.add_component(PLDMNoise(), validate=False)
         model.TNDMAMP.value, model.TNDMGAM.value, model.TNDMC.value = (
             np.log10(noise.dm_amplitude),
-            DM_INDEX,
+            noise.dm_index,
             noise.dm_modes,
         )
     model.setup()

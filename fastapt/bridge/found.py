@@ -36,5 +36,6 @@ def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions, wa
         par.selecting = [each for each in par.selecting if (each.name, each.selector) != ("EQUAD", ALL_TOAS)]
         par.selecting.append(Entry("EQUAD", repr(float(1e6 * peak.jitter / peak.frequency)), selector=ALL_TOAS))
     model, _ = load_model(par)
-    mapping = ParameterMap(model, set(prepared.model.free_params) | canonical(options.fit))
+    wanted = set(prepared.model.free_params) | canonical(options.fit)
+    mapping = ParameterMap(model, wanted - {"PB", "PBDOT"} if wanders else wanted)
     return replace(prepared, pair=replace(prepared.pair, par=par), model=model, mapping=mapping, problem=problem)

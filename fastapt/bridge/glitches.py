@@ -12,7 +12,7 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ..core.constants import DAY
-from ..core.glitches import TERMS
+from ..core.glitches import RECOVERIES, TERMS
 from ..core.problem import Glitch, Problem
 from .parameter_map import ParameterMap, value_of
 
@@ -37,9 +37,20 @@ def free_glitches(model: Any, observation_days: Floats) -> None:
         epochs.add(epoch)
 
 
+def _joined(first: Glitch, second: Glitch) -> Glitch:
+    """Two of the par's at one epoch are one glitch with two recoveries."""
+    further = {term + "'" * len(first.entries): index for term, index in second.entries.items()}
+    size, decays = first.delta_f0 + second.delta_f0, first.decay_days + second.decay_days
+    return replace(first, delta_f0=size, entries={**first.entries, **further}, decay_days=decays)
+
+
 def with_stated_glitches(problem: Problem, model: Any, mapping: ParameterMap) -> Problem:
     """Lists them, and gives their terms priors where the par states no error."""
-    glitches, known, days = list[Glitch](), problem.parameters, problem.pepoch + problem.timing.table[at.TIME] / DAY
+    glitches, known, days = (
+        dict[float, Glitch](),
+        problem.parameters,
+        problem.pepoch + problem.timing.table[at.TIME] / DAY,
+    )
     spin_down = max(abs(problem.timing.reference[at.F1]), 1e-13)
     for number in _numbers(model):
         epoch = float(value_of(model, f"GLEP_{number}"))
@@ -57,22 +68,27 @@ def with_stated_glitches(problem: Problem, model: Any, mapping: ParameterMap) ->
         }
         for term, index in entries.items():
             known.stated[index] = errors[term] / 3 if term == "GLPH" else known.stated[index] or errors[term] / 3
-        if not any(each.mjd == epoch for each in glitches):
-            (after, before), days_to_decay = (
-                problem.mjds[first - 1 : first + 1].tolist(),
-                float(value_of(model, f"GLTD_{number}")),
-            )
-            total = float(value_of(model, f"GLF0_{number}") + value_of(model, f"GLF0D_{number}"))
-            counted = slip < _COUNTED or "GLPH" not in entries or bool(known.frozen[entries["GLPH"]])
-            glitches.append(Glitch(epoch, after, before, total, counted, entries=entries, decay_days=days_to_decay))
-    offsets = [glitch.entries["GLPH"] for glitch in glitches if not glitch.counted]
+        after, before = problem.mjds[first - 1 : first + 1].tolist()
+        decay = (float(value_of(model, f"GLTD_{number}")),) if decaying or "GLF0D" in entries else ()
+        total = float(value_of(model, f"GLF0_{number}") + value_of(model, f"GLF0D_{number}"))
+        counted = slip < _COUNTED or "GLPH" not in entries or bool(known.frozen[entries["GLPH"]])
+        glitch = Glitch(epoch, after, before, total, counted, entries=entries, decay_days=decay)
+        glitches[epoch] = _joined(glitches[epoch], glitch) if epoch in glitches else glitch
+    offsets = [glitch.entries["GLPH"] for glitch in glitches.values() if not glitch.counted]
     parameters = replace(known, jumps=np.append(known.jumps, np.array(offsets, np.int64)))
-    return replace(problem, parameters=parameters, glitches=tuple(sorted(glitches, key=lambda each: each.mjd)))
+    return replace(problem, parameters=parameters, glitches=tuple(glitches[epoch] for epoch in sorted(glitches)))
 
 
 def _found(problem: Problem, model: Any) -> list[tuple[int, Glitch]]:
+    """As PINT has them, with their numbers: each with one recovery at most."""
     found = [glitch for glitch in problem.glitches if glitch.log10_odds is not None]
-    return list(enumerate(found, max(_numbers(model), default=0) + 1))
+    firsts = [replace(each, entries={term: each.entries[term] for term in TERMS}) for each in found]
+    further = [
+        replace(each, entries={"GLF0D": each.entries[term]}, decay_days=(days,))
+        for each in found
+        for term, days in zip(RECOVERIES[1:], each.decay_days[1:], strict=False)
+    ]
+    return list(enumerate(firsts + further, max(_numbers(model), default=0) + 1))
 
 
 def extended_mapping(mapping: ParameterMap, model: Any, problem: Problem) -> ParameterMap:
@@ -107,6 +123,6 @@ def add_found_terms(model: Any, problem: Problem) -> None:
             model.components["Glitch"].add_param(model.GLEP_1.new_param(number))
         model[f"GLEP_{number}"].value = glitch.mjd
         model.components["Glitch"].setup()
-        model[f"GLTD_{number}"].value = glitch.decay_days
+        model[f"GLTD_{number}"].value = glitch.decay_days[0] if glitch.decay_days else 0.0
     if problem.steps or problem.glitches:
         model.setup()

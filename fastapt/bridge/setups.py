@@ -4,12 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
 from ..core.problem import Problem, Setup
 
 _FLAGS = ("be", "backend", "i", "instrument", "fe", "r", "rcvr", "f", "sys", "group", "g", "tmplt", "template", "info")
 _MOST_VALUES = 8  # a flag with more names something else, such as the observation
+_OTHER_TUNING = 1.03  # a ratio of frequencies, well above what the Doppler shift or lost channels give
+
+
+def _tunings(problem: Problem, band: Flags) -> list[Flags]:
+    """A band, split at each gap in frequency that no observation spans, since sub-bands are of one receiver."""
+    frequencies, observation = problem.frequencies[band], problem.observation[band]
+    listed = np.unique(frequencies)
+    gaps = listed[:-1][listed[1:] > _OTHER_TUNING * listed[:-1]]
+    cuts = [gap for gap in gaps if not np.isin(observation[frequencies <= gap], observation[frequencies > gap]).any()]
+    tuning = np.searchsorted(cuts, problem.frequencies)
+    return [band & (tuning == each) for each in dict.fromkeys(tuning[band].tolist())]
 
 
 def _groups(problem: Problem, toas: Any) -> list[list[Setup]]:
@@ -21,7 +33,7 @@ def _groups(problem: Problem, toas: Any) -> list[list[Setup]]:
         [Setup((key, value), values == value) for value in dict.fromkeys(values.tolist())]
         for key, values in labels.items()
     ]
-    bands = [problem.band == band for band in dict.fromkeys(problem.band.tolist())]
+    bands = [each for band in dict.fromkeys(problem.band.tolist()) for each in _tunings(problem, problem.band == band)]
     # Between just two frequencies, an offset cannot be told from DM.
     if np.isfinite(frequencies).all() and (np.unique(frequencies.round()).size > 2 or problem.parameters.frozen[at.DM]):
         limits = [

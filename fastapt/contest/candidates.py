@@ -10,10 +10,12 @@ from fastapt_kernels.timing import layout as at
 from ..core.logs import LOG_10, log_sum
 from ..core.problem import Glitch, Problem
 from ..core.rough import RoughModel
+from ..core.smooth import Drift
 from ..core.solution import Candidate
 from ..core.spins import with_spin
-from ..lattice.faults import LostEnd, Step
+from ..lattice.faults import LostEnd, Step, UnmarkedSteps
 from ..lattice.glitches import GlitchIn, fitted_sizes
+from ..lattice.noise import DmJitter
 from ..lattice.smooth import Smooth
 from ..lattice.weighing import Claim, Entry, Weighing
 from .doubts import Doubt
@@ -109,6 +111,10 @@ def candidate(contest: Contest, entry: Entry, claim: Claim, log_probability: flo
     counts, found = claim.pulses - problem.pulses, hypothesis.changes(GlitchIn)
     sizes = zip(found, fitted_sizes(hypothesis, model), strict=True) if found else ()
     flipped = (counts % 1 > 0) & claim.kept if hypothesis.faults or rough.components else None
+    setups = [problem.setups[step.setup] for step in hypothesis.changes(Step)]
+    setups += [setup for steps in hypothesis.changes(UnmarkedSteps) for setup in steps.setups(problem)]
+    drifts = {Drift.DISPERSION: 0} if isinstance(hypothesis.noise, DmJitter) else {}
+    drifts |= {each.drift: each.terms for each in hypothesis.changes(Smooth)}
     return Candidate(
         plain,
         counts if flipped is None else np.ceil(counts),
@@ -117,9 +123,9 @@ def candidate(contest: Contest, entry: Entry, claim: Claim, log_probability: flo
         exp(log_probability),
         hypothesis.noise.name(hypothesis.linearisation),
         tuple(_glitch(contest, each, [other for other in found if other != each], size, claim) for each, size in sizes),
-        tuple(problem.setups[step.setup] for step in hypothesis.changes(Step)),
+        tuple(setups),
         flipped if flipped is not None and flipped.any() else None,
-        drifts=tuple((each.drift, each.terms) for each in hypothesis.changes(Smooth)),
+        drifts=tuple(drifts.items()),
     )
 
 

@@ -18,6 +18,7 @@ from .moves import (
     priors,
     smooth,
     steps,
+    unmarked_steps,
 )
 from .sources import hints, orbits, spins
 from .state import Contest, Grade
@@ -50,9 +51,12 @@ MOVES = (
     Move("a drifting orbit", priors.let_the_orbit_drift, Grade.FITS, starts=1),
     Move("missing JUMPs", steps.add_or_remove, Grade.PLAIN, starts=3),
     Move("smooth changes of spin, DM or orbit", smooth.try_each, Grade.FITS, starts=1),
+    Move("a smooth change that is not needed", smooth.take_out, Grade.FITS, is_guard=True),
+    Move("steps that no flag marks", unmarked_steps.vary, Grade.FITS),
     Move("half turns", half_turns.allow, Grade.STRAINED, starts=3),
     Move("bad observations", bad_points.seek, Grade.PLAIN, starts=5),
-    Move("a far-off par", priors.try_far_off, Grade.LOST, starts=1),
+    Move("a bad start", bad_points.drop_the_start, Grade.STRAINED),
+    Move("a far-off par", priors.try_far_off, Grade.STRAINED, starts=1),
     Move("the counts in the tim", lambda contest, entry: hints.follow(contest, entry, run), Grade.PLAIN, starts=2),
     Move("glitches", following.follow, Grade.STRAINED, starts=4),
     Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED, is_guard=True),

@@ -109,7 +109,8 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
         candidates = [found.rebased(each, fitted) if each.rough is first else each for each in candidates]
     if most < _COMPARED and standing.log_rivals > best.log_evidence - _PLAUSIBLE and contest.regular_day:
         rivals = ledger.standing_of(leader, vouched.claim, _COMPARED, {}).contenders[1:]
-    noise = leader.hypothesis.noise.terms(leader.weighing.linearisation)
+    noise = leader.hypothesis.noise.terms(linearisation := leader.weighing.linearisation)
+    dispersed = noise.dm_jitter and noise.dm_jitter * linearisation.turns_per_dm.max()
     return Solution(
         candidates=tuple(candidates),
         log10_odds=_log10(standing.log_odds),
@@ -118,7 +119,7 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
             entry.log_evidence > leader.log_evidence - _PLAUSIBLE and entry.explains(NOISE_SPACING)
             for entry in best.entries
         ),
-        scatter=hypot(noise.efac * leader.weighing.linearisation.typical_error, noise.jitter),
+        scatter=hypot(noise.efac * linearisation.typical_error, noise.jitter, dispersed),
         exhaustive=leader.weighing.exhaustive,
         timed_out=current().ran_out,
         hypotheses=len(ledger.weighings),

@@ -18,7 +18,8 @@ from ..core.rough import Proposal, RoughModel
 from ..core.solution import OrbitSearch
 from ..core.watch import is_late
 from ..lattice.changes import Changes, in_order
-from ..lattice.faults import HalfTurns, Step, TakenBack
+from ..lattice.faults import HalfTurns, TakenBack
+from ..lattice.glitches import GlitchIn
 from ..lattice.hypothesis import Departure, Form, Hypothesis, NoiseModel
 from ..lattice.incoherence import incoherent_evidence, likely_foldings, log_promise
 from ..lattice.linearisation import Linearisation
@@ -26,7 +27,6 @@ from ..lattice.lineariser import Lineariser
 from ..lattice.noise import AS_STATED, RedNoise, ScaledErrors
 from ..lattice.orbit_priors import orbit_cells
 from ..lattice.priors import Prior, far_off
-from ..lattice.smooth import Smooth
 from ..lattice.weighing import BEAM_WIDTH, LISTED, Claim, Entry, Weighing, weigh
 from .ledger import Ledger
 
@@ -49,6 +49,7 @@ _LEAST_KEPT = 0.85  # of the TOAs. A par at half the spin loses about a third as
 _MOST_FOLDINGS = 2  # that a move follows
 _LONG_GAP = 0.25  # of the span: red noise too weak to see can still slip a turn across it
 _ONE_HOUR = 0.9  # the length of the mean of exp(2 pi i days), for TOAs within an hour or two of one time of day
+_EXACT, _FEWEST_FOR_A_CADENCE = 0.99, 7  # likewise within 2% of any other cadence, and the observations that show it
 _WORK_OF_A_CALL = 500  # in the unit of work, which is one pair of points in one weighing: about 0.1 microsecond
 
 
@@ -208,10 +209,10 @@ class Contest:
     def _match_incoherence(self, weighing: Weighing, form: Form) -> None:
         """Let each observation have its own phase, but all else as in `weighing`, down to its own counts."""
         linearisation, noise = weighing.linearisation, weighing.hypothesis.noise.terms(weighing.linearisation)
-        is_new = self.is_new(linearisation, noise.efac, form.state.tobytes(), form.parts)
+        is_new = self.is_new(linearisation, noise.efac, noise.dm_jitter, form.state.tobytes(), form.parts)
         for parts in {1, form.parts} if is_new or weighing.log_best >= self.ledger.log_best else ():
             counts = np.floor(parts * weighing.counts[[weighing.best]])
-            log_evidence = incoherent_evidence(linearisation, noise.efac, form.state, counts, parts)
+            log_evidence = incoherent_evidence(linearisation, noise, form.state, counts, parts)
             log_prior = linearisation.log_base + form.log_prior - noise.log_prior
             self.ledger.add_incoherent(weighing.lineariser.rough, linearisation.origin, log_prior + log_evidence)
             self.work += _WORK_OF_A_CALL + 2 * form.state.size * min(form.state.size, 200)
@@ -328,7 +329,13 @@ class Contest:
 
     @cached_property
     def regular_day(self) -> float | None:
-        """Seconds in the sidereal or the solar day, if the observations keep to one time of it."""
+        """Seconds in the cadence of the observations, or in the sidereal or the solar day, if they keep to one."""
+        days = self.problem.observation_days - self.problem.observation_days[0]
+        if days.size > _FEWEST_FOR_A_CADENCE:
+            visits = np.cumsum(np.rint(np.diff(days, prepend=0.0) / np.median(np.diff(days))))
+            cadence = float(np.polyfit(visits, days, 1)[0])
+            if abs(cadence - 1) > 0.01 and abs(np.exp(2j * np.pi * days / cadence).mean()) > _EXACT:
+                return cadence * DAY
         seconds = (self.problem.mjds - self.problem.mjds[0]) * DAY
         regularity, day = max((abs(np.exp(2j * np.pi / day * seconds).mean()), day) for day in (SIDEREAL_DAY, DAY))
         return day if regularity > _ONE_HOUR else None
@@ -337,7 +344,9 @@ class Contest:
 def outline(entry: Entry) -> Outline:
     """Its steps, smooth departures and half turns: what a blind search must be told of, since they touch many TOAs."""
     halves = entry.hypothesis.fault(HalfTurns)
-    return (*entry.hypothesis.changes(Step), *entry.hypothesis.changes(Smooth)), (halves,) if halves else ()
+    return tuple(each for each in entry.weighing.lineariser.changes if type(each) not in (GlitchIn, TakenBack)), (
+        halves,
+    ) if halves else ()
 
 
 def likeliest(entries: Iterable[Entry]) -> Entry:

@@ -11,6 +11,7 @@ from fastapt_kernels.jit import Flags, Floats
 from ..core.problem import Problem
 from ..core.rough import ONE, Proposal, RoughModel
 from ..lattice.changes import Changes
+from ..lattice.faults import UnmarkedSteps
 from ..lattice.hypothesis import Departure
 from ..lattice.noise import Jitter, noise_models
 from ..lattice.weighing import Entry
@@ -51,6 +52,7 @@ def connected_stretches(
 ) -> list[Stretch]:
     """The surest first. Each is weighed in a ledger of its own, since it is about other data."""
     problem, found = rough.problem, []
+    changes = tuple(each for each in changes if not isinstance(each, UnmarkedSteps))  # their gaps are not a part's
     for first, stop in dict.fromkeys(windows(problem, 0, int(problem.observation[-1]) + 1)):
         contest.check_time()
         chosen = (problem.observation >= first) & (problem.observation < stop)

@@ -7,6 +7,7 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 
 TERMS = ("GLPH", "GLF0", "GLF1", "GLF0D")
+RECOVERIES = ("GLF0D", "GLF0D'", 'GLF0D"')  # PINT takes each after the first as another glitch at the same epoch
 
 
 def glitch_columns(seconds: Floats, decays: Iterable[float]) -> Floats:

@@ -64,8 +64,8 @@ class Glitch:
     delta_f0: float  # Hz: as the par or the search has it
     counted: bool  # whether the count across it is known
     log10_odds: float | None = None  # against no glitch. None if the par states it
-    entries: Mapping[str, int] = field(default_factory=dict)  # of GLPH, GLF0, GLF1 and GLF0D, once it is in a model
-    decay_days: float = 0.0
+    entries: Mapping[str, int] = field(default_factory=dict)  # of its `TERMS` and `RECOVERIES`, once it is in a model
+    decay_days: tuple[float, ...] = ()  # of each recovery
 
 
 @dataclass(frozen=True)

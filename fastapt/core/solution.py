@@ -49,7 +49,7 @@ class SpinSearch(NamedTuple):
 class DailyAlias(NamedTuple):
     """A rival that differs from the first candidate by whole turns in each day."""
 
-    day: float  # seconds: sidereal or solar
+    day: float  # seconds: sidereal or solar, or whatever other cadence the observations keep
     turns: int
     is_only_doubt: bool  # whether every close rival is such a one
 

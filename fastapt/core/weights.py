@@ -86,8 +86,14 @@ ORBIT_DRIFT = Choice({0.0: 0.75, 1.0: 0.235, 30.0: 0.015}, "OMDOT and PBDOT over
 
 # The noise.
 NOISE = (
-    Choice({"stated": 0.76, "scaled": 0.125, "jitter": 0.04, "red": 0.075}, "Judged: most error bars are about right."),
-    Choice({"stated": 0.805, "scaled": 0.13, "jitter": 0.04, "red": 0.025}, "Recycled pulsars have less red noise."),
+    Choice(
+        {"stated": 0.75, "scaled": 0.125, "jitter": 0.04, "red": 0.075, "DM": 0.01},
+        "Judged: most error bars are about right.",
+    ),
+    Choice(
+        {"stated": 0.775, "scaled": 0.13, "jitter": 0.04, "red": 0.025, "DM": 0.03},
+        "Recycled pulsars have less red noise, and TOAs precise enough to show DM.",
+    ),
 )
 ERROR_FACTOR = Choice({1.7: 0.74, 3.0: 0.22, 5.5: 0.04}, "EFAC, in steps that leave no value far from one. Judged.")
 JITTER_LEVEL = _falling(range(24), 0.5, "Each level is half as likely as the one below. Judged.")

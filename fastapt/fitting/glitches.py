@@ -9,11 +9,14 @@ from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
 from ..core.constants import DAY
-from ..core.glitches import TERMS, glitch_columns
+from ..core.glitches import RECOVERIES, TERMS, glitch_columns
 from ..core.problem import Glitch, Problem
 from .gls import Fit, fit_counts
 
 FEWEST_FOR_F1 = 3  # observations after a glitch
+_ENTRIES = (*TERMS, *RECOVERIES[1:])
+_DISTINCT = 2.0  # the ratio of two recovery times that can be told apart
+_SWEEPS = 3  # through the recovery times, by when they have stopped moving on their grid
 _DECAY_DAYS = np.geomspace(2.0, 1000.0, 28)
 _RECOVERY_NEEDED = 14.0  # of chi-square: 1000 to 1 for its two parameters
 
@@ -24,7 +27,8 @@ def _days(problem: Problem, model: Floats) -> Floats:
 
 
 def _columns(days: Floats, glitch: Glitch) -> Floats:
-    return glitch_columns(np.maximum(days - glitch.mjd, 0.0) * DAY, [(glitch.decay_days or 1.0) * DAY])
+    decays = np.array([*glitch.decay_days, *[1.0] * len(RECOVERIES)][: len(RECOVERIES)])
+    return glitch_columns(np.maximum(days - glitch.mjd, 0.0) * DAY, decays * DAY)
 
 
 def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, model: Floats) -> Problem:
@@ -37,37 +41,40 @@ def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, m
             merged = replace(same[0], counted=same[0].counted and glitch.counted)
             problem = replace(problem, glitches=tuple(merged if each is same[0] else each for each in problem.glitches))
             continue
-        entries = {name: problem.timing.reference.size + place for place, name in enumerate(TERMS)}
+        entries = {name: problem.timing.reference.size + place for place, name in enumerate(_ENTRIES)}
         glitch = replace(glitch, mjd=float(days[first - 1 : first + 1].mean()), entries=entries)
         problem = problem.with_columns(_columns(days, glitch), offsets=int(not glitch.counted))
         later = np.unique(problem.observation[first:][kept[first:]]).size
-        problem.parameters.requested[[entries["GLF1"], entries["GLF0D"]]] = later >= FEWEST_FOR_F1, False
+        problem.parameters.requested[entries["GLF1"]] = later >= FEWEST_FOR_F1
+        problem.parameters.requested[[entries[term] for term in RECOVERIES]] = False
         problem = replace(problem, glitches=tuple(sorted((*problem.glitches, glitch), key=lambda each: each.mjd)))
     return problem
 
 
 def _changed(fit: Fit, old: Glitch, new: Glitch, days: Floats) -> Fit:
-    problem, decaying = fit.problem, new.entries["GLF0D"]
+    problem, decaying = fit.problem, [new.entries[term] for term in RECOVERIES]
     table, requested = problem.timing.table.copy(), problem.parameters.requested.copy()
-    table[[at.COLUMNS - at.LINEAR + new.entries[name] for name in TERMS]] = _columns(days, new)
-    requested[decaying] = bool(new.decay_days)
+    table[[at.COLUMNS - at.LINEAR + new.entries[name] for name in _ENTRIES]] = _columns(days, new)
+    requested[decaying] = np.arange(len(decaying)) < len(new.decay_days)
     problem = replace(
         problem,
         timing=problem.timing._replace(table=table),
         parameters=replace(problem.parameters, requested=requested),
         glitches=tuple(new if each is old else each for each in problem.glitches),
     )
-    free = [index for index in fit.free if index != decaying] + [decaying] * bool(new.decay_days)
-    start = np.where(np.arange(requested.size) == decaying, 0.0, fit.model)
+    free = [index for index in fit.free if index not in decaying] + decaying[: len(new.decay_days)]
+    start = np.where(np.isin(np.arange(requested.size), decaying), 0.0, fit.model)
     return fit_counts(problem, fit.weighting, fit.counts, free, start)
 
 
 def _best_decay(fit: Fit, glitch: Glitch, days: Floats) -> float:
-    """The recovery time in days that the fit calls for, or 0. It must be twice the wait for the first TOA."""
+    """The time in days of a further recovery that the fit calls for, or 0. It must be twice the wait for the first TOA."""
     seconds = np.maximum(days - glitch.mjd, 0.0) * DAY
     later = fit.kept & (seconds > 0)
     times = _DECAY_DAYS[(2 * seconds[later].min() / DAY < _DECAY_DAYS) & (seconds.max() / DAY * 3 > _DECAY_DAYS)]
-    if not times.size or np.unique(fit.problem.observation[later]).size <= FEWEST_FOR_F1:
+    for taken in glitch.decay_days:
+        times = times[np.abs(np.log(times / taken)) > np.log(_DISTINCT)]
+    if not times.size or np.unique(fit.problem.observation[later]).size <= FEWEST_FOR_F1 + 3 * len(glitch.decay_days):
         return 0.0
     *columns, residuals = fit.leftovers(glitch_columns(seconds, times * DAY)[3:])
     lengths = np.linalg.norm(columns, axis=1) + 1e-30
@@ -75,7 +82,26 @@ def _best_decay(fit: Fit, glitch: Glitch, days: Floats) -> float:
     sigmas[sigmas / lengths > 3 * abs(glitch.delta_f0)] = 0.0  # far more than the whole step cannot decay
     gain = max(sigmas.max(), 0.0) ** 2
     scale = max((fit.chi2 - gain) / max(fit.dof - 2, 1), 1.0)
-    return float(times[sigmas.argmax()]) if gain > _RECOVERY_NEEDED * scale else 0.0
+    return float(f"{times[sigmas.argmax()]:.3g}") if gain > _RECOVERY_NEEDED * scale else 0.0
+
+
+def _with_recoveries(fit: Fit, glitch: Glitch, days: Floats) -> tuple[Fit, Glitch]:
+    """Each is added while one is called for. One time alone falls between two true ones, so all are chosen again."""
+
+    def with_decays(*decays: float) -> None:
+        nonlocal fit, glitch
+        new = replace(glitch, decay_days=tuple(filter(None, decays)))
+        fit, glitch = (fit, glitch) if new.decay_days == glitch.decay_days else (_changed(fit, glitch, new, days), new)
+
+    with_decays()
+    for count in range(1, len(RECOVERIES) + 1):
+        with_decays(*glitch.decay_days, _best_decay(fit, glitch, days))
+        for _ in range(_SWEEPS * count if len(glitch.decay_days) == count > 1 else 0):
+            with_decays(*glitch.decay_days[1:])
+            with_decays(*glitch.decay_days, _best_decay(fit, glitch, days))
+        if len(glitch.decay_days) < count:
+            break
+    return fit, glitch
 
 
 def settle_glitches(fit: Fit) -> Fit:
@@ -83,11 +109,8 @@ def settle_glitches(fit: Fit) -> Fit:
     places = [place for place, glitch in enumerate(fit.problem.glitches) if glitch.log10_odds is not None]
     for place in places * 2 if len(places) > 1 else places:
         days, glitch = _days(fit.problem, fit.model), fit.problem.glitches[place]
-        if glitch.decay_days:
-            fit = _changed(fit, glitch, glitch := replace(glitch, decay_days=0.0), days)
-        new = replace(glitch, decay_days=float(f"{_best_decay(fit, glitch, days):.3g}"))
-        fit = _changed(fit, glitch, new, days)
-        if new.counted and (size := fit.model[new.entries["GLF0"]] + fit.model[new.entries["GLF0D"]]):
+        fit, new = _with_recoveries(fit, glitch, days)
+        if new.counted and (size := fit.model[[new.entries[term] for term in ("GLF0", *RECOVERIES)]].sum()):
             earlier, later = days[days < new.mjd].max(), days[days > new.mjd].min()
             epoch, margin = new.mjd - fit.model[new.entries["GLPH"]] / size / DAY, 0.02 * (later - earlier)
             fit = _changed(fit, new, replace(new, mjd=float(np.clip(epoch, earlier + margin, later - margin))), days)

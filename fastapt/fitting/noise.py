@@ -15,6 +15,7 @@ from .weighting import Noise, dm_basis, fourier_basis, red_spectrum, simultaneou
 
 _COST_OF_A_TERM = 3.5  # of log likelihood
 _RED_INDICES = (2.0, 7.0)
+_DM_INDICES = (0.0, 5.0)  # from independent days to well beyond the 8/3 of Kolmogorov turbulence
 _STEP = 1e-4
 _UNCONVERGED = 0.5  # of log likelihood that a maximum may fall short by
 _MOST_RED_MODES = 30
@@ -33,7 +34,7 @@ class _Likelihood:
             2 * self.modes * (problem.dm_may_wander and not len(stated)),
         )
         if self.wandering:  # in units that give its slowest wave an rms of one turn
-            stated = dm_basis(problem, kept, 1.0, self.modes)
+            stated = dm_basis(problem, kept, 1.0, 0.0, self.modes)
             self.dm_unit = 1 / float(np.std(stated[0, kept]))
             stated *= self.dm_unit
         columns = np.ascontiguousarray(np.concatenate((stated, fit.rows[list(fit.free)]))[:, kept])
@@ -52,7 +53,9 @@ class _Likelihood:
         """PINT's amplitude of red noise that has `red` turns in its second harmonic."""
         return red / (self.spin * red_spectrum(1.0, index, self.span, 2)[1])
 
-    def __call__(self, efac: float, jitter: float, red: float, index: float, dm: float = 0.0) -> float:
+    def __call__(
+        self, efac: float, jitter: float, red: float, index: float, dm: float = 0.0, dm_index: float = 0.0
+    ) -> float:
         sigmas = np.sqrt(efac**2 * self.variances + jitter**2 + self.stated_jitter)
         count, size, waves = sigmas.size, len(self.contrasts), 2 * self.modes * bool(red)
         gaussians = waves + self.gaussians
@@ -61,7 +64,8 @@ class _Likelihood:
             vectors[:waves, :count] = (red * self.harmonics ** (-index / 2))[:, None] * self.waves / sigmas
         vectors[waves:, :count] = self.means / sigmas
         vectors[waves:, count : count + size] = self.contrasts.T / efac
-        vectors[waves : waves + self.wandering] *= dm
+        if self.wandering:
+            vectors[waves : waves + self.wandering] *= (dm * (2 * self.harmonics) ** (-dm_index / 2))[:, None]
         np.fill_diagonal(vectors[:gaussians, count + size :], 1.0)
         diagonal = triangularise(vectors, waves + size).diagonal()
         chi2 = vectors[-1] @ vectors[-1] + self.left / efac**2
@@ -71,12 +75,14 @@ class _Likelihood:
 
 
 def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tuple[float, list[float]]:
-    """Vary some of (log efac, log jitter, log red, red index, log DM noise) from `start`."""
+    """Vary some of (log efac, log jitter, log red, red index, log DM noise, its index) from `start`."""
     from scipy.optimize import minimize
 
     def values(x: Floats) -> list[float]:
-        point = {0: 0.0, 1: -inf, 2: -inf, 3: float(start[3]), 4: -inf} | dict(zip(varied, x.tolist(), strict=True))
-        return [exp(point[0]), exp(point[1]), exp(point[2]), point[3], exp(point[4])]
+        point = {0: 0.0, 1: -inf, 2: -inf, 3: float(start[3]), 4: -inf, 5: 0.0} | dict(
+            zip(varied, x.tolist(), strict=True)
+        )
+        return [exp(point[0]), exp(point[1]), exp(point[2]), point[3], exp(point[4]), point[5]]
 
     def cost_and_slope(x: Floats) -> tuple[float, Floats]:
         """SciPy's own differences cost more than the likelihood."""
@@ -88,7 +94,7 @@ def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tupl
             raise StopIteration
 
     steps = _STEP * np.eye(len(varied))
-    limits = [(0.0, 14.0), (-25.0, 0.0), (-25.0, 5.0), _RED_INDICES, (-25.0, 3.0)]
+    limits = [(0.0, 14.0), (-25.0, 0.0), (-25.0, 5.0), _RED_INDICES, (-25.0, 3.0), _DM_INDICES]
     best = minimize(
         cost_and_slope,
         start[varied],
@@ -96,7 +102,7 @@ def _maximise(likelihood: _Likelihood, start: Floats, varied: list[int]) -> tupl
         method="L-BFGS-B",
         callback=stop_if_late,
         bounds=[limits[i] for i in varied],
-        options={"ftol": 1e-5, "maxfun": 150 // (len(varied) + 1)},
+        options={"ftol": 1e-5, "maxfun": 30},
     )
     return -best.fun, values(best.x)
 
@@ -118,10 +124,12 @@ def measure_noise(fit: Fit) -> Noise:
     count, typical = likelihood.variances.size, float(np.sqrt(np.median(likelihood.variances)))
     efac = np.sqrt(likelihood.left / likelihood.within) if likelihood.within > 5 else 1.0
     scatter = max(float(np.std(likelihood.means[-1])), typical)
-    start = np.array([np.log(max(efac, 1.1)), np.log(min(typical, 0.5)), np.log(scatter / 3), 4.0, np.log(scatter)])
+    start = np.array(
+        [np.log(max(efac, 1.1)), np.log(min(typical, 0.5)), np.log(scatter / 3), 4.0, np.log(scatter), 2.0]
+    )
     spare = count - len(fit.free)
     may_be_red = spare >= 6 and not likelihood.has_stated
-    best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), [1.0, 0.0, 0.0, 4.0, 0.0]
+    best_score, best = likelihood(1.0, 0.0, 0.0, 4.0), [1.0, 0.0, 0.0, 4.0, 0.0, 0.0]
     choices = list(
         product({False, bool(likelihood.wandering)}, {False, may_be_red}, {False, spare >= 2}, (False, True))
     )
@@ -130,15 +138,16 @@ def measure_noise(fit: Fit) -> Noise:
         cost = _COST_OF_A_TERM * (0.5 * scaled + jittery + red + dm)  # EFAC is so often needed that it costs least
         if ceiling - cost > best_score and not is_too_late_to_fit():
             start[1] = np.log(min(typical if red else scatter, 0.5))
-            score, values = _maximise(likelihood, start, [0] * scaled + [1] * jittery + [2, 3] * red + [4] * dm)
+            score, values = _maximise(likelihood, start, [0] * scaled + [1] * jittery + [2, 3] * red + [4, 5] * dm)
             ceiling = score + _UNCONVERGED if ceiling == inf else max(ceiling, score + _UNCONVERGED)
             if score - cost > best_score:
                 best_score, best = score - cost, values
-    efac, jitter, red_turns, index, dm_turns = best
+    efac, jitter, red_turns, index, dm_turns, dm_index = best
     terms = _as_pint_terms(fit, efac, jitter) if jitter else {}
     if red_turns:
         terms |= {"red_amplitude": likelihood.amplitude(red_turns, index), "red_index": index}
     if dm_turns:
-        terms["dm_amplitude"] = dm_turns * likelihood.dm_unit
+        flat, sloping = (red_spectrum(1.0, each, likelihood.span, 1)[0] for each in (0.0, dm_index))
+        terms |= {"dm_amplitude": dm_turns * likelihood.dm_unit * flat / sloping, "dm_index": dm_index}
     modes = likelihood.modes
     return Noise(efac=efac, red_modes=modes * bool(red_turns), dm_modes=modes * bool(dm_turns), **terms)

@@ -56,6 +56,9 @@ def shortened(fit: Fit) -> Fit:
         for index in reversed([each for each in series if each in fit.free]):
             if _is_needed(fit, index):
                 break
-            model = np.where(np.arange(fit.model.size) == index, 0.0, fit.model)
+            model, row = fit.model.copy(), fit.root[fit.free.index(index)]
+            if row.any():  # powers of time nearly cancel, so the others must take its place before the fit starts
+                model[list(fit.free)] -= fit.root @ row * (model[index] / (row @ row))
+            model[index] = 0.0
             fit = fit.refit(free=[each for each in fit.free if each != index], model=model)
     return fit

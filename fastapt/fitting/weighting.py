@@ -11,8 +11,6 @@ from fastapt_kernels.timing.table import DISPERSION_CONSTANT
 from ..core.constants import DAY, YEAR
 from ..core.problem import Problem
 
-DM_INDEX = 8 / 3  # TNDMGAM, as Kolmogorov turbulence gives it
-
 
 @dataclass(frozen=True)
 class Noise:
@@ -25,6 +23,7 @@ class Noise:
     red_index: float = 0.0  # TNREDGAM
     red_modes: int = 0  # TNREDC
     dm_amplitude: float = 0.0  # 10 ** TNDMAMP
+    dm_index: float = 0.0  # TNDMGAM
     dm_modes: int = 0  # TNDMC
 
     @property
@@ -50,13 +49,13 @@ def red_spectrum(amplitude: float, index: float, span: float, modes: int) -> Flo
     return np.tile(amplitude * np.sqrt(cycles_a_year**-index * YEAR**3 / (12 * np.pi**2 * span * DAY)), 2)
 
 
-def dm_basis(problem: Problem, kept: Flags, amplitude: float, modes: int) -> Floats:
+def dm_basis(problem: Problem, kept: Flags, amplitude: float, index: float, modes: int) -> Floats:
     """Turns that each unit Gaussian of PINT's PLDMNoise adds. Its amplitude is that of the delay at 1400 MHz."""
     span, delays = (
         float(np.ptp(problem.mjds[kept])),
         problem.timing.table[at.DISPERSION] * 1400**2 / DISPERSION_CONSTANT,
     )
-    sizes = problem.spin * red_spectrum(amplitude, DM_INDEX, span, modes)
+    sizes = problem.spin * red_spectrum(amplitude, index, span, modes)
     return np.asarray(sizes[:, None] * fourier_basis(problem.mjds, span, modes) * delays)
 
 
@@ -80,7 +79,9 @@ class Weighting:
                 (self.basis, sizes[:, None] * fourier_basis(problem.mjds, span, noise.red_modes))
             )
         if noise.dm_amplitude:
-            self.basis = np.concatenate((self.basis, dm_basis(problem, kept, noise.dm_amplitude, noise.dm_modes)))
+            self.basis = np.concatenate(
+                (self.basis, dm_basis(problem, kept, noise.dm_amplitude, noise.dm_index, noise.dm_modes))
+            )
         self.is_white = not len(self.basis) and self.epoch is None
 
     def _epoch_means(self, row: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 from math import comb, log
 
 import numpy as np
@@ -10,7 +11,7 @@ from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Flags, Floats
 
 from ..core import weights
-from ..core.problem import Problem
+from ..core.problem import Problem, Setup
 from .changes import Columns
 from .hypothesis import Hypothesis, Terms
 from .linearisation import Linearisation
@@ -107,6 +108,28 @@ class Step:
 
     def columns(self, problem: Problem) -> Columns:
         return Columns(weights.STEP.log_odds[True], (problem.setups[self.setup].toas.astype(float),))
+
+
+@dataclass(frozen=True)
+class UnmarkedSteps:
+    """Offsets that begin where no flag changes. PINT's counterpart: PhaseJump, by MJD."""
+
+    gaps: tuple[int, ...]  # the first observation after each
+
+    def setups(self, problem: Problem) -> list[Setup]:
+        """Each stretch after the first. The last is open, so that later TOAs join it."""
+        firsts = np.searchsorted(problem.observation, self.gaps)
+        edges = [*np.round((problem.mjds[firsts - 1] + problem.mjds[firsts]) / 2, 3).tolist(), 99999.0]
+        return [
+            Setup(("MJD", str(start), str(end)), (start < problem.mjds) & (problem.mjds < end))
+            for start, end in pairwise(edges)
+        ]
+
+    def columns(self, problem: Problem) -> Columns:
+        count = len(self.gaps)
+        log_prior = weights.UNMARKED_STEP.log_odds[True] - log(comb(int(problem.observation[-1]), count))
+        log_prior += (count - 1) * weights.ANOTHER_STEP.log[True] + weights.ANOTHER_STEP.log[False]
+        return Columns(log_prior, tuple(each.toas.astype(float) for each in self.setups(problem)))
 
 
 @dataclass(frozen=True)

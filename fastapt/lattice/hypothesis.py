@@ -30,6 +30,11 @@ class Terms(NamedTuple):
     left_out: Flags | None = None  # points at random phases
     uncounted: Flags | None = None  # points that still take part, but whose counts mean nothing
     parts: int = 1  # of a turn, in which they are counted
+    dm_jitter: float = 0.0  # rms of each point's own DM, in pc/cm^3
+
+    def variances(self, linearisation: Linearisation, stated: Floats) -> Floats:
+        scaled = stated if self.efac == 1 else stated * self.efac**2
+        return scaled + (self.dm_jitter * linearisation.turns_per_dm) ** 2 if self.dm_jitter else scaled
 
 
 class Departure(Protocol):
@@ -93,8 +98,7 @@ class Hypothesis(NamedTuple):
         for departure in (self.noise, *self.faults):
             terms = departure.terms(linearisation)
             log_prior, parts = log_prior + terms.log_prior, parts * terms.parts
-            if terms.efac != 1:
-                variances = variances * terms.efac**2
+            variances = terms.variances(linearisation, variances)
             if terms.columns is not None:
                 columns = np.concatenate((columns, terms.columns))
             if terms.jitter:

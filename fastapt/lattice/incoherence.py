@@ -10,7 +10,7 @@ from fastapt_kernels.jit import Floats, Integers
 
 from ..core.logs import log_sum
 from ..core.watch import is_late
-from .hypothesis import in_parts
+from .hypothesis import Terms, in_parts
 from .linearisation import Linearisation
 
 _UNLIKELY = 13.0  # of log evidence behind the likeliest folding: not worth a search
@@ -19,12 +19,15 @@ _LOG_FLOOR = -49.0  # a count within the observations that is this unlikely cann
 
 
 def incoherent_evidence(
-    linearisation: Linearisation, efac: float, state: Integers, proposals: Floats, parts: int = 1
+    linearisation: Linearisation, noise: Terms, state: Integers, proposals: Floats, parts: int = 1
 ) -> float:
     """The log evidence of the points and contrasts with a free offset for each observation."""
     points, ladder = in_parts(linearisation.points, parts), linearisation.prior.ladder
     variances, shared = linearisation.stated_noise
-    variances, shared = np.where(state == LEFT_OUT, 1.0, variances * (parts * efac) ** 2), parts * shared
+    variances, shared = (
+        np.where(state == LEFT_OUT, 1.0, parts**2 * noise.variances(linearisation, variances)),
+        parts * shared,
+    )
     observation = linearisation.observation
 
     def of_part(part: slice) -> float:
@@ -52,7 +55,10 @@ def log_promise(linearisation: Linearisation) -> float:
     if not linearisation.shares_observations:
         return linearisation.log_incoherent
     if linearisation.log_promise is None:
-        loose = (incoherent_evidence(linearisation, efac, linearisation.state, np.empty((0, 0))) for efac in (1.0, 3.0))
+        loose = (
+            incoherent_evidence(linearisation, Terms(0.0, efac), linearisation.state, np.empty((0, 0)))
+            for efac in (1.0, 3.0)
+        )
         linearisation.log_promise = linearisation.log_base + max(loose)
     return linearisation.log_promise
 

@@ -13,6 +13,7 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing.coordinates import linearisation_error, model_at
 
 from ..core.problem import Problem
+from ..core.smooth import dm_column
 from .priors import Prior
 
 if TYPE_CHECKING:
@@ -84,6 +85,10 @@ class Linearisation:
         """Of a point, in turns."""
         variances = sorted(self.variances.tolist())
         return sqrt(variances[(bisect_left(variances, inf) - 1) // 2])
+
+    @cached_property
+    def turns_per_dm(self) -> Floats:
+        return np.abs(self.mean(dm_column(self.problem)))
 
     @property
     def stated_noise(self) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import takewhile
 from math import ceil, exp, hypot, log, sqrt
 
 import numpy as np
@@ -60,6 +61,24 @@ class Jitter:
     def terms(self, linearisation: Linearisation) -> Terms:
         log_prior = _log_kind("jitter", linearisation) + weights.JITTER_LEVEL.log[self.level]
         return Terms(log_prior, jitter=self.rms(linearisation))
+
+
+@dataclass(frozen=True)
+class DmJitter:
+    """A DM that differs from one observation to the next. PINT's nearest counterpart: PLDMNoise, with a flat spectrum."""
+
+    level: int
+
+    def rms(self, linearisation: Linearisation) -> float:
+        """Turns in the lowest band: from twice the typical error up, fourfold."""
+        return 2 * linearisation.typical_error * 4.0**self.level
+
+    def name(self, linearisation: Linearisation) -> str:
+        return f"a DM that varies by {self.terms(linearisation).dm_jitter:.2g}"
+
+    def terms(self, linearisation: Linearisation) -> Terms:
+        log_prior = _log_kind("DM", linearisation) + weights.JITTER_LEVEL.log[self.level]
+        return Terms(log_prior, dm_jitter=self.rms(linearisation) / linearisation.turns_per_dm.max())
 
 
 @lru_cache(maxsize=2)
@@ -146,5 +165,9 @@ def noise_models(linearisation: Linearisation) -> list[NoiseModel]:
         if Jitter(level).rms(linearisation) >= _LARGEST_JITTER:
             break
         models.append(Jitter(level))
+    if linearisation.problem.band.any():
+        models += takewhile(
+            lambda each: each.rms(linearisation) < _LARGEST_JITTER, map(DmJitter, weights.JITTER_LEVEL.weights)
+        )
     red = map(RedNoise, weights.RED_COARSE_LEVEL.weights if error < _LARGEST_SCATTER / 2 else ())
     return models + [each for each in red if each.rms(linearisation) < _LARGEST_RED]

@@ -114,7 +114,7 @@ def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[F
 
 def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, trust: float = 0.0) -> Prior:
     """Each row of `orbit_root` is an independent 1-sigma change of the orbit. `trust` multiplies the par's errors."""
-    trust = trust or float(options.trust_par_errors)
+    is_timed, trust = bool(trust), trust or float(options.trust_par_errors)
     known, reference, size = problem.parameters, problem.timing.reference, problem.timing.reference.size
     others, orbital = _other_errors(problem), len(orbit_root)
     count, frozen = orbital + len(others) + 6, known.frozen.tolist()
@@ -134,6 +134,8 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, tru
     f1_errors, centre[at.F1] = _f1_errors(problem, options, trust)
     # The par's F0 was measured at some time near the data, and with the wrong position's Doppler shift.
     drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
+    if is_timed:  # but a timing solution's F0 is that at PEPOCH
+        drift, doppler = known.epoch_gap, 0.0
     f0_errors = _f0_errors(problem, options, trust)
     scales = ladder_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
     basis[DM, at.DM], basis[F0, at.F0], basis[F1, at.F1] = dm_error(problem), not frozen[at.F0], not frozen[at.F1]

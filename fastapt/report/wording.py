@@ -4,11 +4,12 @@ import math
 import re
 from decimal import Decimal
 
+from ..core.constants import DAY, SIDEREAL_DAY
 from ..core.record import GlitchRecord, ParameterRecord, Record, SpanRecord, UpdateRecord
 from ..core.status import AMBIGUOUS, ERROR, SOLVED
 
 _LARGEST_ODDS = 300.0  # log10, at which they are cut off
-ONLY_ALIASES = "the TOAs connect, but F0 is known only up to whole turns a "
+ONLY_ALIASES = "the TOAs connect, but F0 is known only up to whole turns in each "
 _HOPELESS = -3.0  # log10 of odds
 
 
@@ -19,6 +20,10 @@ def odds_text(log10_odds: float | None) -> str:
     amount = f"{10**size:.2g}" if size < 2 else f"{10**size:,.0f}" if size < 4 else f"10^{size:.0f}"
     amount = f"over {amount}" if size >= _LARGEST_ODDS else "100" if amount == "1e+02" else amount
     return f"{amount} to 1" if log10_odds >= 0 else f"1 to {amount}"
+
+
+def cadence_in_words(seconds: float) -> str:
+    return {DAY: "solar day", SIDEREAL_DAY: "sidereal day"}.get(seconds, f"{seconds / DAY:.4g} days")
 
 
 def is_in_part(record: Record) -> bool:
@@ -36,9 +41,10 @@ def verdict_text(record: Record) -> str:
         own = odds_text(next(span for span in record["spans"] if span["file"])["log10_odds"])
         return f"No count of all the turns can be trusted: {reasons}. The longest span by itself has odds of {own}."
     if reasons.startswith(ONLY_ALIASES):
+        days = re.search(r"([\d.]+) days", reasons)
         return (
-            f"T{reasons[1:]} (steps of 1.16e-05 Hz). F1 and the position hardly depend on that. Of the aliases that"
-            " fit alike, the one nearest the par's F0 comes first."
+            f"T{reasons[1:]} (steps of {1 / DAY / (float(days[1]) if days else 1):.3g} Hz). F1 and the position hardly"
+            " depend on that. Of the aliases that fit alike, the one nearest the par's F0 comes first."
         )
     if record["status"] == AMBIGUOUS and (record["log10_odds"] or 0) < _HOPELESS:
         return f"The TOAs look coherent, but very many counts of turns fit them, and none stands out: {reasons}."

@@ -17,6 +17,7 @@ from ..core.solution import Solution
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends
 from ..lattice.glitches import SIZES, glitch_rate
+from ..report.wording import cadence_in_words
 
 
 def _stated_odds(fit: Fit, glitch: Glitch, size: float, error: float) -> float:
@@ -33,7 +34,7 @@ def glitch_records(fit: Fit) -> list[GlitchRecord]:
     values, records = fit.problem.timing.reference + fit.model, list[GlitchRecord]()
 
     def total(glitch: Glitch, *terms: str) -> tuple[float, float | None]:
-        entries = [glitch.entries[term] for term in terms if term in glitch.entries]
+        entries = [index for term, index in glitch.entries.items() if term.rstrip("'\"") in terms]
         rows = [fit.free.index(index) for index in entries if index in fit.free]
         return float(values[entries].sum()), float(np.linalg.norm(fit.root[rows].sum(axis=0))) if rows else None
 
@@ -55,7 +56,7 @@ def glitch_records(fit: Fit) -> list[GlitchRecord]:
                 "delta_f1_error": rate_error,
                 "fractional_size": size / spin,
                 "recovering_f0": total(glitch, "GLF0D")[0],
-                "recovery_days": glitch.decay_days or None,
+                "recovery_days": max(glitch.decay_days, default=None),
                 "log10_odds": None if odds is None else min(odds, 300.0),
                 "counted_across": glitch.counted,
                 "in_par": glitch.log10_odds is None,
@@ -108,10 +109,10 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
                 f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase: check the clock and the backend."
             )
     if alias := solution.alias:
-        kind, hour = ("solar", "time of day") if alias.day == DAY else ("sidereal", "hour angle")
+        cadence = cadence_in_words(alias.day)
         notes.append(
-            f"A rival differs in F0 by {alias.turns} turn(s) a {kind} day, as happens when every observation is near"
-            f" one {hour}. An observation at another {hour} tells them apart."
+            f"A rival differs in F0 by {alias.turns} turn{'s' * (alias.turns > 1)} in each {cadence}. That happens when"
+            f" all the observations fall at about the same point of each {cadence}. One at another point tells them apart."
         )
     return notes
 

@@ -19,7 +19,6 @@ from ..core.record import AssumedRecord, FitRecord, Json, LeftOutRecord
 from ..core.solution import Solution
 from ..fitting import Fit
 from ..fitting.selection import base_parameters
-from ..fitting.weighting import DM_INDEX
 from ..lattice.orbit_priors import orbit_root
 from ..lattice.priors import prior_summary
 from ..reading import Toa
@@ -97,7 +96,7 @@ def fit_statistics(prepared: Prepared, fit: Fit, chi2: float) -> FitRecord:
     if noise.red_amplitude:
         terms |= {"TNREDAMP": np.log10(noise.red_amplitude), "TNREDGAM": noise.red_index, "TNREDC": noise.red_modes}
     if noise.dm_amplitude:
-        terms |= {"TNDMAMP": np.log10(noise.dm_amplitude), "TNDMGAM": DM_INDEX, "TNDMC": noise.dm_modes}
+        terms |= {"TNDMAMP": np.log10(noise.dm_amplitude), "TNDMGAM": noise.dm_index, "TNDMC": noise.dm_modes}
     return {
         "toas": len(prepared.pair.toas),
         "toas_kept": days.size,

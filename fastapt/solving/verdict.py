@@ -9,14 +9,13 @@ import numpy as np
 from fastapt_kernels.timing import layout as at
 
 from ..bridge.crosscheck import CrossCheck
-from ..core.constants import DAY
 from ..core.options.layers import SearchOptions
 from ..core.solution import Solution
 from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED, Status
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends
 from ..lattice.weighing import LARGEST_SHIFT
-from ..report.wording import ONLY_ALIASES
+from ..report.wording import ONLY_ALIASES, cadence_in_words
 
 _CREDIBLE = 0.02  # the probability of one count
 _COHERENT = 0.3  # or of all counts together
@@ -75,7 +74,7 @@ def _residual_doubts(solution: Solution, fit: Fit, options: SearchOptions) -> li
         "the model needs both strong timing noise and many bad observations": (
             not options.glitches and fit.noise.red_amplitude > 0 and fit.rms > _WANDERING and absent >= 3
         ),
-        "the observations at one end do not follow the model": max(broken_ends(fit.problem, allowed)) >= _BROKEN_END,
+        "the last observations do not follow the model": broken_ends(fit.problem, allowed)[1] >= _BROKEN_END,
     }
     return [doubt for doubt, failed in checks.items() if failed]
 
@@ -110,7 +109,7 @@ def verdict(
     if solution.log10_odds < log10(options.odds):
         status: Status = UNSOLVED if obstacle is Obstacle.MAY_BE_BINARY else AMBIGUOUS
         if solution.alias_day:
-            return Verdict(status, [ONLY_ALIASES + ("solar day" if solution.alias_day == DAY else "sidereal day")])
+            return Verdict(status, [ONLY_ALIASES + cadence_in_words(solution.alias_day)])
         return Verdict(status, [f"the best count's odds are short of {options.odds:g} to 1"])
     if check and not check.agrees:
         what = "the fit" if check.pulse_numbers_agree else "the pulse numbers"

@@ -39,7 +39,7 @@ def test_transits_leave_only_the_alias_in_doubt_and_the_nearest_comes_first(trac
 def test_eight_years_of_transits_are_never_solved_and_no_spans_are_sought(tmp_path):
     files = write_pulsar(tmp_path, times=transits(3000))
     result = fastapt.solve(files.par, files.tim)
-    assert result.status == "ambiguous" and "whole turns a sidereal day" in result.summary().splitlines()[1]
+    assert result.status == "ambiguous" and "whole turns in each sidereal day" in result.summary().splitlines()[1]
     assert (result.record["spans"], result.record["orbit_search"]) == ([], None)
     assert result.record["search"]["hypotheses"] < 20
 

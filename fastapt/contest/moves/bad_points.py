@@ -8,7 +8,9 @@ from fastapt_kernels.integer.consensus import find_bad_points
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, SOUGHT
 from fastapt_kernels.jit import Flags, Floats
 
-from ...lattice.faults import BadPoints, LostEnd, TakenBack, bad_points_of, with_bad_points
+from ...core.smooth import dm_column
+from ...core.weights import JUNK_START
+from ...lattice.faults import BadPoints, LostEnd, LostStart, TakenBack, bad_points_of, with_bad_points
 from ...lattice.glitches import GlitchIn
 from ...lattice.hypothesis import Hypothesis
 from ...lattice.noise import AS_STATED, RedNoise, ScaledErrors
@@ -23,6 +25,7 @@ _AGREEING_POINT = 8.0  # the log score that a further point of one bad observati
 _MOST_ONE_BY_ONE = 50  # observations
 _AMPLE = 26.0  # of log evidence over incoherence: with more, no one observation decides the count
 _FITTING = 3.7  # sigmas: 1 good TOA in 5,000 is further off
+_LONGEST_BAD_START = 0.3  # of the observations
 _FREE = 1e4  # turns: the width of a free offset's prior
 
 
@@ -108,6 +111,8 @@ def _misses(entry: Entry) -> tuple[Floats, Floats]:
     misses = form.parts * phases - smooth[linearisation.clusters.label]
     noise = entry.hypothesis.noise.terms(linearisation)
     errors = np.hypot(noise.efac * linearisation.efac * linearisation.problem.errors, noise.jitter)
+    if noise.dm_jitter:
+        errors = np.hypot(errors, noise.dm_jitter * dm_column(linearisation.problem))
     return np.abs(misses - np.rint(misses)) / form.parts, _FITTING * errors
 
 
@@ -150,3 +155,18 @@ def toggle_each(contest: Contest, entry: Entry) -> None:
         changed = bad.copy()
         changed[members] = not bad[members].all()
         contest.weigh(with_bad_points(entry.hypothesis, changed), claim)
+
+
+def drop_the_start(contest: Contest, entry: Entry) -> None:
+    """Where the first observations are mostly bad, they may be one fault, and the rest of them fit by chance."""
+    problem, hypothesis = contest.problem, entry.hypothesis
+    is_bad = np.bincount(problem.observation, entry.weighing.kept) == 0
+    longest = int(_LONGEST_BAD_START * is_bad.size)
+    surplus = np.cumsum(is_bad[:longest] - 0.5)
+    if contest.options.keep_all or not surplus.size or surplus.max() < 1 or not contest.may_win(entry):
+        return
+    last, observation = int(surplus.argmax()), hypothesis.linearisation.observation
+    for gap in range(max(last, 2), min(last + 4, longest + 1)):
+        start = LostStart(gap, JUNK_START.log_odds[True] - np.log(longest))
+        later = with_bad_points(hypothesis, bad_points_of(hypothesis) & (observation >= gap))
+        contest.weigh(later.with_fault(LostStart, start), entry.claim)

@@ -8,9 +8,8 @@ import numpy as np
 from ...core.constants import DAY
 from ...core.weights import RECOVERY
 from ...lattice.changes import Changes
-from ...lattice.faults import Step, TakenBack, bad_points_of, with_bad_points
+from ...lattice.faults import Step, bad_points_of, with_bad_points
 from ...lattice.glitches import SIZES, GlitchIn, fitted_sizes, rung_of
-from ...lattice.smooth import Smooth
 from ...lattice.weighing import Entry
 from ..state import Contest, likeliest, outline
 from .glitches import HOPELESS, climb, replaced, with_best_noise, with_glitches
@@ -56,6 +55,7 @@ def shift(contest: Contest, entry: Entry) -> None:
             Step(place) for place, each in enumerate(changed) if each[max(glitch.gap - 2, 0) : glitch.gap + 1].any()
         ]
         steps = sorted({*hypothesis.changes(Step), *hidden})
+        rest = [each for each in entry.weighing.lineariser.changes if type(each) not in (Step, GlitchIn)]
         has_more = len(steps) > len(hypothesis.changes(Step))
         for gap in range(max(glitch.gap - _NEARBY, 1), min(glitch.gap + _NEARBY, int(observation[-1])) + 1):
             between = (observation >= gap) != (observation >= glitch.gap)
@@ -64,7 +64,7 @@ def shift(contest: Contest, entry: Entry) -> None:
                 choices += [bad & ~near | (observation == each) for each in (-1, *np.unique(observation[between]))]
             moved = replace(glitch, gap=gap, recovery=glitch.recovery or _USUAL_RECOVERY)
             others = sorted({each.gap: each for each in (*glitches, moved) if each != glitch}.values())
-            changes: Changes = (*steps, *others, *hypothesis.changes(TakenBack), *hypothesis.changes(Smooth))
+            changes: Changes = (*steps, *others, *rest)
             tried += [
                 contest.carry(with_bad_points(hypothesis, each), entry.claim, entry.model, changes=changes)
                 for each in choices

@@ -2,16 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...core import weights
 from ...lattice.incoherence import log_promise
 from ...lattice.noise import AS_STATED, ScaledErrors
 from ...lattice.orbit_priors import drift_root, orbit_root
-from ...lattice.priors import factors_worth_trying
+from ...lattice.priors import EAST, factors_worth_trying
 from ...lattice.weighing import Entry
 from ..state import Contest, outline, stripped
 from .noise import with_each_noise
 
 _WIDE_BEAM = 2048
+_STRETCHED = 3.0  # sigmas of the widest usual prior
 _BEYOND_DOUBT = 14.0  # of log odds: a million to one
 _MOST_POINTS = 400  # of a far-off par, whose TOAs mostly stay apart
 
@@ -52,7 +55,12 @@ def believe_the_par(contest: Contest, entry: Entry) -> None:
 
 def try_far_off(contest: Contest, entry: Entry) -> None:
     rough, (steps, _) = replace(entry.rough, is_far_off=True, par_errors=0.0), outline(entry)
-    if rough.proposal.spin or contest.is_coherent() or not contest.is_new("far off", rough, outline(entry)):
+    if rough.proposal.spin:
+        return
+    sigmas = entry.weighing.means[entry.row, EAST:] / entry.weighing.linearisation.prior.ladder.chain[0, EAST:]
+    if contest.is_coherent(entry) and not entry.rough.is_far_off and np.abs(sigmas).max() > _STRETCHED:
+        contest.carry(entry.hypothesis, entry.claim, entry.model, rough)
+    if contest.is_coherent() or not contest.is_new("far off", rough, outline(entry)):
         return
     (unfolded,) = contest.linearised(contest.lineariser(rough, entry.weighing.lineariser.cell, steps), None)
     if unfolded.state.size <= _MOST_POINTS:

@@ -1,7 +1,7 @@
 """A smooth departure put in, resized or taken out: of the spin-down, of DM, or of the orbital phase."""
 
 from ...core.smooth import Drift
-from ...lattice.faults import Step
+from ...lattice.faults import Step, UnmarkedSteps
 from ...lattice.glitches import GlitchIn
 from ...lattice.hypothesis import Hypothesis
 from ...lattice.noise import AS_STATED
@@ -27,7 +27,7 @@ def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
     hypothesis, tried = entry.hypothesis, list[Entry]()
     ways: list[tuple[Hypothesis, tuple[type, ...]]] = [(hypothesis, ())]
     if hypothesis.changes(GlitchIn) or hypothesis.changes(Step) or hypothesis.faults:
-        ways.append((stripped(entry, hypothesis.noise), (GlitchIn, Step)))
+        ways.append((stripped(entry, hypothesis.noise), (GlitchIn, Step, UnmarkedSteps)))
     for base, less in ways:
         sized = [
             _with(contest, entry, base.with_noise(noise), drift, each, *less)
@@ -35,8 +35,6 @@ def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
             for noise in dict.fromkeys((base.noise, AS_STATED))
         ]
         tried += [likeliest(sized)] if sized else []
-    if any(each.drift is drift for each in hypothesis.changes(Smooth)):
-        tried.append(_with(contest, entry, hypothesis, drift, None))
     for each in tried:
         if each.log_evidence > entry.log_evidence - _WORTH_NOISE:
             with_each_noise(contest, each.hypothesis, each.claim)
@@ -54,3 +52,12 @@ def try_each(contest: Contest, entry: Entry) -> None:
             for each in possible(entry.rough.problem, drift):
                 blind = contest.carry(stripped(entry), None, None, changes=(*outline(entry)[0], each))
                 contest.start(blind.hypothesis)
+
+
+def take_out(contest: Contest, entry: Entry) -> None:
+    """It may have been standing in for a fault that has since been found."""
+    for each in entry.hypothesis.changes(Smooth):
+        if contest.is_new("without", entry.weighing.linearisation.origin, each, entry.hypothesis.faults):
+            without = _with(contest, entry, entry.hypothesis, each.drift, None)
+            if contest.may_win(entry):
+                with_each_noise(contest, without.hypothesis, entry.claim)
