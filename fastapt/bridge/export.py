@@ -196,14 +196,13 @@ def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exporte
     return Exported(model, toas, numbers, parameters)
 
 
-def with_position_errors(exported: Exported, errors: dict[str, float]) -> Exported:
-    """Errors of RAJ and DECJ in radians, in place of the fit's. A held one gets its error too, and stays held."""
+def with_errors(exported: Exported, errors: dict[str, float]) -> Exported:
+    """Errors in PINT's units, in place of the fit's. A held parameter gets its error too, and stays held."""
     parameters = dict(exported.parameters)
     for name, error in errors.items():
-        parameter = getattr(exported.model, name)
-        parameter.uncertainty = (error * u.rad).to(parameter.units)
+        exported.model[name].uncertainty = error * exported.model[name].units
         if name in parameters:
-            parameters[name] = replace(parameters[name], uncertainty=float(parameter.uncertainty.value))
+            parameters[name] = replace(parameters[name], uncertainty=error)
     return replace(exported, parameters=parameters)
 
 

@@ -18,6 +18,7 @@ _SAME_ENTRY = (
     ("RAJ", "ELONG"), ("DECJ", "ELAT"), ("PMRA", "PMELONG"), ("PMDEC", "PMELAT"),
     ("PB", "FB0"), ("PBDOT", "FB1"), ("T0", "TASC"), ("F0", "P0"), ("F1", "P1"),
 )  # fmt: skip
+_OF_A_FOUND_ORBIT = {"OMDOT": [at.OMDOT], "GAMMA": [at.OMDOT, at.GAMMA], "PBDOT": [at.FB1], "FB1": [at.FB1]}
 
 
 def canonical(names: tuple[str, ...]) -> set[str]:
@@ -66,7 +67,9 @@ def describe_parameters(
     for name, scale in mapping.scale.items():
         stated[mapping.index[name]] = errors.get(name, 0) * scale
     requested[[mapping.index[name] for name, parameter in present.items() if not parameter.frozen]] = True
-    requested[_entries(options.fit, mapping, model, "--fit")] = True
+    # These wait for an orbit, if the par has none and the search finds one.
+    waiting = {name for name in canonical(options.fit) if mapping.orbit == at.ISOLATED and name in _OF_A_FOUND_ORBIT}
+    requested[_entries(tuple(canonical(options.fit) - waiting), mapping, model, "--fit")] = True
     frozen[[at.PHASE, *mapping.index.values()]] = False
     frozen[_entries(options.freeze + ("ORBIT",) * (not options.fits_orbits), mapping, model, "--freeze")] = True
     if not movable:
@@ -77,5 +80,7 @@ def describe_parameters(
     jumps = np.array([mapping.index[name] for name in mapping.jumps], np.int64)
     masses = tuple(mapping.index[name] for name in mapping.linear if name in ("H3", "H4", "STIGMA", "M2", "MTOT"))
     masses += (PARALLAX,) * (model.BINARY.value == "DDK")  # PINT's DDK needs a distance
+    requested &= ~frozen
+    requested[[index for name in waiting for index in _OF_A_FOUND_ORBIT[name]]] = True
     is_ecliptic, names = "ELONG" in mapping.index, tuple(mapping.linear)
-    return Parameters(stated, requested & ~frozen, frozen, jumps, root, epoch_gap, masses, is_ecliptic, 0.0, names)
+    return Parameters(stated, requested, frozen, jumps, root, epoch_gap, masses, is_ecliptic, 0.0, names)

@@ -15,14 +15,15 @@ from ..core.solution import Candidate
 from ..core.spins import with_spin
 from ..lattice.faults import LostEnd, Step, UnmarkedSteps
 from ..lattice.glitches import GlitchIn, fitted_sizes
-from ..lattice.noise import DmJitter
+from ..lattice.noise import DmJitter, RedNoise
 from ..lattice.smooth import Smooth
 from ..lattice.weighing import Claim, Entry, Weighing
 from .doubts import Doubt
 from .ledger import Contender, once_each
 from .state import Contest
 
-_REPORTED = log(10)  # the odds that a small glitch needs
+_REPORTED = log(1e3)  # the odds that a small glitch needs: timing noise is not as Gaussian as its model
+_ABOVE_WANDER = 2.0  # times the rms by which timing noise moves F0. Such noise is itself made of smaller steps
 _ONE_PULSE = 0.2  # turns within which components count as one wide pulse
 _OUTSIDE_BRACKET = 0.005  # the probability that a glitch lies beyond either end of its bracket
 _FEWEST_BEYOND = {True: 2, False: 3}  # observations on each side to fit a glitch, by whether it is counted across
@@ -109,7 +110,13 @@ def candidate(contest: Contest, entry: Entry, claim: Claim, log_probability: flo
     plain = RoughModel(rough.proposal, rough.harmonic)
     problem = (plain := contest.once(plain, lambda: plain)).problem
     counts, found = claim.pulses - problem.pulses, hypothesis.changes(GlitchIn)
-    sizes = zip(found, fitted_sizes(hypothesis, model), strict=True) if found else ()
+    noise = hypothesis.noise
+    least = _ABOVE_WANDER * noise.frequency_wander(hypothesis.linearisation) if isinstance(noise, RedNoise) else 0.0
+    sizes = [
+        (each, size)
+        for each, size in (zip(found, fitted_sizes(hypothesis, model), strict=True) if found else ())
+        if abs(size) > least or each.first_toa(problem) in claim.cuts
+    ]
     flipped = (counts % 1 > 0) & claim.kept if hypothesis.faults or rough.components else None
     setups = [problem.setups[step.setup] for step in hypothesis.changes(Step)]
     setups += [setup for steps in hypothesis.changes(UnmarkedSteps) for setup in steps.setups(problem)]

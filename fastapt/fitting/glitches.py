@@ -68,7 +68,7 @@ def _changed(fit: Fit, old: Glitch, new: Glitch, days: Floats) -> Fit:
 
 
 def _best_decay(fit: Fit, glitch: Glitch, days: Floats) -> float:
-    """The time in days of a further recovery that the fit calls for, or 0. It must be twice the wait for the first TOA."""
+    """The days of a further recovery that the fit calls for, or 0. They must be twice the wait for the first TOA."""
     seconds = np.maximum(days - glitch.mjd, 0.0) * DAY
     later = fit.kept & (seconds > 0)
     times = _DECAY_DAYS[(2 * seconds[later].min() / DAY < _DECAY_DAYS) & (seconds.max() / DAY * 3 > _DECAY_DAYS)]

@@ -75,7 +75,7 @@ def optional_groups(problem: Problem) -> list[Group]:
     if problem.span * DAY > YEAR:
         groups += [_PROPER_MOTION, (PARALLAX,)]
     if problem.is_binary:
-        groups += [_ECCENTRICITY, (at.FB1,), (at.OMDOT,), _SHAPIRO]
+        groups += [_ECCENTRICITY, (at.FB1,), (at.OMDOT,), (at.GAMMA,), _SHAPIRO]
     frozen = problem.parameters.frozen
     return [free for group in groups if (free := tuple(index for index in group if not frozen[index]))]
 
@@ -92,6 +92,7 @@ def _worth_fitting(fit: Fit, group: Group, values: list[float], error: float) ->
         (group[0] in _PROPER_MOTION and size > _LARGEST_PROPER_MOTION)
         or (group == (PARALLAX,) and not 0 < values[0] < _LARGEST_PARALLAX)
         or (group == (at.OMDOT,) and not set(_ECCENTRICITY) <= set(fit.free))
+        or (group == (at.GAMMA,) and not (at.OMDOT in fit.free and values[0] > 0))  # else A1 and OM absorb it
         or (group == (at.M2,) and not 0 < values[0] < _HEAVIEST_COMPANION)
     )
     return False if unphysical else None

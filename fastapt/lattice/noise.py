@@ -10,6 +10,7 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 
 from ..core import weights
+from ..core.constants import DAY
 from .hypothesis import NoiseModel, Terms
 from .linearisation import Linearisation
 
@@ -65,7 +66,7 @@ class Jitter:
 
 @dataclass(frozen=True)
 class DmJitter:
-    """A DM that differs from one observation to the next. PINT's nearest counterpart: PLDMNoise, with a flat spectrum."""
+    """A DM that differs from one observation to the next. PINT's nearest counterpart: a flat PLDMNoise."""
 
     level: int
 
@@ -119,6 +120,12 @@ class RedNoise:
 
     def name(self, linearisation: Linearisation) -> str:
         return f"red noise of {self.rms(linearisation):.2g} turn"
+
+    def frequency_wander(self, linearisation: Linearisation) -> float:
+        """The rms by which it moves F0, in Hz, once F1 and F2 have taken the slowest two modes."""
+        modes = np.arange(3, len(_waves(linearisation)) + 1)
+        rates = np.pi * modes / (max(float(np.ptp(linearisation.mjds)), 1.0) * DAY)
+        return self.rms(linearisation) * float(np.linalg.norm(rates * (modes / 3) ** (-self.index / 2)))
 
     @property
     def log_share(self) -> float:

@@ -15,7 +15,7 @@ from ..core.problem import Problem
 from ..core.smooth import Drift, dm_column, orbital_speed, wind_column
 from .changes import Columns
 
-_TORQUE_SHAPE = (1.0, 0.5, 0.2, 0.08)  # the sizes of the cubic and the next three terms: a random walk in F1 has these
+_TORQUE_SHAPE = (3.0, 1.0, 0.4, 0.2, 0.1)  # of the quadratic and the next four terms: roughly, a random walk in F1
 _WIND = 4.0, 6.0  # the mean and the sigma of NE_SW: Tiburzi et al. (2021) measure 2 to 12 per cm^3
 _DM_SLOPE = -4 / 3  # of amplitude with frequency, for Kolmogorov turbulence
 _ORBIT_SLOPE = -2.0  # likewise, for a random walk in the orbital period
@@ -61,8 +61,10 @@ class Smooth:
             wander = [(wave, 0.0, size) for wave, size in zip(waves, sizes.tolist(), strict=True) if size]
             return Columns(log_prior, gaussians=((wind_column(problem), *_WIND), *wander))
         is_orbit = self.drift is Drift.ORBIT
-        shape = ((steps + 1) / 2) ** _ORBIT_SLOPE if is_orbit else np.array(_TORQUE_SHAPE[: self.terms])
-        terms = zip(self._polynomials(places, 2 if is_orbit else 3), (self.size * shape).tolist(), strict=True)
+        shape = np.array(_TORQUE_SHAPE) if self.drift is Drift.TORQUE else ((steps + 1) / 2) ** _ORBIT_SLOPE
+        terms = zip(
+            self._polynomials(places, 3 if self.drift is Drift.F2 else 2), (self.size * shape).tolist(), strict=True
+        )
         return Columns(log_prior, gaussians=tuple((column, 0.0, size) for column, size in terms), swing=is_orbit)
 
 

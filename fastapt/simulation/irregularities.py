@@ -1,15 +1,19 @@
-"""Glitches and timing noise for a simulated pulsar."""
+"""Glitches, timing noise and a wandering orbit for a simulated pulsar."""
+
+from math import factorial
 
 import numpy as np
 
 from fastapt_kernels.jit import Floats
 
 from ..core.constants import DAY
+from ..core.smooth import power_column
 
 Values = dict[str, float]  # in a par's names and units, except that RAJ is in degrees
 
 _RECOVERING = 1 / 3  # the share of glitches
 _RED_MODES = 60
+_ORBIT_TERMS = 6  # derivatives of the orbital frequency, as published spiders have
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -40,11 +44,26 @@ def glitch_phases(model: Values, days: Floats) -> Floats:
     return phases
 
 
-def draw_red_noise(mjds: Floats, rms: float, rng: np.random.Generator) -> Floats:
-    """A power law of index 4 to 6, with this rms in turns once a quadratic is taken out."""
+def draw_red_noise(mjds: Floats, rms: float, rng: np.random.Generator, indices: tuple[float, float] = (4, 6)) -> Floats:
+    """A power law with an index in this range, with this rms in turns once a quadratic is taken out."""
     elapsed, modes = (mjds - mjds[0]) / max(np.ptp(mjds), 1.0), np.arange(1, _RED_MODES + 1)[:, None]
-    amplitudes = modes ** (-rng.uniform(4, 6) / 2) * rng.rayleigh(size=modes.shape)
+    amplitudes = modes ** (-rng.uniform(*indices) / 2) * rng.rayleigh(size=modes.shape)
     noise = (amplitudes * np.sin(np.pi * modes * elapsed + rng.uniform(0, 2 * np.pi, modes.shape))).sum(axis=0)
     quadratic = np.vander(elapsed, 3)
     noise -= quadratic @ np.linalg.lstsq(quadratic, noise)[0]
     return noise * rms / max(noise.std(), 1e-9)
+
+
+def draw_orbital_wander(truth: Values, mjds: Floats, turns: float, rng: np.random.Generator) -> Values:
+    """FB1 and its successors, which move the pulses by about `turns`, and the PB and TASC that go with them."""
+    period, days = truth["PB"] * DAY, np.linspace(mjds[0], mjds[-1] + 1, 200)
+    orbits = draw_red_noise(days, turns / (2 * np.pi * truth["A1"] * truth["F0"]), rng)
+    series = np.polynomial.Polynomial.fit((days - truth["TASC"]) * DAY, orbits, _ORBIT_TERMS + 1).convert().coef
+    terms = {f"FB{order}": float(series[order + 1]) * factorial(order + 1) for order in range(1, _ORBIT_TERMS + 1)}
+    return terms | {"TASC": truth["TASC"] - series[0] * truth["PB"], "PB": 1 / (1 / period + series[1]) / DAY}
+
+
+def orbital_wander(model: Values, seconds: Floats) -> Floats:
+    """Seconds by which the orbit is ahead, at these times since TASC."""
+    orders = range(1, _ORBIT_TERMS + 1)
+    return np.asarray(model["PB"] * DAY * sum(model[f"FB{order}"] * power_column(seconds, order) for order in orders))

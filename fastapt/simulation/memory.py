@@ -6,6 +6,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
+from fastapt_kernels.timing.layout import Timing
 from fastapt_kernels.timing.phase import trial_phases
 
 from ..core.constants import DAY
@@ -15,7 +16,7 @@ from ..core.problem import ORBITAL, PARALLAX, Parameters, Problem, Setup
 from ..core.site_track import SiteTrack
 from ..core.spins import with_spin
 from ..core.stated_orbit import stated_orbit_root
-from .irregularities import Values, glitch_phases
+from .irregularities import Values, glitch_phases, orbital_wander
 from .plain import Pulsar
 
 _KINDS = {None: at.ISOLATED, "ell1": at.ELL1, "dd": at.DD}
@@ -29,6 +30,7 @@ def _epoch(model: Values) -> float:
 def _vector(model: Values, orbit_epoch: float) -> Floats:
     vector = np.zeros(PARALLAX + 1)
     vector[at.F0], vector[at.F1], vector[at.DM] = model["F0"], model["F1"], model["DM"]
+    vector[at.F2] = model.get("F2", 0.0)
     vector[at.LON], vector[at.LAT] = radians(model["RAJ"]), radians(model["DECJ"])
     if "PB" in model:
         omega, eccentricity = radians(model.get("OM", 0)), model.get("ECC", 0)
@@ -58,6 +60,16 @@ def _parameters(pulsar: Pulsar, reference: Floats, frozen_orbit: bool) -> Parame
     return Parameters(stated, requested, frozen, np.empty(0, np.int64), root)
 
 
+def _true_phases(timing: Timing, pulsar: Pulsar) -> Floats:
+    truth, epoch = pulsar.truth, _epoch(pulsar.rough)
+    offsets = _vector(truth, epoch) - timing.reference
+    if "FB1" in truth:
+        ahead = orbital_wander(truth, timing.table[at.ORBIT_TIME] + (epoch - _epoch(truth)) * DAY)
+        table, reference = np.vstack((timing.table, ahead)), np.append(timing.reference, 0.0)
+        timing, offsets = Timing(table, reference, timing.orbit, offsets.size, 1), np.append(offsets, 1.0)
+    return np.asarray(trial_phases(timing, offsets[None])[0])
+
+
 def problem_of(pulsar: Pulsar, track: SiteTrack, frozen_orbit: bool = False) -> tuple[Problem, Floats]:
     """The problem, and its true counts.
 
@@ -68,7 +80,7 @@ def problem_of(pulsar: Pulsar, track: SiteTrack, frozen_orbit: bool = False) -> 
     times = (mjds - rough["PEPOCH"]) * DAY + direction(reference) @ geometry.position
     epochs = Epochs(orbit=(_epoch(rough) - rough["PEPOCH"]) * DAY)
     timing = build_timing(geometry, reference, _KINDS[pulsar.binary], epochs, times, pulsar.frequencies)
-    phases = pulsar.noise - trial_phases(timing, (_vector(pulsar.truth, _epoch(rough)) - reference)[None])[0]
+    phases = pulsar.noise - _true_phases(timing, pulsar)
     timing = timing if "PB" in rough else timing._replace(orbit=at.ISOLATED)
     if "GLEP_1" in pulsar.truth:
         phases -= glitch_phases(pulsar.truth, rough["PEPOCH"] + times / DAY)

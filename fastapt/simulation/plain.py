@@ -121,7 +121,9 @@ def _measured_periods(truth: Values, mjds: Floats, error: float, rng: np.random.
     return Periods(middles, rng.normal(periods, errors), errors, none, none + np.inf, none)
 
 
-def draw_plain_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
+def draw_plain_pulsar(
+    recipe: Recipe, listed: Floats | None, seed: int, index: int, orbit_days: Range | None = None
+) -> Pulsar:
     rng = np.random.default_rng([seed, index])
     truth = _isolated(recipe, recipe.tzrmjd if listed is None else float(np.floor(listed[0])), rng)
     mjds = toa_times(recipe, listed, rng)
@@ -134,7 +136,7 @@ def draw_plain_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: i
     rough = _blurred(truth, recipe, length, rng)
     errors = {"RAJ": recipe.raj_error, "DECJ": recipe.decj_error, "F0": recipe.f0_error, "F1": recipe.f1_error}
     if recipe.binary:
-        orbit = draw_orbit(recipe.binary, mjds[0], rng)
+        orbit = draw_orbit(recipe.binary, mjds[0], rng, orbit_days)
         errors |= _orbit_errors(orbit, truth["F0"], length, mjds[-1] - mjds[0])
         truth |= orbit
         rough |= {name: value + rng.normal(0, errors[name]) if name in errors else 0.0 for name, value in orbit.items()}

@@ -10,23 +10,25 @@ from fastapt_kernels.jit import Floats
 from ..core.grouping import group_observations
 from ..core.options.recipe import Recipe
 from .cadence import toa_times
-from .irregularities import draw_glitches, log_uniform
+from .irregularities import draw_glitches, draw_orbital_wander, draw_red_noise, log_uniform
 from .plain import Pulsar, draw_orbit, draw_plain_pulsar
 
 _HARMONICS = {"doubled": 2.0, "tripled": 3.0, "halved": 0.5}  # the par's F0 over the true one
 # How often each is drawn, relative to the others.
 _TROUBLES = dict.fromkeys(("small-errors", "jitter", "red-noise", "strays", "bad-days", "step", "two-bands"), 3.0) | {
     "campaigns": 2.0, "one-a-day": 2.0, "flips": 2.0, "glitch": 3.0, "orbit": 3.0, "wide": 1.0, "bursts": 0.5,
-    "doubled": 2.0, "tripled": 1.0, "halved": 1.5,
+    "doubled": 2.0, "tripled": 1.0, "halved": 1.5, "braking": 2.0, "dm-wander": 2.0, "spider": 1.5,
 }  # fmt: skip
 # No two of one group come together. TOAs alone cannot tell half turns from a harmonic, and recycled pulsars are quiet.
 _EXCLUSIVE = (
     {*_HARMONICS, "flips", "bursts"},
-    {"orbit", "wide", "bursts"},
-    *({"orbit", each} for each in ("glitch", "red-noise")),
-    *({"bursts", each} for each in ("one-a-day", "small-errors", "two-bands")),
+    {"orbit", "spider", "wide", "bursts"},
+    *({"orbit", "spider", each} for each in ("glitch", "red-noise", "braking")),
+    *({"bursts", each} for each in ("one-a-day", "small-errors", "two-bands", "braking", "dm-wander")),
+    {"two-bands", "dm-wander"},  # the second has two bands in any case
 )
 _PACE = 2.0  # observations a month, after the opening campaign
+_SPIDER_DAYS = (0.1, 0.6)
 _MARGIN = 4  # observations on each side of a glitch or a step
 
 
@@ -50,16 +52,20 @@ def _recipe(recipe: Recipe, names: list[str], rng: np.random.Generator) -> Recip
     """With the troubles that a recipe has options for."""
     if "orbit" in names:
         recipe = replace(recipe, binary=rng.choice(["ell1", "ell1", "dd"]), withhold_orbit=True, transient=False)
+    elif "spider" in names:
+        recipe = replace(recipe, binary="ell1", withhold_orbit=False, transient=False)
     elif "bursts" in names:
         recipe = replace(recipe, transient=True, binary=None, withhold_orbit=False)
-    elif {"glitch", "red-noise", "wide"} & set(names):
+    elif {"glitch", "red-noise", "wide", "braking"} & set(names):
         recipe = replace(recipe, f0_value=recipe.f0_value or log_uniform(rng, 1.5, 15))
+    if "braking" in names:
+        recipe = replace(recipe, f1_value=recipe.f1_value or -log_uniform(rng, 2e-12, 3e-11))
     if "glitch" in names:
         recipe = replace(recipe, f1_value=recipe.f1_value or -log_uniform(rng, 3e-14, 3e-12))
     return replace(
         recipe,
         red_noise=(0.02, 0.5) if "red-noise" in names else recipe.red_noise,
-        second_band=820.0 if "two-bands" in names else recipe.second_band,
+        second_band=820.0 if {"two-bands", "dm-wander"} & set(names) else recipe.second_band,
         error_range=(0.002, 0.02) if recipe.error_range == Recipe.error_range else recipe.error_range,
     )
 
@@ -90,7 +96,14 @@ def _spoilt(pulsar: Pulsar, recipe: Recipe, names: list[str], rng: np.random.Gen
             noise + rng.uniform(-0.5, 0.5) * is_new,
             2 * block + is_new,
         )
-    if "two-bands" in names:
+    if "braking" in names:
+        truth["F2"] = log_uniform(rng, 3, 100) * truth["F1"] ** 2 / truth["F0"]
+    if "spider" in names:
+        truth |= draw_orbital_wander(truth, pulsar.mjds, log_uniform(rng, 0.02, 1.0), rng)
+    if "dm-wander" in names:
+        turns = draw_red_noise(pulsar.mjds, log_uniform(rng, 0.01, 0.15), rng, (2, 3.5))
+        noise += turns * (pulsar.frequencies.min() / pulsar.frequencies) ** 2
+    if {"two-bands", "dm-wander"} & set(names):
         rough["DM"], block = abs(rough["DM"] + rng.normal(0, 0.5)), 2 * block + (pulsar.frequencies != recipe.tzrfrq)
     if "bad-days" in names:
         lost = np.isin(observation, rng.choice(count, min(2, count), replace=False))
@@ -111,4 +124,5 @@ def _spoilt(pulsar: Pulsar, recipe: Recipe, names: list[str], rng: np.random.Gen
 def draw_troubled_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
     names = _choose(rng := np.random.default_rng([seed, index, 1]))
     times, recipe = _times(recipe, listed, names, rng), _recipe(recipe, names, rng)
-    return _spoilt(draw_plain_pulsar(recipe, times, seed, index), recipe, names, rng)
+    days = _SPIDER_DAYS if "spider" in names else None
+    return _spoilt(draw_plain_pulsar(recipe, times, seed, index, days), recipe, names, rng)

@@ -5,12 +5,10 @@ from math import log, log10
 import numpy as np
 
 from fastapt_kernels.timing import layout as at
-from fastapt_kernels.timing.astrometry import sky_frame
 
 from ..core.blocks import find_blocks
-from ..core.constants import ARCMINUTE, DAY
+from ..core.constants import DAY
 from ..core.counts import same_counts
-from ..core.geometry import OBLIQUITY, to_ecliptic
 from ..core.problem import Glitch, Problem
 from ..core.record import GlitchRecord, NewGlitchRecord
 from ..core.solution import Solution
@@ -112,7 +110,8 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
         cadence = cadence_in_words(alias.day)
         notes.append(
             f"A rival differs in F0 by {alias.turns} turn{'s' * (alias.turns > 1)} in each {cadence}. That happens when"
-            f" all the observations fall at about the same point of each {cadence}. One at another point tells them apart."
+            f" all the observations fall at about the same point of each {cadence}. An observation at another"
+            " point tells the two apart."
         )
     return notes
 
@@ -147,17 +146,6 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
             f" {10**solution.log10_harmonic_odds:.2g} to 1. Compare profiles folded at half and at twice the period."
         )
     return notes
-
-
-def held_position_warning(fit: Fit, errors: dict[int, float]) -> str:
-    values = fit.problem.timing.reference + fit.model
-    x, y, z = to_ecliptic(OBLIQUITY) @ sky_frame(values[at.LON], values[at.LAT])[0]
-    return (
-        f"The TOAs fix the position in one direction only, at ecliptic longitude"
-        f" {np.degrees(np.arctan2(y, x)) % 360:.5f} and latitude {np.degrees(np.arcsin(z)):.2f} degrees."
-        f" RAJ and DECJ move together, by {errors[at.LON] / ARCMINUTE:.2g} and {errors[at.LAT] / ARCMINUTE:.2g}"
-        " arcmin, and their errors say so. A par with ELONG and ELAT keeps the two apart."
-    )
 
 
 def cut_short_warning(stages: dict[str, str], limit: float) -> str:

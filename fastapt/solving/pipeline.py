@@ -4,20 +4,17 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Unpack
 
-from fastapt_kernels.timing import layout as at
-
 from ..bridge.crosscheck import crosscheck
-from ..bridge.export import export, with_position_errors
+from ..bridge.export import export, with_errors
 from ..bridge.objects import ParInput, TimInput
 from ..core.options.keywords import OptionKeywords, lists_options
 from ..core.options.solve import Options, merge_options
 from ..core.status import SOLVED, UNSOLVED
 from ..core.watch import current, doing, now, start_limit, watching
-from ..fitting.aliases import held_position_errors
 from ..report.progress import narrated
 from .binarity import binary_hint
 from .connection import Connection
-from .findings import cut_short_warning, held_position_warning, hint_warnings
+from .findings import cut_short_warning, hint_warnings
 from .given import Given
 from .inputs import Files, check_options, read_inputs, with_periods
 from .outputs import make_result
@@ -26,6 +23,7 @@ from .searching import connect
 from .spans import connected_spans, with_spans
 from .steps import resume, saved_state
 from .verdict import Obstacle
+from .wider_errors import wider_errors
 
 _COHERENT = 1e-9  # the probability of incoherence under which no orbit is suspected
 
@@ -101,9 +99,9 @@ def conclude(given: Given, connection: Connection) -> Result:
     if connection.status == SOLVED:
         exported, check = crosscheck(prepared, exported, connection.fit)
         connection = replace(connection, check=check)
-    if connection.status != UNSOLVED and (errors := held_position_errors(connection.fit)):
-        exported = with_position_errors(exported, {"RAJ": errors[at.LON], "DECJ": errors[at.LAT]})
-        connection = replace(connection, warnings=[*connection.warnings, held_position_warning(connection.fit, errors)])
+    if connection.status != UNSOLVED:
+        errors, notes = wider_errors(prepared, connection.fit, exported)
+        exported, connection = with_errors(exported, errors), replace(connection, warnings=connection.warnings + notes)
     timings = given.timings | connection.timings | {"spans": checking - connected, "crosscheck": now() - checking}
     result = make_result(given, connection, exported, timings)
     result.record["timings"] |= {"compile": current().paused, "total": perf_counter() - given.started}

@@ -20,7 +20,7 @@ from ..state import Contest, Grade, likeliest, outline
 from .noise import with_each_noise, with_tuned_noise
 
 _ROUNDS = 8
-_MANY_POINTS = 200  # with more, every noise model is too slow to try again at each step
+MANY_POINTS = 200  # with more, every noise model is too slow to try again at each step
 HOPELESS = 25.0  # of log evidence behind the best, once a hypothesis has had a round of improvement
 _FEW_POINTS = 40  # among more, a glitch can be significant and still leave the chi-square in order
 _MOST_GAPS = 150  # that the residuals are matched against
@@ -64,7 +64,7 @@ def _variants(contest: Contest, entry: Entry, glitch: GlitchIn, size: float) -> 
 
 
 def with_best_noise(contest: Contest, entry: Entry) -> Entry:
-    if entry.weighing.dof > _MANY_POINTS and isinstance(entry.hypothesis.noise, RedNoise):
+    if entry.weighing.dof > MANY_POINTS and isinstance(entry.hypothesis.noise, RedNoise):
         contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults)
         return with_tuned_noise(contest, entry)
     return with_each_noise(contest, entry.hypothesis, entry.claim)

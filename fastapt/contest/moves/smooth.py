@@ -8,9 +8,10 @@ from ...lattice.noise import AS_STATED
 from ...lattice.smooth import Smooth, possible
 from ...lattice.weighing import Entry
 from ..state import Contest, likeliest, outline, stripped
-from .noise import with_each_noise
+from .glitches import MANY_POINTS, with_best_noise
 
 _WORTH_NOISE = 25.0  # of log evidence behind the entry: other noise seldom makes up more
+_TOO_LARGE = 1.8  # of log evidence lost: nearly what a tenfold wider prior costs, so a wider one only loses more
 _OF_THE_SPIN = {Drift.F2, Drift.TORQUE}  # either takes the place of the other
 
 
@@ -29,15 +30,16 @@ def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
     if hypothesis.changes(GlitchIn) or hypothesis.changes(Step) or hypothesis.faults:
         ways.append((stripped(entry, hypothesis.noise), (GlitchIn, Step, UnmarkedSteps)))
     for base, less in ways:
-        sized = [
-            _with(contest, entry, base.with_noise(noise), drift, each, *less)
-            for each in possible(entry.rough.problem, drift)
-            for noise in dict.fromkeys((base.noise, AS_STATED))
-        ]
+        sized: list[Entry] = []
+        for each in possible(entry.rough.problem, drift):
+            noises = dict.fromkeys((base.noise, AS_STATED) if entry.weighing.dof < MANY_POINTS else (base.noise,))
+            sized.append(likeliest(_with(contest, entry, base.with_noise(n), drift, each, *less) for n in noises))
+            if sized[-1].log_evidence < likeliest(sized).log_evidence - _TOO_LARGE:
+                break
         tried += [likeliest(sized)] if sized else []
     for each in tried:
         if each.log_evidence > entry.log_evidence - _WORTH_NOISE:
-            with_each_noise(contest, each.hypothesis, each.claim)
+            with_best_noise(contest, each)
 
 
 def try_each(contest: Contest, entry: Entry) -> None:
@@ -60,4 +62,4 @@ def take_out(contest: Contest, entry: Entry) -> None:
         if contest.is_new("without", entry.weighing.linearisation.origin, each, entry.hypothesis.faults):
             without = _with(contest, entry, entry.hypothesis, each.drift, None)
             if contest.may_win(entry):
-                with_each_noise(contest, without.hypothesis, entry.claim)
+                with_best_noise(contest, without)

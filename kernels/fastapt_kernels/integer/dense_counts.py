@@ -14,7 +14,7 @@ from .sparse_counts import RIVAL_MARGIN, Counted
 # Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable.
 _FEW_POOR, _AFFORDABLE = 3, 600
 _FITS = 5.0  # sigmas of excess chi-square
-_ALIASES = 3000  # that are weighed on each side
+_ALIASES, _STRIDE, _NEAR = 3000, 40, 60  # on each side: one in 40 stands for its neighbours, except near the best
 
 
 def _alias_step(found: Floats) -> Floats | None:
@@ -35,16 +35,22 @@ def _along_aliases(
     The fit is linear in the counts, and what it leaves is quadratic, so three aliases give them all.
     """
     triangle, left, log_peak = compress(system, contrasts, start + _ALIASES * np.outer((-1.0, 0.0, 1.0), step))
-    size, places = len(triangle), np.linspace(-1.0, 1.0, 2 * _ALIASES + 1)
-    sides = triangle[:, size + 1, None] + np.outer(triangle[:, size + 2] - triangle[:, size + 1], places)
-    chi2 = left[1] + places * (left[2] - left[0]) / 2 + places**2 * ((left[2] + left[0]) / 2 - left[1])
-    log_evidence = over_ladder(np.hstack((triangle[:, :size], sides)), ladder)[0] + log_peak - 0.5 * chi2
-    ranked = np.argsort(-log_evidence)
-    best, fits = (
-        start + np.outer(ranked[:keep] - _ALIASES, step),
-        chi2_sigmas(chi2[ranked[0]], float(step.size)) < _FITS,
-    )
-    return best, np.logaddexp.reduce(log_evidence[ranked[keep:]]), fits
+    size = len(triangle)
+
+    def weighed(aliases: Integers) -> tuple[Floats, Floats]:
+        places = aliases / _ALIASES
+        sides = triangle[:, size + 1, None] + np.outer(triangle[:, size + 2] - triangle[:, size + 1], places)
+        chi2 = left[1] + places * (left[2] - left[0]) / 2 + places**2 * ((left[2] + left[0]) / 2 - left[1])
+        return over_ladder(np.hstack((triangle[:, :size], sides)), ladder)[0] + log_peak - 0.5 * chi2, chi2
+
+    samples = np.arange(-_ALIASES, _ALIASES + 1, _STRIDE)
+    log_sampled, _ = weighed(samples)
+    middle = samples[log_sampled.argmax()]
+    near = middle + np.arange(-_NEAR, _NEAR + 1)
+    log_evidence, chi2 = weighed(near)
+    ranked, log_far = np.argsort(-log_evidence), log_sampled[np.abs(samples - middle) > _NEAR] + np.log(_STRIDE)
+    log_rest = np.logaddexp.reduce(np.concatenate((log_evidence[ranked[keep:]], log_far)))
+    return start + np.outer(near[ranked[:keep]], step), log_rest, chi2_sigmas(chi2[ranked[0]], float(step.size)) < _FITS
 
 
 def dense_counts(
