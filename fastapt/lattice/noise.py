@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import takewhile
 from math import ceil, exp, hypot, log, sqrt
 
 import numpy as np
@@ -19,6 +18,7 @@ _LARGEST_JITTER = 0.06  # turns
 _SMALLEST_RED, _LARGEST_RED = 3e-4, 20.0  # turns
 _UNSEEN, _FEWEST_MODES = 0.5, 6  # sigmas of a mode's amplitude
 _EFAC_STEP = 1.4
+_DM_LEVELS = 8  # enough to go from the most precise TOAs to the largest jitter
 
 
 def _log_kind(kind: str, linearisation: Linearisation) -> float:
@@ -173,8 +173,6 @@ def noise_models(linearisation: Linearisation) -> list[NoiseModel]:
             break
         models.append(Jitter(level))
     if linearisation.problem.band.any():
-        models += takewhile(
-            lambda each: each.rms(linearisation) < _LARGEST_JITTER, map(DmJitter, weights.JITTER_LEVEL.weights)
-        )
+        models += [each for each in map(DmJitter, range(_DM_LEVELS)) if each.rms(linearisation) < _LARGEST_JITTER]
     red = map(RedNoise, weights.RED_COARSE_LEVEL.weights if error < _LARGEST_SCATTER / 2 else ())
     return models + [each for each in red if each.rms(linearisation) < _LARGEST_RED]

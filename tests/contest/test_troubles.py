@@ -24,6 +24,7 @@ from fastapt.core.watch import start_limit, watching
 from fastapt.lattice.faults import LostEnd, LostStart, log_flip_priors
 from fastapt.lattice.lineariser import log_regularity
 from fastapt.lattice.noise import RedNoise
+from fastapt.simulation import troubles
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.searching import connect
@@ -255,8 +256,10 @@ def test_a_step_of_a_simple_fraction_is_not_taken_for_a_faster_spin(track, parts
     assert assert_solved(drawn, track).fit.problem.spin == pytest.approx(7, rel=1e-3)
 
 
-def test_the_odds_are_not_those_of_a_claim_that_vouches_for_less(track):
+def test_the_odds_are_not_those_of_a_claim_that_vouches_for_less(track, monkeypatch):
     """Red noise leaves two counts across a long gap tied, and a count with a glitch in that gap agrees with both."""
+    for name in ("braking", "dm-wander", "spider"):  # this pulsar was drawn from the others
+        monkeypatch.delitem(troubles._TROUBLES, name)
     drawn = draw_pulsar(TROUBLED, None, 2027, 2277)
     assert drawn.troubles == ("campaigns", "red-noise", "two-bands")
     assert connect(problem_of(drawn, track)[0], QUICK).solution.log10_odds < 1

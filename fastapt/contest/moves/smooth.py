@@ -12,6 +12,7 @@ from .glitches import MANY_POINTS, with_best_noise
 
 _WORTH_NOISE = 25.0  # of log evidence behind the entry: other noise seldom makes up more
 _TOO_LARGE = 1.8  # of log evidence lost: nearly what a tenfold wider prior costs, so a wider one only loses more
+_STAND_INS = GlitchIn, Step, UnmarkedSteps
 _OF_THE_SPIN = {Drift.F2, Drift.TORQUE}  # either takes the place of the other
 
 
@@ -20,15 +21,15 @@ def _with(contest: Contest, entry: Entry, base: Hypothesis, drift: Drift, new: S
     same = _OF_THE_SPIN if drift in _OF_THE_SPIN else {drift}
     changes = [each for each in entry.weighing.lineariser.changes if not isinstance(each, less)]
     changes = [each for each in changes if not (isinstance(each, Smooth) and each.drift in same)]
-    return contest.carry(base, *contest.footing(entry), changes=(*changes, *[new] * bool(new)))
+    return contest.carry(base, *contest.footing(entry), changes=(*changes, *([new] if new else [])))
 
 
 def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
     """Whatever else the entry needs may be standing in for the departure, so it is weighed without that too."""
     hypothesis, tried = entry.hypothesis, list[Entry]()
     ways: list[tuple[Hypothesis, tuple[type, ...]]] = [(hypothesis, ())]
-    if hypothesis.changes(GlitchIn) or hypothesis.changes(Step) or hypothesis.faults:
-        ways.append((stripped(entry, hypothesis.noise), (GlitchIn, Step, UnmarkedSteps)))
+    if hypothesis.faults or any(isinstance(each, _STAND_INS) for each in entry.weighing.lineariser.changes):
+        ways.append((stripped(entry, hypothesis.noise), _STAND_INS))
     for base, less in ways:
         sized: list[Entry] = []
         for each in possible(entry.rough.problem, drift):
@@ -37,9 +38,9 @@ def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
             if sized[-1].log_evidence < likeliest(sized).log_evidence - _TOO_LARGE:
                 break
         tried += [likeliest(sized)] if sized else []
-    for each in tried:
-        if each.log_evidence > entry.log_evidence - _WORTH_NOISE:
-            with_best_noise(contest, each)
+    for best in tried:
+        if best.log_evidence > entry.log_evidence - _WORTH_NOISE:
+            with_best_noise(contest, best)
 
 
 def try_each(contest: Contest, entry: Entry) -> None:
