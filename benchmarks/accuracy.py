@@ -28,6 +28,8 @@ SETS = {
     "wide": "light or distant companions, with neither",
     "transient": "single bursts, with no spin given",
     "tangled": "two to four troubles at once",
+    "reported": "one of each trouble met in published data or in bug reports",
+    "real-hard": "published TOAs of precise, young and accreting pulsars",
 }
 
 

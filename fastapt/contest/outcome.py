@@ -12,6 +12,7 @@ from ..core.problem import Problem
 from ..core.rough import RoughModel
 from ..core.solution import Candidate, Solution
 from ..core.watch import current
+from ..lattice.faults import BadStart
 from ..lattice.hypothesis import Hypothesis
 from ..lattice.noise import AS_STATED
 from ..lattice.weighing import Claim, Entry
@@ -126,6 +127,7 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
         log_evidence=standing.log_total,
         log10_harmonic_odds=_harmonic_odds(contest, first),
         possible_glitch=possible or possible_glitch(problem, breaks, leader, top.kept),
+        has_bad_start=leader.hypothesis.fault(BadStart) is not None,
         alias=daily_alias(contest, leader, [each.entries[0] for each in rivals]),
         orbit_search=found.orbit_search(contest, first, candidates[0].rough),
         spin_search=found.spin_search(contest, first),

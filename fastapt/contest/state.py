@@ -138,8 +138,10 @@ class Contest:
 
         return self.once((lineariser, model is None), make)
 
-    def open(self, rough: RoughModel, changes: Changes = (), faults: tuple[Departure, ...] = ()) -> Entry:
-        """Weigh a rough model blind, in every cell of its prior, and let the moves start from it."""
+    def open(
+        self, rough: RoughModel, changes: Changes = (), faults: tuple[Departure, ...] = (), is_start: bool = True
+    ) -> Entry:
+        """Weigh a rough model blind, in every cell of its prior. As a start, the moves work on it even with no count."""
 
         def make() -> list[Linearisation]:
             foldings: list[Linearisation] = []
@@ -153,7 +155,7 @@ class Contest:
         linearisations = self.once(("open", rough, changes), make)
         for each in linearisations:
             self._made.setdefault((each.lineariser, True), [each])
-        own = [self.start(Hypothesis(each, AS_STATED, faults)) for each in linearisations]
+        own = [(self.start if is_start else self.weigh)(Hypothesis(each, AS_STATED, faults)) for each in linearisations]
         leaders = self.refine_leaders(self.ledger if len(own) == len(self.ledger.weighings) else Ledger(own))
         return max(leaders, key=lambda entry: entry.log_evidence)
 

@@ -69,6 +69,7 @@ class Solution:
     log_evidence: float  # of all counts and of incoherence together
     log10_harmonic_odds: float  # against the other harmonics alone
     possible_glitch: Glitch | None = None  # with too little connected beyond it to fit it
+    has_bad_start: bool = False  # whether the observations before the first that is kept are taken to be of no use
     alias: DailyAlias | None = None
     orbit_search: OrbitSearch | None = None
     spin_search: SpinSearch | None = None

@@ -73,6 +73,10 @@ class LostStart(LostEnd):
     """Nothing connects before it."""
 
 
+class BadStart(LostStart):
+    """That is because the first observations are of no use."""
+
+
 @dataclass(frozen=True)
 class HalfTurns:
     """Observations are half a turn off, because the template locked on to an interpulse. Counts then come in halves."""

@@ -84,6 +84,12 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
     held_back = np.zeros(fit.kept.size, bool) if held_back is None else held_back
     if solution.possible_glitch:
         notes.append(_possible_glitch_warning(solution.possible_glitch))
+    elif solution.has_bad_start:
+        count = broken_ends(problem, fit.kept)[0]
+        notes.append(
+            f"The first {count} observations do not follow the model and are left out. They may be of no use, or a"
+            " glitch may follow them."
+        )
     elif (ends := max(broken_ends(problem, fit.kept | held_back))) > 1:
         notes.append(f"{ends} observations in a row at one end are left out: look for a glitch.")
     if np.count_nonzero(held_back):

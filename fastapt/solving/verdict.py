@@ -74,7 +74,9 @@ def _residual_doubts(solution: Solution, fit: Fit, options: SearchOptions) -> li
         "the model needs both strong timing noise and many bad observations": (
             not options.glitches and fit.noise.red_amplitude > 0 and fit.rms > _WANDERING and absent >= 3
         ),
-        "the last observations do not follow the model": broken_ends(fit.problem, allowed)[1] >= _BROKEN_END,
+        "the observations at one end do not follow the model": (
+            max(broken_ends(fit.problem, allowed)[solution.has_bad_start :]) >= _BROKEN_END
+        ),
     }
     return [doubt for doubt, failed in checks.items() if failed]
 

@@ -63,7 +63,7 @@ def test_a_count_that_was_only_proposed_gets_its_rivals(track, count):
 def test_so_do_observations_at_one_time_of_day(tmp_path):
     files = write_pulsar(tmp_path, times=56000.0 + np.arange(500))
     result = fastapt.solve(files.par, files.tim)
-    assert result.record["reasons"][0].endswith("a solar day") and "another time of day" in result.warnings[0]
+    assert result.record["reasons"][0].endswith("each solar day") and "each solar day" in result.warnings[0]
 
 
 def test_a_few_observations_at_other_hour_angles_choose_the_alias(track):

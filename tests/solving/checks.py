@@ -1,5 +1,7 @@
 """What tests of whole solves ask of a result."""
 
+import re
+
 import pytest
 
 import fastapt
@@ -24,7 +26,10 @@ def assert_pint_reproduces(result, folder):
         assert float(fitter.model[name].value - result.model[name].value) == pytest.approx(
             0, abs=0.05 * ours.uncertainty
         )
-        assert fitter.model[name].uncertainty_value == pytest.approx(ours.uncertainty, rel=0.02)
+        if any("widened" in each and re.search(rf"\b{name}\b", each) for each in result.warnings):
+            assert fitter.model[name].uncertainty_value < ours.uncertainty
+        else:
+            assert fitter.model[name].uncertainty_value == pytest.approx(ours.uncertainty, rel=0.02)
 
 
 def without(*names):

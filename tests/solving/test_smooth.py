@@ -82,9 +82,9 @@ def test_two_recoveries_are_found_and_add_up_to_the_whole_step(tmp_path):
         assert [glitch["delta_f0"] for glitch in each.record["glitches"]] == pytest.approx([4.9e-6], rel=0.02)
 
 
-@pytest.mark.parametrize(("days", "is_measured"), [(3.0, True), (1.0, False)])
-def test_gamma_is_fitted_or_allowed_for(tmp_path, days, is_measured):
-    drawn = pulsar(times=56000 + days * (TIMES - 56000), f0_value=13.0, binary="dd", error_range=(2e-4 / days**2,) * 2)
+@pytest.mark.parametrize(("error", "is_measured"), [(2e-4, True), (2e-3, False)])
+def test_gamma_is_fitted_or_allowed_for(tmp_path, error, is_measured):
+    drawn = pulsar(times=TIMES, f0_value=13.0, binary="dd", error_range=(error, error))
     orbit = {"PB": 0.38, "A1": 2.05, "T0": 56000.2, "ECC": 0.586, "OM": 128.0}
     errors = {"PB": 1e-6, "A1": 0.005, "T0": 1e-4, "ECC": 1e-3, "OM": 0.2}
     drawn = replace(with_truth(drawn, **orbit, OMDOT=3.03, GAMMA=0.0046), rough=drawn.rough | orbit, errors=errors)

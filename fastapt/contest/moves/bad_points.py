@@ -10,7 +10,7 @@ from fastapt_kernels.jit import Flags, Floats
 
 from ...core.smooth import dm_column
 from ...core.weights import JUNK_START
-from ...lattice.faults import BadPoints, LostEnd, LostStart, TakenBack, bad_points_of, with_bad_points
+from ...lattice.faults import BadPoints, BadStart, LostEnd, LostStart, TakenBack, bad_points_of, with_bad_points
 from ...lattice.glitches import GlitchIn
 from ...lattice.hypothesis import Hypothesis
 from ...lattice.noise import AS_STATED, RedNoise, ScaledErrors
@@ -167,6 +167,6 @@ def drop_the_start(contest: Contest, entry: Entry) -> None:
         return
     last, observation = int(surplus.argmax()), hypothesis.linearisation.observation
     for gap in range(max(last, 2), min(last + 4, longest + 1)):
-        start = LostStart(gap, JUNK_START.log_odds[True] - np.log(longest))
+        start = BadStart(gap, JUNK_START.log_odds[True] - np.log(longest))
         later = with_bad_points(hypothesis, bad_points_of(hypothesis) & (observation >= gap))
-        contest.weigh(later.with_fault(LostStart, start), entry.claim)
+        contest.weigh(later.with_fault(LostStart, None).with_fault(BadStart, start), entry.claim)

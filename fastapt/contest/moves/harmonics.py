@@ -59,7 +59,7 @@ def _carried(contest: Contest, entry: Entry, hypothesis: Hypothesis, rough: Roug
 def try_each(contest: Contest, entry: Entry) -> None:
     """A count at the wrong spin may not connect at all, so the usual harmonics are searched afresh."""
     rough, (steps, halves), is_credible = entry.rough, outline(entry), contest.is_credible(entry)
-    if not is_open(contest) or rough.proposal.spin or rough.components or (rough.par_errors and not is_credible):
+    if not is_open(contest) or rough.proposal.spin or rough.components:
         return
     if not is_credible and (halves or rough.harmonic != 1):
         return

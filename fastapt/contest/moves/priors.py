@@ -10,7 +10,7 @@ from ...lattice.noise import AS_STATED, ScaledErrors
 from ...lattice.orbit_priors import drift_root, orbit_root
 from ...lattice.priors import EAST, factors_worth_trying
 from ...lattice.weighing import Entry
-from ..state import Contest, outline, stripped
+from ..state import REACH, Contest, outline, stripped
 from .noise import with_each_noise
 
 _WIDE_BEAM = 2048
@@ -48,7 +48,9 @@ def believe_the_par(contest: Contest, entry: Entry) -> None:
         for factor in factors_worth_trying(rough.problem, contest.options.priors):
             believed = replace(rough, par_errors=factor)
             if contest.is_new("believed", believed, outline(entry)):
-                contest.open(believed, *outline(entry))
+                best = contest.open(believed, *outline(entry), is_start=False)
+                if best.weighing.linearisation.log_incoherent > entry.weighing.linearisation.log_incoherent - REACH:
+                    with_each_noise(contest, best.hypothesis)
             if contest.is_credible(entry):
                 contest.carry(entry.hypothesis, entry.claim, entry.model, believed)
 

@@ -4,7 +4,8 @@ from ...core.smooth import Drift
 from ...lattice.faults import Step, UnmarkedSteps
 from ...lattice.glitches import GlitchIn
 from ...lattice.hypothesis import Hypothesis
-from ...lattice.noise import AS_STATED
+from ...lattice.incoherence import log_promise
+from ...lattice.noise import AS_STATED, ScaledErrors
 from ...lattice.smooth import Smooth, possible
 from ...lattice.weighing import Entry
 from ..state import Contest, likeliest, outline, stripped
@@ -43,6 +44,16 @@ def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
             with_best_noise(contest, best)
 
 
+def _blind(contest: Contest, entry: Entry, drift: Drift) -> None:
+    """It becomes a start only if the observations, each by itself, call for it. Else it would crowd out the others."""
+    for each in possible(entry.rough.problem, drift):
+        blind = contest.carry(stripped(entry), None, None, changes=(*outline(entry)[0], each)).hypothesis
+        if log_promise(blind.linearisation) > log_promise(entry.weighing.linearisation):
+            contest.start(blind)
+        elif contest.weigh(blind).log_expected > 0 and drift is not Drift.DISPERSION:
+            contest.weigh(blind.with_noise(ScaledErrors(3.0)))
+
+
 def try_each(contest: Contest, entry: Entry) -> None:
     hypothesis, is_coherent = entry.hypothesis, contest.is_coherent(entry)
     key = entry.rough, outline(entry), len(hypothesis.changes(GlitchIn)), is_coherent
@@ -52,9 +63,7 @@ def try_each(contest: Contest, entry: Entry) -> None:
         if contest.is_credible(entry):
             _on_a_count(contest, entry, drift)
         if not is_coherent and not hypothesis.changes(Smooth) and not contest.is_coherent():
-            for each in possible(entry.rough.problem, drift):
-                blind = contest.carry(stripped(entry), None, None, changes=(*outline(entry)[0], each))
-                contest.start(blind.hypothesis)
+            _blind(contest, entry, drift)
 
 
 def take_out(contest: Contest, entry: Entry) -> None:

@@ -21,9 +21,9 @@ _WORTH_NOISE = 25.0  # of log evidence behind the entry
 
 
 def _is_allowed(problem: Problem, gaps: list[int]) -> bool:
-    """Each stretch must be long enough to show that the spin is the same on both sides of its steps."""
+    """Each stretch must be long enough to show that the spin goes on as before. Trusted counts hold no step."""
     edges, days = np.array([0, *gaps, problem.observation[-1] + 1]), problem.observation_days
-    if np.diff(edges).min() < _FEWEST_BETWEEN:
+    if np.diff(edges).min() < _FEWEST_BETWEEN or problem.known[problem.observation >= gaps[0]].any():
         return False
     lengths, waits = days[edges[1:] - 1] - days[edges[:-1]], days[edges[1:-1]] - days[edges[1:-1] - 1]
     return bool((waits < np.minimum(lengths[1:], lengths[:-1])).all())
