@@ -35,7 +35,7 @@ def dm_rate_column(problem: Problem) -> Floats:
 
 
 def wind_column(problem: Problem) -> Floats:
-    """Turns for each electron per cm^3 at 1 au. Edwards, Hobbs & Manchester 2006, equation 30."""
+    """Turns for each electron per cm^3 at 1 au. Edwards, Hobbs & Manchester 2006, section 2.5.4."""
     closeness = np.linalg.norm(problem.timing.table[at.SUN : at.SUN + 3], axis=0)  # 1 / (1 - cos(elongation))
     elongation = np.arccos(np.clip(1 - 1 / np.maximum(closeness, 0.5), -1 + 1e-12, 1 - 1e-12))
     anomaly = 2 * np.pi * (problem.mjds - _PERIHELION) / _ANOMALISTIC_YEAR

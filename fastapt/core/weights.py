@@ -116,10 +116,10 @@ DRIFTS = (
 DRIFT_SIZES = (
     _shares((0.1, 1.0, 10.0, 100.0, 1000.0), (8, 4, 2, 1, 1), "Turns of rms. Judged: Vela has 100 in ten years."),
     _shares((0.5, 5.0, 50.0), (2, 2, 1), "Turns of rms. Judged."),
-    _shares((0.0, 1e-4, 1e-3, 1e-2, 0.1), (2, 3, 3, 2, 1), "pc/cm^3 (Jones et al. 2017). With 0, just the solar wind."),
+    _shares((0.0, 1e-4, 1e-3, 1e-2, 0.1), (2, 3, 3, 2, 1), "The rms in pc/cm^3, or 0 for the solar wind alone. Judged."),
     _shares((0.03, 0.3, 3.0, 30.0), (2, 3, 3, 2), "Seconds of rms. Spiders' nodes move by up to a minute."),
 )
-BRAKING_INDEX = 30.0  # typical between the glitches of young pulsars (Lower et al. 2021)
+BRAKING_INDEX = 30.0  # judged typical between a young pulsar's glitches. Vela's published F2 gives 52
 
 # Faults.
 STRAY = _whether(exp(LOG_STRAY), "A TOA is at a random phase, though the rest of its observation agrees. Judged.")

@@ -9,7 +9,7 @@ from .gls import Fit
 
 
 def _expected(values: Floats) -> dict[int, float]:
-    """GAMMA and FB1 for two equal masses whose total gives the advance (Taylor & Weisberg 1989, equations 8 to 10)."""
+    """GAMMA and FB1 in general relativity, for two equal masses whose total gives the advance."""
     square, rate = values[at.EPS1] ** 2 + values[at.EPS2] ** 2, 2 * np.pi * values[at.FB0]
     speed_squared = values[at.OMDOT] * (1 - square) / (3 * rate)
     boost = (1 + 73 / 24 * square + 37 / 96 * square**2) / (1 - square) ** 3.5

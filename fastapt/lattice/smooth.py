@@ -16,7 +16,7 @@ from ..core.smooth import Drift, dm_column, orbital_speed, wind_column
 from .changes import Columns
 
 _TORQUE_SHAPE = (3.0, 1.0, 0.4, 0.2, 0.1)  # of the quadratic and the next four terms: roughly, a random walk in F1
-_WIND = 4.0, 6.0  # the mean and the sigma of NE_SW: Tiburzi et al. (2021) measure 2 to 12 per cm^3
+_WIND = 4.0, 6.0  # the mean and the sigma of NE_SW, which cover the defaults of tempo2 (4) and TEMPO (10)
 _DM_SLOPE = -4 / 3  # of amplitude with frequency, for Kolmogorov turbulence
 _ORBIT_SLOPE = -2.0  # likewise, for a random walk in the orbital period
 _MOST_DM_MODES, _MOST_ORBIT_TERMS = 15, 12
