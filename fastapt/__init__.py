@@ -1,4 +1,4 @@
-"""fastapt: a phase-connected timing solution from a rough par and a tim.
+"""fastapt: a phase-connected timing solution from a rough par and a tim, or from folded observations.
 
     result = fastapt.solve("rough.par", "arrivals.tim")
     if result.status == "solved":
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .solving.loading import load
     from .solving.orbit_finding import OrbitResult, orbit
     from .solving.period_finding import PeriodResult, period
+    from .solving.toa_making import ToaResult, toas
     from .solving.update import update
     from .survey.batch import batch
     from .survey.monitoring import update_batch
@@ -36,6 +37,7 @@ __all__ = [
     "PeriodResult",
     "Recipe",
     "Result",
+    "ToaResult",
     "__version__",
     "batch",
     "load",
@@ -45,6 +47,7 @@ __all__ = [
     "population",
     "simulate",
     "solve",
+    "toas",
     "update",
     "update_batch",
 ]
@@ -53,6 +56,8 @@ _HOMES = {
     "OrbitResult": "solving.orbit_finding",
     "PeriodResult": "solving.period_finding",
     "Result": "solving",
+    "ToaResult": "solving.toa_making",
+    "toas": "solving.toa_making",
     "batch": "survey.batch",
     "load": "solving.loading",
     "orbit": "solving.orbit_finding",

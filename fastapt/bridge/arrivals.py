@@ -1,11 +1,13 @@
 """When a model's pulses arrive, according to PINT."""
 
+from typing import Any
+
 import numpy as np
 
 from ..reading import Toa
 from ..reading.par_lines import Par
-from .prepare import load_model
-from .session import Environment, quiet
+from .prepare import barycentre, load_model
+from .session import Environment, offline, quiet
 from .toas import load_toas
 
 _CLOSE_ENOUGH = 2e-9  # seconds
@@ -29,3 +31,11 @@ def pulse_arrivals(
             break
         toas = [toa.shifted(shift) for toa, shift in zip(toas, seconds.tolist(), strict=True)]
     return toas, [int(number) for number in np.asarray(numbers)]
+
+
+def model_phases(model: Any, toas: list[Toa], environment: Environment) -> np.ndarray:
+    """In long double, and counted from the model's TZRMJD."""
+    loaded = barycentre(toas, model, environment)
+    with offline(environment):
+        whole, fraction = model.phase(loaded, abs_phase="AbsPhase" in model.components)
+    return np.asarray(whole.value, np.longdouble) + np.asarray(fraction.value, np.longdouble)

@@ -52,19 +52,37 @@ def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inp
     return EXIT_CODES[result.status]
 
 
+def _default_folder(first: str, kind: str) -> Path:
+    path = Path(first)
+    return Path(f"{path.resolve().name if path.is_dir() else path.stem}-{kind}")
+
+
+def _one_or_all(files: list[str]) -> Any:
+    return files[0] if len(files) == 1 else files
+
+
 def solve(arguments: Namespace) -> int:
     def work() -> "Result":
-        return fastapt.solve(
-            arguments.par, arguments.tim, _options(arguments), periods=periods, verbose=arguments.verbose, progress=True
-        )
+        from ..folds.files import holds_folds
 
-    periods = vars(arguments).get("periods") or []
-    out = arguments.out or Path(f"{Path(arguments.par).stem}-fastapt")
-    return _conclude(work, arguments, out, [arguments.par, arguments.tim, *periods])
+        has_par = len(files) > 1 and not holds_folds(Path(files[0]))
+        par, data = files[0] if has_par else None, _one_or_all(files[has_par:])
+        return fastapt.solve(par, data, _options(arguments), periods=periods, verbose=arguments.verbose, progress=True)
+
+    files, periods = arguments.files, vars(arguments).get("periods") or []
+    return _conclude(work, arguments, arguments.out or _default_folder(files[0], "fastapt"), [*files, *periods])
+
+
+def toas(arguments: Namespace) -> int:
+    out = check_writable(arguments.out or _default_folder(arguments.files[0], "toas"))
+    made = fastapt.toas(arguments.files, arguments.par, progress=True, **given(arguments, Options))
+    made.write(out, arguments.plots)
+    print(made.summary(), printable(f"Written to {out}"), sep="\n")
+    return EXIT_CODES[SOLVED if any(each["toas"] for each in made.record["folds"]["files"]) else UNSOLVED]
 
 
 def orbit(arguments: Namespace) -> int:
-    out = check_writable(arguments.out or Path(f"{Path(arguments.files[0]).stem}-orbit"))
+    out = check_writable(arguments.out or _default_folder(arguments.files[0], "orbit"))
     found = fastapt.orbit(arguments.files, arguments.par, time_limit=arguments.time_limit)
     found.write(out, arguments.plots)
     print(found.summary(), printable(f"Written to {out}"), sep="\n")
@@ -93,22 +111,24 @@ def demo(arguments: Namespace) -> int:
 def update(arguments: Namespace) -> int:
     old, out = Path(arguments.solution), arguments.out
     if is_batch(old):
+        if len(arguments.files) > 1:
+            raise InputError("a batch is updated from one folder or one manifest; give just that")
         if arguments.periods:
             raise InputError("--periods is for one pulsar; for a batch, put each NAME.per beside its NAME.tim")
         arguments.is_batch = True
         return _batch_outcome(
-            fastapt.update_batch(old, arguments.tim, out, _options(arguments), **_workers(arguments)), out
+            fastapt.update_batch(old, arguments.files[0], out, _options(arguments), **_workers(arguments)), out
         )
     if out.resolve() == (old if old.is_dir() else old.parent).resolve() and (out / RECORD).exists():
         raise InputError("holds the old solution, which update never overwrites; give -o another folder", out)
 
     def work() -> "Result":
         return fastapt.update(
-            arguments.solution, arguments.tim, _options(arguments),
+            arguments.solution, _one_or_all(arguments.files), _options(arguments),
             periods=arguments.periods, verbose=arguments.verbose, progress=True,
         )  # fmt: skip
 
-    return _conclude(work, arguments, out, [arguments.solution, arguments.tim, *(arguments.periods or ())])
+    return _conclude(work, arguments, out, [arguments.solution, *arguments.files, *(arguments.periods or ())])
 
 
 def batch(arguments: Namespace) -> int:
@@ -214,6 +234,7 @@ def fetch_data(arguments: Namespace) -> int:
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "solve": solve,
     "apt": solve,
+    "toas": toas,
     "orbit": orbit,
     "period": period,
     "demo": demo,

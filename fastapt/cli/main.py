@@ -15,7 +15,12 @@ _INTERRUPTED = 130
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(words)
+    parser = build_parser()
+    arguments, rest = parser.parse_known_args(words)
+    if "files" in arguments and not any(word.startswith("-") for word in rest):  # options may come between the files
+        arguments.files += rest
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     try:
         from .commands import COMMANDS
 

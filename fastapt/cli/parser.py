@@ -14,7 +14,9 @@ from .arguments import Parser, add_options, checked
 
 _EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 ran and could not solve."
 _APT_FLAGS = "With --method apt, the flags under `fastapt apt --help` apply too."
-_NOT_IN_MEMORY = ("f0_error", "jumps", "trust_pn", "fit", "freeze", "no_orbit_search")
+_OF_FOLDS = ("template", "parts", "bands", "as_folded")
+_OF_TOAS = (*_OF_FOLDS, "clock_dir")
+_NOT_IN_MEMORY = ("f0_error", "jumps", "trust_pn", "fit", "freeze", "no_orbit_search", *_OF_FOLDS)
 _PER_PULSAR = ("maskfile",)
 _NOTHING_SAVED = (*_PER_PULSAR, "save_steps", "plot_bad_points", "plot_poly_extrap", "plot_final", "seed")
 
@@ -54,15 +56,19 @@ def _add_timeout(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_solving(commands: Any) -> None:
-    where = "where to write (default: NAME-fastapt, after the par)"
+    where = "where to write (default: NAME-fastapt, after the first input)"
     for name, purpose in (
         ("solve", "phase-connect one pulsar"),
         ("apt", "the same, by the method of Phillips & Ransom"),
     ):
-        usage, epilog = "%(prog)s PAR TIM [-o DIR] [options]", f"{_APT_FLAGS} " * (name == "solve") + _EXIT_CODES
+        usage, epilog = "%(prog)s [PAR] DATA... [-o DIR] [options]", f"{_APT_FLAGS} " * (name == "solve") + _EXIT_CODES
         parser = _command(commands, name, purpose, where, plots=True, usage=usage, epilog=epilog)
-        parser.add_argument("par", metavar="PAR", help="the rough model")
-        parser.add_argument("tim", metavar="TIM", help="the arrival times")
+        parser.add_argument(
+            "files",
+            nargs="+",
+            metavar="[PAR] DATA",
+            help="a rough par and a tim; or folds or their folder, with a par or without",
+        )
         if name == "solve":
             parser.add_argument("--periods", nargs="+", metavar="FILE", help="measured spin periods, to find an orbit")
         add_options(parser, Options, "solving", skip=["method"] * (name == "apt"))
@@ -92,7 +98,10 @@ def _add_solving(commands: Any) -> None:
         help="a result's folder, a par with START and FINISH, or a batch's folder",
     )
     parser.add_argument(
-        "tim", metavar="TIM", help="the new TOAs, with or without the old; for a batch, a folder or a manifest"
+        "files",
+        nargs="+",
+        metavar="DATA",
+        help="a tim or folds, with or without the old; for a batch, a folder or a manifest",
     )
     parser.add_argument("--periods", nargs="+", metavar="FILE", help="new spin periods, with or without the old")
     _add_workers(parser)
@@ -101,9 +110,18 @@ def _add_solving(commands: Any) -> None:
 
 
 def _add_first_looks(commands: Any) -> None:
+    parser = _command(commands, "toas", "make TOAs from folds", "where to write (default: NAME-toas)", True)
+    parser.add_argument(
+        "files", nargs="+", metavar="DATA", help=".pfd files, PSRFITS or Timer archives, or their folder"
+    )
+    parser.add_argument("--par", help="gives the spin, the position and the DM (default: what the files hold)")
+    add_options(parser, Options, "timing", skip=[each.name for each in fields(Options) if each.name not in _OF_TOAS])
+
     where, codes = "where to write (default: NAME-orbit)", "Exit codes: 0 found, 2 bad input, 3 no one orbit."
     parser = _command(commands, "orbit", "find an orbit from measured spin periods", where, True, epilog=codes)
-    parser.add_argument("files", nargs="+", metavar="FILE", help=".bestprof files, pdmp.per, or tables of periods")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help=".bestprof files, pdmp.per, tables of periods, or folds"
+    )
     parser.add_argument("--par", help="checks the unit, barycentres topocentric periods, and starts orbit.par")
     parser.add_argument("--time-limit", type=checked(positive), default=120.0, metavar="SECONDS", help="(default: 120)")
 
@@ -137,7 +155,7 @@ def _add_surveys(commands: Any) -> None:
         "source",
         type=Path,
         metavar="FOLDER|CSV",
-        help="pairs NAME.par and NAME.tim, or a manifest (name,par,tim[,periods])",
+        help="pairs NAME.par and NAME.tim, folders NAME/ of folds, or a manifest (name,par,tim[,periods])",
     )
     _add_workers(parser)
     _add_timeout(parser)
@@ -218,7 +236,7 @@ def _add_tools(commands: Any) -> None:
 
 def build_parser() -> Parser:
     parser = Parser(
-        prog="fastapt", description="An automatic pulsar timer: a phase-connected solution from a rough par and a tim."
+        prog="fastapt", description="An automatic pulsar timer: a phase-connected solution from TOAs or from folds."
     )
     parser.add_argument("--version", action="version", version=f"fastapt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastapt_kernels.jit import Floats
+from fastapt_kernels.profiles.harmonics import aligned, best_drift, matched
 
 from ..acquisition.doppler import Shifts, unwrappings
 from ..acquisition.orbit_search import find_orbits
@@ -58,9 +59,16 @@ def _orbits() -> None:
     unwrappings(shifts._replace(mjds=days / 100))
 
 
+def _folds() -> None:
+    cube, offsets, template = np.ones((2, 1, 3), np.complex64), np.zeros((2, 1)), np.ones(3, complex)
+    matched(aligned(cube, offsets), offsets, template)
+    best_drift(np.ones((2, 3), complex), np.zeros(2), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+
+
 DRILLS: dict[str, Callable[[], object]] = {
     "orbits": _orbits,
     "apt": lambda: run_apt(_problem(), Options().apt, False),
+    "folds": _folds,
     "bad data": _bad_data,
     "glitch": lambda: _solve(_problem(span=(380, 380), glitches=1, glitch_range=(1e-7, 1e-7))),
     "dense": lambda: _solve(_problem(56000 + 1.2 * np.arange(250.0))),

@@ -141,7 +141,7 @@ class Contest:
     def open(
         self, rough: RoughModel, changes: Changes = (), faults: tuple[Departure, ...] = (), is_start: bool = True
     ) -> Entry:
-        """Weigh a rough model blind, in every cell of its prior. As a start, the moves work on it even with no count."""
+        """Weigh a rough model blind, in every cell of its prior. The moves work on a start even with no count."""
 
         def make() -> list[Linearisation]:
             foldings: list[Linearisation] = []

@@ -95,6 +95,7 @@ class Problem:
     ignored: Flags | None = None  # bursts that the spin search takes for interference, or for an echo of another
     has_spin: bool = True  # if not, its F0 only stands in for one
     periods: Periods | None = None  # that the user measured
+    profile_evidence: Mapping[int, float] | None = None  # from folds: the log odds of each multiple of the spin
     earlier_orbit: "RoughOrbit | None" = None  # that an old solution found. Like its counts, it is only a hint
     without_orbit: Callable[[], "Problem"] | None = None  # makes the problem of the same par with no orbit
 

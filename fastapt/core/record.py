@@ -199,6 +199,48 @@ class GivenRecord(TypedDict):
     trusts_counts: bool
 
 
+class FoldFileRecord(TypedDict):
+    file: str
+    mjd: float
+    frequency: float
+    seconds: float
+    snr: float
+    toas: int
+    leans: bool
+    cleaned: str
+    note: str
+    left_out: str | None
+    phase: float | None
+    profile: list[float]
+
+
+class TemplateRecord(TypedDict):
+    file: str
+    frequency: float
+    snr: float
+    profile: list[float]
+    template: list[float]
+
+
+class FoldsRecord(TypedDict):
+    par: str | None
+    dm: float
+    is_stacked_by_model: bool
+    templates: list[TemplateRecord]
+    files: list[FoldFileRecord]
+    refused: list[dict[str, str]]
+
+
+class ToaMakingRecord(TypedDict):
+    """`toas.json`."""
+
+    format_version: int
+    version: str
+    name: str
+    folds: FoldsRecord
+    inputs: list[str]
+
+
 class Fingerprint(TypedDict):
     settings: str
     inputs: dict[str, str | None]
@@ -240,6 +282,7 @@ class Record(TypedDict):
     derived: NotRequired[DerivedRecord | None]
     # From release 0.3:
     given: NotRequired[GivenRecord]
+    folds: NotRequired[FoldsRecord]
     # From update, and from batch:
     update: NotRequired[UpdateRecord]
     case: NotRequired[str]

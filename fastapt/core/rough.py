@@ -30,7 +30,13 @@ class Proposal:
 
     def log_harmonic_weight(self, harmonic: Fraction) -> float:
         """The spin search's prior is flat in the logarithm, so it favours no harmonic."""
-        return 0.0 if self.spin or harmonic is ONE else weights.HARMONIC.log_odds.get(harmonic, -np.inf)
+        if self.spin or harmonic == 1:
+            return 0.0
+        log_weight, profiles = weights.HARMONIC.log_odds.get(harmonic, -np.inf), self.given.profile_evidence
+        if profiles is None:
+            return log_weight
+        # A fold's TOA is of whichever rotation lay nearest, so it says nothing for or against a slower spin.
+        return log_weight + profiles.get(harmonic.numerator, -np.inf) if harmonic.denominator == 1 else -np.inf
 
 
 class Components(NamedTuple):

@@ -47,6 +47,10 @@ HARMONIC = Choice(
     "The true spin over the par's. Judged: a Fourier search often finds a narrow pulse at a higher harmonic, and seldom"
     " at a lower one.",
 )
+ASYMMETRY = Choice(
+    {1.0: 0.975, 0.3: 0.024, 0.1: 0.001},
+    "How unlike a pulse its interpulse is, as a share of it. Judged: most have none, and almost none has a twin.",
+)
 COMPONENT = _whether(2e-4, "TOAs fall on a further component at just such a fraction of a turn. Judged.")
 WRONG_SPIN = _whether(0.01, "The par's F0 is not even a harmonic of the truth. Judged.")
 PERIODIC = _whether(0.23, "Bursts keep a period within the range that is searched. Judged, to favour random times.")
@@ -116,7 +120,9 @@ DRIFTS = (
 DRIFT_SIZES = (
     _shares((0.1, 1.0, 10.0, 100.0, 1000.0), (8, 4, 2, 1, 1), "Turns of rms. Judged: Vela has 100 in ten years."),
     _shares((0.5, 5.0, 50.0), (2, 2, 1), "Turns of rms. Judged."),
-    _shares((0.0, 1e-4, 1e-3, 1e-2, 0.1), (2, 3, 3, 2, 1), "The rms in pc/cm^3, or 0 for the solar wind alone. Judged."),
+    _shares(
+        (0.0, 1e-4, 1e-3, 1e-2, 0.1), (2, 3, 3, 2, 1), "The rms in pc/cm^3, or 0 for the solar wind alone. Judged."
+    ),
     _shares((0.03, 0.3, 3.0, 30.0), (2, 3, 3, 2), "Seconds of rms. Spiders' nodes move by up to a minute."),
 )
 BRAKING_INDEX = 30.0  # judged typical between a young pulsar's glitches. Vela's published F2 gives 52

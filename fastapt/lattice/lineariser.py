@@ -117,7 +117,9 @@ class Lineariser:
         )  # fmt: skip
         efac, log_density, log_contrasts, chi2 = scalars
         log_base = self.rough.log_weight + prior.log_weight + log_density
-        if harmonic is not ONE:
+        if problem.profile_evidence is not None:  # the TOAs of a fold are all of one peak, so it is chosen only once
+            log_base += np.count_nonzero(np.diff(problem.observation[kept]) == 0) * log(harmonic)
+        elif harmonic is not ONE:
             turns = np.diff((self.rough.pulses + linear.phases + u @ linear.columns)[kept])
             within, megahertz = (
                 np.diff(problem.observation[kept]) == 0,

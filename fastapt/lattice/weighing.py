@@ -28,6 +28,7 @@ LISTED = 24  # counts under each hypothesis
 _BEAM_WORK = 300**2  # with more points than this squared, the beam narrows: they leave it little to choose
 LARGEST_SHIFT, _RULED_OUT = 0.2, 1e6  # of the spin, where its prior ends, and the log evidence lost beyond
 _FAR = 100.0  # sigmas of the prior. Even so far out, a spin of 0 can fit a few hundred TOAs well enough to win
+_LEAST_ORBIT = 0.05  # of the A1 that an orbit was found with: its prior ends there
 _EXPLAINED = 3.3  # sigmas of excess chi-square: 1 true count in 2,000 has more
 
 
@@ -175,6 +176,11 @@ def weigh(hypothesis: Hypothesis, form: Form, proposals: Floats, log_floor: floa
     prior, largest = linearisation.prior, LARGEST_SHIFT * linearisation.problem.spin
     if _FAR * prior.ladder.chain[0, F0] > largest:  # with no spin at all, every TOA would be on time
         log_evidence -= _RULED_OUT * (np.abs(means @ prior.basis[:, at.F0]) > largest)
+    if linearisation.lineariser.rough.proposal.orbit:  # an orbit of no size would fit an isolated pulsar
+        size_now = linearisation.problem.timing.reference[at.A1]
+        log_evidence -= _RULED_OUT * (
+            means @ prior.basis[:, at.A1] + prior.centre[at.A1] < (_LEAST_ORBIT - 1) * size_now
+        )
     kept = linearisation.kept
     if form.counted is not None:
         kept = kept & form.counted[linearisation.clusters.label]

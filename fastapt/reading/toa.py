@@ -13,6 +13,12 @@ _RISKY_NAME = re.compile(
 )
 
 
+def toa_name(name: str) -> str:
+    """As it is written in a tim."""
+    name = re.sub(r"[^!-~]+", "_", name) or "toa"
+    return f"toa_{name}" if _RISKY_NAME.match(name) else name
+
+
 @dataclass
 class Toa:
     name: str
@@ -54,10 +60,9 @@ class Toa:
 
     def text(self, pulse_number: int | None = None) -> str:
         """The TOA as a tempo2 line."""
-        name = re.sub(r"[^!-~]+", "_", self.name) or "toa"
         flags = self.flags if pulse_number is None else self.flags | {"pn": str(pulse_number)}
         words = [
-            f"toa_{name}" if _RISKY_NAME.match(name) else name,
+            toa_name(self.name),
             repr(self.frequency),
             f"{self.day}.{self.fraction}",
         ]

@@ -1,4 +1,4 @@
-"""The residual plot, for callers that must not import Matplotlib until they draw: it is slow, and often not needed."""
+"""The plots of a result, for callers that import Matplotlib only when they draw, since it is slow."""
 
 from ..core.record import Record
 
@@ -7,3 +7,9 @@ def draw_residuals(record: Record) -> bytes:
     from .residual_plot import residual_plot
 
     return residual_plot(record)
+
+
+def draw_stack(record: Record) -> bytes:
+    from .stack_plot import stack_plot
+
+    return stack_plot(record["name"], record["folds"])

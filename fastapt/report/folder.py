@@ -15,8 +15,8 @@ from ..version import FORMAT_VERSION, __version__
 
 Stored = TypeVar("Stored", Record, Json)
 RECORD, ORBIT_RECORD = "result.json", "orbit.json"
-_TEXTS = r"(solution|as-read|candidate-\d+)\.(par|tim)"
-_OURS = re.compile(rf"result\.json|{_TEXTS}|(residuals|plan)\.png|plan\.csv|report\.html")
+_TEXTS = r"(solution|as-read|candidate-\d+)\.(par|tim)|folds\.(csv|npz)|template(-\d+)?\.bestprof"
+_OURS = re.compile(rf"result\.json|{_TEXTS}|(residuals|plan|folds)\.png|plan\.csv|report\.html")
 _PARTIAL = ".*.partial"  # what a killed run was writing
 _OUR_STEPS = re.compile(r"step-\d+-\d+(-[a-z-]+\d*)?\.(par|tim|csv|json|png)")
 

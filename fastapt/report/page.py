@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from ..core.record import CrossCheckRecord, Json, Record
+from ..core.record import CrossCheckRecord, FoldsRecord, Json, Record
 from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
+from .fold_table import COLUMNS, fold_lines, fold_rows
 from .markup import bullets, document, image, section, table, text
 from .orbit_wording import search_lines
 from .sketch import residual_sketch
@@ -20,6 +21,7 @@ from .wording import (
 )
 
 _PLOT = "Residuals before and after"
+_STACK = "The summed profile, and every fold under the timing model"
 _ADVICE: dict[str, str] = {
     AMBIGUOUS: "Do not build on these parameters. Run fastapt plan on this folder to see what would settle it.",
     UNSOLVED: "Run fastapt plan on this folder to see which spacing of new observations would help most.",
@@ -81,7 +83,13 @@ def notebook_view(record: Record, png: bytes) -> str:
     return f"<div>{body}{image(png, _PLOT)}</div>"
 
 
-def result_page(record: Record, png: bytes | None) -> str:
+def _folds(record: FoldsRecord, png: bytes | None) -> str:
+    headings = ("File", "MJD", "MHz", "S/N", "TOAs", "Cleaned", "Left out because", "Note")
+    rows = table(headings, [[row.get(column) for column in COLUMNS] for row in fold_rows(record)])
+    return f"<p>{text(fold_lines(record)[0].removeprefix('Folds: '))}</p>{image(png, _STACK) if png else ''}{rows}"
+
+
+def result_page(record: Record, png: bytes | None, stack: bytes | None = None) -> str:
     """Without a plot, the residuals are sketched."""
     status = record["status"]
     body = f'<h1>{text(record["name"])}: <span class="{status}">{status}</span></h1>\n'
@@ -105,6 +113,8 @@ def result_page(record: Record, png: bytes | None) -> str:
         body += section("Derived", table(("Figure", "Value"), list(derived_cells(derived).items())))
     plot = image(png, _PLOT) if png else residual_sketch(record, captioned=True)
     body += section("Residuals", f"<p>{text(fit_text(record))}.</p>{plot}")
+    if "folds" in record:
+        body += section("Folds", _folds(record["folds"], stack))
     body += section(
         "Rivals", _rivals(record), "No other count of turns comes near." if status == SOLVED else "None listed."
     )

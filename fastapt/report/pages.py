@@ -8,7 +8,7 @@ from ..core.record import Json, Record
 from ..core.status import ERROR
 from ..core.storage import check_writable, write_atomically, writing_to
 from .attention import URGENCY, attention_rank, update_news
-from .drawing import draw_residuals
+from .drawing import draw_residuals, draw_stack
 from .folder import RECORD, batch_records, read_record
 from .markup import Cell, Markup, document, table, text
 from .page import result_page
@@ -50,8 +50,8 @@ def _write_batch_pages(folder: Path, out: Path) -> str:
     is_inside = out.parent.resolve() == folder.resolve()
     for name, home, record in batch_records(folder):
         link = Path(home.name, _PAGE) if is_inside else Path(f"{out.stem}-pulsars", f"{home.name}.html")
-        plot = home / "residuals.png"
-        write_atomically(out.parent / link, result_page(record, plot.read_bytes() if plot.is_file() else None))
+        plots = (each.read_bytes() if each.is_file() else None for each in (home / "residuals.png", home / "folds.png"))
+        write_atomically(out.parent / link, result_page(record, *plots))
         rows.append(_batch_row(name, record, link))
         counts[record["status"]] += 1
     headings = ("Pulsar", "Status", "Odds", "F0 (Hz)", "TOAs", "Left out", "rms (\u00b5s)", "Residuals", "Notes")
@@ -72,7 +72,8 @@ def write_report(folder: Path, out: Path | None = None) -> Path:
     with writing_to(out.parent):
         try:
             png = draw_residuals(record) if is_single and record["status"] != ERROR else None
-            page = result_page(record, png) if is_single else _write_batch_pages(folder, out)
+            stack = draw_stack(record) if is_single and "folds" in record else None
+            page = result_page(record, png, stack) if is_single else _write_batch_pages(folder, out)
         except (LookupError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"holds a damaged {RECORD} ({error!r}); solve it again", folder) from None
         write_atomically(out, page)

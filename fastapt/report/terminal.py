@@ -5,6 +5,7 @@ from collections import Counter
 from ..core.errors import printable
 from ..core.record import Record
 from ..core.status import ERROR, SOLVED, UNSOLVED
+from .fold_table import fold_lines
 from .orbit_wording import search_lines
 from .spin_wording import derived_cells, spin_lines
 from .tables import table
@@ -46,6 +47,7 @@ def summary(record: Record) -> str:
             where = rival["file"] or f"candidate {rank}"
             lines.append(f"Rival: probability {rival['probability']:.2g}, chi-square {rival['chi2']:.1f}, {where}")
     if status != ERROR:
+        lines += fold_lines(record["folds"]) if "folds" in record else []
         lines += search_lines(search) if (search := record.get("orbit_search")) else []
         lines += spin_lines(spins) if (spins := record.get("spin_search")) else []
         lines += [f"Span: {span_text(span)}" for span in record["spans"]]

@@ -18,6 +18,7 @@ from ..reading import Source, Toa, tim_text
 from ..reading.par import read_par
 from .cadence import listed_times
 from .draw import Pulsar, draw_pulsar
+from .folds import fold_files
 from .irregularities import Values
 
 _FITTED = ("F0", "PB", "A1", "TASC", "T0", "ECC", "OM")  # in the rough par
@@ -71,6 +72,16 @@ def pulsar_texts(name: str, pulsar: Pulsar, recipe: Recipe, clock_dir: str | Non
     return texts | ({"pn": "".join(lines)} if pulsar.coherent else {})
 
 
+def pulsar_folds(
+    name: str, pulsar: Pulsar, recipe: Recipe, rng: np.random.Generator, clock_dir: str | None = None
+) -> dict[str, str | bytes]:
+    """The content of each file, by its path: the two pars, and a folder of folds."""
+    true, rough = (_par_text(name, pulsar, model, recipe) for model in (pulsar.truth, pulsar.rough))
+    pars = read_par(Source(f"{name}.sol", true)), read_par(Source(f"{name}.par", rough))
+    folds = fold_files(name, pulsar, pars, recipe, rng, clock_dir)
+    return {**{f"{name}/{file}": content for file, content in folds.items()}, f"{name}.sol": true, f"{name}.par": rough}
+
+
 def _names(folder: Path, count: int, name: str | None) -> list[str]:
     if name is None:
         taken = [int(match[1]) for path in folder.iterdir() if (match := re.fullmatch(r"fake_(\d+)\.\w+", path.name))]
@@ -80,7 +91,7 @@ def _names(folder: Path, count: int, name: str | None) -> list[str]:
     if not re.fullmatch(r"\w[\w.+-]*", name):
         raise InputError(f"--name {name!r} cannot be a file name; use letters, digits and . + - _")
     if existing := [
-        path for suffix in ("par", "tim", "sol", "pn", "per") if (path := folder / f"{name}.{suffix}").exists()
+        path for suffix in (".par", ".tim", ".sol", ".pn", ".per", "") if (path := folder / f"{name}{suffix}").exists()
     ]:
         raise InputError("already exists; choose another --name, or remove it", existing[0])
     return [name]
@@ -100,6 +111,7 @@ def simulate(
 
     Each has NAME.par (rough), NAME.tim, NAME.sol (the true model) and NAME.pn (a pulse number for each TOA).
     With `withhold_orbit`, NAME.per has each observation's barycentric period.
+    With `folds`, a folder NAME/ of folds takes the place of the tim, the pn and the per.
 
     Args:
         folder: where to write. No file there is replaced.
@@ -115,9 +127,14 @@ def simulate(
     listed, paths = listed_times(recipe), []
     with writing_to(folder):
         for index, stem in enumerate(_names(folder, count, name)):
-            texts = pulsar_texts(stem, draw_pulsar(recipe, listed, seed, index), recipe, clock_dir)
-            texts["sol"] += f"# simulated with seed {seed}, as pulsar {index}\n"
-            for suffix in reversed(texts):
-                write_atomically(folder / f"{stem}.{suffix}", texts[suffix])
+            pulsar, files = draw_pulsar(recipe, listed, seed, index), dict[str, str | bytes]()
+            if recipe.folds:
+                files |= pulsar_folds(stem, pulsar, recipe, np.random.default_rng([seed, index, 2]), clock_dir)
+            else:
+                texts = pulsar_texts(stem, pulsar, recipe, clock_dir)
+                files |= {f"{stem}.{suffix}": texts[suffix] for suffix in reversed(texts)}
+            files[f"{stem}.sol"] = f"{files[f'{stem}.sol']!s}# simulated with seed {seed}, as pulsar {index}\n"
+            for file, content in files.items():
+                write_atomically(folder / file, content)
             paths.append(folder / f"{stem}.par")
     return paths

@@ -85,9 +85,9 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
     if solution.possible_glitch:
         notes.append(_possible_glitch_warning(solution.possible_glitch))
     elif solution.has_bad_start:
-        count = broken_ends(problem, fit.kept)[0]
+        first = broken_ends(problem, fit.kept)[0]
         notes.append(
-            f"The first {count} observations do not follow the model and are left out. They may be of no use, or a"
+            f"The first {first} observations do not follow the model and are left out. They may be of no use, or a"
             " glitch may follow them."
         )
     elif (ends := max(broken_ends(problem, fit.kept | held_back))) > 1:

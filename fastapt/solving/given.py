@@ -27,7 +27,9 @@ class Given:
             self.prepared.problem,
             has_spin=pair.par.has_spin,
             periods=periods_of(pair.periods) if pair.periods else None,
-            without_orbit=lambda: replace(self._bare.problem, provisional=self.problem.provisional),
+            without_orbit=lambda: replace(
+                self._bare.problem, provisional=self.problem.provisional, profile_evidence=self.problem.profile_evidence
+            ),
         )
         self.timings = {"read": read - started, "prepare": now() - preparing}
         self._found: dict[object, Prepared] = {}

@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..core.options.apt import AptOptions
 from ..core.options.solve import Options
 from ..core.record import Json
+from ..folds.arrivals import LEANING
 from ..reading import Pair, Source, read_pair
 from ..reading.par_lines import Par
 from ..reading.period_rows import PeriodRow
@@ -58,6 +59,11 @@ def check_options(options: Options) -> None:
 def read_inputs(par: Any, tim: Any, options: Options, saved_step: Json | None) -> Pair:
     par, tim = par_source(par), tim_source(tim)
     pair = read_pair(par, tim, options.fit, options.jumps)
+    if not options.trust_pn and (count := sum(LEANING in toa.flags for toa in pair.toas)):
+        pair.repairs.append(
+            f"{tim.name}: {count} TOAs have the flag -lean, so they were measured where an earlier solution put them."
+            " They would prove that solution whatever it was, so the odds are too high. Solve from the folds instead."
+        )
     if options.method == "apt" and not pair.par.has_spin:
         raise pair.par.refuse(
             "there is no spin frequency; add F0 or P0, or use the default method, which searches for one"

@@ -9,6 +9,7 @@ from ..core.errors import InputError
 from ..core.options.layers import BridgeOptions
 from ..core.record import Record
 from ..core.status import AMBIGUOUS, ERROR, SOLVED
+from ..folds.store import STORE
 from ..reading.text import read_bytes
 from ..report.folder import RECORD, is_batch, read_record, step_paths, text_paths
 from .result import Files, Result, Timed, sources_of
@@ -42,7 +43,10 @@ def load(folder: str | PathLike[str]) -> Result:
         raise InputError(f"this result is an error ({'; '.join(record['reasons'])}); mend that and solve again", folder)
     if not all(key in record for key in _NEEDED):
         raise InputError("is damaged; solve the pulsar again", folder / RECORD)
-    texts: Files = {path.name: read_bytes(str(path)).decode(errors="replace") for path in text_paths(folder)}
+    texts: Files = {
+        path.name: path.read_bytes() if path.name == STORE else read_bytes(str(path)).decode(errors="replace")
+        for path in text_paths(folder)
+    }
 
     def steps(plots: bool) -> Files:
         paths = [path for path in step_paths(folder) if plots or path.suffix != ".png"]

@@ -11,6 +11,8 @@ from ..core.errors import InputError
 from ..core.orbits import RoughOrbit
 from ..core.record import GlitchRecord, Json, Record
 from ..core.status import ERROR, SOLVED
+from ..folds.fold import Fold
+from ..folds.store import STORE, restored
 from ..reading import Source, Toa
 from ..reading.par import read_par
 from ..reading.par_lines import Par
@@ -36,6 +38,7 @@ class OldSolution(NamedTuple):
     pulse_numbers: tuple[int | None, ...] = ()  # that were found, for each of the tim's TOAs, if it was solved
     orbit: RoughOrbit | None = None  # likewise
     files: tuple[str, ...] = ()
+    folds: Callable[[], list[Fold]] = list  # reads those that are stored with it
 
     @property
     def glitches(self) -> list[GlitchRecord]:
@@ -92,14 +95,20 @@ def _from_result(record: Record, source: Callable[[str], Source], to_fit: tuple[
 def read_old_solution(solution: Any, to_fit: tuple[str, ...]) -> OldSolution:
     if isinstance(solution, Result):
         texts = solution._texts
-        return _from_result(
+        old = _from_result(
             solution.record, lambda name: Source(f"<old {name}>", str(texts.get(name, ""))), to_fit, None
         )
+        content = texts.get(STORE)
+        return old._replace(folds=lambda: restored(content if isinstance(content, bytes) else b"", STORE))
     path = Path(solution) if isinstance(solution, str | PathLike) else None
     beside = path is not None and path.name == "solution.par" and path.with_suffix(".tim").is_file()
     if path and (path.is_dir() or (beside and path.with_name(RECORD).is_file())):
         folder = path if path.is_dir() else path.parent
-        return _from_result(read_record(folder), lambda name: Source(str(folder / name)), to_fit, folder)
+        old, store = (
+            _from_result(read_record(folder), lambda name: Source(str(folder / name)), to_fit, folder),
+            folder / STORE,
+        )
+        return old._replace(folds=lambda: restored(store.read_bytes() if store.is_file() else b"", str(store)))
     tim = every_toa(Source(str(path.with_suffix(".tim")))) if path and beside else Tim()
     return _users_solution(par_source(solution), tim, to_fit)
 

@@ -10,19 +10,24 @@ from typing import Any
 import numpy as np
 
 from ..acquisition.orbit_search import Orbits, find_orbits
+from ..core.errors import InputError
 from ..core.options.declare import positive
+from ..core.options.solve import Options
 from ..core.orbits import RoughOrbit
 from ..core.record import OrbitFindingRecord
 from ..core.storage import spare_inputs, write_atomically, writing_to
 from ..core.watch import start_limit, watching
+from ..folds.files import holds_folds
 from ..reading import Source
 from ..reading.orbit import put_orbit, remove_orbit
 from ..reading.par import read_par
 from ..reading.par_lines import Par
+from ..reading.periods import PeriodTable
 from ..report.folder import ORBIT_RECORD, record_text
 from ..report.orbit_wording import orbit_summary
 from ..version import FORMAT_VERSION, __version__
 from .inputs import Files, par_source, read_period_files
+from .observed import fold_paths, observe
 from .orbit_records import bad_periods, orbit_record, periods_of
 
 _FOUND = 0.99  # the probability at which one orbit is called found
@@ -94,11 +99,23 @@ def _warnings(base: Par) -> list[str]:
     return [f"orbit.par has no {missing}. Add what is missing before you fold with it, or give a par."] * bool(missing)
 
 
+def _periods_of_folds(paths: list[Path], par: Par | None) -> tuple[PeriodTable, Par]:
+    with watching():
+        observed = observe(par, paths, Options())
+    if not observed.has_position:
+        raise InputError("the folds hold no position, so their periods cannot be barycentred; give --par", paths[0])
+    if len(rows := [row for row in observed.periods if row.error]) < 3:
+        raise InputError(f"only {len(rows)} folds show the pulsar in two parts or more; an orbit needs 3", paths[0])
+    notes = [f"{file}: {reason}." for file, reason in observed.refused.items()]
+    return PeriodTable(rows, [], None, observed.files, notes), observed.par
+
+
 def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitResult:
     """Search measured spin periods for an orbit, with no starting guess. Nothing is written until `write`.
 
     Args:
         files: one path or several: PRESTO .bestprof files, pdmp.per, fitorbit tables, or plain or CSV tables.
+            Folds, or a folder of them, have their periods measured here.
         par: a path or a PINT TimingModel. It checks the periods' unit, barycentres topocentric ones, and gives
             `orbit.par` its name, position and DM. Any orbit in it is ignored.
         time_limit: seconds after which no further eccentric orbits are tried.
@@ -107,7 +124,14 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
         InputError: the input cannot be used. The message names the file, the line and the cure.
     """
     limit, base = positive(time_limit), None if par is None else read_par(par_source(par))
-    table = read_period_files(files, base)
+    if any(
+        holds_folds(Path(each))
+        for each in (files if isinstance(files, list | tuple) else [files])
+        if isinstance(each, str | PathLike)
+    ):
+        table, base = _periods_of_folds(fold_paths(files) or [], base)
+    else:
+        table = read_period_files(files, base)
     inputs = [*table.files, *([base.file] if base else [])]
     if base is None:
         position = "RAJ {}\nDECJ {}\n".format(*table.position) if table.position else ""

@@ -2,21 +2,27 @@
 
 from dataclasses import replace
 from time import perf_counter
-from typing import Unpack
+from typing import Any, Unpack
 
 from ..bridge.crosscheck import crosscheck
 from ..bridge.export import export, with_errors
 from ..bridge.objects import ParInput, TimInput
+from ..core.errors import InputError
 from ..core.options.keywords import OptionKeywords, lists_options
 from ..core.options.solve import Options, merge_options
 from ..core.status import SOLVED, UNSOLVED
 from ..core.watch import current, doing, now, start_limit, watching
+from ..reading.par import read_par
+from ..report.folder import strict_record
 from ..report.progress import narrated
 from .binarity import binary_hint
 from .connection import Connection
 from .findings import cut_short_warning, hint_warnings
+from .fold_records import fold_files, folds_record
+from .from_folds import Timed, time_folds
 from .given import Given
-from .inputs import Files, check_options, read_inputs, with_periods
+from .inputs import Files, check_options, par_source, read_inputs, tim_source, with_periods
+from .observed import Observed, fold_paths, observe
 from .outputs import make_result
 from .result import Result
 from .searching import connect
@@ -30,8 +36,8 @@ _COHERENT = 1e-9  # the probability of incoherence under which no orbit is suspe
 
 @lists_options
 def solve(
-    par: ParInput,
-    tim: TimInput,
+    par: ParInput | Files | None,
+    tim: TimInput | Files | None = None,
     options: Options | None = None,
     *,
     periods: Files | None = None,
@@ -42,8 +48,8 @@ def solve(
     """Phase-connect one pulsar. Nothing is written until `Result.write`.
 
     Args:
-        par: the rough model, as a path or a PINT TimingModel.
-        tim: the arrival times, as a path or PINT TOAs. Neither input is changed.
+        par: the rough model, as a path or a PINT TimingModel. Folds need none: give None, or give only the folds.
+        tim: the arrival times, as a path or PINT TOAs. Or folds: their folder, or their paths. No input is changed.
         options: an `Options`. Any of its fields, or of `AptOptions`, can also be given as a keyword.
         periods: files of measured spin periods, as `orbit` takes them, for a binary whose par has no orbit.
         verbose: let PINT's log through.
@@ -56,9 +62,17 @@ def solve(
         return _solve(par, tim, merge_options(options, keywords), periods, verbose)
 
 
-def _solve(par: ParInput, tim: TimInput, options: Options, periods: Files | None, verbose: bool) -> Result:
+def _solve(par: Any, tim: Any, options: Options, periods: Files | None, verbose: bool) -> Result:
     started = perf_counter()
     check_options(options)
+    par, tim = (None, par) if tim is None else (par, tim)
+    if paths := fold_paths(tim):
+        if periods:
+            raise InputError("folds give their own spin periods; leave out --periods")
+        observed = observe(None if par is None else read_par(par_source(par), options.fit), paths, options)
+        return conclude_folds(observed, time_folds(observed, verbose, started))
+    if par is None:
+        raise InputError("is no fold, and a tim needs a par; give PAR TIM, or a folder of folds", tim_source(tim).name)
     saved = saved_state(options.apt.maskfile)
     pair = read_inputs(par, tim, options, saved)
     given = Given(with_periods(pair, periods, options) if periods else pair, options, verbose, started)
@@ -105,4 +119,13 @@ def conclude(given: Given, connection: Connection) -> Result:
     timings = given.timings | connection.timings | {"spans": checking - connected, "crosscheck": now() - checking}
     result = make_result(given, connection, exported, timings)
     result.record["timings"] |= {"compile": current().paused, "total": perf_counter() - given.started}
+    return result
+
+
+def conclude_folds(observed: Observed, timed: Timed) -> Result:
+    result = conclude(timed.given, timed.connection)
+    record = folds_record(observed, timed.season, timed.arrivals, timed.foretold)
+    result.record["folds"] = strict_record({"folds": record})["folds"]
+    result._texts.update(fold_files(observed, timed.season, record))
+    result._inputs.extend(filter(None, [observed.options.template]))
     return result

@@ -11,7 +11,7 @@ from ..bridge.objects import TimingModel, TOAs
 from ..core.errors import InputError
 from ..core.record import GlitchRecord, Record
 from ..reading import Source
-from ..report.drawing import draw_residuals
+from ..report.drawing import draw_residuals, draw_stack
 from ..report.folder import RECORD, record_text, write_folder
 from ..report.page import notebook_view
 from ..report.terminal import summary
@@ -116,6 +116,8 @@ def result_files(result: Result, plots: bool, draw: Callable[[Record], bytes] = 
     files = result._texts | result._steps(plots) | {RECORD: record_text(result.record)}
     if plots and result.record["options"]["apt"]["plot_final"]:
         files["residuals.png"] = draw(result.record)
+    if plots and "folds" in result.record:
+        files["folds.png"] = draw_stack(result.record)
     return files
 
 

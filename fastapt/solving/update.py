@@ -1,8 +1,9 @@
 """Keeping a solution current: one solve of everything that was ever given, and an account of what has changed."""
 
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -19,26 +20,34 @@ from ..core.problem import Problem
 from ..core.record import NewGlitchRecord, Record, UpdateRecord
 from ..core.status import SOLVED
 from ..core.watch import is_late, start_limit, watching
+from ..folds.arrivals import Arrival
+from ..folds.season import Season
+from ..reading import Source
 from ..reading.pair import join
-from ..reading.tim import read_tim
+from ..reading.par import read_par
+from ..reading.tim import Tim, read_tim
+from ..reading.toa import toa_name
 from ..report.progress import narrated
 from .connection import Connection
+from .from_folds import time_folds
 from .given import Given
 from .inputs import Files, tim_source, with_periods
+from .observed import fold_paths, observe
 from .old_solution import OldSolution, merge, read_old_solution
-from .pipeline import conclude
+from .pipeline import conclude, conclude_folds
 from .result import Result
 from .searching import connect
 
 _LEAST_COHERENCE = 0.7  # the length of the mean of exp(2 pi i residual)
 _OPEN_OBSERVATIONS = 5  # at the end of the old solution: they may be held back again, and are not taken on trust
 _PRIOR_OPTIONS = ("position_error", "f0_error", "f1_range", "f1_sign", "trust_par_errors", "period_range", "trust_pn")
+_FOLD_OPTIONS = ("template", "parts", "bands", "as_folded")
 
 
 @lists_options
 def update(
     solution: Result | ParInput,
-    tim: TimInput,
+    tim: TimInput | Files,
     options: Options | None = None,
     *,
     periods: Files | None = None,
@@ -50,7 +59,7 @@ def update(
 
     Args:
         solution: a `Result` of any status or its folder, or a par (a path or a PINT TimingModel) with START and FINISH.
-        tim: the new TOAs, with or without the old, as a path or PINT TOAs.
+        tim: the new TOAs, with or without the old, as a path or PINT TOAs. Or folds, or a folder of them.
         options: an `Options`, whose fields can also be given as keywords.
         periods: files of new spin periods, with or without those that were given before.
         verbose: let PINT's log through.
@@ -60,12 +69,14 @@ def update(
         return _update(solution, tim, periods, merge_options(options, keywords), verbose)
 
 
-def _update(solution: Result | ParInput, tim: TimInput, periods: Files | None, asked: Options, verbose: bool) -> Result:
+def _update(solution: Result | ParInput, tim: Any, periods: Files | None, asked: Options, verbose: bool) -> Result:
     started = perf_counter()
     if asked.method != "lattice":
         raise InputError("update uses the lattice method; leave out --method")
     old = read_old_solution(solution, asked.fit)
     options, numbers = _with_old_priors(asked, old), dict(zip(map(id, old.tim.toas), old.pulse_numbers, strict=False))
+    if (paths := fold_paths(tim)) or (old.record and "folds" in old.record):
+        return _with_folds(old, paths or [], None if paths else read_tim(tim_source(tim)), options, verbose, started)
     merged, twins = merge(old.tim, read_tim(tim_source(tim)))
     is_trusted = old.trusts_counts or old.options.get("trust_pn")
     for toa, twin in zip(merged.toas, twins, strict=True):  # trust covers only the flags that it was given for
@@ -99,6 +110,40 @@ def _update(solution: Result | ParInput, tim: TimInput, periods: Files | None, a
     return result
 
 
+def _with_folds(
+    old: OldSolution, paths: list[Path], tim: Tim | None, options: Options, verbose: bool, started: float
+) -> Result:
+    """The old folds come from the result, and all are timed again, since the new ones improve the template."""
+    folds = old.record.get("folds") if old.record else None
+    par = old.par if not folds else read_par(Source(old.par.file, folds["par"]), options.fit) if folds["par"] else None
+    earlier = old.folds() if folds else []
+    names = {toa_name(each.header.name) for each in earlier}
+    numbers = dict(zip(map(id, old.tim.toas), old.pulse_numbers, strict=False))
+    merged, twins = merge(Tim([toa for toa in old.tim.toas if toa.name not in names]), tim or Tim(files=[""]))
+    others = [(toa, twin) for toa, twin in zip(merged.toas, twins, strict=True) if toa.name not in names]
+    observed = replace(observe(par, paths, options, earlier), other_toas=[toa for toa, _ in others])
+    phases = {each["file"]: each["phase"] for each in folds["files"]} if folds else {}
+
+    def counted(given: Given, season: Season, found: list[list[Arrival]]) -> tuple[Floats, Flags]:
+        """The old pulse number of each TOA, and whether it is new."""
+        folds = [(phases.get(each.fold.header.file), each.alignment.offsets[0]) for each in season.sightings]
+        firsts = [np.rint(phase + offset) if phase is not None and numbers else np.nan for phase, offset in folds]
+        before: list[float | None] = [numbers.get(id(twin)) for _, twin in others]
+        before += [first + each.turns for first, some in zip(firsts, found, strict=True) for each in some]
+        new = [twin is None for _, twin in others] + [each.toa.file not in phases for some in found for each in some]
+        return np.array(before, float)[given.prepared.order], np.array(new)[given.prepared.order]
+
+    def guide(given: Given, season: Season, found: list[list[Arrival]]) -> Problem:
+        is_same_spin = old.record is not None and abs(old.record["fit"]["spin_hz"] / given.problem.spin - 1) < 0.1
+        before = counted(given, season, found)[0] if is_same_spin else np.full(given.problem.mjds.size, np.nan)
+        return replace(with_old_counts(given.problem, before), earlier_orbit=old.orbit)
+
+    result = conclude_folds(observed, timed := time_folds(observed, verbose, started, guide))
+    result._inputs.extend(old.files)
+    _account(result.record, timed.connection, old, *counted(timed.given, timed.season, timed.arrivals))
+    return result
+
+
 def _settled(problem: Problem, counted: Flags) -> Flags:
     observations = np.unique(problem.observation[counted])
     return counted & (problem.observation < observations[-min(_OPEN_OBSERVATIONS, observations.size // 3 + 1)])
@@ -121,7 +166,7 @@ def _to_trust(problem: Problem, hints: Floats) -> list[Flags]:
 
 def _with_old_priors(options: Options, old: OldSolution) -> Options:
     """What the user said of the rough par still holds, since the search starts from it again."""
-    unset = [name for name in _PRIOR_OPTIONS if getattr(options, name) == getattr(Options, name)]
+    unset = [name for name in _PRIOR_OPTIONS + _FOLD_OPTIONS if getattr(options, name) == getattr(Options, name)]
     return replace(options, **{name: old.options[name] for name in unset if old.options.get(name) is not None})
 
 

@@ -1,5 +1,6 @@
 """Solving every pulsar of a folder or a manifest, and taking up again where an earlier run stopped."""
 
+import os
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -83,7 +84,10 @@ class Solver:
             settled = not _may_include(case.tim)  # else the fault may be in a file whose change would go unseen
         else:
             record, files, settled = result.record, result_files(result, self.plots), True
-            digests |= file_digests(path for path in record["inputs"] if path not in digests)
+            inside = f"{case.tim}{os.sep}"  # a folder's digest covers its files
+            digests |= file_digests(
+                each for each in record["inputs"] if each not in digests and not each.startswith(inside)
+            )
         record["case"] = case.name
         if settled:
             record["fingerprint"] = {
@@ -96,7 +100,7 @@ class Solver:
 
 
 def _solve(case: Case, options: Options) -> Result:
-    return solve(case.par, case.tim, options, periods=case.periods if options.method == "lattice" else ())
+    return solve(case.par or None, case.tim, options, periods=case.periods if options.method == "lattice" else ())
 
 
 def _store(case: Case, outcome: Any, out: Path) -> Json:
@@ -129,7 +133,8 @@ def batch(
     A pulsar whose result is already there, for the same input and options, is not solved again.
 
     Args:
-        source: a folder of NAME.par and NAME.tim, or a manifest CSV with the columns name, par and tim.
+        source: a folder of NAME.par and NAME.tim or of folders NAME/ of folds, or a manifest CSV
+            with the columns name, par and tim.
         out: the output folder.
         options: an `Options`. Its fields can also be given as keywords.
         jobs: worker processes. The default is one a core.
@@ -147,7 +152,11 @@ def batch(
 def make_solver(options: Options, plots: bool, work: Callable[[Case, Options], Result], client: Any) -> Solver:
     check_options(options)
     # Remote workers have another working folder.
-    files = {name: path for name in ("clock_dir", "ephem") if (path := getattr(options, name)) and Path(path).exists()}
+    files = {
+        name: path
+        for name in ("clock_dir", "ephem", "template")
+        if (path := getattr(options, name)) and Path(path).exists()
+    }
     options = merge_options(options, {name: Path(path).absolute() for name, path in files.items()})
     if client is None:  # one message now, not the same one for every pulsar
         find_ephemeris(options.ephem, None)

@@ -2,11 +2,13 @@
 
 import csv
 import hashlib
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError, printable
+from ..folds.files import reader_of
 from ..reading import Source
 from ..reading.text import read_lines
 from ..report.progress import say
@@ -19,13 +21,13 @@ _RESERVED = ("summary.csv", "report.html", "result.json", ".", "..")
 class Case:
     name: str
     folder: str  # under the output folder
-    par: str
-    tim: str
+    par: str  # empty for folds that have none
+    tim: str  # or a folder of folds
     periods: tuple[str, ...] = ()
 
     @property
     def files(self) -> list[str]:
-        return list(dict.fromkeys([self.par, self.tim, *self.periods]))
+        return list(dict.fromkeys(filter(None, [self.par, self.tim, *self.periods])))
 
 
 def folder_name(name: str, is_file_name: bool = False) -> str:
@@ -45,19 +47,31 @@ def _periods_named(home: Path, cell: str) -> tuple[str, ...]:
     return tuple(str(home / file) for file in matches or [cell] if file)
 
 
+def _folders_of_folds(folder: Path) -> list[Path]:
+    inside = (each for each in sorted(folder.iterdir()) if each.is_dir() and not each.name.startswith("."))
+    return [each.absolute() for each in inside if os.access(each, os.R_OK) and any(map(reader_of, each.iterdir()))]
+
+
 def _from_folder(folder: Path) -> list[Case]:
     try:
-        every_par = sorted(path for path in folder.iterdir() if path.suffix == ".par")
-        pars = [par for par in every_par if par.with_suffix(".tim").exists()]
+        pars = {path.stem: path.absolute() for path in sorted(folder.iterdir()) if path.suffix == ".par"}
+        tims = {name: par.with_suffix(".tim") for name, par in pars.items() if par.with_suffix(".tim").exists()}
+        folds = {each.name: each for each in _folders_of_folds(folder) if each.name not in tims}
     except OSError as error:
         raise InputError(f"cannot be listed ({error.strerror}); check its permissions", folder) from None
-    if not pars:
-        raise InputError("holds no NAME.par with a NAME.tim; give a folder of pairs, or a manifest CSV", folder)
-    for par in sorted(set(every_par) - set(pars)):
-        say(printable(f"{par} has no {par.stem}.tim beside it, so it was skipped"))
-    return [
-        Case(par.stem, folder_name(par.stem, True), str(par), str(par.with_suffix(".tim")), _periods_beside(par))
-        for par in (each.absolute() for each in pars)
+    if not tims and not folds:
+        raise InputError(
+            "holds no NAME.par with a NAME.tim, and no folder NAME/ of folds; give those, or a manifest CSV",
+            folder,
+        )
+    for name in sorted(pars.keys() - tims.keys() - folds.keys()):
+        say(printable(f"{folder / pars[name].name} has no {name}.tim beside it, so it was skipped"))
+    cases = [
+        Case(name, folder_name(name, True), str(pars[name]), str(tim), _periods_beside(tim))
+        for name, tim in tims.items()
+    ]
+    return cases + [
+        Case(name, folder_name(name, True), str(pars.get(name, "")), str(each)) for name, each in folds.items()
     ]
 
 
@@ -85,7 +99,7 @@ def _rows(manifest: Path, columns: tuple[str, ...], optional: tuple[str, ...] = 
 def _from_manifest(manifest: Path) -> list[Case]:
     cases, seen = [], dict[str, int]()
     for number, (name, par, tim, periods) in _rows(manifest, _COLUMNS, ("periods",)):
-        if not (name and par and tim):
+        if not (name and tim and (par or (manifest.parent / tim).is_dir())):
             raise InputError("needs a name, a par and a tim; fill in the empty cell", manifest, number)
         folder = folder_name(name)
         if seen.setdefault(folder.casefold(), number) != number:
@@ -93,7 +107,7 @@ def _from_manifest(manifest: Path) -> list[Case]:
                 f"the name {name!r} is also on line {seen[folder.casefold()]}; make names distinct", manifest, number
             )
         home = manifest.parent.absolute()
-        cases.append(Case(name, folder, str(home / par), str(home / tim), _periods_named(home, periods)))
+        cases.append(Case(name, folder, par and str(home / par), str(home / tim), _periods_named(home, periods)))
     if not cases:
         raise InputError("lists no pulsars; add a row for each", manifest)
     return cases
@@ -107,6 +121,7 @@ def find_tims(source: Path) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Each pulsar's tim and periods: every NAME.tim of a folder, or a manifest with the columns name and tim."""
     if source.is_dir():
         tims = {path.stem: (str(path.absolute()), _periods_beside(path)) for path in sorted(source.glob("*.tim"))}
+        tims = {each.name: (str(each), ()) for each in _folders_of_folds(source)} | tims
     else:
         tims = {}
         for number, (name, tim, periods) in _rows(source, ("name", "tim"), ("periods",)):
@@ -114,5 +129,7 @@ def find_tims(source: Path) -> dict[str, tuple[str, tuple[str, ...]]]:
                 raise InputError("needs a tim, and a name that no other line has; mend it", source, number)
             tims[name] = str(source.parent.absolute() / tim), _periods_named(source.parent.absolute(), periods)
     if not tims:
-        raise InputError("holds no new TOAs; give a folder of NAME.tim, or a manifest CSV with name and tim", source)
+        raise InputError(
+            "holds no new TOAs; give a folder of NAME.tim or NAME/, or a manifest CSV with name and tim", source
+        )
     return tims

@@ -12,6 +12,7 @@ from ..bridge.data_files import clock_folders
 from ..core.errors import InputError
 from ..core.options.solve import Options
 from ..core.record import Record
+from ..folds.files import digest_of
 from ..reading.text import read_bytes
 from ..report.folder import read_record
 from ..version import __version__
@@ -21,7 +22,7 @@ from .cases import Case
 def settings_digest(options: Options, *others: object) -> str:
     """Of the options, the release and the files that the options name, wherever those now are."""
     files = [path for folder in clock_folders(options.clock_dir) for path in sorted(folder.iterdir())]
-    files += [Path(each) for each in (options.ephem, options.apt.maskfile) if each]
+    files += [Path(each) for each in (options.ephem, options.apt.maskfile, options.template) if each]
     contents = [(path.name, _digest(path)) for path in files if path.is_file()]
     named = asdict(options) | {"clock_dir": None, "ephem": options.ephem and Path(options.ephem).name}
     return hashlib.sha256(json.dumps([named, __version__, contents, *others]).encode()).hexdigest()
@@ -33,13 +34,20 @@ def _digest(path: Path) -> str | None:
     return None
 
 
+def _content(path: str) -> bytes:
+    """Of a folder of folds, the name and the digest of each file."""
+    if not os.path.isdir(path):  # noqa: PTH112 (which does not raise for a name that cannot be a path)
+        return read_bytes(path)
+    return json.dumps([(each.name, digest_of(each)) for each in sorted(Path(path).iterdir())]).encode()
+
+
 def file_digests(paths: Iterable[str]) -> dict[str, str | None]:
     """None for a file that cannot be read."""
     digests: dict[str, str | None] = {}
     for path in paths:
         try:
-            digests[path] = hashlib.sha256(read_bytes(path)).hexdigest()
-        except InputError:
+            digests[path] = hashlib.sha256(_content(path)).hexdigest()
+        except (InputError, OSError):
             digests[path] = None
     return digests
 

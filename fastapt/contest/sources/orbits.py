@@ -119,6 +119,7 @@ def _best_harmonic(contest: Contest, isolated: Proposal) -> RoughModel:
         return gain - _OTHER_HARMONIC * (rough.harmonic != 1), float(np.median(scatters or [1.0])) / rough.problem.spin
 
     roughs = [RoughModel(isolated, each) for each in (ONE, *(BLIND if is_open(contest) else ()))]
+    roughs = [each for each in roughs if each.log_weight > -np.inf]
     tried = {each: gain_and_seconds(each) for each in roughs}
     tightest = min(seconds for _, seconds in tried.values())
     return max(roughs, key=lambda each: (tried[each][1] < _AS_TIGHT * tightest, tried[each][0]))

@@ -60,6 +60,8 @@ def afresh(contest: Contest, entry: Entry) -> None:
     seconds = options.period_range[0], min(options.period_range[1], _FARTHEST_SPIN / problem.spin)
     is_fixed = problem.known.any() or problem.is_binary or problem.periods or problem.parameters.frozen[at.F0]
     is_folded = max(contest.ledger.log_best, contest.ledger.log_incoherent) > _FOLDED and not options.thorough
-    is_sought = options.finds_spins and problem.has_spin and seconds[0] < seconds[1]
+    is_sought = (
+        options.finds_spins and problem.has_spin and problem.profile_evidence is None and seconds[0] < seconds[1]
+    )
     if is_sought and not is_fixed and not is_folded and contest.is_new("spin"):
         search(contest, seconds, WRONG_SPIN.log_odds[True])

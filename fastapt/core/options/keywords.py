@@ -34,6 +34,10 @@ class OptionKeywords(TypedDict, total=False):
     clock_dir: str | PathLike[str] | None
     ephem: str | PathLike[str] | None
     thorough: bool
+    template: str | PathLike[str] | float | None
+    parts: int | None
+    bands: int | None
+    as_folded: bool
     apt: AptOptions
     # Of the paper's method:
     starting_points: tuple[int, int] | tuple[float, float] | None

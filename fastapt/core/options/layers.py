@@ -44,3 +44,11 @@ class BridgeOptions:
     ephem: str | None = None
     trust_pn: bool = False
     fits_orbits: bool = True  # whether the method can
+
+
+@dataclass(frozen=True)
+class FoldOptions:
+    template: str | None = None
+    parts: int | None = None  # TOAs in time from each fold, if not as many as its S/N bears
+    bands: int | None = None  # likewise in frequency
+    as_folded: bool = False  # whether to leave out the weights, the cleaning and the search

@@ -51,11 +51,15 @@ class Recipe(Declared):
         None, interval(positive), "add timing noise: rms in turns, log-uniform", "LOW,HIGH"
     )
     troubles: bool = option(False, switch, "give each pulsar two to four troubles at once, drawn at random")
+    folds: bool = option(False, switch, "write a folder of folds in place of the tim")
+    snr: float = option(15.0, at_least(0), "their usual S/N. The first has at least 10", "S/N")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.transient and self.binary:
             raise InputError("a transient is simulated without an orbit; leave out --transient or --binary")
+        if self.folds and (self.transient or self.troubles):
+            raise InputError("--folds cannot go with --transient or --troubles; leave one out")
         if self.withhold_orbit and not self.binary:
             raise InputError("--withhold-orbit needs an orbit; add --binary ell1 or --binary dd")
         if self.density_range[1] > 0.05:

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..errors import InputError
 from .apt import AptOptions
-from .declare import Declared, above, interval, names, number, one_of, option, positive, refuse_unknown, switch
-from .layers import BridgeOptions, PriorOptions, SearchOptions
+from .declare import Declared, above, interval, names, number, one_of, option, positive, refuse_unknown, switch, whole
+from .layers import BridgeOptions, FoldOptions, PriorOptions, SearchOptions
 
 PERIOD_RANGE = (0.05, 30000.0)
 
@@ -44,6 +44,12 @@ class Options(Declared):
     clock_dir: str | None = option(None, str, "a folder of clock files", "DIR")
     ephem: str | None = option(None, str, "the ephemeris, in place of the par's: DE440, say, or a .bsp file", "NAME")
     thorough: bool = option(False, switch, "try every explanation, even those that can hardly matter; far slower")
+    template: str | None = option(
+        None, str, "for folds: a profile's file, or a Gaussian's FWHM in turns (default: made from the folds)", "FILE"
+    )
+    parts: int | None = option(None, whole(1, 256), "for folds: TOAs in time from each (default: as its S/N bears)")
+    bands: int | None = option(None, whole(1, 256), "for folds: TOAs in frequency from each (default: likewise)")
+    as_folded: bool = option(False, switch, "for folds: do no weighting, cleaning or search of period and DM")
     apt: AptOptions = field(default_factory=AptOptions)
 
     def __post_init__(self) -> None:
@@ -77,6 +83,10 @@ class Options(Declared):
             finds_spins=is_lattice,
             thorough=self.thorough,
         )
+
+    @property
+    def folds(self) -> FoldOptions:
+        return FoldOptions(self.template, self.parts, self.bands, self.as_folded)
 
     @property
     def bridge(self) -> BridgeOptions:

@@ -1,0 +1,1 @@
+"""From folded observations to arrival times. docs/folds.md describes each step."""

@@ -1,0 +1,139 @@
+"""A fold's TOAs, in as many parts and bands as its S/N bears, and its spin period."""
+
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.profiles.harmonics import aligned, matched
+
+from ..core.constants import DAY
+from ..core.options.layers import FoldOptions
+from ..reading import Toa
+from ..reading.period_rows import PeriodRow
+from .fold import BARYCENTRE, Fold, delays, middle_frequency
+from .matching import Match, filter_for, refine
+from .season import Sighting
+
+LEANING = "lean"  # the flag of a TOA that was found only because a solution said where to look
+_PIECE = 4.5  # the S/N that each TOA of a fold is to have
+_MOST_PARTS, _BANDS = 4, (16, 8, 4)  # never two bands, which would look like two receivers with an alias in DM
+_FLICKER = 0.5  # the rms by which a piece's brightness may differ from its fold's, through scintillation or nulls
+_FAINTEST, _BRIGHT = 2.0, 7.0  # S/N of a piece that gives no TOA, and of one that finds its own peak
+_ROUNDS, _SETTLED = 30, 0.003
+
+
+class Arrival(NamedTuple):
+    toa: Toa
+    turns: float  # of its pulse, from that of the alignment in the fold's first part
+
+
+def _split(fold: Fold, snr: float, options: FoldOptions, is_final: bool) -> tuple[int, int]:
+    """The search gains most from parts, which measure the spin. The last fit also needs bands, which measure DM."""
+    (parts, channels), pieces = fold.gains.shape, (snr / _PIECE) ** 2
+    in_time = min(options.parts or (1 if is_final else _MOST_PARTS), parts)
+    spare = pieces / in_time if parts == in_time or options.parts else min(pieces / in_time, _BANDS[-1])
+    fitting = (min(each, channels) for each in _BANDS if min(each, channels) <= spare and channels > 2)
+    bands = min(options.bands or next(fitting, 1), channels)
+    return min(options.parts or int(np.clip(pieces // bands, 1, _MOST_PARTS)), parts), bands
+
+
+def _toa(fold: Fold, seconds: float, frequency: float, error: float, flags: dict[str, object]) -> Toa:
+    header, (days, within) = fold.header, divmod(seconds, DAY)
+    names = {
+        "fe": header.receiver,
+        "be": header.backend,
+        "f": header.receiver and f"{header.receiver}_{header.backend}",
+    }
+    texts = {key: "_".join(str(value).split()).lstrip("-") for key, value in (names | flags).items()}
+    fraction = f"{min(round(within / DAY * 1e16), 10**16 - 1):016d}"
+    return Toa(
+        header.name, frequency if frequency < np.inf else 0.0, fold.parts.day + int(days), fraction,
+        float(f"{1e6 * error:.4g}"), header.site.lower(),
+        {key: value.encode("ascii", "replace").decode() for key, value in texts.items() if value}, file=header.file,
+    )  # fmt: skip
+
+
+def arrivals(
+    sighting: Sighting, options: FoldOptions, is_final: bool, brightness: float | None = None
+) -> list[Arrival]:
+    """`brightness` is the S/N that a fold is thought to have, if it is not detected by itself.
+
+    A faint piece is taken one linear step from the alignment. Its error is then Gaussian, and the weighted mean of the
+    pieces is the whole fold's best phase.
+    """
+    assert sighting.template is not None
+    whole, found, offsets = sighting.fold, [], sighting.alignment.everywhere(sighting.fold)
+    weights = filter_for(whole, sighting.template)
+    match = Match.of(whole, offsets, weights)
+    parts, bands = _split(whole, match.snr, options, is_final) if brightness is None else (1, 1)
+    rows, columns = (
+        np.arange(count + 1) * size // count for count, size in zip((parts, bands), offsets.shape, strict=True)
+    )
+    for (part, times), (band, channels) in product(
+        *(enumerate(map(slice, edges[:-1], edges[1:])) for edges in (rows, columns))
+    ):
+        if not (share := float(np.linalg.norm(gains := whole.gains[times, channels]))):
+            continue
+        gains, expected = gains / share, (brightness or match.snr) * share
+        snr, slope = (float(np.vdot(each[times, channels], gains)) for each in (match.values, match.slopes))
+        spread = (_FLICKER * expected) ** 2 * (share < 0.999)
+        amplitude = expected + (snr - expected) * spread / (1 + spread)
+        is_forced = bool(options.parts and options.bands)
+        if is_forced:
+            amplitude = max(amplitude, expected / 4)
+        elif amplitude < _FAINTEST and brightness is None:
+            continue
+        shift, cube = slope / (amplitude * match.curvature), np.ascontiguousarray(whole.cube[times, channels])
+        for _ in range(_ROUNDS if brightness is None and (snr > _BRIGHT or is_forced) else 0):
+            snr, slope, curve = (
+                np.vdot(each, gains) for each in matched(cube, offsets[times, channels] + shift, weights.harmonics)
+            )
+            shift += (step := slope / max(curve, 0.5 * amplitude * match.curvature))
+            if abs(step) * amplitude * np.sqrt(match.sharpness) < _SETTLED:
+                break
+        error = np.sqrt(match.sharpness) / (amplitude * match.curvature)
+        middle = times.start + int(np.abs(whole.places[times] - whole.places[times] @ (gains**2).sum(axis=1)).argmin())
+        frequency, spin = middle_frequency(whole.frequencies[channels]), whole.parts.spins[middle]
+        lag = sighting.alignment.dm * float(np.diff(delays(np.array([whole.frequency, frequency])))[0])
+        phase = sighting.alignment.offsets[middle] + spin * lag + shift
+        profile = np.einsum("pck,pc->k", aligned(cube, offsets[times, channels] + shift), gains)
+        flags = {
+            "bw": f"{whole.header.bandwidth * gains.shape[1] / offsets.shape[1]:.6g}",
+            "tobs": f"{whole.parts.lengths[times].sum():.6g}",
+            "tmplt": template_name(sighting.shape, options),
+            "gof": f"{max(whole.trust @ np.abs(profile) ** 2 - snr**2, 0.0) / (2 * whole.trust.size - 2):.3g}",
+            "nbin": whole.header.bins, "nch": bands, "chan": band, "subint": part, "snr": f"{max(snr, 0.0):.3g}",
+        } | ({} if brightness is None else {LEANING: "y"})  # fmt: skip
+        toa = _toa(whole, whole.parts.times[middle] + (phase - np.rint(phase)) / spin, frequency, error / spin, flags)
+        found.append(Arrival(toa, whole.turns[middle] - np.rint(phase)))
+    return found
+
+
+def template_name(shape: int, options: FoldOptions) -> str:
+    return Path(options.template).name if options.template else f"template{f'-{shape + 1}' * bool(shape)}.bestprof"
+
+
+def knot(fold: Fold, part: int, frequency: float, shape: int, options: FoldOptions) -> Toa:
+    """A part's moment of phase 0 as a TOA, so that a timing model can say where the pulse then was."""
+    return _toa(fold, fold.parts.times[part], frequency, 1e-6, {"tmplt": template_name(shape, options)})
+
+
+def spin_period(sighting: Sighting) -> PeriodRow:
+    """As the telescope saw it in the middle of the fold. Its error is 0 if there is only one part to measure it by."""
+    assert sighting.template is not None
+    fold, site = sighting.fold, None if sighting.fold.header.site == BARYCENTRE else sighting.fold.header.site
+    row = PeriodRow(fold.mjd, 1 / fold.spin, 0.0, fold.header.file, 0, length=fold.length, site=site)
+    if (order := min(int(np.count_nonzero(fold.gains.any(axis=1))) - 1, 2)) < 1 or not sighting.is_detected:
+        return row
+    fitted = refine(fold, sighting.alignment, sighting.template, order)
+    pulses = fold.turns - fitted.alignment.offsets
+    period = fold.length / np.polyfit(fold.places, pulses, 1)[0]
+    row = replace(row, period=float(period), error=float(fitted.errors[1] * period**2 / fold.length))
+    if order < 2:
+        return row
+    scale = 2 * (period / fold.length) ** 2
+    bend = np.polyfit(fold.places, pulses, 2)[0]
+    return replace(row, derivative=float(-scale * bend), derivative_error=float(scale * fitted.errors[2]))

@@ -1,0 +1,101 @@
+"""Interference, as noise: whatever the pulse does not explain lowers the weight of its profile or its harmonic."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.profiles.harmonics import Cube, aligned
+
+from .fold import Fold
+
+_RARE = 5.0  # sigmas of excess power. With the term for the tail, noise passes it in about 1 profile in 50,000
+_UNDISPERSED = 1.5  # times the power that a harmonic has once it is dedispersed
+_FEWEST_PROFILES = 6  # from which their scatter shows the noise
+_FEWEST_PULSES = 3  # loud parts. Any two line up at some drift
+_OWN_SHAPE = 0.2  # the share by which a bright pulse may differ from its template, in phase or shape, and be no burst
+_REPORTED = 2.0  # times the usual variance
+
+
+def scaled(cube: Cube, factors: Floats) -> Cube:
+    """Each profile by its own factor, in single precision."""
+    return np.asarray(cube * factors[:, :, None].astype(np.float32), np.complex64)
+
+
+def _powers(values: np.ndarray) -> Floats:
+    return np.asarray((values.real**2 + values.imag**2) / 2, float)
+
+
+def _bar(samples: np.ndarray | int) -> Floats:
+    """The mean power of so many harmonics that noise seldom passes."""
+    return np.asarray(1 + _RARE / np.sqrt(samples) + (_RARE + 1) / np.asarray(samples))
+
+
+def loudness(cube: np.ndarray, live: Flags) -> Floats:
+    """Each profile's variance over the usual, at the width of burst where that is greatest. 1 unless it stands out."""
+    widths = 2 ** np.arange(1, int(np.log2(cube.shape[2] + 1)) + 1) - 1
+    powers = np.cumsum(_powers(cube[:, :, : widths[-1]]), axis=2)[:, :, widths - 1] / widths
+    powers /= np.maximum(np.median(powers[live], axis=0), 1.0)
+    return np.where(powers > _bar(widths), powers, 1.0).max(axis=2)
+
+
+def _across_channels(cube: np.ndarray, gains: Floats) -> np.ndarray:
+    norms = np.linalg.norm(gains, axis=1)
+    return np.einsum("pck,pc->pk", cube, gains / (norms + (norms == 0))[:, None])
+
+
+def _bursts(leftovers: np.ndarray, gains: Floats) -> Floats:
+    """The loudness of each profile, or of its whole part with no dedispersion if that is more."""
+    whole = loudness(_across_channels(leftovers, gains)[:, None], gains.sum(axis=1, keepdims=True) > 0)
+    return np.maximum(loudness(leftovers, gains > 0), whole)
+
+
+def _quietened(fold: Fold, loud: Floats, variances: Floats) -> Fold:
+    gains, bursts = fold.gains / np.sqrt(loud), np.count_nonzero((loud > _REPORTED).any(axis=1))
+    tones = np.count_nonzero(variances > _REPORTED * np.median(variances))
+    said = [fold.cleaned, *[f"bursts in {bursts} of {len(loud)} parts"] * bool(bursts), *["a tone"] * bool(tones)]
+    level = float(np.median(variances))
+    cube = scaled(fold.cube, (level * loud) ** -0.5)
+    trust, cleaned = level / np.maximum(variances, level), ", ".join(filter(None, said))
+    return replace(fold, cube=cube, gains=gains / np.linalg.norm(gains), trust=trust, cleaned=cleaned)
+
+
+def cleaned_blind(fold: Fold, dm: float) -> Fold:
+    """Before the pulse is found."""
+    loud = _bursts(fold.cube, fold.gains)
+    cube, gains = scaled(fold.cube, loud**-0.5), fold.gains / np.sqrt(loud)
+    live = gains.any(axis=1)
+    flat, swept = (
+        _powers(_across_channels(each, gains))[live].mean(axis=0) for each in (cube, aligned(cube, dm * fold.sweep))
+    )
+    is_tone = (flat > _bar(int(live.sum()))) & (flat - 1 > _UNDISPERSED * (swept - 1))
+    return _quietened(fold, loud, np.where(is_tone, flat, 1.0))
+
+
+def levelled(raw: Fold, blind: Fold) -> Fold | None:
+    """The loud profiles turned down but at full weight, if there are enough to be a pulsar that is seldom on."""
+    is_loud = blind.gains < 0.5 * raw.gains
+    if np.count_nonzero(is_loud.any(axis=1)) < _FEWEST_PULSES:
+        return None
+    return replace(blind, cube=scaled(blind.cube, 1.0 + is_loud), gains=raw.gains)  # a S/N of about 7 in each part
+
+
+def cleaned_around(fold: Fold, offsets: Floats, profile: np.ndarray) -> Fold:
+    """Once it is known where the pulse lies in each profile. It may have any brightness in each."""
+    if (count := int(np.count_nonzero(fold.gains))) < _FEWEST_PROFILES:
+        return fold
+    pulses = aligned(np.broadcast_to(profile, fold.cube.shape).astype(np.complex64), -offsets)
+    brightness = np.einsum("pck,pck->pc", fold.cube, pulses.conj()).real / max(np.vdot(profile, profile).real, 1e-30)
+    pulses *= np.maximum(brightness, 0.0)[:, :, None].astype(np.float32)
+    powers = _powers(pulses)
+    leftovers = (fold.cube - pulses) / np.sqrt(1 + _OWN_SHAPE**2 * (powers + powers.mean(axis=2, keepdims=True)))
+    loud = _bursts(leftovers, fold.gains)
+    gains, leftovers = fold.gains / np.sqrt(loud), leftovers / np.sqrt(loud)[:, :, None]
+    # What every profile shares is a fault of the pulse's shape, and no noise.
+    leftovers = aligned(leftovers.astype(np.complex64), offsets)
+    leftovers -= (gains[:, :, None] * np.einsum("pck,pc->k", leftovers, gains) / (gains**2).sum()).astype(np.complex64)
+    variances = _powers(leftovers)[gains > 0].sum(axis=0) / (count - 1)
+    lower = variances[: max(variances.size // 2, 1)]  # the noise was measured above these, and bins may be correlated
+    level = float(np.median(lower))
+    level = level if abs(level - 1) * np.sqrt(count * lower.size) > _RARE else 1.0
+    return _quietened(fold, loud, np.where(variances > level * _bar(count), variances, level))

@@ -1,0 +1,115 @@
+"""Every fold added up again along a timing solution, which gives better templates and wins back faint folds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.linear.statistics import chi2_sigmas
+from fastapt_kernels.profiles.harmonics import Complex
+
+from .matching import Alignment, Match, filter_for, profile_of, refine
+from .season import DETECTED, Season, Sighting, cleaned_again, common_dm, with_templates
+
+_OWN_IS_BETTER = 25.0  # of squared S/N: a fold's own search has three more parameters, and noise seldom gains this
+_LEVELS, _ROUNDS = 60, 40  # of brightness, and of the iteration that finds how often each occurs
+_UNEQUAL = 5.0  # sigmas
+
+
+class Foretold(NamedTuple):
+    """Where a solution puts the pulse in one fold."""
+
+    alignment: Alignment
+    pulse: int  # the number of the pulse at the alignment in the first part
+
+
+def likely_brightness(snrs: Floats) -> Floats:
+    """The mean true S/N of each fold, given its measured one and the spread of all the others."""
+    levels = np.linspace(0.0, max(min(float(snrs.max()), 2 * DETECTED), 1.0) + 1, _LEVELS)
+    likelihoods = np.exp(-0.5 * (np.minimum(snrs, levels[-1])[:, None] - levels) ** 2) + 1e-300
+    shares = np.full(_LEVELS, 1 / _LEVELS)
+    for _ in range(_ROUNDS):
+        chances = likelihoods * shares / (likelihoods @ shares)[:, None]
+        shares = (chances.sum(axis=0) + 1 / _LEVELS) / (snrs.size + 1)
+    return np.where(snrs > DETECTED, snrs, chances @ levels)
+
+
+def at_harmonic(season: Season, factor: int) -> Season:
+    if factor == 1:
+        return season
+
+    def faster(each: Sighting) -> Sighting:
+        alignment = each.alignment._replace(offsets=factor * each.alignment.offsets)
+        template = None if each.template is None else each.template[factor - 1 :: factor]
+        raw, fold = each.raw.at_harmonic(factor), each.fold.at_harmonic(factor)
+        return replace(each, raw=raw, fold=fold, alignment=alignment, template=template)
+
+    templates = {shape: each[factor - 1 :: factor] for shape, each in season.templates.items()}
+    return Season([faster(each) for each in season.sightings], templates, season.dm)
+
+
+def has_unequal_pulses(season: Season, foretold: Sequence[Foretold], factor: int) -> bool:
+    """Whether the pulses of a solution at this harmonic differ in turn, so that they are parts of one slower pulse.
+
+    The solution says which rotation is which, so the differences add up over all the folds.
+    """
+    totals: dict[tuple[int, int], list[np.ndarray]] = {}
+    for each, (alignment, pulse) in zip(season.sightings, foretold, strict=True):
+        if each.is_detected:
+            profile = profile_of(each.fold, alignment._replace(offsets=(alignment.offsets - pulse % factor) / factor))
+            sums = totals.setdefault(
+                (each.shape, profile.size), [np.zeros(profile.size, complex), np.zeros(profile.size)]
+            )
+            sums[0] += each.snr * each.fold.trust * profile
+            sums[1] += each.snr**2 * each.fold.trust
+    chi2 = dof = 0.0
+    for (shape, _), (total, weight) in totals.items():
+        others = [k for k in range(min(total.size, season.templates[shape].size)) if (k + 1) % factor]
+        chi2, dof = chi2 + float(np.sum(np.abs(total[others]) ** 2 / weight[others])), dof + 2 * len(others)
+    return dof > 0 and chi2_sigmas(chi2, dof) > _UNEQUAL
+
+
+def _snr(sighting: Sighting) -> float:
+    assert sighting.template is not None
+    fold = sighting.fold
+    return Match.of(fold, sighting.alignment.everywhere(fold), filter_for(fold, sighting.template)).snr
+
+
+def _along(sighting: Sighting, alignment: Alignment) -> Sighting | None:
+    """None if the pulse is clearly somewhere else. A faint fold stays exactly where the solution puts it."""
+    if sighting.template is None:
+        return None
+    placed = replace(sighting, alignment=alignment)
+    refined = refine(placed.fold, alignment, sighting.template)
+    if sighting.is_detected and sighting.snr**2 - refined.snr**2 > _OWN_IS_BETTER + 0.05 * sighting.snr**2:
+        return None
+    if refined.snr > DETECTED:
+        return replace(placed.at(refined), is_detected=True)
+    return replace(placed, snr=_snr(placed), is_detected=False)
+
+
+def refolded(
+    season: Season, foretold: Sequence[Foretold], given: Complex | None, cleans: bool
+) -> tuple[Season, list[bool]]:
+    """Also returns whether each fold follows the solution. One that does not keeps its own alignment."""
+    sightings, dm = season.sightings, season.dm
+    for is_last in (False, True):
+        alignments = [each.alignment._replace(dm=each.alignment.dm + dm - season.dm) for each in foretold]
+        tried = [
+            _along(replace(own, fold=now.fold, template=now.template), alignment)
+            for own, now, alignment in zip(season.sightings, sightings, alignments, strict=True)
+        ]
+        follows = [each is not None for each in tried]
+        sightings = [new or old for new, old in zip(tried, sightings, strict=True)]
+        if not is_last and cleans:
+            sightings = [cleaned_again(each) if each.template is not None else each for each in sightings]
+            dm = common_dm([each for each in sightings if each.is_detected], dm)
+        weights = likely_brightness(np.array([each.snr for each in sightings]))
+        weights *= [fits or each.is_detected for each, fits in zip(sightings, follows, strict=True)]
+        remade = with_templates(sightings, weights.tolist(), given, dm)
+        sightings = remade.sightings
+    return replace(
+        remade, sightings=[replace(each, snr=_snr(each)) if each.template is not None else each for each in sightings]
+    ), follows

@@ -1,0 +1,124 @@
+"""Templates: added up from the folds, one for each band unless their shapes agree."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.linear.statistics import chi2_sigmas
+from fastapt_kernels.profiles.harmonics import Complex
+
+from ..core.logs import log_sum
+from ..core.weights import ASYMMETRY
+from .fold import Fold
+from .matching import best_phase, correlations
+
+_OTHER_BAND = 1.15  # the ratio of two folds' frequencies
+_SAME_SHAPE = 3.5  # sigmas of chi-square
+_SEEN = 2.0  # sigmas of power, in a run of harmonics. The template ends after the last such run that follows the rest
+_FACTORS = range(2, 6)  # by which a fold's period may be too long
+_DECISIVE = 50.0  # of log odds, at which the evidence for a factor is cut off
+
+
+class Stack(NamedTuple):
+    """Aligned profiles, each weighed by its S/N. Stacks add, so one fold's share can be taken out again."""
+
+    total: Complex
+    weight: Floats
+
+    @classmethod
+    def of(cls, fold: Fold, profile: Complex, snr: float, size: int) -> "Stack":
+        padding = (0, size - profile.size)
+        return cls(np.pad(snr * fold.trust * profile, padding), np.pad(snr**2 * fold.trust, padding))
+
+    @classmethod
+    def sum(cls, stacks: Sequence["Stack"]) -> "Stack":
+        return cls(np.sum([each.total for each in stacks], axis=0), np.sum([each.weight for each in stacks], axis=0))
+
+    def without(self, own: "Stack | None") -> "Stack":
+        """A template that held a fold's noise would find that noise again. A lone fold has no other to be timed by."""
+        is_alone = own is None or own.weight.sum() > 0.999 * self.weight.sum()
+        return self if own is None or is_alone else Stack(self.total - own.total, self.weight - own.weight)
+
+    def turned(self, phase: float) -> "Stack":
+        """With what was at this phase moved to 0."""
+        return self._replace(total=turned(self.total, phase))
+
+    @property
+    def mean(self) -> Complex:
+        return self.total / np.maximum(self.weight, 1e-9)
+
+    @property
+    def template(self) -> Complex:
+        """Each harmonic is scaled by the share of its neighbours' power that is not noise (a Wiener filter)."""
+        excess = np.abs(self.total) ** 2 / np.maximum(2 * self.weight, 1e-9) - 1
+        harmonics, totals = np.arange(excess.size), np.append(0.0, np.cumsum(excess))
+        low, high = (np.clip(harmonics + side * (1 + harmonics // 5), 0, excess.size - 1) for side in (-1, 1))
+        ratios, widths = (totals[high + 1] - totals[low]) / (high + 1 - low), high + 1 - low
+        seen = np.flatnonzero(ratios * np.sqrt(widths) > _SEEN)
+        lost = np.flatnonzero(seen > 2 * np.append(2, seen[:-1]) + 2)
+        size = int(seen[lost[0] - 1 if lost.size else -1]) + 2 if seen.size and not (lost.size and not lost[0]) else 3
+        ratios = np.maximum(ratios, 0.05)
+        return np.asarray(self.mean * ratios / (1 + ratios))[:size]
+
+
+def turned(harmonics: Complex, phase: float) -> Complex:
+    return np.asarray(harmonics * np.exp(2j * np.pi * phase * np.arange(1, harmonics.size + 1)))
+
+
+def as_bins(harmonics: Complex, bins: int) -> Floats:
+    """The profile at the middle of each bin."""
+    return correlations(turned(harmonics[: (bins - 1) // 2], 0.5 / bins), bins)
+
+
+def peak_phase(harmonics: Complex) -> float:
+    return best_phase(harmonics, np.ones(harmonics.size, complex))[0]
+
+
+def bands_of(folds: Sequence[Fold]) -> list[int]:
+    """A number for each fold, from the lowest band up."""
+    frequencies = np.array([each.frequency for each in folds])
+    listed = np.unique(frequencies)
+    return list(np.searchsorted(listed[:-1][listed[1:] > _OTHER_BAND * listed[:-1]], frequencies).tolist())
+
+
+def compare(first: Stack, second: Stack) -> tuple[float, bool]:
+    """The phase in the second at which it is most like the first, and whether their shapes then agree."""
+    phase, _ = best_phase(second.template, first.template)
+    size = max(first.template.size, second.template.size)
+    ours, theirs = first.mean[:size], second.turned(phase).mean[:size]
+    variances = [1 / np.maximum(each.weight[:size], 1e-9) for each in (first, second)]
+    scale = np.linalg.norm(second.template) / np.linalg.norm(first.template)
+    chi2 = float(np.sum(np.abs(theirs - scale * ours) ** 2 / (variances[1] + scale**2 * variances[0])))
+    return phase, chi2_sigmas(chi2, 2.0 * size - 2) < _SAME_SHAPE
+
+
+def symmetry_evidence(profiles: Sequence[tuple[Fold, Complex, float]]) -> dict[int, float]:
+    """The log odds that each fold holds just so many rotations, given as the folds, their profiles and their S/N.
+
+    Only every so-many-th harmonic then has power. Powers are used, and not the template, since that has had to choose
+    among the equal peaks and so has made them unequal.
+    """
+    size = min(fold.trust.size for fold, *_ in profiles)
+    squares = np.array([snr**2 * fold.trust[:size] for fold, _, snr in profiles])
+    excesses = np.array([fold.trust[:size] * np.abs(profile[:size]) ** 2 - 2 for fold, profile, _ in profiles])
+    second, third = ((squares**power).sum(axis=0) + 1e-30 for power in (2, 3))
+    powers, evidence = (squares * excesses).sum(axis=0) / second, {}
+    quantiles = -np.log((np.arange(64) + 0.5) / 64)[:, None]  # of an exponential distribution
+    for factor in (each for each in _FACTORS if 2 * each <= size):
+        harmonics = np.arange(1, size + 1)
+        is_on = harmonics % factor == 0
+        envelope = np.interp(harmonics, harmonics[is_on], np.maximum(powers[is_on], 0.0))
+
+        def log_likelihoods(true: Floats, others: np.ndarray = ~is_on) -> Floats:
+            variances = 4 / second + 4 * true * third / second**2
+            return np.asarray((-0.5 * (powers - true) ** 2 / variances - 0.5 * np.log(variances))[..., others])
+
+        unequal = [
+            log_weight + (np.logaddexp.reduce(log_likelihoods(share**2 * envelope * quantiles)) - np.log(64)).sum()
+            for share, log_weight in ASYMMETRY.log.items()
+        ]
+        log_odds = float(log_likelihoods(np.zeros(size)).sum()) - log_sum(unequal)
+        evidence[factor] = min(log_odds, _DECISIVE) if log_odds > -_DECISIVE else -np.inf
+    return evidence

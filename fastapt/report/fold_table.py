@@ -1,0 +1,43 @@
+"""What became of each fold, as a table and as lines of a summary."""
+
+from pathlib import Path
+
+from ..core.errors import printable
+from ..core.record import FoldsRecord, Json
+from .tables import csv_text
+
+COLUMNS = ("file", "mjd", "frequency_mhz", "snr", "toas", "cleaned", "left_out", "note")
+
+
+def fold_rows(record: FoldsRecord) -> list[Json]:
+    """Files that could not be used come last."""
+    rows: list[Json] = [
+        {
+            **each,
+            "file": Path(each["file"]).name,
+            "mjd": round(each["mjd"], 5),
+            "frequency_mhz": each["frequency"],
+            "note": "; ".join(filter(None, [each["note"], "its TOA leans on the solution" * each["leans"]])),
+        }
+        for each in record["files"]
+    ]
+    return rows + [{"file": Path(each["file"]).name, "left_out": each["reason"]} for each in record["refused"]]
+
+
+def fold_table(record: FoldsRecord) -> str:
+    return csv_text(COLUMNS, fold_rows(record))
+
+
+def fold_lines(record: FoldsRecord) -> list[str]:
+    files = record["files"]
+    timed, leaning = sum(bool(each["toas"]) for each in files), sum(each["leans"] for each in files)
+    text = f"Folds: {timed} of {len(files)} gave TOAs, {sum(each['toas'] for each in files)} in all."
+    if leaning:
+        text += f" {leaning} of them can be seen only along the solution, and their TOAs have the flag -lean."
+    if record["templates"]:
+        sums = " and ".join(f"{each['snr']:,.0f}" for each in record["templates"])
+        text += f" Added up, they have a S/N of {sums}."
+    notes = {each["note"]: each["file"] for each in reversed(files) if each["note"]}
+    lines = [f"File left out: {each['file']}: {each['reason']}." for each in record["refused"]]
+    lines += [f"Warning: {file}: {note}." for note, file in list(notes.items())[-3:]]
+    return [printable(line) for line in (text, *lines)]

@@ -1,0 +1,161 @@
+"""One pulsar from folds to a result: time, solve, refold with the solution, time again, and fit again."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.timing import layout as at
+
+from ..bridge.export import export, pulse_numbers
+from ..core.errors import InputError
+from ..core.problem import Problem
+from ..core.status import SOLVED, UNSOLVED
+from ..core.watch import doing, is_late, start_limit
+from ..folds.arrivals import Arrival, arrivals
+from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, likely_brightness, refolded
+from ..folds.season import Season
+from ..folds.templates import symmetry_evidence
+from ..reading.pair import FEWEST_TOAS
+from .connection import Connection
+from .foretelling import foretell, residual_at, shifted
+from .given import Given
+from .observed import Observed
+from .observed import at_harmonic as par_at_harmonic
+from .searching import by_contest, connect
+
+_LEAST_BRIGHTNESS, _WIDEST_ERROR = 1.0, 0.06  # S/N and turns: a fold that is fainter still gives no TOA
+
+
+class Timed(NamedTuple):
+    """A season's TOAs, and what became of them."""
+
+    season: Season
+    arrivals: list[list[Arrival]]  # of each fold
+    given: Given
+    connection: Connection
+    foretold: list[Foretold] | None = None  # by the best count, if it is credible
+
+    def in_time_order(self, of_each: Callable[[int, Arrival], float]) -> Floats:
+        return in_time_order(self.given, self.arrivals, of_each)
+
+
+Guide = Callable[[Given, Season, list[list[Arrival]]], Problem]  # an update's, which adds the old counts as hints
+
+
+def in_time_order(given: Given, found: list[list[Arrival]], of_each: Callable[[int, Arrival], float]) -> Floats:
+    """A value for each of the problem's TOAs, from its fold's place and its arrival. NaN if it is from no fold."""
+    values = [of_each(place, arrival) for place, some in enumerate(found) for arrival in some]
+    return np.array([np.nan] * (len(given.pair.toas) - len(values)) + values)[given.prepared.order]
+
+
+def _first_solve(
+    observed: Observed, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
+) -> Timed:
+    season, options = observed.season, observed.options
+    found = [arrivals(each, options.folds, False) if each.is_detected else [] for each in season.sightings]
+    toas = [each.toa for some in found for each in some]
+    if len(toas) + len(observed.other_toas) < FEWEST_TOAS:
+        raise InputError(
+            f"the pulsar is seen in {len(season.detected)} of {len(found)} folds, which give {len(toas)} TOAs; a"
+            f" solution needs at least {FEWEST_TOAS}, so add more observations"
+        )
+    given = Given(observed.pair(toas), options, verbose, started)
+    given.problem = replace(given.problem, profile_evidence=evidence)
+    given.problem = guide(given, season, found) if guide else given.problem
+    start_limit(options.time_limit)
+    return Timed(season, found, given, connect(given.problem, options))
+
+
+def _foretold(timed: Timed, season: Season, observed: Observed) -> list[Foretold]:
+    """`season` is at the harmonic of the best count."""
+    connection, fit = timed.connection, timed.connection.fit
+    prepared = timed.given.as_found(connection.solution.candidates[0])
+    model, zero = export(prepared, fit, connection.chosen).model, pulse_numbers(fit)[1]
+    foretold = foretell(
+        season, model, prepared.environment, observed.options.folds, fit.problem.timing.reference[at.FB0]
+    )
+    return [shifted(each, -float(fit.residuals[zero])) for each in foretold]
+
+
+def _vouched_for(fit_mjds: Floats, segments: Integers, season: Season) -> Flags:
+    """The folds that have a TOA with a certain count, or lie between two with no uncounted gap between them."""
+    starts, ends = (
+        np.array([each.fold.mjd + side * each.fold.length / 86400 for each in season.sightings]) for side in (-0.6, 0.6)
+    )
+    before, after = np.searchsorted(fit_mjds, starts) - 1, np.searchsorted(fit_mjds, ends)
+    is_between = (before >= 0) & (after < fit_mjds.size)
+    return (after - before > 1) | is_between & (segments[before] == segments[np.minimum(after, fit_mjds.size - 1)])
+
+
+def final_arrivals(season: Season, is_counted: Flags, observed: Observed) -> list[list[Arrival]]:
+    """A fold that is not detected by itself gives a TOA only if its count is certain."""
+    found, brightness = [], likely_brightness(np.array([each.snr for each in season.sightings]))
+    for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True):
+        is_timed = each.is_detected or (is_sure and level > _LEAST_BRIGHTNESS)
+        some = arrivals(each, observed.options.folds, True, None if each.is_detected else level) if is_timed else []
+        found.append([one for one in some if each.is_detected or 1e-6 * one.toa.error * each.fold.spin < _WIDEST_ERROR])
+    return found
+
+
+def _second_solve(first: Timed, season: Season, foretold: list[Foretold], observed: Observed, factor: int) -> Timed:
+    """The counts that the first solve vouches for are taken as certain, so its odds still bound the result's."""
+    fit, options, noise = first.connection.fit, observed.options, residual_at(first.connection.fit)
+    near = [shifted(one, noise(each.fold.mjd)) for one, each in zip(foretold, season.sightings, strict=True)]
+    season, follows = refolded(season, near, observed.template, not options.as_folded)
+    is_counted = _vouched_for(fit.problem.mjds[fit.kept], fit.problem.segments[fit.kept], season) & follows
+    found = final_arrivals(season, is_counted, observed)
+    pair = observed.pair([each.toa for some in found for each in some], par_at_harmonic(observed.par, factor))
+    given = Given(pair, options, first.given.prepared.environment.verbose, first.given.started)
+    return _counted(first, Timed(season, found, given, first.connection, foretold), is_counted)
+
+
+def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
+    fit, given, foretold = first.connection.fit, second.given, second.foretold
+    assert foretold
+    pulses = second.in_time_order(
+        lambda place, each: foretold[place].pulse + each.turns if is_counted[place] else np.nan
+    )
+    is_other = [np.isnan(each.in_time_order(lambda *_: 0.0)) for each in (first, second)]
+    pulses[is_other[1]] = np.where(fit.kept, pulse_numbers(fit)[0], np.nan)[is_other[0]]
+    hints, known, before = pulses - given.problem.pulses, np.isfinite(pulses), first.connection.solution
+    orbit = before.candidates[0].rough.proposal.orbit
+    given.problem = replace(
+        given.problem, hints=hints - hints[known][0], known=known, provisional=~known, profile_evidence={},
+        earlier_orbit=orbit and orbit.at_harmonic(float(before.candidates[0].rough.harmonic)),
+    )  # fmt: skip
+    connection = by_contest(given.problem, given.options.search)
+    solution = replace(
+        connection.solution,
+        log10_odds=min(before.log10_odds, connection.solution.log10_odds),
+        incoherent=before.incoherent,
+        hypotheses=before.hypotheses + connection.solution.hypotheses,
+        log10_harmonic_odds=before.log10_harmonic_odds,
+    )
+    warnings = [each for each in first.connection.warnings if "F0 was" in each] + connection.warnings
+    timings = {name: seconds + first.connection.timings.get(name, 0) for name, seconds in connection.timings.items()}
+    return second._replace(connection=replace(connection, solution=solution, warnings=warnings, timings=timings))
+
+
+def time_folds(observed: Observed, verbose: bool, started: float, guide: Guide | None = None) -> Timed:
+    season = observed.season
+    profiles = [(each.fold, each.profile, each.snr) for each in season.detected]
+    evidence = symmetry_evidence(profiles) if profiles else {}
+    while True:
+        first = _first_solve(observed, evidence, guide, verbose, started)
+        if first.connection.status == UNSOLVED or is_late():
+            return first
+        doing("folding again with the solution")
+        factor = int(first.connection.solution.candidates[0].rough.harmonic)
+        foretold = _foretold(first, faster := at_harmonic(season, factor), observed)
+        if factor == 1 or not has_unequal_pulses(season, foretold, factor):
+            break
+        evidence[factor] = -inf
+    if first.connection.status == SOLVED and observed.options.method == "lattice":
+        second = _second_solve(first, faster, foretold, observed, factor)
+        if second.connection.status == SOLVED:
+            return second
+    return first._replace(season=faster, foretold=foretold)

@@ -1,0 +1,135 @@
+"""`fastapt.toas`: from folds to arrival times, a template and spin periods, with no search for the count."""
+
+import re
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+from ..core.errors import InputError
+from ..core.options.solve import Options
+from ..core.record import ToaMakingRecord
+from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.watch import watching
+from ..folds.arrivals import arrivals
+from ..reading import tim_text
+from ..reading.par import read_par
+from ..reading.period_rows import PeriodRow
+from ..report.fold_table import fold_lines
+from ..report.folder import record_text, strict_record
+from ..report.progress import narrated
+from ..version import FORMAT_VERSION, __version__
+from .fold_records import fold_files, folds_record
+from .inputs import Files, par_source
+from .observed import observe
+
+_COLUMNS, _LOCAL_COLUMNS = "mjd period(s) error(s) pdot pdot_error", "mjd period_topo(s) error(s) site"
+_OURS = re.compile(r"toas\.(tim|json|par)|periods\.per|folds\.(csv|png)|template(-\d+)?\.bestprof")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ToaResult:
+    """The TOAs of some folds."""
+
+    record: ToaMakingRecord
+    """What `toas.json` holds."""
+    _files: dict[str, str | bytes]
+
+    @property
+    def tim(self) -> str:
+        """The text of `toas.tim`."""
+        return str(self._files["toas.tim"])
+
+    def summary(self) -> str:
+        """What the command line prints."""
+        return "\n".join(fold_lines(self.record["folds"]))
+
+    def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
+        """Write `toas.tim`, `toas.par`, `periods.per`, the templates, `folds.csv`, `folds.png` and `toas.json`."""
+        files, out = dict(self._files), Path(folder)
+        if plots:
+            from ..report.stack_plot import stack_plot
+
+            files["folds.png"] = stack_plot(self.record["name"], self.record["folds"])
+        with writing_to(out):
+            earlier = [path for path in out.iterdir() if _OURS.fullmatch(path.name)]
+            spare_inputs(earlier, self.record["inputs"])
+            for path in earlier:
+                path.unlink()
+            for name, content in (files | {"toas.json": record_text(dict(self.record))}).items():
+                write_atomically(out / name, content)
+
+    def __repr__(self) -> str:
+        count = sum(each["toas"] for each in self.record["folds"]["files"])
+        return f"<fastapt.ToaResult {self.record['name']}: {count} TOAs>"
+
+
+def _period_table(rows: list[PeriodRow]) -> str:
+    is_local = any(row.site for row in rows)
+    lines = [_LOCAL_COLUMNS if is_local else _COLUMNS]
+    for row in rows:
+        slope = f"{row.derivative:.6g} {row.derivative_error if row.derivative_error < 1 else 0:.3g}"
+        site = "_".join((row.site or "@").split())
+        lines.append(f"{row.mjd:.8f} {row.period:.15g} {row.error:.3g} {site if is_local else slope}")
+    return "# " + "\n".join(lines) + "\n"
+
+
+def toas(
+    data: Files,
+    par: Any = None,
+    *,
+    template: str | PathLike[str] | float | None = None,
+    parts: int | None = None,
+    bands: int | None = None,
+    as_folded: bool = False,
+    clock_dir: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> ToaResult:
+    """Clean folds, search each for its pulse, and make TOAs. Nothing is written until `write`.
+
+    Args:
+        data: a folder of folds, or one path or several: PRESTO .pfd files, PSRFITS or Timer archives.
+        par: a path or a PINT TimingModel, for its spin, position and DM. The default is what the files hold.
+        template: a profile's file, or a Gaussian's FWHM in turns. The default is made from the folds.
+        parts: how many TOAs in time to make from each fold. The default is as many as its S/N bears.
+        bands: likewise in frequency.
+        as_folded: add up each fold as it is, with no weights, no cleaning and no search.
+        clock_dir: a folder of clock files.
+        progress: say on stderr what is being done, once two seconds have passed.
+
+    Raises:
+        InputError: no file can be used. Any other bad file is only listed, with its reason.
+    """
+    settings: dict[str, Any] = {"template": template, "clock_dir": clock_dir}
+    options = Options(parts=parts, bands=bands, as_folded=as_folded, **settings)
+    paths = [Path(str(each)) for each in (data if isinstance(data, list | tuple) else [data])]
+    with watching() as watch, narrated(watch, progress):
+        observed = observe(None if par is None else read_par(par_source(par)), paths, options)
+        season = observed.season
+        found = [arrivals(each, options.folds, True) if each.is_detected else [] for each in season.sightings]
+        folds, files = folds_record(observed, season, found), dict[str, str | bytes]()
+        files["toas.tim"] = tim_text(each.toa for some in found for each in some)
+        if (
+            rows := [row for row in observed.periods if row.error]
+            if any(each.fold.places.size > 1 for each in season.detected)
+            else []
+        ):
+            files["periods.per"] = _period_table(rows)
+        try:
+            files["toas.par"] = observed.with_jumps(observed.par).text()
+        except InputError:
+            if par is not None:
+                raise
+    record: ToaMakingRecord = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "name": observed.name,
+        "folds": folds,
+        "inputs": [
+            *observed.files,
+            *filter(None, [options.template, observed.given_par.file if observed.given_par else ""]),
+        ],
+    }
+    return ToaResult(
+        cast(ToaMakingRecord, strict_record(dict(record))), files | fold_files(observed, season, folds, False)
+    )
