@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint accuracy bench
+.PHONY: install demo test test-all lint accuracy bench
 
 install: .venv/.installed
 
@@ -16,6 +16,9 @@ demo: install
 	$(BIN)/fastapt demo
 
 test: install
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
+
+test-all: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: install

@@ -6,6 +6,7 @@ usage: python -m benchmarks.accuracy [SET...]
 import re
 import subprocess
 import sys
+import tarfile
 import tempfile
 from pathlib import Path
 
@@ -30,13 +31,19 @@ SETS = {
     "tangled": "two to four troubles at once",
     "reported": "one of each trouble met in published data or in bug reports",
     "real-hard": "published TOAs of precise, young and accreting pulsars",
+    "folds": "simulated folds, most with no par",
 }
 
 
 def score(cases, out, jobs=None):
     """How many cases there are, and how many are best, solved, wrong and broken."""
+    scorer = SHARED / "score.py"
+    if not cases.is_dir():
+        with tarfile.open(cases.with_suffix(".tar.xz")) as archive:
+            archive.extractall(out, filter="data")
+        cases, out, scorer = Path(out, cases.name), Path(out, "results"), SHARED / "score_folds.py"
     fastapt.batch(cases, out, jobs=jobs, plots=False, clock_dir=SHARED / "clock" if "real" in cases.name else None)
-    printed = subprocess.run([sys.executable, SHARED / "score.py", cases, out], capture_output=True, text=True).stdout
+    printed = subprocess.run([sys.executable, scorer, cases, out], capture_output=True, text=True).stdout
     return {label: int(count) for count, label in re.findall(r"(\d+) (\w+)", printed.splitlines()[-1])}
 
 

@@ -1,16 +1,18 @@
 """The cost of timing folds, as ratios to reading them and to a solve of TOAs."""
 
 import shutil
-import subprocess
-import sys
 from time import perf_counter
 
 import numpy as np
+import pytest
 from astropy.io import fits
 
 import fastapt
 from fastapt.folds.fold import Header
 from fastapt.folds.formats.writing import PlainFold, psrfits_bytes
+
+from .conftest import SHARED_CASES
+from .timing import run_python
 
 
 def least_seconds(work, rounds=3):
@@ -22,29 +24,26 @@ def least_seconds(work, rounds=3):
     return min(times)
 
 
-def run(*words):
-    subprocess.run([sys.executable, "-m", "fastapt", *map(str, words)], check=True, capture_output=True)
-
-
-def test_archives_become_toas_in_little_more_than_reading_them(shared, report):
+def test_archives_become_toas_in_little_more_than_reading_them(report):
     def load():
         for path in home.iterdir():
             with fits.open(path) as units:
                 np.array(units["SUBINT"].data["DATA"])
 
-    home = shared / "folds" / "J1643-1224"
+    if not (home := SHARED_CASES.parent / "folds" / "J1643-1224").is_dir():
+        pytest.skip("the shared folds are not here")
     ratio = least_seconds(lambda: fastapt.toas(home)) / least_seconds(load)
-    report(f"100 archives become TOAs in {ratio:.1f} times what Astropy takes to load their data")
-    assert ratio < 3
+    report("100 archives to TOAs, over Astropy loading their data", ratio, at_most=3)
 
 
 def test_a_solve_of_folds_beside_a_solve_of_their_toas(tmp_path, report):
     fastapt.simulate(tmp_path, name="psr", seed=1, folds=True)
-    run("toas", tmp_path / "psr", "-o", made := tmp_path / "toas")
-    of_folds = least_seconds(lambda: run("solve", tmp_path / "psr", "-o", tmp_path / "a"))
-    ratio = of_folds / least_seconds(lambda: run("solve", made / "toas.par", made / "toas.tim", "-o", tmp_path / "b"))
-    report(f"a whole solve of folds takes {ratio:.2f} times a solve of a tim ({of_folds:.1f} s)")
-    assert ratio < 2
+    fastapt.toas(tmp_path / "psr").write(made := tmp_path / "toas", plots=False)
+    of_folds, of_tim = (
+        min(run_python("-m", "fastapt", "solve", *inputs, "-o", tmp_path / "out")[0] for _ in range(3))
+        for inputs in ([tmp_path / "psr"], [made / "toas.par", made / "toas.tim"])
+    )
+    report("a whole solve of folds, over one of their tim", of_folds / of_tim, at_most=2)
 
 
 def test_the_cost_follows_the_number_of_files(tmp_path, report):
@@ -53,8 +52,7 @@ def test_the_cost_follows_the_number_of_files(tmp_path, report):
     fastapt.simulate(tmp_path, name="many", seed=1, folds=True, cadence=str(times))
     files = sorted((tmp_path / "many").iterdir())
     ratio = least_seconds(lambda: fastapt.solve(files), 2) / least_seconds(lambda: fastapt.solve(files[:30]))
-    report(f"ten times the folds cost {ratio:.1f} times as much")
-    assert ratio < 12
+    report("a solve of 300 folds, over one of 30", ratio, at_most=12)
 
 
 def write_large_archive(path, parts=512, channels=1024, bins=2048):
@@ -79,11 +77,6 @@ def write_large_archive(path, parts=512, channels=1024, bins=2048):
 def test_memory_follows_one_part_of_a_large_archive(tmp_path, report):
     (folder := tmp_path / "large").mkdir()
     write_large_archive(folder / "large.ar")
-    script = "import fastapt, resource, sys; fastapt.toas(sys.argv[1]); print(resource.getrusage(0).ru_maxrss)"
-    megabytes = (
-        int(subprocess.run([sys.executable, "-c", script, folder], check=True, capture_output=True).stdout) / 1024
-    )
-    size = (folder / "large.ar").stat().st_size / 1e9
+    _, megabytes = run_python("-m", "fastapt", "toas", folder, "-o", tmp_path / "out")
     shutil.rmtree(folder)
-    report(f"an archive of {size:.1f} GB is timed in {megabytes:.0f} MB")
-    assert megabytes < 600
+    report("MB to time an archive of 2 GB", megabytes, at_most=600)

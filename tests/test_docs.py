@@ -12,10 +12,13 @@ import pytest
 from fastapt import AptOptions, Options, Recipe
 
 ROOT = Path(__file__).parents[1]
+_WITH_EXAMPLES = ("first-solve", "folds", "orbits", "spins")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/first-solve.md", "docs/orbits.md", "docs/spins.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(pytest.param(f"docs/{name}.md", marks=pytest.mark.slow) for name in _WITH_EXAMPLES)]
+)
 def test_examples_run_and_print_what_is_shown(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     blocks, printed = re.findall(r"(?ms)^```(sh|python|text)\n(.*?)^```", (ROOT / page).read_text()), ""

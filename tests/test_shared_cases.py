@@ -34,6 +34,7 @@ SAMPLES = {
 
 
 @pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.slow
 def test_a_sample_of_each_set_is_solved(shared, tmp_path, name):
     (cases := tmp_path / name).mkdir()
     for path in (shared / "cases" / name).glob(f"{SAMPLES[name]}.*"):

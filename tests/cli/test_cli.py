@@ -101,6 +101,7 @@ def test_verbose_lets_pints_log_through(easy, tmp_path):
     assert "pint." in run_program("solve", easy.par, easy.tim, "-o", tmp_path, "--no-plots", "-v").stderr
 
 
+@pytest.mark.slow
 def test_bench_prints_a_table_and_writes_json(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("fastapt.cli.bench._REPEATS", 1)
     assert cli("bench", "-o", tmp_path / "bench.json") == 0

@@ -89,6 +89,7 @@ def test_observations_half_a_turn_off_are_kept(track):
     assert np.ptp((connection.fit.counts - truth)[~off]) == 0 and "half a turn off" in connection.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_population_with_glitches_is_mostly_solved_and_none_wrongly(track):
     recipe, outcomes = Recipe(glitches=1, f0_value=6, f1_value=-5e-13, error_range=(0.002, 0.015)), []
     for index in range(20):

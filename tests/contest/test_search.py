@@ -39,6 +39,7 @@ def solved(drawn, track, **options):
         ({"binary": "dd"}, 25, 14),
     ],
 )
+@pytest.mark.slow
 def test_most_of_a_population_is_solved_and_none_wrongly(track, recipe, count, least):
     outcomes = [attempt(draw_pulsar(Recipe(**recipe), None, 5, index), track) for index in range(count)]
     rights = [right for connection, right in outcomes if connection.status == "solved"]
@@ -47,6 +48,7 @@ def test_most_of_a_population_is_solved_and_none_wrongly(track, recipe, count, l
 
 
 @pytest.mark.parametrize(("recipe", "count"), [({}, 80), ({"cadence": "sparse"}, 30), ({"binary": "ell1"}, 6)])
+@pytest.mark.slow
 def test_incoherent_data_are_never_solved(track, recipe, count):
     drawn = (draw_pulsar(Recipe(incoherent=True, **recipe), None, 5, index) for index in range(count))
     assert "solved" not in {attempt(each, track)[0].status for each in drawn}

@@ -148,6 +148,7 @@ def test_thorough_tries_every_move_and_keeps_a_plain_solution(track, monkeypatch
     assert thorough.solution.log10_odds == pytest.approx(usual.solution.log10_odds, abs=1)
 
 
+@pytest.mark.slow
 def test_troubled_pulsars_are_mostly_solved_and_none_wrongly(track):
     rights = []
     for drawn in (draw_pulsar(TROUBLED, None, 77, index) for index in range(24)):
@@ -170,6 +171,7 @@ def test_a_par_at_any_harmonic_gives_the_true_counts_or_no_solution(track, index
 
 @settings(max_examples=4)
 @given(index=st.integers(0, 10**6), share=st.floats(0.3, 1.0))
+@pytest.mark.slow
 def test_an_update_equals_one_solve(tmp_path_factory, index, share):
     drawn, folder = draw_pulsar(TROUBLED, None, 79, index), tmp_path_factory.mktemp("update")
     files, cut = write_pulsar(folder, drawn), max(int(share * drawn.mjds.size), 8)
@@ -209,6 +211,7 @@ def test_the_time_limit_changes_nothing_until_it_is_reached(track, index):
     assert (tight.status, tight.fit.counts.tolist()) == (ample.status, ample.fit.counts.tolist())
 
 
+@pytest.mark.slow
 def test_simulated_troubles_are_named_and_their_files_agree_with_memory(tmp_path):
     pars = fastapt.simulate(tmp_path, 3, seed=81, troubles=True)
     assert all(2 <= len(par.with_suffix(".sol").read_text().splitlines()[0].split()[1:]) <= 4 for par in pars)

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import numpy as np
+import pytest
 
 import fastapt
 from fastapt.bridge.arrivals import model_phases
@@ -49,6 +50,7 @@ def test_every_other_file_gives_a_profile_or_a_reason(shared):
             assert row["snr"] > 10 or "1744" in path.name
 
 
+@pytest.mark.slow
 def test_a_millisecond_pulsar_gets_its_published_counts_and_toas(shared, tmp_path):
     home = shared / "folds" / "J1643-1224"
     result = fastapt.solve(home.with_suffix(".par"), home, clock_dir=shared / "clock")

@@ -39,6 +39,7 @@ def observed_again(tmp_path, drawn, mjds, each=1):
     return result.status == "solved" and files.agrees(result.pulse_numbers)
 
 
+@pytest.mark.slow
 def test_planned_times_settle_more_than_random_ones():
     tallies, _ = study(25)
     assert tallies["planned"]["solved"] >= tallies["random"]["solved"] + 6

@@ -48,6 +48,7 @@ def test_one_limit_bounds_every_stage_and_what_it_cuts_is_said(tmp_path, ticks, 
     assert stages <= said
 
 
+@pytest.mark.slow
 def test_spans_that_were_cut_short_are_reported(tmp_path, ticks):
     drawn = pulsar(times=56000 + np.cumsum(np.random.default_rng(0).uniform(1, 9, 90)))
     files = write_pulsar(tmp_path, glitched(drawn, *({"GLEP": day, "GLF0": 3e-6} for day in (56150.0, 56300.0))))

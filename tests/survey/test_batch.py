@@ -180,6 +180,7 @@ def client():
         yield made
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_results(survey, expected, client, tmp_path):
     assert main(["batch", str(survey), "-o", str(tmp_path), "--no-plots", "--scheduler", client.scheduler.address]) == 0
     assert results(tmp_path) == expected
@@ -254,6 +255,7 @@ def test_a_population_is_the_same_locally_and_on_dask_and_through_files(client, 
     assert {path.name for path in (tmp_path / "a").iterdir()} == {"population.csv", "population.json", "population.png"}
 
 
+@pytest.mark.slow
 def test_a_population_by_the_papers_method_and_an_incoherent_one(tmp_path):
     assert (
         fastapt.population(6, tmp_path, method="apt", check=1, jobs=1, plots=False, beam_range=(2, 10))["outcomes"][
@@ -265,6 +267,7 @@ def test_a_population_by_the_papers_method_and_an_incoherent_one(tmp_path):
     assert (null["count_right"], null["outcomes"]["wrongly solved"], null["checks"][0]["agrees"]) == (0, 0, True)
 
 
+@pytest.mark.slow
 def test_a_killed_population_resumes_unless_the_settings_differ(tmp_path):
     out, growing = tmp_path / "a", tmp_path / "a" / "population.unfinished.csv"
     words = "population", "--count", 1500, "--check", 1, "-j", 1, "--no-plots", "-o", out
