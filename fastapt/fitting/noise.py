@@ -19,6 +19,7 @@ _DM_INDICES = (0.0, 5.0)  # from independent days to well beyond the 8/3 of Kolm
 _STEP = 1e-4
 _UNCONVERGED = 0.5  # of log likelihood that a maximum may fall short by
 _MOST_RED_MODES = 30
+_MOST_DM_MODES = 60  # one for each observation: with fewer, a DM that differs each day needs absurd amplitudes
 
 
 class _Likelihood:
@@ -29,12 +30,10 @@ class _Likelihood:
         present, label = np.unique(problem.observation[kept], return_inverse=True)
         stated = np.empty((0, kept.size)) if problem.noise is None else problem.noise.basis
         self.modes = min(_MOST_RED_MODES, max(5, present.size // 2))
-        self.has_stated, self.wandering = (
-            bool(len(stated)),
-            2 * self.modes * (problem.dm_may_wander and not len(stated)),
-        )
+        self.dm_modes, self.has_stated = min(_MOST_DM_MODES, max(5, present.size)), bool(len(stated))
+        self.wandering = 2 * self.dm_modes * (problem.dm_may_wander and not self.has_stated)
         if self.wandering:  # in units that give its slowest wave an rms of one turn
-            stated = dm_basis(problem, kept, 1.0, 0.0, self.modes)
+            stated = dm_basis(problem, kept, 1.0, 0.0, self.dm_modes)
             self.dm_unit = 1 / float(np.std(stated[0, kept]))
             stated *= self.dm_unit
         columns = np.ascontiguousarray(np.concatenate((stated, fit.rows[list(fit.free)]))[:, kept])
@@ -65,7 +64,8 @@ class _Likelihood:
         vectors[waves:, :count] = self.means / sigmas
         vectors[waves:, count : count + size] = self.contrasts.T / efac
         if self.wandering:
-            vectors[waves : waves + self.wandering] *= (dm * (2 * self.harmonics) ** (-dm_index / 2))[:, None]
+            sizes = dm * np.arange(1, self.dm_modes + 1) ** (-dm_index / 2)
+            vectors[waves : waves + self.wandering] *= np.tile(sizes, 2)[:, None]
         np.fill_diagonal(vectors[:gaussians, count + size :], 1.0)
         diagonal = triangularise(vectors, waves + size).diagonal()
         chi2 = vectors[-1] @ vectors[-1] + self.left / efac**2
@@ -150,4 +150,4 @@ def measure_noise(fit: Fit) -> Noise:
         flat, sloping = (red_spectrum(1.0, each, likelihood.span, 1)[0] for each in (0.0, dm_index))
         terms |= {"dm_amplitude": dm_turns * likelihood.dm_unit * flat / sloping, "dm_index": dm_index}
     modes = likelihood.modes
-    return Noise(efac=efac, red_modes=modes * bool(red_turns), dm_modes=modes * bool(dm_turns), **terms)
+    return Noise(efac=efac, red_modes=modes * bool(red_turns), dm_modes=likelihood.dm_modes * bool(dm_turns), **terms)

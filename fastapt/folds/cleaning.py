@@ -9,11 +9,13 @@ from fastapt_kernels.profiles.harmonics import Cube, aligned
 
 from .fold import Fold
 
+TONE = "a tone"
 _RARE = 5.0  # sigmas of excess power. With the term for the tail, noise passes it in about 1 profile in 50,000
 _UNDISPERSED = 1.5  # times the power that a harmonic has once it is dedispersed
 _FEWEST_PROFILES = 6  # from which their scatter shows the noise
 _FEWEST_PULSES = 3  # loud parts. Any two line up at some drift
 _OWN_SHAPE = 0.2  # the share by which a bright pulse may differ from its template, in phase or shape, and be no burst
+_LOUD_TONE = 6.0  # times the power that the other harmonics foretell: more than a change of shape gives
 _REPORTED = 2.0  # times the usual variance
 
 
@@ -53,7 +55,7 @@ def _bursts(leftovers: np.ndarray, gains: Floats) -> Floats:
 def _quietened(fold: Fold, loud: Floats, variances: Floats) -> Fold:
     gains, bursts = fold.gains / np.sqrt(loud), np.count_nonzero((loud > _REPORTED).any(axis=1))
     tones = np.count_nonzero(variances > _REPORTED * np.median(variances))
-    said = [fold.cleaned, *[f"bursts in {bursts} of {len(loud)} parts"] * bool(bursts), *["a tone"] * bool(tones)]
+    said = [fold.cleaned, *[f"bursts in {bursts} of {len(loud)} parts"] * bool(bursts), *[TONE] * bool(tones)]
     level = float(np.median(variances))
     cube = scaled(fold.cube, (level * loud) ** -0.5)
     trust, cleaned = level / np.maximum(variances, level), ", ".join(filter(None, said))
@@ -78,6 +80,17 @@ def levelled(raw: Fold, blind: Fold) -> Fold | None:
     if np.count_nonzero(is_loud.any(axis=1)) < _FEWEST_PULSES:
         return None
     return replace(blind, cube=scaled(blind.cube, 1.0 + is_loud), gains=raw.gains)  # a S/N of about 7 in each part
+
+
+def without_a_steady_tone(fold: Fold, profile: np.ndarray, template: np.ndarray) -> Fold:
+    """One near a harmonic of the spin lines up like a pulse, but has far more of its power in that one harmonic."""
+    powers, usual = fold.trust * _powers(profile), np.pad(_powers(template), (0, profile.size))
+    loudest = int(powers.argmax())
+    others = max(float(np.sum(powers[: template.size] - 1)) - powers[loudest] * (loudest < template.size), 10.0)
+    expected = 1 + others * usual[loudest] / max(usual.sum() - usual[loudest], 1e-30)
+    if powers[loudest] < max(_LOUD_TONE * expected, float(_bar(1)) * 3):
+        return fold
+    return replace(fold, trust=np.where(np.arange(powers.size) == loudest, 0.01 / powers[loudest], fold.trust))
 
 
 def cleaned_around(fold: Fold, offsets: Floats, profile: np.ndarray) -> Fold:

@@ -107,7 +107,7 @@ def refolded(
             sightings = [cleaned_again(each) if each.template is not None else each for each in sightings]
             dm = common_dm([each for each in sightings if each.is_detected], dm)
         weights = likely_brightness(np.array([each.snr for each in sightings]))
-        weights *= [fits or each.is_detected for each, fits in zip(sightings, follows, strict=True)]
+        weights *= follows
         remade = with_templates(sightings, weights.tolist(), given, dm)
         sightings = remade.sightings
     return replace(

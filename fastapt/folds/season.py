@@ -9,7 +9,7 @@ import numpy as np
 from fastapt_kernels.profiles.harmonics import Complex
 
 from ..core.options.layers import FoldOptions
-from .cleaning import cleaned_around, cleaned_blind, levelled
+from .cleaning import TONE, cleaned_around, cleaned_blind, levelled, without_a_steady_tone
 from .fold import Fold, delays
 from .matching import (
     Alignment,
@@ -96,8 +96,15 @@ def common_dm(sightings: Sequence[Sighting], start: float, is_searched: bool = F
     return mean if matters and mean >= 0 and abs(mean - start) * np.sqrt(weights.sum()) > 2 else start
 
 
-def _stack(sighting: Sighting, size: int, snr: float | None = None) -> Stack:
-    return Stack.of(sighting.fold, sighting.profile, sighting.snr if snr is None else snr, size)
+def _bright(sightings: Sequence[Sighting]) -> float:
+    """The S/N beyond which a fold adds no more to a first template. The brightest of all may be only interference."""
+    return 1.5 * float(np.median([each.snr for each in sightings if each.is_detected] or [DETECTED]))
+
+
+def _stack(sighting: Sighting, size: int, snr: float) -> Stack:
+    """A fold that is brighter than it is said to be is scaled down to that."""
+    dimming = min(snr / sighting.snr, 1.0) if sighting.is_detected else 1.0
+    return Stack.of(sighting.fold, dimming * sighting.profile, snr, size)
 
 
 def _moved(sighting: Sighting, phase: float) -> Sighting:
@@ -111,13 +118,16 @@ def _on_peak(sighting: Sighting, template: Complex) -> Sighting:
 
 
 def _with_shapes(sightings: list[Sighting], size: int) -> list[Sighting]:
-    """Align each band's folds with each other, the brightest first, and then the bands. Those alike share a shape."""
+    """Align each band's folds with each other, a typical one first, and then the bands. Those alike share a shape."""
     bands, stacks, placed = bands_of([each.fold for each in sightings]), dict[int, Stack](), list(sightings)
-    for place in sorted(range(len(placed)), key=lambda each: -sightings[each].snr):
+    bright = _bright(sightings)
+    for place in sorted(range(len(placed)), key=lambda each: abs(np.log((sightings[each].snr + 1) / bright * 1.5))):
         if placed[place].is_detected:
             earlier = stacks.get(band := bands[place])
             placed[place] = _on_peak(placed[place], earlier.template) if earlier else placed[place]
-            stacks[band] = Stack.sum([_stack(placed[place], size), *([earlier] if earlier else [])])
+            stacks[band] = Stack.sum(
+                [_stack(placed[place], size, min(placed[place].snr, bright)), *([earlier] if earlier else [])]
+            )
     shapes, turns, firsts = dict[int, int](), dict[int, float](), list[Stack]()
     for band in sorted(stacks, key=lambda each: -stacks[each].weight.max()):
         compared = [compare(first, stacks[band]) for first in firsts] or [(peak_phase(stacks[band].template), False)]
@@ -151,7 +161,9 @@ def cleaned_again(sighting: Sighting) -> Sighting:
     raw, template = sighting.raw, sighting.template[: sighting.raw.trust.size]
     profile = np.pad(template, (0, raw.trust.size - template.size))
     fold = cleaned_around(raw, sighting.alignment.everywhere(raw), profile)
-    return replace(sighting, fold=replace(fold, trust=np.minimum(fold.trust, sighting.fold.trust)))
+    if (trust := np.minimum(fold.trust, sighting.fold.trust)).min() < 0.5 and TONE not in fold.cleaned:
+        fold = replace(fold, cleaned=", ".join(filter(None, [fold.cleaned, TONE])))
+    return replace(sighting, fold=replace(fold, trust=trust))
 
 
 def _second_look(sighting: Sighting, dm: float, as_folded: bool) -> Sighting:
@@ -159,7 +171,9 @@ def _second_look(sighting: Sighting, dm: float, as_folded: bool) -> Sighting:
     template, sighting = sighting.template, replace(sighting, alignment=sighting.alignment._replace(dm=dm))
     if as_folded:
         return sighting.at(refine(sighting.fold, _on_peak(sighting, template).alignment, template))
-    if sighting.snr < _SURE:
+    quieter = without_a_steady_tone(sighting.fold, sighting.profile, template)
+    if sighting.snr < _SURE or quieter is not sighting.fold:
+        sighting = replace(sighting, fold=quieter)
         alignment, snr = search_drift(sighting.fold, template, dm)
         sighting = replace(sighting, alignment=alignment, snr=snr, is_detected=snr > DETECTED)
     if not sighting.is_detected:
@@ -181,6 +195,8 @@ def survey(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, d
     season = Season(sightings, {} if given is None else {0: given}, dm)
     for _ in range(2 if season.detected else 0):
         sightings = season.sightings if given is not None else _with_shapes(season.sightings, size)
-        season = with_templates(sightings, [each.snr * each.is_detected for each in sightings], given, dm)
+        season = with_templates(
+            sightings, [min(each.snr, _bright(sightings)) * each.is_detected for each in sightings], given, dm
+        )
         season = replace(season, sightings=[_second_look(each, dm, options.as_folded) for each in season.sightings])
     return season if options.as_folded else replace(season, dm=common_dm(season.detected, dm))

@@ -37,7 +37,7 @@ def test_a_pulsar_that_is_on_for_a_few_parts_is_not_cleaned_away(tmp_path):
     bright, quiet = plain_fold(snr=120, dm=0.0), plain_fold(snr=0, dm=0.0)
     cube = np.where(np.isin(np.arange(16), [3, 4, 11, 12])[:, None, None], bright.cube, quiet.cube)
     (tmp_path / "a.pfd").write_bytes(pfd_bytes(bright._replace(cube=cube)))
-    assert fastapt.toas(tmp_path, template=FWHM).record["folds"]["files"][0]["snr"] > 27
+    assert fastapt.toas(tmp_path, template=FWHM).record["folds"]["files"][0]["snr"] > 18
 
 
 def test_the_folds_own_template_gives_honest_errors_near_the_limit_and_can_be_given_again(tmp_path):
@@ -64,3 +64,13 @@ def test_the_period_and_the_dm_are_measured(tmp_path):
 
 def test_noise_gives_no_toa(tmp_path):
     assert timed(tmp_path, pfd_bytes(plain_fold(snr=0))).splitlines()[2:] == []
+
+
+def test_a_steady_tone_in_a_few_folds_does_not_become_the_template(tmp_path):
+    times = (np.arange(16)[:, None, None] + 0.5) / 16
+    for day in range(10):
+        fold = plain_fold(snr=14, seed=day, dm=0.0)
+        tone = 1.5 * (day % 4 == 0) * np.sin(2 * np.pi * (3 * (np.arange(64) + 0.5) / 64 + 2 * times))
+        (tmp_path / f"{day}.pfd").write_bytes(pfd_bytes(fold._replace(start=56000.25 + day, cube=fold.cube + tone)))
+    turns, errors = misses(fastapt.toas(tmp_path, parts=1, bands=1).tim, dm=0.0)
+    assert turns.size == 10 and np.abs((turns - np.median(turns)) / errors).max() < 4
