@@ -79,7 +79,7 @@ def levelled(raw: Fold, blind: Fold) -> Fold | None:
     is_loud = blind.gains < 0.5 * raw.gains
     if np.count_nonzero(is_loud.any(axis=1)) < _FEWEST_PULSES:
         return None
-    return replace(blind, cube=scaled(blind.cube, 1.0 + is_loud), gains=raw.gains)  # a S/N of about 7 in each part
+    return replace(blind, cube=scaled(blind.cube, np.where(is_loud, 2.0, 1.0)), gains=raw.gains)  # a S/N of about 7 in each part
 
 
 def without_a_steady_tone(fold: Fold, profile: np.ndarray, template: np.ndarray) -> Fold:

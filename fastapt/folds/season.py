@@ -25,7 +25,7 @@ from .matching import (
 )  # fmt: skip
 from .templates import Stack, bands_of, compare, peak_phase
 
-DETECTED = 5.2  # S/N after a search. Noise alone passed it in 1 of 1,000 simulated folds
+DETECTED = 5.2  # S/N after a search. The highest of 1,500 simulated folds of noise was 5.04
 _SURE = 8.0  # a S/N at which no other drift could be the true one
 _WIDTHS = (0.03, 0.008)  # sigmas in turns of the pulses that are sought first. The first finds 0.01 to 0.1 at 80%
 _FINE = 60  # harmonics that a fold needs to show the narrower one

@@ -119,11 +119,11 @@ class Observed:
                 par.selecting.append(Entry("JUMP", "0", fit=True, selector=selector))
         return par
 
-    def pair(self, toas: list[Toa], par: Par | None = None, has_periods: bool = True) -> Pair:
+    def pair(self, toas: list[Toa], par: Par | None = None) -> Pair:
         par = self.with_jumps(par or self.par)
         pair = join(par, Tim([*deepcopy(self.other_toas), *toas], self.files or [par.file]), self.options.jumps)
         pair = replace(pair, files=pair.files[self.given_par is None :])
-        if "BINARY" in par.entries or not (has_periods and self.options.search.finds_orbits):
+        if "BINARY" in par.entries or not self.options.search.finds_orbits:
             return pair
         ratio = round(par.value("F0") / self.par.value("F0"))
         names = ("period", "error", "derivative", "derivative_error")
