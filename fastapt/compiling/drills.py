@@ -8,6 +8,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.profiles.harmonics import aligned, best_drift, matched
+from fastapt_kernels.profiles.series import add_to_profile
 
 from ..acquisition.doppler import Shifts, unwrappings
 from ..acquisition.orbit_search import find_orbits
@@ -19,9 +20,12 @@ from ..core.options.recipe import Recipe
 from ..core.options.solve import Options
 from ..core.problem import Problem
 from ..core.site_track import SiteTrack
+from ..faint.search import find_track
 from ..fitting import finish
+from ..folds.season import survey
 from ..simulation.draw import draw_pulsar
 from ..simulation.memory import problem_of
+from ..simulation.memory_folds import folds_of
 
 _EASY = Recipe(f0_value=5, span=(200, 200), error_range=(0.002, 0.002), beam_range=(2, 2))
 
@@ -62,13 +66,21 @@ def _orbits() -> None:
 def _folds() -> None:
     cube, offsets, template = np.ones((2, 1, 3), np.complex64), np.zeros((2, 1)), np.ones(3, complex)
     matched(aligned(cube, offsets), offsets, template)
+    add_to_profile(np.zeros(2), 1, np.zeros(4), np.zeros(2))
     best_drift(np.ones((2, 3), complex), np.zeros(2), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
+
+
+def _faint() -> None:
+    recipe, options = replace(_EASY, folds=True, snr=3.0, observations=8), Options()
+    knots = folds_of(draw_pulsar(recipe, None, 0, 0), toy_track(), recipe, np.random.default_rng(0)).knots
+    find_track(survey(knots.folds, options.folds, None, 0.0), knots, options.search)
 
 
 DRILLS: dict[str, Callable[[], object]] = {
     "orbits": _orbits,
     "apt": lambda: run_apt(_problem(), Options().apt, False),
     "folds": _folds,
+    "faint": _faint,
     "bad data": _bad_data,
     "glitch": lambda: _solve(_problem(span=(380, 380), glitches=1, glitch_range=(1e-7, 1e-7))),
     "dense": lambda: _solve(_problem(56000 + 1.2 * np.arange(250.0))),

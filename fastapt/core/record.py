@@ -222,6 +222,13 @@ class TemplateRecord(TypedDict):
     template: list[float]
 
 
+class FaintRecord(TypedDict):
+    snr: float
+    snr_at_most: float
+    pulse_width: float
+    log10_evidence: float
+
+
 class FoldsRecord(TypedDict):
     par: str | None
     dm: float
@@ -229,6 +236,7 @@ class FoldsRecord(TypedDict):
     templates: list[TemplateRecord]
     files: list[FoldFileRecord]
     refused: list[dict[str, str]]
+    faint: NotRequired[FaintRecord]
 
 
 class ToaMakingRecord(TypedDict):

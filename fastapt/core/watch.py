@@ -42,8 +42,9 @@ def now() -> float:
     return perf_counter() - current().paused
 
 
-def start_limit(seconds: float) -> None:
-    current().limit, current().started = seconds, now()
+def start_limit(seconds: float, unless_started: bool = False) -> None:
+    if not unless_started or current().started == inf:
+        current().limit, current().started = seconds, now()
 
 
 def doing(stage: str) -> None:

@@ -151,3 +151,17 @@ GREATEST_GLITCH_RATE = 3.0  # that of PSR J0537-6910, which glitches most often
 # Troubles come together, so a slow pulsar whose TOAs have other faults is taken to glitch at least this often. Judged,
 # and tested on `population --troubles`. Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
 GLITCH_RATE_AMONG_FAULTS = 0.2
+
+# Folds that are too faint for a TOA.
+USUAL_SNR = _shares(
+    (0.0, 0.7, 1.0, 1.4, 1.8, 2.3, 3.0, 4.0, 5.5, 8.0),
+    (4, *[1] * 9),
+    "The median S/N of the folds that follow a discovery. Judged: many candidates are never seen again.",
+)
+FLICKER = Choice({0.25: 0.5, 0.7: 0.5}, "The rms of the logarithm of their S/N: weak or strong scintillation. Judged.")
+GONE = Choice({0.02: 0.8, 0.3: 0.2}, "The share of folds with no pulse at all, as in a null or an eclipse. Judged.")
+ODD_DAY = _whether(0.02, "A fold may have any brightness. Judged.")
+STRAY_FOLD = _whether(3e-3, "A fold's peak is interference, however bright it is. Judged.")
+BREAK = _whether(
+    3e-3, "A track ends somewhere among the folds, as at a glitch. Judged: about a slow pulsar's yearly rate."
+)

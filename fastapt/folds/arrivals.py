@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastapt_kernels.jit import Flags
 from fastapt_kernels.profiles.harmonics import aligned, matched
 
 from ..core.constants import DAY
@@ -15,13 +16,15 @@ from ..reading import Toa
 from ..reading.period_rows import PeriodRow
 from .fold import BARYCENTRE, Fold, delays, middle_frequency
 from .matching import Match, filter_for, refine
-from .season import Sighting
+from .refolding import likely_brightness
+from .season import Season, Sighting
 
 LEANING = "lean"  # the flag of a TOA that was found only because a solution said where to look
 _PIECE = 4.5  # the S/N that each TOA of a fold is to have
 _MOST_PARTS, _BANDS = 4, (16, 8, 4)  # never two bands, which would look like two receivers with an alias in DM
 _FLICKER = 0.5  # the rms by which a piece's brightness may differ from its fold's, through scintillation or nulls
 _FAINTEST, _BRIGHT = 2.0, 7.0  # S/N of a piece that gives no TOA, and of one that finds its own peak
+_LEAST_BRIGHTNESS, _WIDEST_ERROR = 1.0, 0.06  # S/N and turns: a fold that is fainter still gives no TOA
 _ROUNDS, _SETTLED = 30, 0.003
 
 
@@ -110,6 +113,26 @@ def arrivals(
         toa = _toa(whole, whole.parts.times[middle] + (phase - np.rint(phase)) / spin, frequency, error / spin, flags)
         found.append(Arrival(toa, whole.turns[middle] - np.rint(phase)))
     return found
+
+
+def final_arrivals(
+    season: Season, is_counted: Flags, options: FoldOptions, are_mostly_faint: bool = False
+) -> list[list[Arrival]]:
+    """A fold that is not detected by itself gives a TOA only if its count is certain, and it is not too faint."""
+    brightness = likely_brightness(np.array([each.snr for each in season.sightings]))
+    brightness = np.maximum(brightness, _LEAST_BRIGHTNESS) if are_mostly_faint else brightness
+    found = [
+        arrivals(each, options, True, None if each.is_detected else level)
+        if each.is_detected or (is_sure and level >= _LEAST_BRIGHTNESS)
+        else []
+        for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True)
+    ]
+    errors = [
+        1e-6 * some[0].toa.error * each.fold.spin if some and not each.is_detected else 0.0
+        for each, some in zip(season.sightings, found, strict=True)
+    ]
+    widest = max(_WIDEST_ERROR, float(np.quantile([each for each in errors if each] or 0, 0.9)) * are_mostly_faint)
+    return [some if error <= widest else [] for some, error in zip(found, errors, strict=True)]
 
 
 def template_name(shape: int, options: FoldOptions) -> str:

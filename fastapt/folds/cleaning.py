@@ -16,6 +16,7 @@ _FEWEST_PROFILES = 6  # from which their scatter shows the noise
 _FEWEST_PULSES = 3  # loud parts. Any two line up at some drift
 _OWN_SHAPE = 0.2  # the share by which a bright pulse may differ from its template, in phase or shape, and be no burst
 _LOUD_TONE = 6.0  # times the power that the other harmonics foretell: more than a change of shape gives
+_RED = 4  # harmonics that a wandering baseline may spoil
 _REPORTED = 2.0  # times the usual variance
 
 
@@ -62,6 +63,16 @@ def _quietened(fold: Fold, loud: Floats, variances: Floats) -> Fold:
     return replace(fold, cube=cube, gains=gains / np.linalg.norm(gains), trust=trust, cleaned=cleaned)
 
 
+def _red_noise(parts: np.ndarray) -> Floats:
+    """The variance of each harmonic, where a wandering baseline has raised the first few.
+
+    A pulse changes little from one part to the next, so what does not carry over is noise.
+    """
+    noise = _powers(parts).mean(axis=0) - np.abs(np.mean(parts[1:] * parts[:-1].conj(), axis=0)) / 2
+    noise /= max(float(np.median(noise[_RED : 3 * _RED] if noise.size > _RED else noise)), 1.0)
+    return np.where((np.arange(noise.size) < _RED) & (noise > _bar(len(parts))), noise, 1.0)
+
+
 def cleaned_blind(fold: Fold, dm: float) -> Fold:
     """Before the pulse is found."""
     loud = _bursts(fold.cube, fold.gains)
@@ -71,7 +82,10 @@ def cleaned_blind(fold: Fold, dm: float) -> Fold:
         _powers(_across_channels(each, gains))[live].mean(axis=0) for each in (cube, aligned(cube, dm * fold.sweep))
     )
     is_tone = (flat > _bar(int(live.sum()))) & (flat - 1 > _UNDISPERSED * (swept - 1))
-    return _quietened(fold, loud, np.where(is_tone, flat, 1.0))
+    variances = np.where(is_tone, flat, 1.0)
+    if fold.frequencies.size == 1 and np.count_nonzero(live) >= _FEWEST_PROFILES:
+        variances = np.maximum(variances, _red_noise(cube[live, 0]))
+    return _quietened(fold, loud, variances)
 
 
 def levelled(raw: Fold, blind: Fold) -> Fold | None:
@@ -79,7 +93,9 @@ def levelled(raw: Fold, blind: Fold) -> Fold | None:
     is_loud = blind.gains < 0.5 * raw.gains
     if np.count_nonzero(is_loud.any(axis=1)) < _FEWEST_PULSES:
         return None
-    return replace(blind, cube=scaled(blind.cube, np.where(is_loud, 2.0, 1.0)), gains=raw.gains)  # a S/N of about 7 in each part
+    return replace(
+        blind, cube=scaled(blind.cube, np.where(is_loud, 2.0, 1.0)), gains=raw.gains
+    )  # a S/N of about 7 in each part
 
 
 def without_a_steady_tone(fold: Fold, profile: np.ndarray, template: np.ndarray) -> Fold:

@@ -3,12 +3,12 @@
 import hashlib
 import stat
 import struct
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import numpy as np
 
@@ -20,16 +20,20 @@ from .fold import Archive, Fold
 from .formats.pfd import byte_order, read_pfd
 from .formats.predictors import NotCovered
 from .formats.psrfits import read_psrfits
+from .formats.series import SIGPROC, Series, open_dat, open_sigproc
 from .formats.timer import HEADER, is_timer, read_timer
 from .reduction import reduce
 
 Reader = Callable[[Path, BinaryIO], Archive]
+Opener = Callable[[Path], Series]
+Read = TypeVar("Read")
 _SUFFIXES = {".pfd", ".ar", ".fits", ".rf", ".sf", ".cf"}  # one of these is meant as a fold, even if it is none
 # What lies beside folds, and is passed over in silence.
 _BESIDE = {
     ".polycos",
     ".bestprof",
     ".inf",
+    ".fft",
     ".par",
     ".tim",
     ".per",
@@ -61,9 +65,19 @@ def _reader_for(head: bytes) -> Reader | None:
     return read_pfd if byte_order(head) else read_timer if is_timer(head) else None
 
 
-def reader_of(path: Path) -> Reader | None:
+def reader_of(path: Path) -> Reader | Opener | None:
     with suppress(OSError, ValueError):
-        return _reader_for(_head(path))
+        return opener_of(path) or _reader_for(_head(path))
+    return None
+
+
+def opener_of(path: Path) -> Opener | None:
+    """If it is a time series. A .dat has no header, so it is told by its name and its .inf."""
+    with suppress(OSError, ValueError):
+        if (head := _head(path)).startswith(SIGPROC):
+            return open_sigproc
+        if path.suffix.lower() == ".dat" and head and (b"\0" in head or not head.isascii()):
+            return open_dat if path.with_suffix(".inf").is_file() or not _reader_for(head) else None
     return None
 
 
@@ -86,7 +100,7 @@ def listed(paths: Iterable[Path]) -> list[Path]:
         files += (
             [path] if inside is None else [f for f in candidates if f.suffix.lower() not in _BESIDE or reader_of(f)]
         )
-    return list(dict.fromkeys(files))
+    return [each for each in dict.fromkeys(files) if each.suffix != ".inf" or each.with_suffix(".dat") not in files]
 
 
 def digest_of(path: Path) -> str:
@@ -100,17 +114,11 @@ def digest_of(path: Path) -> str:
     return ""
 
 
-def read_fold(path: Path, options: FoldOptions, dm: float | None = None) -> Fold:
+@contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
     try:
-        reader = _reader_for(head := _head(path))
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check its path and its permissions", path) from None
-    if reader is None:
-        fault = "is not a .pfd, a PSRFITS or a Timer archive, or is cut short" if head else "is empty"
-        raise InputError(f"{fault}; copy it again, or remove it", path)
-    try:
-        with path.open("rb") as file, np.errstate(all="ignore"):
-            fold = reduce(reader(path, file), options, dm)
+        with np.errstate(all="ignore"):
+            yield
     except InputError:
         raise
     except NotCovered:
@@ -119,13 +127,31 @@ def read_fold(path: Path, options: FoldOptions, dm: float | None = None) -> Fold
         if not isinstance(error, _DAMAGE) and not type(error).__module__.startswith("astropy"):
             raise
         raise InputError("is damaged, since its header does not describe its data; copy it again", path) from None
+
+
+def open_series(path: Path) -> Series:
+    with _blamed_on(path):
+        return (opener_of(path) or open_dat)(path)
+
+
+def read_fold(path: Path, options: FoldOptions, dm: float | None = None, reader: Reader | None = None) -> Fold:
+    """With no `reader`, the file's content says which."""
+    try:
+        reader = reader or _reader_for(head := _head(path))
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check its path and its permissions", path) from None
+    if reader is None:
+        fault = "is not a .pfd, a PSRFITS or a Timer archive or a time series, or is cut short" if head else "is empty"
+        raise InputError(f"{fault}; copy it again, or remove it", path)
+    with _blamed_on(path), path.open("rb") as file:
+        fold = reduce(reader(path, file), options, dm)
     return replace(fold, header=replace(fold.header, digest=digest_of(path)))
 
 
-def read_folds(paths: Sequence[Path], read: Callable[[Path], Fold]) -> tuple[list[Fold], dict[str, str]]:
+def read_folds(paths: Sequence[Path], read: Callable[[Path], Read]) -> tuple[list[Read], dict[str, str]]:
     """Also returns why each file that cannot be used was left out."""
 
-    def attempt(path: Path) -> Fold | InputError:
+    def attempt(path: Path) -> Read | InputError:
         try:
             return read(path)
         except InputError as error:
@@ -139,7 +165,7 @@ def read_folds(paths: Sequence[Path], read: Callable[[Path], Fold]) -> tuple[lis
             zip(paths, (pool.map if is_large else map)(attempt, paths), strict=True), 1
         ):
             watch.detail = f"file {done} of {len(paths)}"
-            if isinstance(each, Fold):
+            if not isinstance(each, InputError):
                 folds.append(each)
             else:
                 refused[str(path)] = str(each).removeprefix(f"{path}: ")

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.profiles.harmonics import Complex
 
+from .fold import Fold
 from .matching import Alignment, Match, filter_for, profile_of, refine
 from .season import DETECTED, Season, Sighting, cleaned_again, common_dm, with_templates
 
 _OWN_IS_BETTER = 25.0  # of squared S/N: a fold's own search has three more parameters, and noise seldom gains this
 _LEVELS, _ROUNDS = 60, 40  # of brightness, and of the iteration that finds how often each occurs
 _UNEQUAL = 5.0  # sigmas
+_KNOTS = 4  # for a cubic, which follows the Earth's rotation, and an orbit over a twentieth of its period
+_SMOOTH = 0.05  # orbits
 
 
 class Foretold(NamedTuple):
@@ -23,6 +26,21 @@ class Foretold(NamedTuple):
 
     alignment: Alignment
     pulse: int  # the number of the pulse at the alignment in the first part
+
+
+def knot_parts(fold: Fold, orbital_frequency: float) -> Integers:
+    """The parts at which a timing model is asked for the phase. The rest follow by `interpolation`."""
+    count = fold.places.size
+    wanted = count if fold.length * orbital_frequency > _SMOOTH else min(_KNOTS, count)
+    return np.unique(np.linspace(0, count - 1, wanted).round().astype(np.int64))
+
+
+def interpolation(fold: Fold, parts: Integers) -> Floats:
+    """The matrix that takes values at these parts to all the parts, along a polynomial."""
+    if parts.size == fold.places.size:
+        return np.eye(parts.size)
+    powers = np.vander(fold.places, parts.size)
+    return np.asarray(powers @ np.linalg.inv(powers[parts]))
 
 
 def likely_brightness(snrs: Floats) -> Floats:
@@ -83,7 +101,8 @@ def _along(sighting: Sighting, alignment: Alignment) -> Sighting | None:
         return None
     placed = replace(sighting, alignment=alignment)
     refined = refine(placed.fold, alignment, sighting.template)
-    if sighting.is_detected and sighting.snr**2 - refined.snr**2 > _OWN_IS_BETTER + 0.05 * sighting.snr**2:
+    own = refine(placed.fold, sighting.alignment, sighting.template).snr if sighting.is_detected else 0.0
+    if own**2 - max(refined.snr, 0.0) ** 2 > _OWN_IS_BETTER + 0.05 * own**2:
         return None
     if refined.snr > DETECTED:
         return replace(placed.at(refined), is_detected=True)
@@ -91,9 +110,12 @@ def _along(sighting: Sighting, alignment: Alignment) -> Sighting | None:
 
 
 def refolded(
-    season: Season, foretold: Sequence[Foretold], given: Complex | None, cleans: bool
+    season: Season, foretold: Sequence[Foretold], given: Complex | None, cleans: bool, claimed: Flags | None = None
 ) -> tuple[Season, list[bool]]:
-    """Also returns whether each fold follows the solution. One that does not keeps its own alignment."""
+    """Also returns whether each fold follows the solution. One that does not keeps its own alignment.
+
+    None does that lies outside those `claimed`.
+    """
     sightings, dm = season.sightings, season.dm
     for is_last in (False, True):
         alignments = [each.alignment._replace(dm=each.alignment.dm + dm - season.dm) for each in foretold]
@@ -101,6 +123,9 @@ def refolded(
             _along(replace(own, fold=now.fold, template=now.template), alignment)
             for own, now, alignment in zip(season.sightings, sightings, alignments, strict=True)
         ]
+        tried = (
+            tried if claimed is None else [each if is_in else None for each, is_in in zip(tried, claimed, strict=True)]
+        )
         follows = [each is not None for each in tried]
         sightings = [new or old for new, old in zip(tried, sightings, strict=True)]
         if not is_last and cleans:

@@ -94,15 +94,15 @@ def compare(first: Stack, second: Stack) -> tuple[float, bool]:
     return phase, chi2_sigmas(chi2, 2.0 * size - 2) < _SAME_SHAPE
 
 
-def symmetry_evidence(profiles: Sequence[tuple[Fold, Complex, float]]) -> dict[int, float]:
-    """The log odds that each fold holds just so many rotations, given as the folds, their profiles and their S/N.
+def symmetry_evidence(profiles: Sequence[tuple[Floats, Complex, float]]) -> dict[int, float]:
+    """The log odds that each fold holds just so many rotations, from its trust, its profile and its S/N.
 
     Only every so-many-th harmonic then has power. Powers are used, and not the template, since that has had to choose
     among the equal peaks and so has made them unequal.
     """
-    size = min(fold.trust.size for fold, *_ in profiles)
-    squares = np.array([snr**2 * fold.trust[:size] for fold, _, snr in profiles])
-    excesses = np.array([fold.trust[:size] * np.abs(profile[:size]) ** 2 - 2 for fold, profile, _ in profiles])
+    size = min(trust.size for trust, *_ in profiles)
+    squares = np.array([snr**2 * trust[:size] for trust, _, snr in profiles])
+    excesses = np.array([trust[:size] * np.abs(profile[:size]) ** 2 - 2 for trust, profile, _ in profiles])
     second, third = ((squares**power).sum(axis=0) + 1e-30 for power in (2, 3))
     powers, evidence = (squares * excesses).sum(axis=0) / second, {}
     quantiles = -np.log((np.arange(64) + 0.5) / 64)[:, None]  # of an exponential distribution

@@ -30,6 +30,7 @@ from ..solving.loading import load, stored_bridge
 from ..solving.orbit_records import stored_periods
 from ..solving.result import Result, sources_of
 from . import plots
+from .faint_plan import faint_plan
 from .future import Future
 from .horizon import SAFE_ERROR, phase_errors
 from .more_bursts import burst_plan
@@ -224,6 +225,8 @@ def plan(
         raise InputError(
             f"the source is never {lowest:g} degrees up at {site} then; lower --min-elevation, or widen the window"
         )
+    if "faint" in (folds := record.get("folds") or {}) and not (record["status"] == AMBIGUOUS and record["rivals"]):
+        return faint_plan(future, folds, options, up, name)
     if (search := record.get("orbit_search")) and has_rival_orbits(search):
         return orbit_plan(search, name, up, future.elevations)
     spins = record.get("spin_search")

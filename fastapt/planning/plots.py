@@ -29,6 +29,26 @@ def schedule_plot(name: str, schedules: list[Schedule]) -> bytes:
     return png(figure)
 
 
+def campaign_plot(name: str, curves: dict[str, list[tuple[float, float]]]) -> bytes:
+    """Each curve has the hours and the chance of ever more observations of one length."""
+    figure, (axes,) = new_figure(f"{name}: how much more to observe", row_height=3.4)
+    for (length, points), colour in zip(curves.items(), (BLUE, ORANGE, GREEN, RED, GREY), strict=False):
+        axes.plot(
+            [hours for hours, _ in points],
+            [100 * chance for _, chance in points],
+            "o-",
+            color=colour,
+            ms=4,
+            label=length,
+        )
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_ylim(-3, 103)
+    axes.legend(frameon=False, title="Each observation")
+    label(axes, "Ever more observations of each length", "Telescope time (hours)", "Chance of a solution (%)")
+    return png(figure)
+
+
 def horizon_plot(name: str, mjds: Floats, formal: Floats, cautious: Floats, safe: float) -> bytes:
     figure, (axes,) = new_figure(f"{name}: how long the count stays safe", row_height=3.4)
     axes.plot(mjds, cautious, color=BLUE, label="allowing for timing noise not yet seen")

@@ -1,7 +1,9 @@
 """A par file as checked lines, under the names that PINT uses."""
 
 import re
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
 from ..core.errors import InputError
 from .text import Source, number, plain, quoted, read_lines
@@ -189,4 +191,16 @@ def read_par_lines(source: Source) -> Par:
             _add(par, _entry(name, words, par.file, index), spelling, spellings)
     if not par.entries:
         raise InputError("holds no parameters; check that it is the par file, which comes first", par.file)
+    return par
+
+
+def at_harmonic(par: Par, factor: int | Decimal) -> Par:
+    """A copy with its spin multiplied."""
+    par = deepcopy(par)
+    for name, entry in par.entries.items():
+        if factor != 1 and name[0] == "F" and name[1:].isdigit():
+            entry.value, entry.error = (
+                f"{factor * Decimal(entry.value):.22g}",
+                entry.error and float(factor) * entry.error,
+            )
     return par

@@ -34,7 +34,11 @@ def fold_lines(record: FoldsRecord) -> list[str]:
     text = f"Folds: {timed} of {len(files)} gave TOAs, {sum(each['toas'] for each in files)} in all."
     if leaning:
         text += f" {leaning} of them can be seen only along the solution, and their TOAs have the flag -lean."
-    if record["templates"]:
+    if (faint := record.get("faint")) and not record["is_stacked_by_model"]:
+        text += (
+            f" Apart from the brightest, they hold a pulse with a S/N of less than {max(faint['snr_at_most'], 1):.1f}."
+        )
+    elif record["templates"]:
         sums = " and ".join(f"{each['snr']:,.0f}" for each in record["templates"])
         text += f" Added up, they have a S/N of {sums}."
     notes = {each["note"]: each["file"] for each in reversed(files) if each["note"]}

@@ -8,7 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..bridge.arrivals import pulse_arrivals
+from fastapt_kernels.jit import Floats
+
+from ..bridge.arrivals import model_phases, pulse_arrivals
+from ..bridge.prepare import load_model
+from ..bridge.session import Environment
 from ..core.errors import InputError
 from ..core.grouping import group_observations
 from ..core.options.declare import refuse_unknown, whole
@@ -16,6 +20,7 @@ from ..core.options.recipe import Recipe
 from ..core.storage import write_atomically, writing_to
 from ..reading import Source, Toa, tim_text
 from ..reading.par import read_par
+from ..reading.tim import read_tim
 from .cadence import listed_times
 from .draw import Pulsar, draw_pulsar
 from .folds import fold_files
@@ -80,6 +85,14 @@ def pulsar_folds(
     pars = read_par(Source(f"{name}.sol", true)), read_par(Source(f"{name}.par", rough))
     folds = fold_files(name, pulsar, pars, recipe, rng, clock_dir)
     return {**{f"{name}/{file}": content for file, content in folds.items()}, f"{name}.sol": true, f"{name}.par": rough}
+
+
+def true_phases(pulsar: Pulsar, recipe: Recipe, tim: str, clock_dir: str | None = None) -> Floats:
+    """Of the TOAs in the text of a tim, from the first. Timing noise is left out."""
+    par = read_par(Source("sol", _par_text("true", pulsar, pulsar.truth, recipe)))
+    environment = Environment.choose(None, clock_dir, par.entries["EPHEM"].value, par.entries["CLOCK"].value)
+    phases = model_phases(load_model(par)[0], read_tim(Source("tim", tim)).toas, environment)
+    return np.asarray(phases - phases[0], float)
 
 
 def _names(folder: Path, count: int, name: str | None) -> list[str]:

@@ -1,7 +1,7 @@
 """A simulated pulsar as the folds that a season of observing would give: .pfd files and PSRFITS archives."""
 
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +23,13 @@ from .irregularities import log_uniform
 from .plain import Pulsar
 
 _PARTS, _CHANNELS, _BINS, _BANDWIDTH = 16, 4, 64, 0.25  # the last as a share of the frequency
-_SECONDS = (500.0, 1500.0)
+SECONDS = (500.0, 1500.0)
 _FLICKER = 0.3  # the rms of the logarithm of an observation's S/N
 _DISCOVERY = 10.0  # the least S/N of the first fold, which is how the pulsar was found
 _DRIFT = 0.3  # turns by which a binary's folds drift, since each is folded at a period that a search gave
 
 
-@dataclass(frozen=True)
-class Brightness:
+class Brightness(NamedTuple):
     profile: Complex  # of unit norm, with its main peak at phase 0
     snrs: Floats
 
@@ -66,7 +65,7 @@ def fold_files(
     """One for each observation. `pars` are the true model and the rough one, which the folds are made with."""
     firsts = np.flatnonzero(np.diff(group_observations(pulsar.mjds), prepend=-1))
     starts, centres = np.round(pulsar.mjds[firsts] * 2**20) / 2**20, pulsar.frequencies[firsts]
-    lengths, knots = rng.uniform(*_SECONDS, firsts.size), np.linspace(0.0, 1.0, 4)
+    lengths, knots = rng.uniform(*SECONDS, firsts.size), np.linspace(0.0, 1.0, 4)
     true, rough = (_phases(par, starts, np.outer(lengths, knots), centres, recipe.tzrsite, clock_dir) for par in pars)
     brightness, files, is_pfd = draw_brightness(recipe, firsts.size, rng), dict[str, bytes](), rng.random() < 0.5
     places, position = (np.arange(_PARTS) + 0.5) / _PARTS, (pars[1].entries["RAJ"].value, pars[1].entries["DECJ"].value)

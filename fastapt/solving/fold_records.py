@@ -6,7 +6,9 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.record import FoldFileRecord, FoldsRecord, TemplateRecord
+from ..core.logs import LOG_10
+from ..core.record import FaintRecord, FoldFileRecord, FoldsRecord, TemplateRecord
+from ..faint.outcome import Outcome
 from ..folds.arrivals import LEANING, Arrival, template_name
 from ..folds.matching import profile_of
 from ..folds.refolding import Foretold, likely_brightness
@@ -85,6 +87,15 @@ def folds_record(
         "templates": _templates(season, observed, bool(foretold)),
         "files": files,
         "refused": [{"file": file, "reason": reason} for file, reason in observed.refused.items()],
+    }
+
+
+def faint_record(outcome: Outcome) -> FaintRecord:
+    return {
+        "snr": round(outcome.brightness.usual, 2),
+        "snr_at_most": round(outcome.brightness.at_most, 2),
+        "pulse_width": float(np.median(outcome.pulse_widths)),
+        "log10_evidence": outcome.tracks[0].log_evidence / LOG_10,
     }
 
 

@@ -14,20 +14,24 @@ from ..bridge.export import export, pulse_numbers
 from ..core.errors import InputError
 from ..core.problem import Problem
 from ..core.status import SOLVED, UNSOLVED
-from ..core.watch import doing, is_late, start_limit
-from ..folds.arrivals import Arrival, arrivals
-from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, likely_brightness, refolded
+from ..core.watch import doing, is_late, now, start_limit
+from ..faint.knots import Knots
+from ..faint.leaning import lean
+from ..faint.outcome import Outcome
+from ..faint.search import find_track
+from ..folds.arrivals import Arrival, arrivals, final_arrivals
+from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, refolded
 from ..folds.season import Season
 from ..folds.templates import symmetry_evidence
 from ..reading.pair import FEWEST_TOAS
+from ..reading.par_lines import at_harmonic as par_at_harmonic
+from .by_track import Way, is_better, is_enough, track_connection, ways_for
 from .connection import Connection
-from .foretelling import foretell, residual_at, shifted
+from .foretelling import foretell, knot_toas, residual_at, shifted
 from .given import Given
 from .observed import Observed
-from .observed import at_harmonic as par_at_harmonic
+from .rough_folding import orbital_frequency
 from .searching import by_contest, connect
-
-_LEAST_BRIGHTNESS, _WIDEST_ERROR = 1.0, 0.06  # S/N and turns: a fold that is fainter still gives no TOA
 
 
 class Timed(NamedTuple):
@@ -38,6 +42,7 @@ class Timed(NamedTuple):
     given: Given
     connection: Connection
     foretold: list[Foretold] | None = None  # by the best count, if it is credible
+    outcome: Outcome | None = None  # of the search for a track, if this comes from one
 
     def in_time_order(self, of_each: Callable[[int, Arrival], float]) -> Floats:
         return in_time_order(self.given, self.arrivals, of_each)
@@ -66,7 +71,7 @@ def _first_solve(
     given = Given(observed.pair(toas), options, verbose, started)
     given.problem = replace(given.problem, profile_evidence=evidence)
     given.problem = guide(given, season, found) if guide else given.problem
-    start_limit(options.time_limit)
+    start_limit(options.time_limit, unless_started=True)
     return Timed(season, found, given, connect(given.problem, options))
 
 
@@ -91,23 +96,13 @@ def _vouched_for(fit_mjds: Floats, segments: Integers, season: Season) -> Flags:
     return (after - before > 1) | is_between & (segments[before] == segments[np.minimum(after, fit_mjds.size - 1)])
 
 
-def final_arrivals(season: Season, is_counted: Flags, observed: Observed) -> list[list[Arrival]]:
-    """A fold that is not detected by itself gives a TOA only if its count is certain."""
-    found, brightness = [], likely_brightness(np.array([each.snr for each in season.sightings]))
-    for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True):
-        is_timed = each.is_detected or (is_sure and level > _LEAST_BRIGHTNESS)
-        some = arrivals(each, observed.options.folds, True, None if each.is_detected else level) if is_timed else []
-        found.append([one for one in some if each.is_detected or 1e-6 * one.toa.error * each.fold.spin < _WIDEST_ERROR])
-    return found
-
-
 def _second_solve(first: Timed, season: Season, foretold: list[Foretold], observed: Observed, factor: int) -> Timed:
     """The counts that the first solve vouches for are taken as certain, so its odds still bound the result's."""
     fit, options, noise = first.connection.fit, observed.options, residual_at(first.connection.fit)
     near = [shifted(one, noise(each.fold.mjd)) for one, each in zip(foretold, season.sightings, strict=True)]
     season, follows = refolded(season, near, observed.template, not options.as_folded)
     is_counted = _vouched_for(fit.problem.mjds[fit.kept], fit.problem.segments[fit.kept], season) & follows
-    found = final_arrivals(season, is_counted, observed)
+    found = final_arrivals(season, is_counted, options.folds)
     pair = observed.pair([each.toa for some in found for each in some], par_at_harmonic(observed.par, factor))
     given = Given(pair, options, first.given.prepared.environment.verbose, first.given.started)
     return _counted(first, Timed(season, found, given, first.connection, foretold), is_counted)
@@ -140,9 +135,9 @@ def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
     return second._replace(connection=replace(connection, solution=solution, warnings=warnings, timings=timings))
 
 
-def time_folds(observed: Observed, verbose: bool, started: float, guide: Guide | None = None) -> Timed:
+def _by_toas(observed: Observed, verbose: bool, started: float, guide: Guide | None) -> Timed:
     season = observed.season
-    profiles = [(each.fold, each.profile, each.snr) for each in season.detected]
+    profiles = [(each.fold.trust, each.profile, each.snr) for each in season.detected]
     evidence = symmetry_evidence(profiles) if profiles else {}
     while True:
         first = _first_solve(observed, evidence, guide, verbose, started)
@@ -159,3 +154,40 @@ def time_folds(observed: Observed, verbose: bool, started: float, guide: Guide |
         if second.connection.status == SOLVED:
             return second
     return first._replace(season=faster, foretold=foretold)
+
+
+def knots_of(observed: Observed, verbose: bool = False) -> tuple[Knots, Given]:
+    season, options, par = observed.season, observed.options, observed.par
+    parts, toas = knot_toas(season, options.folds, orbital_frequency(par))
+    given = Given(observed.pair(toas), options, verbose)
+    places = np.split(np.argsort(given.prepared.order), np.cumsum([each.size for each in parts])[:-1])
+    return Knots([each.fold for each in season.sightings], parts, places, given.problem), given
+
+
+def _by_track(observed: Observed, verbose: bool, started: float) -> Timed:
+    options, knots = observed.options, knots_of(observed, verbose)[0]
+    start_limit(options.time_limit, unless_started=True)
+    searching, outcome = now(), find_track(observed.season, knots, options.search, observed.template)
+    seconds = now() - searching
+    doing("folding again along the track")
+    leaning = lean(observed.season, outcome, options.folds, observed.template)
+    toas, par = [each.toa for some in leaning.arrivals for each in some], par_at_harmonic(observed.par, outcome.factor)
+    given = Given(observed.pair(toas, par), options, verbose, started)
+    connection = track_connection(outcome, leaning, given.problem, given.prepared.order, options, seconds)
+    if connection.status == UNSOLVED:  # the folds are shown as they are, and not along a track that is only noise
+        return Timed(observed.season, leaning.arrivals, given, connection, None, outcome)
+    return Timed(leaning.season, leaning.arrivals, given, connection, leaning.foretold, outcome)
+
+
+def time_folds(observed: Observed, verbose: bool, started: float, guide: Guide | None = None) -> Timed:
+    """The first way's answer stands, unless it is not enough and the second way solves the pulsar."""
+    best = None
+    for way in [Way.TOAS] if observed.other_toas else ways_for(observed.season, observed.options):
+        timed = (
+            _by_track(observed, verbose, started) if way is Way.TRACK else _by_toas(observed, verbose, started, guide)
+        )
+        best = timed if best is None or is_better(timed.connection, best.connection) else best
+        if is_enough(best.connection, observed.season) or is_late():
+            break
+    assert best
+    return best

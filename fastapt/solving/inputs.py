@@ -13,6 +13,7 @@ from ..core.options.solve import Options
 from ..core.record import Json
 from ..folds.arrivals import LEANING
 from ..reading import Pair, Source, read_pair
+from ..reading.pair import FEWEST_TOAS
 from ..reading.par_lines import Par
 from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable, read_periods
@@ -56,14 +57,24 @@ def check_options(options: Options) -> None:
         raise InputError("options of the paper's method were given; add --method apt")
 
 
+def without_leaning(pair: Pair) -> Pair:
+    """TOAs that were measured where a solution put them would prove that solution, whatever it was."""
+    if not (leaning := [toa for toa in pair.toas if LEANING in toa.flags and not toa.excluded]):
+        return pair
+    for toa in leaning:
+        toa.excluded = "leans on an earlier solution"
+    said = f"{len(leaning)} TOAs have the flag -lean, so they were measured where an earlier solution put them"
+    cure = "solve from the folds instead, or add --trust-pn to take their counts on trust"
+    if len({round(toa.mjd, 1) for toa in pair.toas if not toa.excluded}) < FEWEST_TOAS:
+        raise InputError(f"{said}, and too few others are left; {cure}", leaning[0].file, leaning[0].line)
+    pair.repairs.append(f"{leaning[0].file}: {said}. They cannot prove a count and are left out; {cure}.")
+    return pair
+
+
 def read_inputs(par: Any, tim: Any, options: Options, saved_step: Json | None) -> Pair:
     par, tim = par_source(par), tim_source(tim)
     pair = read_pair(par, tim, options.fit, options.jumps)
-    if not options.trust_pn and (count := sum(LEANING in toa.flags for toa in pair.toas)):
-        pair.repairs.append(
-            f"{tim.name}: {count} TOAs have the flag -lean, so they were measured where an earlier solution put them."
-            " They would prove that solution whatever it was, so the odds are too high. Solve from the folds instead."
-        )
+    pair = pair if options.trust_pn else without_leaning(pair)
     if options.method == "apt" and not pair.par.has_spin:
         raise pair.par.refuse(
             "there is no spin frequency; add F0 or P0, or use the default method, which searches for one"

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
@@ -14,14 +13,13 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..bridge.sites import find_site
 from ..bridge.topocentric import barycentred
 from ..core.constants import DAY, YEAR
 from ..core.errors import InputError
 from ..core.options.solve import Options
 from ..core.watch import doing
 from ..folds.arrivals import spin_period, template_name
-from ..folds.files import digest_of, holds_folds, listed, read_fold, read_folds
+from ..folds.files import digest_of, holds_folds, listed, opener_of, read_fold, read_folds
 from ..folds.fold import Fold
 from ..folds.season import Season, survey
 from ..folds.sorting import of_one_pulsar
@@ -29,10 +27,11 @@ from ..folds.template_files import read_template
 from ..reading import Pair, Source, Toa
 from ..reading.pair import join
 from ..reading.par import read_par
-from ..reading.par_lines import Entry, Par
+from ..reading.par_lines import Entry, Par, at_harmonic
 from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable
 from ..reading.tim import Tim
+from .rough_folding import at_known_site, read_series
 
 _SAME_SPIN = 2e-3  # relative
 _FEWEST_PERIODS = 6  # one for each parameter of an orbit
@@ -123,7 +122,8 @@ class Observed:
         par = self.with_jumps(par or self.par)
         pair = join(par, Tim([*deepcopy(self.other_toas), *toas], self.files or [par.file]), self.options.jumps)
         pair = replace(pair, files=pair.files[self.given_par is None :])
-        if "BINARY" in par.entries or not self.options.search.finds_orbits:
+        is_seen = len(self.season.detected) >= _FEWEST_PERIODS
+        if "BINARY" in par.entries or not (is_seen and self.options.search.finds_orbits):
             return pair
         ratio = round(par.value("F0") / self.par.value("F0"))
         names = ("period", "error", "derivative", "derivative_error")
@@ -148,37 +148,26 @@ def _vary(rows: list[PeriodRow]) -> bool:
     return bool(np.quantile(np.abs(shifts / errors - design @ fitted), 0.75) > _VARYING)
 
 
-def at_harmonic(par: Par, factor: int) -> Par:
-    par = deepcopy(par)
-    for name, entry in par.entries.items():
-        if factor != 1 and name[0] == "F" and name[1:].isdigit():
-            entry.value, entry.error = f"{factor * Decimal(entry.value):.22g}", entry.error and factor * entry.error
-    return par
-
-
-def _read(path: Path, options: Options, dm: float | None) -> Fold:
-    fold = read_fold(path, options.folds, dm)
-    try:
-        find_site(fold.header.site)
-    except InputError as error:
-        raise InputError(str(error), path) from None
-    return fold
-
-
 def observe(par: Par | None, paths: Sequence[Path], options: Options, earlier: Sequence[Fold] = ()) -> Observed:
     """Files that are among the `earlier` folds are not read again."""
     doing("reading the folds")
     template, files = read_template(options.template) if options.template else None, listed(paths)
     known = {(each.header.name, digest) for each in earlier for digest in (each.header.digest, "")}
     fresh = [path for path in files if not known or (path.name, digest_of(path)) not in known]
-    dm = par.value("DM") or None if par else None
-    folds, refused = read_folds(fresh, partial(_read, options=options, dm=dm))
+    dm, series = par.value("DM") or None if par else None, dict.fromkeys(filter(opener_of, fresh))
+    read = partial(at_known_site, partial(read_fold, options=options.folds, dm=dm))
+    folds, refused = read_folds([path for path in fresh if path not in series], read)
+    if series:
+        may_slow = not (earlier or folds or options.template or options.as_folded)
+        folded, unfolded, par = read_series(list(series), par, options, may_slow)
+        folds, refused = folded + folds, refused | unfolded
     if not (folds := [*earlier, *folds]):
         reasons = " ".join(f"{file}: {reason}." for file, reason in list(refused.items())[:_MOST_NAMED])
         if len(files) == 1:
             raise InputError(refused[str(files[0])], files[0])
         raise InputError(
-            f"holds no folds that can be used. {reasons or 'Give .pfd, PSRFITS or Timer files.'}", paths[0]
+            f"holds no folds that can be used. {reasons or 'Give .pfd, PSRFITS or Timer files, or time series.'}",
+            paths[0],
         )
     kept, foreign = of_one_pulsar(folds, par.value("F0") if par and par.has_spin else None)
     doing("finding the pulse in each fold")

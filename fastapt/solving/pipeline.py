@@ -18,7 +18,7 @@ from ..report.progress import narrated
 from .binarity import binary_hint
 from .connection import Connection
 from .findings import cut_short_warning, hint_warnings
-from .fold_records import fold_files, folds_record
+from .fold_records import faint_record, fold_files, folds_record
 from .from_folds import Timed, time_folds
 from .given import Given
 from .inputs import Files, check_options, par_source, read_inputs, tim_source, with_periods
@@ -104,9 +104,9 @@ def _with_cuts_said(connection: Connection) -> Connection:
     return replace(connection, solution=replace(connection.solution, timed_out=True), warnings=warnings)
 
 
-def conclude(given: Given, connection: Connection) -> Result:
-    """Let PINT check what would be a solution, and write everything down."""
-    connected, connection = now(), _with_cuts_said(_with_cause(connection))
+def conclude(given: Given, connection: Connection, toas_lean: bool = False) -> Result:
+    """Let PINT check what would be a solution, and write everything down. TOAs that lean are not searched again."""
+    connected, connection = now(), _with_cuts_said(connection if toas_lean else _with_cause(connection))
     checking, prepared = now(), given.as_found(connection.solution.candidates[0])
     doing("checking with PINT" if connection.status == SOLVED else "writing the candidates")
     exported = export(prepared, connection.fit, connection.chosen)
@@ -123,8 +123,10 @@ def conclude(given: Given, connection: Connection) -> Result:
 
 
 def conclude_folds(observed: Observed, timed: Timed) -> Result:
-    result = conclude(timed.given, timed.connection)
+    result = conclude(timed.given, timed.connection, timed.outcome is not None)
     record = folds_record(observed, timed.season, timed.arrivals, timed.foretold)
+    if timed.outcome:
+        record["faint"] = faint_record(timed.outcome)
     result.record["folds"] = strict_record({"folds": record})["folds"]
     result._texts.update(fold_files(observed, timed.season, record))
     result._inputs.extend(filter(None, [observed.options.template]))

@@ -56,7 +56,7 @@ def _is_refuted(trusting: Connection, options: SearchOptions) -> bool:
 def by_contest(problem: Problem, options: SearchOptions) -> Connection:
     started = now()
     solution = rank_counts(problem, options)
-    return _fitted(problem, solution, options, {"search": now() - started})
+    return fitted(problem, solution, options, {"search": now() - started})
 
 
 def _by_apt(problem: Problem, options: Options, resumed: Resumed | None) -> Connection:
@@ -68,14 +68,14 @@ def _by_apt(problem: Problem, options: Options, resumed: Resumed | None) -> Conn
     solution = rank_counts(problem, options.search, given)
     timings["search"] = now() - started
     if run.succeeded:
-        return replace(_fitted(problem, solution, options.search, timings), apt=run)
+        return replace(fitted(problem, solution, options.search, timings), apt=run)
     own = replace(given, model=solution.candidates[0].model, noise=solution.candidates[0].noise)
     solution = replace(solution, candidates=(own,), possible_glitch=None)
     fit, timings["fit"] = rough_fit(own), now() - started - timings["search"]
     return Connection(problem, solution, fit, options.search, Obstacle.APT_FAILED, timings=timings, apt=run)
 
 
-def _fitted(problem: Problem, solution: Solution, options: SearchOptions, timings: dict[str, float]) -> Connection:
+def fitted(problem: Problem, solution: Solution, options: SearchOptions, timings: dict[str, float]) -> Connection:
     started, leader, stage = now(), solution.candidates[0], current().stage
     doing("fitting the model" if stage == _COUNTING else stage)
     warnings = rough_model_warnings(problem, solution, options.odds)

@@ -31,7 +31,7 @@ from ..report.progress import narrated
 from .connection import Connection
 from .from_folds import time_folds
 from .given import Given
-from .inputs import Files, tim_source, with_periods
+from .inputs import Files, tim_source, with_periods, without_leaning
 from .observed import fold_paths, observe
 from .old_solution import OldSolution, merge, read_old_solution
 from .pipeline import conclude, conclude_folds
@@ -83,6 +83,7 @@ def _update(solution: Result | ParInput, tim: Any, periods: Files | None, asked:
         if not (asked.trust_pn and toa.pulse_number is not None and toa is not twin) and (is_trusted or asked.trust_pn):
             toa.pulse_number = twin.pulse_number if twin and is_trusted else None
     pair = join(old.par, merged, options.jumps)
+    pair = pair if is_trusted or asked.trust_pn else without_leaning(pair)
     given = Given(
         with_periods(pair, periods or (), options, old.periods) if periods or old.periods else pair,
         options,

@@ -34,6 +34,7 @@ class Obstacle(Enum):
     NO_SPIN = auto()
     TRUST_MISPLACED = auto()
     ONLY_IN_PART = auto()
+    TOO_FAINT = auto()
 
 
 class Verdict(NamedTuple):
@@ -101,6 +102,8 @@ def verdict(
         return Verdict(UNSOLVED, ["the bursts line up at no period; more are needed within one observation"])
     if obstacle is Obstacle.TRUST_MISPLACED:
         return Verdict(UNSOLVED, ["another count fits far better than the tim's -pn flags; leave out --trust-pn"])
+    if obstacle is Obstacle.TOO_FAINT and not solution.timed_out:
+        return Verdict(UNSOLVED, ["no track through the faint folds fits better than chance"])
     if obstacle is Obstacle.ONLY_IN_PART:
         return Verdict(AMBIGUOUS, ["only part of the data connects, as when there is a glitch or too long a gap"])
     late = [f"the time limit of {options.time_limit:g} s was reached; raise --time-limit"] * solution.timed_out

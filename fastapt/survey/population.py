@@ -32,12 +32,14 @@ from ..simulation.cadence import listed_times, time_range
 from ..simulation.draw import Pulsar, draw_pulsar
 from ..simulation.files import pulsar_texts
 from ..simulation.memory import problem_of
-from ..solving import solve
+from ..simulation.memory_folds import folds_of
+from ..solving import Result, solve
 from ..solving.connection import Connection
 from ..solving.inputs import check_options
 from ..solving.searching import connect
 from ..version import FORMAT_VERSION, __version__
 from .fingerprint import settings_digest
+from .fold_population import time_in_memory, time_through_files
 from .running import Progress, run_tasks
 from .tally import WRONG, Tally
 from .unfinished import Unfinished
@@ -59,21 +61,20 @@ def _is_right(pulsar: Pulsar, pulses: Floats, segments: np.ndarray, truth: Float
     return pulsar.coherent and same_counts(pulses, truth, np.nan_to_num(block))
 
 
-def _row(index: int, pulsar: Pulsar, problem: Problem, truth: Floats, connection: Connection, seconds: float) -> Json:
+def _row(index: int, pulsar: Pulsar, problem: Problem, connection: Connection, is_right: bool, seconds: float) -> Json:
     fit, observations = connection.fit, int(problem.observation[-1]) + 1
-    pulses = np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan)
     return {
         "index": index,
         **{column: pulsar.truth.get(name) for column, name in _TRUTH.items()},
         "position_error_arcmin": round(pulsar.position_error, 3),
         "toa_error_turns": pulsar.error,
-        "toas": truth.size,
+        "toas": connection.problem.mjds.size,
         "observations": observations,
         "span_days": round(problem.span, 2),
         "mean_gap_days": round(problem.span / max(observations - 1, 1), 2),
         "status": connection.status,
         "log10_odds": round(connection.solution.log10_odds, 3),
-        "count_right": _is_right(pulsar, pulses, fit.problem.segments, truth + problem.pulses),
+        "count_right": is_right,
         "toas_kept": int(fit.kept.sum()),
         "hypotheses": connection.solution.hypotheses,
         "search_seconds": round(connection.timings["search"], 6),
@@ -93,6 +94,10 @@ class _Simulator:
     seed: int
 
     def __call__(self, task: range | int) -> Any:
+        if self.recipe.folds:
+            return (
+                [self.from_folds(each) for each in task] if isinstance(task, range) else self.through_fold_files(task)
+            )
         return self.in_memory(task) if isinstance(task, range) else self.through_files(task)
 
     def in_memory(self, indices: range) -> list[Json]:
@@ -106,8 +111,31 @@ class _Simulator:
                 start_limit(self.options.time_limit)
                 given = replace(problem, periods=None) if problem.periods and self.options.no_orbit_search else problem
                 connection = connect(given, self.options, listed=1)  # a row of the table names no rivals
-                rows.append(_row(index, pulsar, problem, truth, connection, share + now() - watch.started))
+                fit, seconds = connection.fit, share + now() - watch.started
+            pulses = np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan)
+            is_right = _is_right(pulsar, pulses, fit.problem.segments, truth + problem.pulses)
+            rows.append(_row(index, pulsar, problem, connection, is_right, seconds))
         return rows
+
+    def from_folds(self, index: int) -> Json:
+        with watching() as watch:
+            start_limit(self.options.time_limit)
+            pulsar = draw_pulsar(self.recipe, self.listed, self.seed, index)
+            folds = folds_of(pulsar, self.track, self.recipe, np.random.default_rng([self.seed, index, 2]))
+            connection, is_right = time_in_memory(folds, self.options)
+            row = _row(
+                index, pulsar, folds.knots.problem, connection, is_right and pulsar.coherent, now() - watch.started
+            )
+        return row | {"toa_error_turns": float(np.median(connection.problem.errors))}
+
+    def through_fold_files(self, index: int) -> Json:
+        """The files have other noise than the folds in memory, so only a wrong solution counts as a disagreement."""
+        pulsar, row = draw_pulsar(self.recipe, self.listed, self.seed, index), self.from_folds(index)
+        rng = np.random.default_rng([self.seed, index, 2])
+        result, is_right = time_through_files(pulsar, self.recipe, self.options, rng)
+        return _check(
+            row, result, is_right and pulsar.coherent, (is_right and pulsar.coherent) or result.status != SOLVED
+        )
 
     def through_files(self, index: int) -> Json:
         pulsar, (row,) = (
@@ -121,12 +149,17 @@ class _Simulator:
         truth = np.array([line.split()[0] for line in texts.get("pn", "x").replace("x", "nan").splitlines()], float)
         right = _is_right(pulsar, np.array(result.pulse_numbers, float), np.array(result.segments, float), truth)
         solved, near = result.status == SOLVED, abs(result.log10_odds - row["log10_odds"]) < 0.5
-        return {
-            "index": index,
-            "in_memory": {key: row[key] for key in ("status", "log10_odds", "count_right")},
-            "through_files": {"status": result.status, "log10_odds": result.log10_odds, "count_right": right},
-            "agrees": (solved == (row["status"] == SOLVED) or near) and (not solved or right == row["count_right"]),
-        }
+        agrees = (solved == (row["status"] == SOLVED) or near) and (not solved or right == row["count_right"])
+        return _check(row, result, right, agrees)
+
+
+def _check(row: Json, result: Result, is_right: bool, agrees: bool) -> Json:
+    return {
+        "index": row["index"],
+        "in_memory": {key: row[key] for key in ("status", "log10_odds", "count_right")},
+        "through_files": {"status": result.status, "log10_odds": result.log10_odds, "count_right": is_right},
+        "agrees": agrees,
+    }
 
 
 def _in_order(outcomes: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
@@ -198,13 +231,15 @@ def population(
     check_options(options)
     if (recipe.transient or recipe.troubles) and options.method == "apt":
         raise InputError("the paper's method needs a spin; leave out --method apt, or --transient and --troubles")
+    if recipe.folds and recipe.withhold_orbit:
+        raise InputError("a population of folds needs the orbit in its par; leave out --withhold-orbit or --folds")
     spare_inputs([out / "population.csv"], [recipe.cadence])
     check_writable(out)
     environment = Environment.choose(options.ephem, options.clock_dir, None, "TT(TAI)")
     simulator = _Simulator(
         recipe, options, listed, track_site(recipe.tzrsite, *time_range(recipe, listed), environment), seed
     )
-    size = _CHUNK[bool(recipe.binary or recipe.transient or orbit_search or options.method == "apt")]
+    size = _CHUNK[bool(recipe.folds or recipe.binary or recipe.transient or orbit_search or options.method == "apt")]
     sample = sorted(np.random.default_rng(seed).choice(count, min(check, count), replace=False).tolist())
     drawn = asdict(recipe) | {"cadence": recipe.cadence if listed is None else listed.tolist()}
     with writing_to(out):

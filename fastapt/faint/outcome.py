@@ -1,0 +1,129 @@
+"""The odds of the best track: against its rivals, a break, another harmonic, what was not searched, and no track."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from fastapt_kernels.integer.peak_beam import APART
+from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.profiles.harmonics import Complex
+
+from ..core.logs import LOG_10, log_sum
+from ..core.weights import HARMONIC
+from ..folds.matching import profile_of
+from ..folds.refolding import Foretold
+from ..folds.season import Season
+from ..folds.templates import Stack, symmetry_evidence
+from .brightness import Brightness
+from .pool import Check, Pool
+from .tracks import Track, distinct, less_offsets
+
+_MOST_TRIMMED, _END_SHARE = 0.1, 0.2  # of the folds at each end, and of the doubt that `--odds` allows
+_LOST = 20.0  # of log weight by which a beam trails the leader if it has lost it. Its blur alone costs up to 10
+_WHOLE = 0.8  # of the folds and of their span, that a track must hold over to be called a solution
+
+
+@dataclass(frozen=True)
+class Outcome:
+    tracks: list[Track]  # the best first
+    probabilities: list[float]
+    claimed: Flags  # the folds that the odds are about
+    foretold: list[Foretold]  # by the best track, at the folds' own spin
+    log10_odds: float
+    incoherent: float  # the probability that there is no track, or that it was not found
+    factor: int  # the true spin over the folds'
+    log10_harmonic_odds: float
+    brightness: Brightness
+    templates: dict[int, Complex]  # that the search used
+    pulse_widths: Floats
+    runs: int
+
+    @property
+    def is_found(self) -> bool:
+        return self.incoherent < 0.5
+
+    @property
+    def is_whole(self) -> bool:
+        mjds = np.array([each.mjd for each in self.tracks[0].frame.knots.folds])
+        return bool(self.claimed.mean() >= _WHOLE and np.ptp(mjds[self.claimed]) >= _WHOLE * np.ptp(mjds))
+
+
+def _doubts(pool: Pool, leader: Track, check: Check) -> Floats:
+    """For each level of a run from part of the leader: the chance that the leader's count has failed by then.
+
+    It fails at a break, where the beam dropped the truth, and where a rival leaves it.
+    """
+    run, frame = check.run, leader.frame
+    weights = np.append(np.logaddexp(np.append(0.0, run.kept[:-1]) + pool.log_break, run.dropped), -np.inf)
+    apart = less_offsets(frame.means(run.nodes) - leader.phases, frame.blocks, pool.mask(check.known))
+    is_apart = np.hstack((np.abs(apart[:, run.order]) > APART, np.ones((len(apart), 1), bool)))
+    np.logaddexp.at(weights, is_apart.argmax(axis=1), run.log_weights)
+    own = pool.likelihoods.at(leader.phases)[0][run.order[: check.levels]]
+    log_leader = float(np.logaddexp.reduce(weights[check.levels :]))
+    if log_leader < check.log_weight - _LOST:
+        weights[check.levels] = log_leader = check.log_weight
+    breaks = log_leader - np.cumsum(own[::-1])[::-1] + pool.log_break  # in case the beam's weights are too low
+    weights[: check.levels] = np.maximum(weights[: check.levels], breaks)
+    return np.asarray(np.exp(np.logaddexp.accumulate(weights) - np.logaddexp.reduce(weights))[: check.levels])
+
+
+def _end(pool: Pool, leader: Track, check: Check, last: int, odds: float) -> tuple[int, float]:
+    """The last fold that is claimed on one side, and the doubt on that side. A few doubtful folds are given up."""
+    if not (doubts := _doubts(pool, leader, check)).size:
+        return last, 0.0
+    sure = int(np.count_nonzero(doubts < _END_SHARE / odds))
+    level = sure - 1 if sure >= max(doubts.size - _MOST_TRIMMED * pool.count, 1) else doubts.size - 1
+    return int(check.run.order[level]), float(doubts[level])
+
+
+def _harmonics(season: Season, foretold: list[Foretold], claimed: range, usual: float) -> dict[int, float]:
+    """The log odds that each fold holds so many rotations, from the profile that they make along the track."""
+    size, middle = max(each.fold.trust.size for each in season.sightings), season.sightings[claimed[len(claimed) // 2]]
+    stack = Stack.sum(
+        [
+            Stack.of(each.fold, profile_of(each.fold, one.alignment), each.snr if each.is_detected else usual, size)
+            for each, one in ((season.sightings[place], foretold[place]) for place in claimed)
+            if each.shape == middle.shape
+        ]
+    )
+    profile, snr = stack.total / np.sqrt(np.maximum(stack.weight, 1e-9)), float(np.sqrt(stack.weight.max()))
+    evidence = symmetry_evidence([(np.ones(size), profile, snr)])
+    return {1: 0.0} | {factor: HARMONIC.log_odds[Fraction(factor)] + each for factor, each in evidence.items()}
+
+
+def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> Outcome:
+    """`checks` are the leader's runs to its first fold and to its last, if it was worth following up."""
+    tracks, leader, doubt, harmonics = pool.tracks, pool.tracks[0], 0.0, {1: 0.0}
+    stretch, ends = leader.stretch if checks else range(pool.count), (leader.stretch[0], leader.stretch[-1])
+    if checks:
+        (first, early), (last, late) = (_end(pool, leader, *each, odds) for each in zip(checks, ends, strict=True))
+        stretch, doubt = range(first, last + 1), early + late
+        tracks = distinct(pool.weighed_again(stretch))
+        regained = max(leader.log_evidence - tracks[0].log_evidence, 0.0)  # to give up a few folds is no break
+        tracks = [replace(each, log_evidence=each.log_evidence + regained) for each in tracks]
+    best = tracks[0]
+    foretold = best.frame.knots.foretold(best.frame.at_knots(best.u), pool.season.dm)
+    if checks:
+        harmonics = _harmonics(pool.season, foretold, stretch, max(pool.brightness.usual, 1.0))
+    factor = max(harmonics, key=harmonics.__getitem__)
+    log_harmonics = log_sum([each - harmonics[factor] for other, each in harmonics.items() if other != factor])
+    log_none = log_sum([pool.log_dropped, -pool.brightness.log_present]) - best.log_evidence
+    log_rivals = log_sum([each.log_evidence - best.log_evidence for each in tracks[1:]])
+    log_doubt = np.log(max(doubt, 1e-300) / max(1 - doubt, 1e-12))  # this covers the rivals that leave part way along
+    log_against = log_sum([log_none, max(log_rivals, log_doubt), log_harmonics])
+    log_total = np.logaddexp(0.0, log_against)
+    return Outcome(
+        tracks=tracks,
+        probabilities=[float(np.exp(each.log_evidence - best.log_evidence - log_total)) for each in tracks],
+        claimed=pool.mask(stretch),
+        foretold=foretold,
+        log10_odds=-log_against / LOG_10,
+        incoherent=float(np.exp(log_none - log_sum([0.0, log_none, log_rivals]))),
+        factor=factor,
+        log10_harmonic_odds=min(-log_harmonics / LOG_10, 300.0),
+        brightness=pool.brightness,
+        templates=pool.templates,
+        pulse_widths=pool.likelihoods.pulse_widths,
+        runs=pool.runs,
+    )

@@ -1,0 +1,143 @@
+"""The tracks that have been found, and the runs of the beam that add to them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.profiles.harmonics import Complex
+
+from ..core.watch import is_late
+from ..core.weights import BREAK
+from ..folds.season import Season
+from .beams import Attempt, Run, log_widths, run_beam
+from .brightness import Brightness
+from .knots import Frame
+from .likelihoods import Likelihoods, with_floor
+from .tracks import Measured, Track, Weigher, distinct, start_of
+
+_LOCKED = 10.0  # the log weight of a beam that has surely found a track
+_MOST_RESTARTS = 5
+_MOST_TRACKS, _WITHIN_REACH = 24, 25.0  # that are kept, and the log evidence by which they may trail
+_ALIAS_SNR = 4.0  # of the peaks through which aliases are sought: high enough to be easy, and low enough to be lenient
+
+
+class Check(NamedTuple):
+    """A run from one end of the leader toward the other."""
+
+    run: Run
+    known: range  # the folds that it started from
+    levels: int  # that lie within the leader's stretch
+    log_weight: float  # that the leader itself should have there
+
+
+@dataclass
+class Pool:
+    season: Season
+    templates: dict[int, Complex]
+    measured: Measured
+    likelihoods: Likelihoods
+    brightness: Brightness
+    log_slopes: float  # the evidence of the measured slopes alone, which folds at unrelated phases have too
+    tracks: list[Track] = field(default_factory=list)  # the best first
+    log_dropped: float = 0.0  # the weight of all that the beams left unsearched. Before any has run, that is 1
+    runs: int = 0
+
+    @property
+    def count(self) -> int:
+        return len(self.season.sightings)
+
+    @property
+    def log_break(self) -> float:
+        """In one gap."""
+        return float(BREAK.log[True] - np.log(self.count))
+
+    def mask(self, stretch: range) -> Flags:
+        return (np.arange(self.count) >= stretch.start) & (np.arange(self.count) < stretch.stop)
+
+    def _weigher(self, frame: Frame, stretch: range, rungs: Floats) -> Weigher:
+        information = self.likelihoods.sizes.information * self.mask(stretch)
+        return Weigher(frame, self.measured, information, frame.scales(rungs))
+
+    def _weighed(self, frame: Frame, u: Floats, stretch: range) -> list[Track]:
+        """As tracks that hold within this stretch of the folds, and say nothing of the others."""
+        ladder, breaks = frame.prior.ladder, (stretch.start > 0) + (stretch.stop < self.count)
+        u, evidence = self._weigher(frame, stretch, ladder.scales).refined(u, self.likelihoods, ladder.log_weights)
+        evidence += frame.prior.log_weight - self.log_slopes + breaks * self.log_break
+        return [Track(frame, row, value, stretch) for row, value in zip(u, evidence.tolist(), strict=True)]
+
+    def weighed_again(self, stretch: range) -> list[Track]:
+        return [
+            track
+            for frame in dict.fromkeys(each.frame for each in self.tracks)
+            for track in self._weighed(frame, np.array([one.u for one in self.tracks if one.frame is frame]), stretch)
+        ]
+
+    def _best_stretch(self, phases: Floats) -> range:
+        """That in which a track passes through peaks, if giving up the rest is worth the breaks."""
+        sums = np.append(0.0, np.cumsum(self.likelihoods.at(phases)[0]))
+        stops = sums + self.log_break * (np.arange(sums.size) < self.count)
+        starts = sums - self.log_break * (np.arange(sums.size) > 0)
+        stop = int((stops[1:] - np.minimum.accumulate(starts)[:-1]).argmax()) + 1
+        return range(int(starts[:stop].argmin()), stop)
+
+    def _add(self, frame: Frame, run: Run) -> None:
+        self.runs += 1
+        if not len(nodes := run.best(frame)):
+            return
+        found = self._weighed(frame, nodes, range(self.count))
+        if 2 < len(stretch := self._best_stretch(frame.means(nodes[0]))) < self.count:
+            found += self._weighed(frame, nodes[:1], stretch)
+        least = max(each.log_evidence for each in (*self.tracks, *found)) - _WITHIN_REACH
+        self.tracks = distinct([each for each in (*self.tracks, *found) if each.log_evidence > least])[:_MOST_TRACKS]
+
+    def search(self, attempt: Attempt, width: int) -> None:
+        frame, mean, root, first, *_ = attempt
+        run = run_beam(frame, self.likelihoods, mean, root, range(first, first), range(self.count), width)
+        # What is dropped once a track has been found is counted by the runs that check that track.
+        self.log_dropped = max(self.log_dropped, float(np.logaddexp.reduce(run.dropped[run.kept < _LOCKED])))
+        self._add(frame, run)
+
+    def _onward(self, track: Track, known: range, within: range, width: int) -> Check:
+        """From what a few folds alone say of a track. If the track is true only there, this finds the rest."""
+        frame, common = track.frame, range(max(within.start, track.stretch.start), min(within.stop, track.stretch.stop))
+        part, whole = (self._weigher(frame, each, frame.prior.ladder.chain[:1]) for each in (known, common))
+        ((mean,), before), (_, after) = (
+            each.refined(track.u[None], self.likelihoods, np.zeros(1)) for each in (part, whole)
+        )
+        self._add(
+            frame, run := run_beam(frame, self.likelihoods, mean, part.roots[0], known, within, width, track.phases)
+        )
+        return Check(run, known, len(common) - len(known), float(after[0] - before[0]))
+
+    def _aliases(self, track: Track, width: int) -> None:
+        """Other counts through the very same peaks, such as those that differ by a turn a day."""
+        frame, stretch, widths = track.frame, track.stretch, self.likelihoods.pulse_widths
+        apart = (np.linspace(0, 1, self.likelihoods.values.shape[1], endpoint=False) - track.phases[:, None] + 0.5) % 1
+        sharp = Likelihoods(with_floor(np.exp(-0.5 * (_ALIAS_SNR * (apart - 0.5) / widths[:, None]) ** 2)), widths)
+        (mean,), (root,), _ = start_of(frame, self.measured, frame.prior.ladder.chain[:1])
+        first = stretch[log_widths(frame.means.columns, root, sharp.sizes)[stretch.start : stretch.stop].argmin()]
+        self._add(frame, run_beam(frame, sharp, mean, root, range(first, first), stretch, width))
+
+    def follow_up(self, width: int) -> tuple[Check, Check] | None:
+        """Go on from each third of the leader until it stays the leader. Returns its runs to its two ends."""
+        for _ in range(_MOST_RESTARTS):
+            leader = self.tracks[0]
+            frame, first, stop, third = (
+                leader.frame,
+                leader.stretch.start,
+                leader.stretch.stop,
+                len(leader.stretch) // 3,
+            )
+            if frame.knots.problem.is_binary:  # an orbit is linear only nearby
+                frame = frame.knots.linear(frame.prior, frame.model(leader.u))
+                self.tracks[0] = leader = self._weighed(frame, leader.u[None], leader.stretch)[0]
+            backward = self._onward(leader, range(stop - third, stop), range(stop), width)
+            forward = self._onward(leader, range(first, first + third), range(first, self.count), width)
+            self._onward(leader, range(first + third, stop - third), range(self.count), width)
+            self._aliases(leader, width)
+            if self.tracks[0].log_evidence < leader.log_evidence + 0.1 or is_late():
+                break
+        self.tracks = [leader, *(each for each in self.tracks if each is not leader)]
+        return backward, forward

@@ -1,0 +1,70 @@
+"""The search for a track through faint folds: ever wider beams, until one finds a track that is beyond chance."""
+
+import numpy as np
+
+from fastapt_kernels.profiles.harmonics import Complex
+
+from ..core.logs import log_sum
+from ..core.options.layers import SearchOptions
+from ..core.rough import as_given
+from ..core.watch import current, doing, is_late
+from ..folds.season import Season
+from ..lattice.orbit_priors import orbit_cells
+from .beams import attempts_of
+from .knots import Frame, Knots
+from .likelihoods import likelihoods_of
+from .outcome import Outcome, outcome_of
+from .pool import Pool
+from .shapes import search_templates
+from .tracks import drifts_of, measured_slopes, start_of
+
+# The width of the beams, and how many attempts get one. Several starts gain more than one wide beam does.
+ROUNDS = ((300, 8), (3_000, 8), (20_000, 4), (80_000, 2))
+_THOROUGH = ((80_000, 12), (500_000, 4))
+_LEAST_PRESENCE = (-np.inf, -7.0, -3.0, -2.0)  # the log probability of a pulsar under which each round is spared
+_BEYOND_REACH = 12.0  # of log width: three times the scatter of what a true track needs
+_MOST_CELLS = 24  # of an orbit's prior
+_PROMISING, _FOUND = 2.0, 1e-9  # the log evidence of a track that is followed up, and the doubt that ends the search
+_CHECKING_WIDTHS = (2000, 20_000)
+
+
+def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex | None) -> tuple[Pool, list[Frame]]:
+    """With no track yet. There is a frame for each cell of an orbit's prior."""
+    cells = sorted(orbit_cells(as_given(knots.problem), options.priors), key=lambda each: -each.log_weight)[
+        :_MOST_CELLS
+    ]
+    frames, templates = [knots.linear(each) for each in cells], search_templates(season, given)
+    measured = measured_slopes(season, frames[0], templates)
+    likelihoods, brightness = likelihoods_of(season, drifts_of(season, frames[0], measured), templates)
+    logs = [
+        start_of(frame, measured, cell.ladder.scales).log_evidence + cell.ladder.log_weights + cell.log_weight
+        for frame, cell in zip(frames, cells, strict=True)
+    ]
+    log_slopes = log_sum(np.ravel(logs).tolist()) - log_sum([each.log_weight for each in cells])
+    return Pool(season, templates, measured, likelihoods, brightness, log_slopes), frames
+
+
+def _judged(pool: Pool, width: int, odds: float) -> Outcome:
+    is_promising = pool.tracks[0].log_evidence > _PROMISING and len(pool.tracks[0].stretch) > 2
+    return outcome_of(pool, pool.follow_up(int(np.clip(width, *_CHECKING_WIDTHS))) if is_promising else None, odds)
+
+
+def find_track(season: Season, knots: Knots, options: SearchOptions, given: Complex | None = None) -> Outcome:
+    """`given` is the user's template."""
+    doing("following the pulse through the faint folds")
+    pool, frames = pool_of(season, knots, options, given)
+    attempts, judged = attempts_of(frames, pool.measured, pool.likelihoods.sizes), _PROMISING
+    rounds = [each for each, least in zip(ROUNDS, _LEAST_PRESENCE, strict=True) if pool.brightness.log_present > least]
+    for width, count in ROUNDS + _THOROUGH if options.thorough else rounds:
+        current().detail = f"a beam of {width:,}"
+        for attempt in attempts[:count]:
+            if pool.tracks and (
+                is_late() or (attempt.log_width > np.log(width) + _BEYOND_REACH and not options.thorough)
+            ):
+                continue
+            pool.search(attempt, width)
+            if pool.tracks[0].log_evidence > judged + 0.5:
+                outcome, judged = _judged(pool, width, options.odds), pool.tracks[0].log_evidence
+                if outcome.incoherent < _FOUND and outcome.is_whole and not options.thorough:
+                    return outcome
+    return _judged(pool, _CHECKING_WIDTHS[1], options.odds)

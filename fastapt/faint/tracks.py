@@ -1,0 +1,165 @@
+"""A track is a timing model that passes through a peak of most folds. Here it is refined and weighed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.integer.peak_beam import APART, FREE
+from fastapt_kernels.jit import Flags, Floats, Integers
+from fastapt_kernels.profiles.harmonics import Complex
+
+from ..folds.matching import filter_for
+from ..folds.season import Season
+from .knots import Frame, shares_of
+from .likelihoods import Drifts, Likelihoods
+
+_OWN_DRIFT = 6.5  # the S/N from which a fold's own search measures its drift. Below it, noise often wins
+_SLOPE_MARGIN, _OUTLYING = 1.3, 4.0  # on a drift's error, whose tails are long at such a S/N; and sigmas
+_ROUNDS, _DAMPING = 14, 0.7  # of Fisher scoring. A peak may be twice as sharp as the mean that it goes by
+
+
+class Measured(NamedTuple):
+    """The slopes of the folds that are bright enough to show their own."""
+
+    slopes: Floats
+    roots: Floats  # one over their errors, or 0
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    frame: Frame
+    u: Floats
+    log_evidence: float  # against folds at unrelated phases
+    stretch: range  # the folds in which it holds
+
+    @cached_property
+    def phases(self) -> Floats:
+        return self.frame.means(self.u)
+
+
+def less_offsets(apart: Floats, blocks: Integers, chosen: Flags | slice) -> Floats:
+    """Turns between tracks in each fold, less their mean over the chosen folds of each block that shares an offset."""
+    members = blocks == np.arange(blocks.max() + 1)[:, None]
+    shares = members[:, chosen] / np.maximum(members[:, chosen].sum(axis=1, keepdims=True), 1)
+    apart = apart - apart[..., chosen] @ shares.T @ members
+    return np.asarray(np.where(members[~shares.any(axis=1)].any(axis=0), apart - np.rint(apart), apart))
+
+
+@dataclass(frozen=True, eq=False)
+class Weigher:
+    """The evidence for tracks by Laplace's method, from the measured slopes and the folds that have information."""
+
+    frame: Frame
+    measured: Measured
+    information: Floats
+    scales: Floats  # a row for each rung
+
+    @cached_property
+    def _design(self) -> Floats:
+        rows = self.frame.means.columns * np.sqrt(self.information)[:, None]
+        return np.vstack((rows, (self.frame.slopes.columns * self.measured.roots[:, None])[self.measured.roots > 0]))
+
+    @cached_property
+    def _triangles(self) -> Floats:
+        priors = np.eye(self.scales.shape[1]) / self.scales[:, None]
+        data = np.broadcast_to(np.linalg.qr(self._design, "r"), (len(priors), min(self._design.shape), len(priors[0])))
+        return np.linalg.qr(np.concatenate((data, priors), axis=1), "r")
+
+    @cached_property
+    def roots(self) -> Floats:
+        """Of the covariance of u, for each rung."""
+        norms = np.linalg.norm(self._triangles, axis=1)
+        return np.asarray(np.linalg.inv(self._triangles / norms[:, None]) / norms[:, :, None])
+
+    @cached_property
+    def _log_volumes(self) -> Floats:
+        """Of each rung's posterior over its prior. An offset's prior is one turn wide."""
+        diagonals = np.abs(np.diagonal(self._triangles, axis1=1, axis2=2))
+        fixed = np.linalg.matrix_rank(self.frame.offsets * (self.information > 0)[:, None])
+        return np.asarray(fixed * np.log(FREE * np.sqrt(2 * np.pi)) - np.log(diagonals * self.scales).sum(axis=1))
+
+    def step(self, u: Floats, likelihoods: Likelihoods | None) -> tuple[Floats, Floats]:
+        """From each row of u and under each rung: the change that Fisher scoring asks for, and the log evidence."""
+        off = (self.measured.slopes - self.frame.slopes(u)) * self.measured.roots
+        logs, gradients = -0.5 * (off**2).sum(axis=1), off * self.measured.roots @ self.frame.slopes.columns
+        if likelihoods:
+            values, slopes = (each * (self.information > 0) for each in likelihoods.at(self.frame.means(u)))
+            logs, gradients = logs + values.sum(axis=1), gradients + slopes @ self.frame.means.columns
+        sigmas = u[:, None] / self.scales
+        pulls = np.einsum("tri,rij->trj", gradients[:, None] - sigmas / self.scales, self.roots)
+        evidence = logs[:, None] + 0.5 * (pulls**2 - sigmas**2).sum(axis=2) + self._log_volumes
+        return np.einsum("rij,trj->tri", self.roots, pulls), evidence
+
+    def refined(self, u: Floats, likelihoods: Likelihoods, log_weights: Floats) -> tuple[Floats, Floats]:
+        """Each row of u moved to the top of its peak, and the log evidence for that peak under the whole ladder."""
+        for _ in range(_ROUNDS):
+            steps, evidence = self.step(u, likelihoods)
+            u = u + _DAMPING * steps[np.arange(len(u)), (evidence + log_weights).argmax(axis=1)]
+        return u, np.logaddexp.reduce(self.step(u, likelihoods)[1] + log_weights, axis=1)
+
+
+class Start(NamedTuple):
+    """Some rungs of the priors, once the measured slopes are known."""
+
+    means: Floats
+    roots: Floats
+    log_evidence: Floats
+
+
+def start_of(frame: Frame, measured: Measured, rungs: Floats) -> Start:
+    weigher = Weigher(frame, measured, np.zeros(measured.roots.size), scales := frame.scales(rungs))
+    (means,), (evidence,) = weigher.step(np.zeros((1, scales.shape[1])), None)
+    return Start(means, weigher.roots, evidence)
+
+
+def measured_slopes(season: Season, frame: Frame, templates: dict[int, Complex]) -> Measured:
+    """One that disagrees with the brighter ones is taken for interference."""
+    measured = Measured(np.zeros(len(season.sightings)), np.zeros(len(season.sightings)))
+    brightest = max(each.snr for each in season.sightings)
+    for place, each in enumerate(season.sightings):
+        levers = shares_of(each.fold)[1]
+        if each.is_detected and each.snr >= min(_OWN_DRIFT, brightest) and levers.any():
+            sharpness = filter_for(each.fold, templates[each.shape]).sharpness
+            spread = 1 / float(np.sum(levers**2 / np.maximum(shares_of(each.fold)[0], 1e-30)))
+            measured.slopes[place] = -levers @ each.alignment.offsets
+            measured.roots[place] = min(each.snr, 30.0) * np.sqrt(sharpness * spread) / _SLOPE_MARGIN
+    while np.count_nonzero(measured.roots) > 1:
+        mean = start_of(frame, measured, frame.prior.ladder.chain[1:2]).means[0]
+        sigmas = np.abs(measured.slopes - frame.slopes(mean)) * measured.roots
+        sigmas[measured.roots.argmax()] = 0.0
+        if sigmas.max() < _OUTLYING:
+            break
+        measured.roots[sigmas.argmax()] = 0.0
+    return measured
+
+
+def drifts_of(season: Season, frame: Frame, measured: Measured) -> Drifts:
+    """A fold keeps its own alignment if that measured its slope. The others follow the rough model."""
+    start = start_of(frame, measured, frame.prior.ladder.scales)
+    weights = np.exp((logs := start.log_evidence + frame.prior.ladder.log_weights) - np.logaddexp.reduce(logs))
+    foretold = frame.knots.foretold(frame.at_knots(weights @ start.means), season.dm)
+    physical = frame.used.size  # an offset changes no slope, but its rounding would
+    errors = np.linalg.norm(frame.slopes.columns[:, :physical] @ start.roots[:, :physical], axis=2).T
+    alignments = [
+        each.alignment if root else one.alignment
+        for each, one, root in zip(season.sightings, foretold, measured.roots, strict=True)
+    ]
+    return Drifts(alignments, errors * (measured.roots == 0)[:, None], weights)
+
+
+def distinct(tracks: Sequence[Track]) -> list[Track]:
+    """The best of each count, the best first. Two are compared where both hold."""
+    kept: list[Track] = []
+    for track in sorted(tracks, key=lambda each: -each.log_evidence):
+        if not any(_agree(track, each) for each in kept):
+            kept.append(track)
+    return kept
+
+
+def _agree(one: Track, other: Track) -> bool:
+    both = slice(max(one.stretch.start, other.stretch.start), min(one.stretch.stop, other.stretch.stop))
+    apart, blocks = (one.phases - other.phases)[both], one.frame.blocks[both]
+    return bool(apart.size) and bool(np.abs(less_offsets(apart, blocks, slice(None))).max() < APART)

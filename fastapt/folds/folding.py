@@ -1,0 +1,71 @@
+"""A time series folded in parts, a block at a time, with its baseline and its padding taken out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import BinaryIO
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.profiles.series import add_to_profile
+
+from ..core.errors import InputError
+from .fold import Archive, Parts
+from .formats.predictors import nearest_zeros
+from .formats.series import Series
+
+_MOST_PARTS, _FEWEST_BINS, _MOST_BINS = 32, 32, 512
+_BLOCK = 2**20  # samples that are read at once
+_WINDOW_SECONDS, _WINDOW_SAMPLES = 0.5, 64  # the least over which the baseline is averaged
+_FEWEST_SAMPLES = 4  # in one turn
+
+
+def _samples(series: Series, file: BinaryIO, first: int, stop: int) -> Floats:
+    """Padding is NaN."""
+    size = np.dtype(series.form).itemsize
+    file.seek(series.first_byte + first * size)
+    values = np.frombuffer(file.read((stop - first) * size), series.form).astype(float)
+    if series.real:
+        is_real = np.zeros(values.size, bool)
+        for start, last in series.real:
+            is_real[max(start - first, 0) : max(last + 1 - first, 0)] = True
+        values[~is_real] = np.nan
+    return values
+
+
+def fold_series(series: Series, file: BinaryIO, phase: Chebyshev) -> Archive:
+    """`phase` gives the turns at a time in seconds from the series' start."""
+    spin_at, step = phase.deriv(), series.step
+    turn = 1 / (float(spin_at(series.samples * step / 2)) * step)  # in samples
+    if not _FEWEST_SAMPLES <= turn <= series.samples / 2:
+        fault = "is too coarse" if turn < _FEWEST_SAMPLES else "is too short"
+        raise InputError(f"{fault} for a period of {1e3 * turn * step:.4g} ms; check the par's F0", series.header.file)
+    # A mean over whole turns holds none of the pulse's shape, so taking it out leaves that shape as it is.
+    window = round(turn * np.ceil(min(max(_WINDOW_SECONDS / step, _WINDOW_SAMPLES), series.samples / 2) / turn))
+    windows, bins = series.samples // window, int(np.clip(2 ** np.ceil(np.log2(turn)), _FEWEST_BINS, _MOST_BINS))
+    count = int(np.clip(windows // 2, 1, _MOST_PARTS))
+    edges, block = (
+        np.append(np.arange(count) * windows // count * window, series.samples),
+        max(_BLOCK // window, 1) * window,
+    )
+
+    def blocks() -> Iterator[np.ndarray]:
+        profiles = np.zeros((count, 1, bins))
+        for profile, (start, end) in zip(profiles, pairwise(edges.tolist()), strict=True):
+            used = 0
+            for first in range(start, end, block):
+                values = _samples(series, file, first, min(first + block, end))
+                places = np.linspace(0.0, values.size, 4)
+                cubic = np.polyfit(places / values.size, phase(step * (first + 0.5 + places)), 3)
+                used += add_to_profile(values, window, cubic, profile[0])
+            profile /= max(used, 1)
+        yield profiles
+
+    middles = series.start + step * (edges[1:] + edges[:-1]) / 2
+    times, spins = nearest_zeros(
+        lambda _, seconds: phase(seconds - series.start), series.day, middles, np.longdouble(0)
+    )
+    parts = Parts(series.day, times, spins, step * np.diff(edges))
+    return Archive(replace(series.header, bins=bins), parts, np.array([series.frequency]), blocks())

@@ -1,0 +1,84 @@
+"""A simulated pulsar's folds, made with no file and no PINT, and their TOAs as a Problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats, Integers
+from fastapt_kernels.timing import layout as at
+
+from ..core.constants import DAY
+from ..core.grouping import group_observations, renumber
+from ..core.options.recipe import Recipe
+from ..core.problem import Problem
+from ..core.site_track import SiteTrack
+from ..core.spins import with_spin
+from ..faint.knots import Knots
+from ..folds.arrivals import Arrival
+from ..folds.fold import Fold, Header, Parts
+from .folds import SECONDS, draw_brightness
+from .memory import problem_of
+from .plain import Pulsar
+
+_PARTS = 4
+_DRIFT = 0.1  # turns across a fold, rms: about what a rough par leaves
+
+
+@dataclass(frozen=True)
+class MemoryFolds:
+    knots: Knots  # one for each part
+    pulses: Floats  # the true phase at each knot
+
+    def problem_of(self, found: Sequence[Sequence[Arrival]], factor: int = 1) -> tuple[Problem, Floats]:
+        """Of each fold's TOAs, at this harmonic of the folds. Also returns their true phases."""
+        knots, whole, rows = self.knots, self.knots.problem, []
+        for fold, places, some in zip(knots.folds, knots.places, found, strict=True):
+            for toa, _ in some:
+                since = (toa.day - fold.parts.day + float(f"0.{toa.fraction}")) * DAY - fold.parts.times
+                rows.append(
+                    (places[part := np.abs(since).argmin()], since[part] * fold.spin, 1e-6 * toa.error * fold.spin)
+                )
+        listed, turns, errors = np.array(rows).T
+        places: Integers = listed.astype(np.int64)
+        table = np.ascontiguousarray(whole.timing.table[:, places])
+        table[at.FRACTION] += turns
+        table[at.TIME] += turns / whole.spin
+        problem = replace(
+            whole,
+            timing=whole.timing._replace(table=table),
+            errors=errors,
+            observation=renumber(whole.observation[places]),
+            **{
+                name: getattr(whole, name)[places]
+                for name in ("pulses", "mjds", "frequencies", "band", "hints", "known")
+            },
+        )
+        return problem if factor == 1 else with_spin(problem, factor * problem.spin), self.pulses[places] + turns
+
+
+def folds_of(pulsar: Pulsar, track: SiteTrack, recipe: Recipe, rng: np.random.Generator) -> MemoryFolds:
+    """One for each observation, with one channel. Each is folded near the true period, from any phase."""
+    firsts = np.flatnonzero(np.diff(group_observations(pulsar.mjds), prepend=-1))
+    count, places, spin = firsts.size, (np.arange(_PARTS) + 0.5) / _PARTS, pulsar.truth["F0"]
+    lengths, (profile, snrs) = rng.uniform(*SECONDS, count), draw_brightness(recipe, firsts.size, rng)
+    late = rng.uniform(-0.5, 0.5, (count, 1)) + rng.normal(0, _DRIFT, (count, 1)) * (places - 0.5)
+    mjds, noise = (
+        pulsar.mjds[firsts, None] + np.outer(lengths, places) / DAY,
+        pulsar.noise[firsts, None] * bool(recipe.red_noise),
+    )
+    frequencies = pulsar.frequencies[firsts].repeat(_PARTS)
+    at_knots = replace(pulsar, mjds=mjds.ravel(), frequencies=frequencies, noise=(late + noise).ravel(), periods=None)
+    problem, counts = problem_of(at_knots, track)
+    pulses = (problem.pulses + counts).reshape(count, _PARTS)
+    cubes = snrs[:, None, None] * profile * np.exp(2j * np.pi * late[:, :, None] * np.arange(1, profile.size + 1))
+    cubes = cubes / np.sqrt(_PARTS) + rng.standard_normal((*cubes.shape, 2)) @ np.array([1, 1j])
+    folds = []
+    for place, (cube, numbers, start) in enumerate(zip(cubes, pulses, mjds[:, 0].tolist(), strict=True)):
+        header = Header(f"fold{place}", "", recipe.tzrsite, "", "", pulsar.rough["DM"], 2 * profile.size + 2, 0.0)
+        times = start % 1 * DAY + (numbers - numbers[0]) / spin
+        parts = Parts(int(start), times, np.full(_PARTS, spin), np.full(_PARTS, lengths[place] / _PARTS))
+        gains, band = np.full((_PARTS, 1), _PARTS**-0.5), frequencies[[_PARTS * place]]
+        folds.append(Fold(header, parts, band, cube[:, None].astype(np.complex64), gains, np.ones(profile.size)))
+    knots = Knots(folds, [np.arange(_PARTS)] * count, list(np.arange(pulses.size).reshape(pulses.shape)), problem)
+    return MemoryFolds(knots, (pulses + late).ravel())

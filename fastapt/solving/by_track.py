@@ -1,0 +1,71 @@
+"""Which way a season of folds is timed, and the way of the faint ones: by a track through their likelihoods."""
+
+from dataclasses import replace
+from enum import Enum, auto
+
+import numpy as np
+
+from fastapt_kernels.jit import Integers
+
+from ..core.options.solve import Options
+from ..core.problem import Problem
+from ..core.status import SOLVED
+from ..faint.leaning import Leaning, solution_of
+from ..faint.outcome import Outcome
+from ..folds.season import Season
+from ..reading.pair import FEWEST_TOAS
+from .connection import Connection
+from .searching import fitted
+from .verdict import Obstacle
+
+_FEWEST_UNSEEN = 3  # folds. Any fewer can add little to what the TOAs say
+_MOST_OF_THE_SPAN = 0.8
+
+
+class Way(Enum):
+    TOAS = auto()  # those of the folds that are detected go to the contest
+    TRACK = auto()
+
+
+def ways_for(season: Season, options: Options) -> list[Way]:
+    """In the order in which they are tried. A track knows of no glitch and no unknown orbit, but needs no detection."""
+    seen, unseen = len(season.detected), len(season.sightings) - len(season.detected)
+    if unseen < _FEWEST_UNSEEN or options.method == "apt":
+        return [Way.TOAS]
+    return [Way.TRACK] if seen < FEWEST_TOAS else [Way.TRACK, Way.TOAS] if unseen > seen else [Way.TOAS, Way.TRACK]
+
+
+def _days_solved(connection: Connection) -> float:
+    fit = connection.fit
+    return float(np.ptp(fit.problem.mjds[fit.kept])) if connection.status == SOLVED else -1.0
+
+
+def is_enough(connection: Connection, season: Season) -> bool:
+    """Whether a way has solved so much of the season that the next need not be tried."""
+    return _days_solved(connection) >= _MOST_OF_THE_SPAN * float(np.ptp([each.fold.mjd for each in season.sightings]))
+
+
+def is_better(second: Connection, first: Connection) -> bool:
+    return _days_solved(second) > _days_solved(first)
+
+
+def track_connection(
+    outcome: Outcome, leaning: Leaning, problem: Problem, order: Integers, options: Options, seconds: float
+) -> Connection:
+    """The leaning TOAs are only fitted. `order` gives the place among them of each of the problem's TOAs."""
+    solution = solution_of(outcome, leaning, problem, order, options.search.listed)
+    connection, notes = fitted(problem, solution, options.search, {"search": seconds}), list[str]()
+    if not outcome.is_found:
+        return replace(connection, obstacle=Obstacle.TOO_FAINT, warnings=[])
+    if outcome.factor > 1:
+        notes.append(
+            f"Each fold shows {outcome.factor} equal pulses, so F0 was corrected to that many times the par's."
+        )
+    if given_up := int(np.count_nonzero(~outcome.claimed)):
+        mjds = [each.fold.mjd for each, is_in in zip(leaning.season.sightings, outcome.claimed, strict=True) if is_in]
+        notes.append(
+            f"The pulse was followed from MJD {mjds[0]:.1f} to {mjds[-1]:.1f}. In the {given_up} other"
+            f" fold{'s' * (given_up > 1)} it is too faint to confirm the count, or a glitch has moved it."
+        )
+    obstacle = None if outcome.is_whole else Obstacle.ONLY_IN_PART
+    return replace(connection, obstacle=obstacle, warnings=notes + connection.warnings)

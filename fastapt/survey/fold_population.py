@@ -1,0 +1,73 @@
+"""One simulated pulsar of a population, timed from its folds."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+
+from ..core.options.recipe import Recipe
+from ..core.options.solve import Options
+from ..core.storage import write_atomically
+from ..core.watch import now
+from ..faint.leaning import lean
+from ..faint.search import find_track
+from ..folds.arrivals import arrivals
+from ..folds.season import Season, survey
+from ..simulation.draw import Pulsar
+from ..simulation.files import pulsar_folds, true_phases
+from ..simulation.memory_folds import MemoryFolds
+from ..solving import Result, solve
+from ..solving.by_track import Way, is_better, is_enough, track_connection, ways_for
+from ..solving.connection import Connection
+from ..solving.searching import connect
+
+_SAME_PULSE = 0.35  # turns, within which a TOA must lie of the pulse whose number it has
+
+
+def is_on_pulses(numbers: Floats, phases: Floats) -> bool:
+    """Whether pulse numbers are the TOAs' true phases, but for a constant. NaN is for a TOA with no number."""
+    apart = (numbers - phases)[np.isfinite(numbers)]
+    return bool(np.abs(apart - np.median(apart)).max() < _SAME_PULSE)
+
+
+def _timed(way: Way, season: Season, folds: MemoryFolds, options: Options) -> tuple[Connection, Floats]:
+    if way is Way.TOAS:
+        found = [arrivals(each, options.folds, False) if each.is_detected else [] for each in season.sightings]
+        problem, phases = folds.problem_of(found)
+        return connect(problem, options, listed=1), phases
+    started, outcome = now(), find_track(season, folds.knots, options.search)
+    seconds, leaning = now() - started, lean(season, outcome, options.folds, None)
+    problem, phases = folds.problem_of(leaning.arrivals, outcome.factor)
+    return track_connection(outcome, leaning, problem, np.arange(phases.size), options, seconds), phases
+
+
+def time_in_memory(folds: MemoryFolds, options: Options) -> tuple[Connection, bool]:
+    """As `solve` would, up to its first fit. Also returns whether the count is right."""
+    season = survey(folds.knots.folds, options.folds, None, folds.knots.folds[0].header.dm)
+    ways = ways_for(season, options)
+    connection, phases = _timed(ways[0], season, folds, options)
+    if ways[1:] and not is_enough(connection, season):
+        second = _timed(ways[1], season, folds, options)
+        connection, phases = second if is_better(second[0], connection) else (connection, phases)
+    fit = connection.fit
+    numbers = np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan)
+    return connection, all(is_on_pulses(numbers[own], phases[own]) for own in _segments(fit.problem.segments, fit.kept))
+
+
+def _segments(segments: np.ndarray, kept: np.ndarray) -> list[np.ndarray]:
+    return [segments == each for each in np.unique(segments[kept])]
+
+
+def time_through_files(
+    pulsar: Pulsar, recipe: Recipe, options: Options, rng: np.random.Generator
+) -> tuple[Result, bool]:
+    """From the files that `simulate` would write. Also returns whether the count is right."""
+    with TemporaryDirectory() as folder:
+        for name, content in pulsar_folds("pulsar", pulsar, recipe, rng, options.clock_dir).items():
+            write_atomically(Path(folder, name), content)
+        result = solve(Path(folder, "pulsar.par"), Path(folder, "pulsar"), options)
+    numbers, segments = np.array(result.pulse_numbers, float), np.array(result.segments, float)
+    phases = true_phases(pulsar, recipe, str(result._texts["as-read.tim"]), options.clock_dir)
+    return result, all(is_on_pulses(numbers[own], phases[own]) for own in _segments(segments, np.isfinite(numbers)))
