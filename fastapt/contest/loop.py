@@ -53,6 +53,7 @@ MOVES = (
     Move("smooth changes of spin, DM or orbit", smooth.try_each, Grade.FITS, starts=1),
     Move("a smooth change that is not needed", smooth.take_out, Grade.FITS, is_guard=True),
     Move("steps that no flag marks", unmarked_steps.vary, Grade.FITS),
+    Move("a step as a glitch", unmarked_steps.as_glitches, Grade.CLEAR, is_guard=True),
     Move("half turns", half_turns.allow, Grade.STRAINED, starts=3),
     Move("bad observations", bad_points.seek, Grade.PLAIN, starts=5),
     Move("a bad start", bad_points.drop_the_start, Grade.STRAINED),

@@ -39,7 +39,7 @@ def _falling(keys: range, ratio: float, reason: str) -> Choice[int]:
 # The rough model. A table with two rows is indexed by whether the pulsar is recycled.
 _OTHER_HARMONICS = (
     {Fraction(1, k): 0.08 / k**2 for k in range(2, 25)}
-    | {Fraction(2): 3e-3, Fraction(3): 1e-3, Fraction(4): 3e-4, Fraction(5): 2e-4}
+    | {Fraction(2): 0.01, Fraction(3): 1e-3, Fraction(4): 3e-4, Fraction(5): 2e-4}
     | {Fraction(up, down): 1e-4 for up, down in ((2, 3), (3, 2), (3, 4), (4, 3), (2, 5), (5, 2))}
 )
 HARMONIC = Choice(

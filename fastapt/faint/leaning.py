@@ -88,8 +88,8 @@ def solution_of(outcome: Outcome, leaning: Leaning, problem: Problem, order: Int
         )
         apart -= np.angle(np.exp(2j * np.pi * apart[outcome.claimed]).mean()) / (2 * np.pi)
         passes = kept & (np.abs(apart - np.rint(apart)) < _SAME_PEAK * outcome.factor * outcome.pulse_widths)[folds]
-        if (
-            track is best or (passes.sum() >= _MOSTLY * kept.sum() and len(candidates) < listed)
+        if track is best or (
+            passes.sum() >= _MOSTLY * kept.sum() and len(candidates) < listed
         ):  # any other would need TOAs of its own
             model, own = np.zeros(problem.timing.reference.size), counts + np.rint(apart)[folds]
             model[: at.LINEAR] = track.frame.model(track.u)[: at.LINEAR]

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...core.constants import DAY
 from ...core.weights import RECOVERY
-from ...lattice.changes import Changes
-from ...lattice.faults import Step, bad_points_of, with_bad_points
+from ...lattice.faults import Step, TakenBack, bad_points_of, with_bad_points
 from ...lattice.glitches import SIZES, GlitchIn, fitted_sizes, rung_of
 from ...lattice.weighing import Entry
 from ..state import Contest, likeliest, outline
@@ -43,11 +42,19 @@ def survey(contest: Contest, entry: Entry) -> None:
 
 
 def shift(contest: Contest, entry: Entry) -> None:
-    """A glitch in the wrong gap can hide a step or a bad observation, if those in between happen to fit without it."""
+    """A glitch in the wrong gap can hide a step, a stray or a bad observation, if those between happen to fit."""
     problem, hypothesis, glitches = contest.problem, entry.hypothesis, entry.hypothesis.changes(GlitchIn)
     observation, bad = hypothesis.linearisation.observation, bad_points_of(hypothesis)
     for glitch in glitches if contest.may_win(entry) else ():
-        if not contest.is_new("shift", entry.rough, outline(entry), glitch.gap, len(glitches), hypothesis.faults):
+        if not contest.is_new(
+            "shift",
+            entry.rough,
+            outline(entry),
+            glitch.gap,
+            len(glitches),
+            hypothesis.faults,
+            *hypothesis.changes(TakenBack),
+        ):
             continue
         near, tried = np.abs(observation - glitch.gap + 0.5) < _NEARBY, []
         changed = [np.diff(each.toas[np.unique(problem.observation, return_index=True)[1]]) for each in problem.setups]
@@ -56,7 +63,8 @@ def shift(contest: Contest, entry: Entry) -> None:
         ]
         steps = sorted({*hypothesis.changes(Step), *hidden})
         rest = [each for each in entry.weighing.lineariser.changes if type(each) not in (Step, GlitchIn)]
-        has_more = len(steps) > len(hypothesis.changes(Step))
+        rests = dict.fromkeys((tuple(rest), tuple(each for each in rest if not isinstance(each, TakenBack))))
+        has_more = len(steps) > len(hypothesis.changes(Step)) or len(rests) > 1
         for gap in range(max(glitch.gap - _NEARBY, 1), min(glitch.gap + _NEARBY, int(observation[-1])) + 1):
             between = (observation >= gap) != (observation >= glitch.gap)
             choices = [bad] * has_more
@@ -64,10 +72,12 @@ def shift(contest: Contest, entry: Entry) -> None:
                 choices += [bad & ~near | (observation == each) for each in (-1, *np.unique(observation[between]))]
             moved = replace(glitch, gap=gap, recovery=glitch.recovery or _USUAL_RECOVERY)
             others = sorted({each.gap: each for each in (*glitches, moved) if each != glitch}.values())
-            changes: Changes = (*steps, *others, *rest)
             tried += [
-                contest.carry(with_bad_points(hypothesis, each), entry.claim, entry.model, changes=changes)
+                contest.carry(
+                    with_bad_points(hypothesis, each), entry.claim, entry.model, changes=(*steps, *others, *kept)
+                )
                 for each in choices
+                for kept in rests
             ]
         if tried and (best := likeliest(tried)).log_evidence > entry.log_evidence - HOPELESS:
             climb(contest, best, best.claim)

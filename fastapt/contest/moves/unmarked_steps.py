@@ -6,11 +6,13 @@ import numpy as np
 
 from ...core.problem import Problem
 from ...lattice.faults import UnmarkedSteps
-from ...lattice.glitches import GlitchIn
+from ...lattice.glitches import SIZES, GlitchIn
 from ...lattice.hypothesis import Hypothesis
 from ...lattice.noise import AS_STATED
+from ...lattice.smooth import Smooth
 from ...lattice.weighing import Entry
 from ..state import Contest, likeliest, outline, stripped
+from .glitches import climb, spin_down
 from .noise import with_each_noise
 
 _FEWEST_BETWEEN = 4  # observations: fewer could as well be bad, or follow a glitch
@@ -81,3 +83,27 @@ def vary(contest: Contest, entry: Entry) -> None:
             tried += _with(contest, entry, hypothesis, {*own, *moved} - {gap})
     if tried and (best := likeliest(tried)).log_evidence > entry.log_evidence - _WORTH_NOISE:
         with_each_noise(contest, best.hypothesis, best.claim)
+
+
+def as_glitches(contest: Contest, entry: Entry) -> None:
+    """A glitch also steps the phase, and at a regular cadence it can then add a whole turn to every gap."""
+    hypothesis, problem = entry.hypothesis, entry.rough.problem
+    own = [gap for each in hypothesis.changes(UnmarkedSteps) for gap in each.gaps]
+    for gap in own if contest.options.glitches and contest.may_win(entry) else ():
+        if not contest.is_new("step as glitch", entry.rough, outline(entry), gap, len(own)):
+            continue
+        others = [each for each in entry.weighing.lineariser.changes if not isinstance(each, UnmarkedSteps | Smooth)]
+        others += [UnmarkedSteps(tuple(each for each in own if each != gap))] * (len(own) > 1)
+        glitches = [
+            GlitchIn(place, rung, spin_down=spin_down(entry))
+            for place in {gap - 1, gap} - {each.gap for each in hypothesis.changes(GlitchIn)}
+            for rung in range(SIZES.size)
+        ]
+        least = hypothesis.linearisation.typical_error / problem.spin
+        tried = [
+            contest.carry(hypothesis, entry.claim, entry.model, changes=(*others, each))
+            for each in glitches
+            if each.since(problem)[-1] * SIZES[each.rung] > least
+        ]
+        if tried:
+            climb(contest, best := likeliest(tried), best.claim)
