@@ -162,6 +162,4 @@ FLICKER = Choice({0.25: 0.5, 0.7: 0.5}, "The rms of the logarithm of their S/N: 
 GONE = Choice({0.02: 0.8, 0.3: 0.2}, "The share of folds with no pulse at all, as in a null or an eclipse. Judged.")
 ODD_DAY = _whether(0.02, "A fold may have any brightness. Judged.")
 STRAY_FOLD = _whether(3e-3, "A fold's peak is interference, however bright it is. Judged.")
-BREAK = _whether(
-    3e-3, "A track ends somewhere among the folds, as at a glitch. Judged: about a slow pulsar's yearly rate."
-)
+BREAK = _whether(3e-3, "A track ends somewhere among the folds, beyond what the rate of glitches gives. Judged.")

@@ -8,20 +8,24 @@ import numpy as np
 from fastapt_kernels.integer.peak_beam import APART
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
+from fastapt_kernels.timing import layout as at
 
+from ..core.constants import DAY
 from ..core.logs import LOG_10, log_sum
 from ..core.weights import HARMONIC
 from ..folds.matching import profile_of
 from ..folds.refolding import Foretold
 from ..folds.season import Season
 from ..folds.templates import Stack, symmetry_evidence
+from ..lattice.glitches import glitch_rate
 from .brightness import Brightness
 from .pool import Check, Pool
 from .tracks import Track, distinct, less_offsets
 
-_MOST_TRIMMED, _END_SHARE = 0.1, 0.2  # of the folds at each end, and of the doubt that `--odds` allows
+_MOST_TRIMMED = 0.15  # of the folds, at each end
+_END_SHARES = (0.2, 0.85)  # of the doubt that `--odds` allows: what is aimed at for one end, and what will do
 _LOST = 20.0  # of log weight by which a beam trails the leader if it has lost it. Its blur alone costs up to 10
-_WHOLE = 0.8  # of the folds and of their span, that a track must hold over to be called a solution
+_WHOLE = 0.8  # of the folds, that a track must hold over to be called a solution
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,7 @@ class Outcome:
 
     @property
     def is_whole(self) -> bool:
-        mjds = np.array([each.mjd for each in self.tracks[0].frame.knots.folds])
-        return bool(self.claimed.mean() >= _WHOLE and np.ptp(mjds[self.claimed]) >= _WHOLE * np.ptp(mjds))
+        return bool(self.claimed.mean() >= _WHOLE)
 
 
 def _doubts(pool: Pool, leader: Track, check: Check) -> Floats:
@@ -54,8 +57,10 @@ def _doubts(pool: Pool, leader: Track, check: Check) -> Floats:
 
     It fails at a break, where the beam dropped the truth, and where a rival leaves it.
     """
-    run, frame = check.run, leader.frame
-    weights = np.append(np.logaddexp(np.append(0.0, run.kept[:-1]) + pool.log_break, run.dropped), -np.inf)
+    run, frame, problem = check.run, leader.frame, leader.frame.knots.problem
+    rate = glitch_rate(problem.spin, (problem.timing.reference + frame.model(leader.u))[at.F1])
+    log_break = np.logaddexp(pool.log_break, np.log(rate * problem.span * DAY / pool.count))
+    weights = np.append(np.logaddexp(np.append(0.0, run.kept[:-1]) + log_break, run.dropped), -np.inf)
     apart = less_offsets(frame.means(run.nodes) - leader.phases, frame.blocks, pool.mask(check.known))
     is_apart = np.hstack((np.abs(apart[:, run.order]) > APART, np.ones((len(apart), 1), bool)))
     np.logaddexp.at(weights, is_apart.argmax(axis=1), run.log_weights)
@@ -63,7 +68,7 @@ def _doubts(pool: Pool, leader: Track, check: Check) -> Floats:
     log_leader = float(np.logaddexp.reduce(weights[check.levels :]))
     if log_leader < check.log_weight - _LOST:
         weights[check.levels] = log_leader = check.log_weight
-    breaks = log_leader - np.cumsum(own[::-1])[::-1] + pool.log_break  # in case the beam's weights are too low
+    breaks = log_leader - np.cumsum(own[::-1])[::-1] + log_break  # in case the beam's weights are too low
     weights[: check.levels] = np.maximum(weights[: check.levels], breaks)
     return np.asarray(np.exp(np.logaddexp.accumulate(weights) - np.logaddexp.reduce(weights))[: check.levels])
 
@@ -72,8 +77,8 @@ def _end(pool: Pool, leader: Track, check: Check, last: int, odds: float) -> tup
     """The last fold that is claimed on one side, and the doubt on that side. A few doubtful folds are given up."""
     if not (doubts := _doubts(pool, leader, check)).size:
         return last, 0.0
-    sure = int(np.count_nonzero(doubts < _END_SHARE / odds))
-    level = sure - 1 if sure >= max(doubts.size - _MOST_TRIMMED * pool.count, 1) else doubts.size - 1
+    sure = (int(np.count_nonzero(doubts < share / odds)) for share in _END_SHARES)
+    level = next((each for each in sure if each >= max(doubts.size - _MOST_TRIMMED * pool.count, 1)), doubts.size) - 1
     return int(check.run.order[level]), float(doubts[level])
 
 

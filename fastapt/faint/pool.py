@@ -19,7 +19,9 @@ from .tracks import Measured, Track, Weigher, distinct, start_of
 
 _LOCKED = 10.0  # the log weight of a beam that has surely found a track
 _MOST_RESTARTS = 5
+_WIDTHS, _NEGLIGIBLE = (1500, 10_000, 60_000), -11.0  # of a check, which is widened until it drops no greater log share
 _MOST_TRACKS, _WITHIN_REACH = 24, 25.0  # that are kept, and the log evidence by which they may trail
+_WORTHLESS = -3.0  # log evidence. All such tracks together are within the weight that the beams drop
 _ALIAS_SNR = 4.0  # of the peaks through which aliases are sought: high enough to be easy, and low enough to be lenient
 
 
@@ -89,8 +91,10 @@ class Pool:
         found = self._weighed(frame, nodes, range(self.count))
         if 2 < len(stretch := self._best_stretch(frame.means(nodes[0]))) < self.count:
             found += self._weighed(frame, nodes[:1], stretch)
-        least = max(each.log_evidence for each in (*self.tracks, *found)) - _WITHIN_REACH
-        self.tracks = distinct([each for each in (*self.tracks, *found) if each.log_evidence > least])[:_MOST_TRACKS]
+        best = max((*self.tracks, *found), key=lambda each: each.log_evidence)
+        least = max(best.log_evidence - _WITHIN_REACH, _WORTHLESS)
+        self.tracks = distinct([best, *(each for each in (*self.tracks, *found) if each.log_evidence > least)])
+        del self.tracks[_MOST_TRACKS:]
 
     def search(self, attempt: Attempt, width: int) -> None:
         frame, mean, root, first, *_ = attempt
@@ -98,29 +102,41 @@ class Pool:
         # What is dropped once a track has been found is counted by the runs that check that track.
         self.log_dropped = max(self.log_dropped, float(np.logaddexp.reduce(run.dropped[run.kept < _LOCKED])))
         self._add(frame, run)
+        if run.kept[top := int(run.kept.argmax())] > max(run.kept[-1], 0.0) + _LOCKED:
+            # It held a track and lost it, and the folds beyond have bent its last nodes.
+            held = range(run.order[: top + 1].min(), run.order[: top + 1].max() + 1)
+            self._add(frame, run_beam(frame, self.likelihoods, mean, root, range(first, first), held, width))
 
-    def _onward(self, track: Track, known: range, within: range, width: int) -> Check:
+    def _onward(self, track: Track, known: range, within: range, link: int, widths: tuple[int, ...]) -> Check:
         """From what a few folds alone say of a track. If the track is true only there, this finds the rest."""
         frame, common = track.frame, range(max(within.start, track.stretch.start), min(within.stop, track.stretch.stop))
-        part, whole = (self._weigher(frame, each, frame.prior.ladder.chain[:1]) for each in (known, common))
-        ((mean,), before), (_, after) = (
-            each.refined(track.u[None], self.likelihoods, np.zeros(1)) for each in (part, whole)
-        )
-        self._add(
-            frame, run := run_beam(frame, self.likelihoods, mean, part.roots[0], known, within, width, track.phases)
-        )
-        return Check(run, known, len(common) - len(known), float(after[0] - before[0]))
+        part, whole = (self._weigher(frame, each, frame.prior.ladder.chain[[link]]) for each in (known, common))
+        (mean,), (before,) = part.refined(track.u[None], self.likelihoods, np.zeros(1))
+        log_weight = float(whole.refined(track.u[None], self.likelihoods, np.zeros(1))[1][0] - before)
+        for width in widths:
+            run = run_beam(frame, self.likelihoods, mean, part.roots[0], known, within, width, track.phases)
+            lost = np.logaddexp.reduce(run.dropped[: len(common) - len(known)]) - log_weight
+            if not _NEGLIGIBLE < lost < 0 or is_late():
+                break
+        self._add(frame, run)
+        return Check(run, known, len(common) - len(known), log_weight)
 
-    def _aliases(self, track: Track, width: int) -> None:
+    def _best_link(self, track: Track) -> int:
+        """The prior of the ladder's chain that suits a track best."""
+        ladder = track.frame.prior.ladder
+        evidence = self._weigher(track.frame, track.stretch, ladder.chain).step(track.u[None], self.likelihoods)[1][0]
+        return int((evidence + ladder.chain_log_weights).argmax())
+
+    def _aliases(self, track: Track) -> None:
         """Other counts through the very same peaks, such as those that differ by a turn a day."""
         frame, stretch, widths = track.frame, track.stretch, self.likelihoods.pulse_widths
         apart = (np.linspace(0, 1, self.likelihoods.values.shape[1], endpoint=False) - track.phases[:, None] + 0.5) % 1
         sharp = Likelihoods(with_floor(np.exp(-0.5 * (_ALIAS_SNR * (apart - 0.5) / widths[:, None]) ** 2)), widths)
         (mean,), (root,), _ = start_of(frame, self.measured, frame.prior.ladder.chain[:1])
         first = stretch[log_widths(frame.means.columns, root, sharp.sizes)[stretch.start : stretch.stop].argmin()]
-        self._add(frame, run_beam(frame, sharp, mean, root, range(first, first), stretch, width))
+        self._add(frame, run_beam(frame, sharp, mean, root, range(first, first), stretch, _WIDTHS[0]))
 
-    def follow_up(self, width: int) -> tuple[Check, Check] | None:
+    def follow_up(self) -> tuple[Check, Check]:
         """Go on from each third of the leader until it stays the leader. Returns its runs to its two ends."""
         for _ in range(_MOST_RESTARTS):
             leader = self.tracks[0]
@@ -133,10 +149,11 @@ class Pool:
             if frame.knots.problem.is_binary:  # an orbit is linear only nearby
                 frame = frame.knots.linear(frame.prior, frame.model(leader.u))
                 self.tracks[0] = leader = self._weighed(frame, leader.u[None], leader.stretch)[0]
-            backward = self._onward(leader, range(stop - third, stop), range(stop), width)
-            forward = self._onward(leader, range(first, first + third), range(first, self.count), width)
-            self._onward(leader, range(first + third, stop - third), range(self.count), width)
-            self._aliases(leader, width)
+            link = self._best_link(leader)
+            backward = self._onward(leader, range(stop - third, stop), range(stop), link, _WIDTHS)
+            forward = self._onward(leader, range(first, first + third), range(first, self.count), link, _WIDTHS)
+            self._onward(leader, range(first + third, stop - third), range(self.count), 0, _WIDTHS[:1])
+            self._aliases(leader)
             if self.tracks[0].log_evidence < leader.log_evidence + 0.1 or is_late():
                 break
         self.tracks = [leader, *(each for each in self.tracks if each is not leader)]

@@ -25,7 +25,6 @@ _LEAST_PRESENCE = (-np.inf, -7.0, -3.0, -2.0)  # the log probability of a pulsar
 _BEYOND_REACH = 12.0  # of log width: three times the scatter of what a true track needs
 _MOST_CELLS = 24  # of an orbit's prior
 _PROMISING, _FOUND = 2.0, 1e-9  # the log evidence of a track that is followed up, and the doubt that ends the search
-_CHECKING_WIDTHS = (2000, 20_000)
 
 
 def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex | None) -> tuple[Pool, list[Frame]]:
@@ -44,9 +43,9 @@ def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex
     return Pool(season, templates, measured, likelihoods, brightness, log_slopes), frames
 
 
-def _judged(pool: Pool, width: int, odds: float) -> Outcome:
+def _judged(pool: Pool, odds: float) -> Outcome:
     is_promising = pool.tracks[0].log_evidence > _PROMISING and len(pool.tracks[0].stretch) > 2
-    return outcome_of(pool, pool.follow_up(int(np.clip(width, *_CHECKING_WIDTHS))) if is_promising else None, odds)
+    return outcome_of(pool, pool.follow_up() if is_promising else None, odds)
 
 
 def find_track(season: Season, knots: Knots, options: SearchOptions, given: Complex | None = None) -> Outcome:
@@ -54,6 +53,7 @@ def find_track(season: Season, knots: Knots, options: SearchOptions, given: Comp
     doing("following the pulse through the faint folds")
     pool, frames = pool_of(season, knots, options, given)
     attempts, judged = attempts_of(frames, pool.measured, pool.likelihoods.sizes), _PROMISING
+    outcome, listed = None, pool.tracks
     rounds = [each for each, least in zip(ROUNDS, _LEAST_PRESENCE, strict=True) if pool.brightness.log_present > least]
     for width, count in ROUNDS + _THOROUGH if options.thorough else rounds:
         current().detail = f"a beam of {width:,}"
@@ -64,7 +64,8 @@ def find_track(season: Season, knots: Knots, options: SearchOptions, given: Comp
                 continue
             pool.search(attempt, width)
             if pool.tracks[0].log_evidence > judged + 0.5:
-                outcome, judged = _judged(pool, width, options.odds), pool.tracks[0].log_evidence
+                outcome, judged, listed = _judged(pool, options.odds), pool.tracks[0].log_evidence, list(pool.tracks)
                 if outcome.incoherent < _FOUND and outcome.is_whole and not options.thorough:
                     return outcome
-    return _judged(pool, _CHECKING_WIDTHS[1], options.odds)
+    # A track that was judged is judged again only if a rival has been found since.
+    return outcome if outcome and pool.tracks == listed else _judged(pool, options.odds)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.jit import Flags
+from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import aligned, matched
 
 from ..core.constants import DAY
@@ -25,6 +25,9 @@ _MOST_PARTS, _BANDS = 4, (16, 8, 4)  # never two bands, which would look like tw
 _FLICKER = 0.5  # the rms by which a piece's brightness may differ from its fold's, through scintillation or nulls
 _FAINTEST, _BRIGHT = 2.0, 7.0  # S/N of a piece that gives no TOA, and of one that finds its own peak
 _LEAST_BRIGHTNESS, _WIDEST_ERROR = 1.0, 0.06  # S/N and turns: a fold that is fainter still gives no TOA
+# A track passes where the noise helps it, so its peaks look sharper than they are. Without this factor, the errors of
+# 420 simulated pulsars at a S/N of 2 were 13% too small.
+_OVERFIT = 0.88
 _ROUNDS, _SETTLED = 30, 0.003
 
 
@@ -115,14 +118,26 @@ def arrivals(
     return found
 
 
+def _response(season: Season, is_counted: Flags, brightness: Floats) -> float:
+    """How much of a true shift the faint folds' TOAs follow. A noisy template is sharper than the pulse that it times."""
+    measured = expected = 0.0
+    for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True):
+        if is_sure and each.template is not None and not each.is_detected:
+            fold, weights = each.fold, filter_for(each.fold, each.template)
+            curves = matched(fold.cube, each.alignment.everywhere(fold), weights.harmonics)[2]
+            measured, expected = measured + level * np.vdot(curves, fold.gains), expected + level**2 * weights.sharpness
+    return _OVERFIT * float(np.clip(measured / expected, 0.5, 1.0)) if expected else 1.0
+
+
 def final_arrivals(
     season: Season, is_counted: Flags, options: FoldOptions, are_mostly_faint: bool = False
 ) -> list[list[Arrival]]:
     """A fold that is not detected by itself gives a TOA only if its count is certain, and it is not too faint."""
     brightness = likely_brightness(np.array([each.snr for each in season.sightings]))
     brightness = np.maximum(brightness, _LEAST_BRIGHTNESS) if are_mostly_faint else brightness
+    response = _response(season, is_counted, brightness) if are_mostly_faint else 1.0
     found = [
-        arrivals(each, options, True, None if each.is_detected else level)
+        arrivals(each, options, True, None if each.is_detected else response * level)
         if each.is_detected or (is_sure and level >= _LEAST_BRIGHTNESS)
         else []
         for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True)

@@ -100,11 +100,14 @@ def symmetry_evidence(profiles: Sequence[tuple[Floats, Complex, float]]) -> dict
     Only every so-many-th harmonic then has power. Powers are used, and not the template, since that has had to choose
     among the equal peaks and so has made them unequal.
     """
+    from scipy.special import gammaln
+
     size = min(trust.size for trust, *_ in profiles)
     squares = np.array([snr**2 * trust[:size] for trust, _, snr in profiles])
     excesses = np.array([trust[:size] * np.abs(profile[:size]) ** 2 - 2 for trust, profile, _ in profiles])
     second, third = ((squares**power).sum(axis=0) + 1e-30 for power in (2, 3))
     powers, evidence = (squares * excesses).sum(axis=0) / second, {}
+    floor = 2 * (squares + 1e-30).sum(axis=0) / second  # the noise that was taken out of them
     quantiles = -np.log((np.arange(64) + 0.5) / 64)[:, None]  # of an exponential distribution
     for factor in (each for each in _FACTORS if 2 * each <= size):
         harmonics = np.arange(1, size + 1)
@@ -112,8 +115,10 @@ def symmetry_evidence(profiles: Sequence[tuple[Floats, Complex, float]]) -> dict
         envelope = np.interp(harmonics, harmonics[is_on], np.maximum(powers[is_on], 0.0))
 
         def log_likelihoods(true: Floats, others: np.ndarray = ~is_on) -> Floats:
-            variances = 4 / second + 4 * true * third / second**2
-            return np.asarray((-0.5 * (powers - true) ** 2 / variances - 0.5 * np.log(variances))[..., others])
+            """By the gamma distribution of the right mean and variance, since a few powers have a long tail."""
+            scales = (4 / second + 4 * true * third / second**2) / (true + floor)
+            shapes, scaled = (true + floor) / scales, np.maximum(powers + floor, 1e-9 * floor) / scales
+            return np.asarray(((shapes - 1) * np.log(scaled) - scaled - gammaln(shapes) - np.log(scales))[..., others])
 
         unequal = [
             log_weight + (np.logaddexp.reduce(log_likelihoods(share**2 * envelope * quantiles)) - np.log(64)).sum()

@@ -27,6 +27,7 @@ _OVERHEAD = 300.0  # seconds of slewing and setting up for each observation
 _FAINTEST = 0.7  # the S/N that is assumed where the folds show none
 _MATCHED = 0.9  # the share of its S/N that a pulse keeps, under a template from the discovery alone
 _LIKELY, _WORTH_TRYING = 0.9, 0.3
+_UNSEARCHED = 8.0  # the log weight that a beam typically drops, which the evidence must also beat
 _DRAWS = 200  # of a simulated fold
 
 
@@ -60,14 +61,15 @@ def _chance(columns: Floats, worth: tuple[list[float], float, float], odds: floa
     log_width = log_widths(rows, root, Sizes(*(np.full(count, each) for each in sizes))).min()
     spread = np.linalg.svd((columns - columns.mean(axis=0)) * sqrt(sizes[1]), compute_uv=False)
     evidence = count * gain - 0.5 * (np.log1p(spread**2).sum() + log(count * sizes[1] / (2 * np.pi)))
-    margins = (log(ROUNDS[-1][0]) - log_width) / LUCK, (evidence - log(odds) - 2) / sqrt(count * variance)
+    margins = (log(ROUNDS[-1][0]) - log_width) / LUCK, (evidence - log(odds) - _UNSEARCHED) / sqrt(count * variance)
     return float(np.prod([(1 + erf(each / sqrt(2))) / 2 for each in margins]))
 
 
 def _places(up: Floats, count: int) -> np.ndarray:
-    """Among the times `up`, with gaps that grow steadily to fill the span."""
+    """Among the times `up`, with gaps that grow to fill the span."""
     span, growths = min(up[-1] - up[0], _SPAN), np.geomspace(0.9, 8, 600)[:, None]
-    days = np.cumsum(_FIRST_GAP * growths ** np.arange(count - 1), axis=1)
+    # The last gaps are equal, since the last few folds could otherwise be fitted whatever their phases.
+    days = np.cumsum(_FIRST_GAP * growths ** np.minimum(np.arange(count - 1), count // 2), axis=1)
     wanted = up[0] + np.append(0.0, days[np.abs(days[:, -1] - span).argmin()])
     return np.unique(np.abs(up[:, None] - wanted).argmin(axis=0))
 

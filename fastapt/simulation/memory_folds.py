@@ -61,7 +61,7 @@ def folds_of(pulsar: Pulsar, track: SiteTrack, recipe: Recipe, rng: np.random.Ge
     """One for each observation, with one channel. Each is folded near the true period, from any phase."""
     firsts = np.flatnonzero(np.diff(group_observations(pulsar.mjds), prepend=-1))
     count, places, spin = firsts.size, (np.arange(_PARTS) + 0.5) / _PARTS, pulsar.truth["F0"]
-    lengths, (profile, snrs) = rng.uniform(*SECONDS, count), draw_brightness(recipe, firsts.size, rng)
+    (profile, snrs), lengths = draw_brightness(recipe, count, rng), rng.uniform(*SECONDS, count)
     late = rng.uniform(-0.5, 0.5, (count, 1)) + rng.normal(0, _DRIFT, (count, 1)) * (places - 0.5)
     mjds, noise = (
         pulsar.mjds[firsts, None] + np.outer(lengths, places) / DAY,
