@@ -74,7 +74,7 @@ class Likelihoods:
         apart = (np.arange(points) - tops + points // 2) % points - points // 2
         homes = (tops + np.rint(np.rint(apart / spacings) * spacings).astype(np.int64)) % points
         homes += points * np.arange(count)[:, None]
-        return np.bincount(homes.ravel(), self.values.ravel(), count * points).reshape(count, points)
+        return np.asarray(np.bincount(homes.ravel(), self.values.ravel(), count * points), float).reshape(count, -1)
 
     @cached_property
     def peaks(self) -> Floats:

@@ -1,15 +1,19 @@
 """The search for a track through faint folds: ever wider beams, until one finds a track that is beyond chance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
 from ..core.logs import log_sum
-from ..core.options.layers import SearchOptions
+from ..core.options.layers import PriorOptions, SearchOptions
+from ..core.problem import Problem
 from ..core.rough import as_given
 from ..core.watch import current, doing, is_late
 from ..folds.season import Season
 from ..lattice.orbit_priors import orbit_cells
+from ..lattice.priors import Prior, factors_worth_trying
 from .beams import attempts_of
 from .knots import Frame, Knots
 from .likelihoods import likelihoods_of
@@ -27,11 +31,18 @@ _MOST_CELLS = 24  # of an orbit's prior
 _PROMISING, _FOUND = 2.0, 1e-9  # the log evidence of a track that is followed up, and the doubt that ends the search
 
 
+def _priors(problem: Problem, options: PriorOptions) -> list[Prior]:
+    """One for each cell of an orbit's prior, and again for each way of believing the errors that the par states."""
+    usual, priors = as_given(problem), []
+    for rough in (usual, *(replace(usual, par_errors=each) for each in factors_worth_trying(problem, options))):
+        cells = sorted(orbit_cells(rough, options), key=lambda each: -each.log_weight)[:_MOST_CELLS]
+        priors += [replace(each, log_weight=each.log_weight + rough.log_weight) for each in cells]
+    return priors
+
+
 def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex | None) -> tuple[Pool, list[Frame]]:
-    """With no track yet. There is a frame for each cell of an orbit's prior."""
-    cells = sorted(orbit_cells(as_given(knots.problem), options.priors), key=lambda each: -each.log_weight)[
-        :_MOST_CELLS
-    ]
+    """With no track yet. There is a frame for each prior."""
+    cells = _priors(knots.problem, options.priors)
     frames, templates = [knots.linear(each) for each in cells], search_templates(season, given)
     measured = measured_slopes(season, frames[0], templates)
     likelihoods, brightness = likelihoods_of(season, drifts_of(season, frames[0], measured), templates)
@@ -39,7 +50,7 @@ def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex
         start_of(frame, measured, cell.ladder.scales).log_evidence + cell.ladder.log_weights + cell.log_weight
         for frame, cell in zip(frames, cells, strict=True)
     ]
-    log_slopes = log_sum(np.ravel(logs).tolist()) - log_sum([each.log_weight for each in cells])
+    log_slopes = log_sum(np.concatenate(logs).tolist()) - log_sum([each.log_weight for each in cells])
     return Pool(season, templates, measured, likelihoods, brightness, log_slopes), frames
 
 

@@ -66,7 +66,7 @@ class Weigher:
     def _triangles(self) -> Floats:
         priors = np.eye(self.scales.shape[1]) / self.scales[:, None]
         data = np.broadcast_to(np.linalg.qr(self._design, "r"), (len(priors), min(self._design.shape), len(priors[0])))
-        return np.linalg.qr(np.concatenate((data, priors), axis=1), "r")
+        return np.asarray(np.linalg.qr(np.concatenate((data, priors), axis=1), "r"))
 
     @cached_property
     def roots(self) -> Floats:

@@ -119,7 +119,7 @@ def arrivals(
 
 
 def _response(season: Season, is_counted: Flags, brightness: Floats) -> float:
-    """How much of a true shift the faint folds' TOAs follow. A noisy template is sharper than the pulse that it times."""
+    """How much of a true shift the faint TOAs follow. A noisy template is sharper than the pulse that it times."""
     measured = expected = 0.0
     for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True):
         if is_sure and each.template is not None and not each.is_detected:

@@ -225,7 +225,7 @@ def plan(
         raise InputError(
             f"the source is never {lowest:g} degrees up at {site} then; lower --min-elevation, or widen the window"
         )
-    if "faint" in (folds := record.get("folds") or {}) and not (record["status"] == AMBIGUOUS and record["rivals"]):
+    if (folds := record.get("folds")) and "faint" in folds and not (record["status"] == AMBIGUOUS and record["rivals"]):
         return faint_plan(future, folds, options, up, name)
     if (search := record.get("orbit_search")) and has_rival_orbits(search):
         return orbit_plan(search, name, up, future.elevations)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastapt_kernels.jit import Floats, Integers
+from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ..core.constants import DAY
@@ -40,7 +40,7 @@ class MemoryFolds:
                     (places[part := np.abs(since).argmin()], since[part] * fold.spin, 1e-6 * toa.error * fold.spin)
                 )
         listed, turns, errors = np.array(rows).T
-        places: Integers = listed.astype(np.int64)
+        places = listed.astype(np.int64)
         table = np.ascontiguousarray(whole.timing.table[:, places])
         table[at.FRACTION] += turns
         table[at.TIME] += turns / whole.spin

@@ -65,6 +65,16 @@ def test_faint_pulsars_are_solved(recipe):
     assert connection.status == "solved" and is_right
 
 
+def test_a_precise_par_finds_the_pulsar_in_a_few_faint_folds():
+    def published(drawn):
+        return replace(
+            drawn, rough=drawn.truth, errors=drawn.errors | {"F0": 1e-10, "F1": 1e-18, "RAJ": 1e-6, "DECJ": 1e-6}
+        )
+
+    connection, is_right = in_memory(times=56000.3 + 21.37 * np.arange(16), change=published)
+    assert connection.status == "solved" and is_right
+
+
 def test_a_bright_discovery_proves_nothing():
     odds = [in_memory(index, incoherent=True)[0].solution.log10_odds for index in range(4)]
     assert max(odds) < 0
