@@ -32,6 +32,9 @@ SETS = {
     "reported": "one of each trouble met in published data or in bug reports",
     "real-hard": "published TOAs of precise, young and accreting pulsars",
     "folds": "simulated folds, most with no par",
+    "faint": "simulated folds at a S/N of 1.8 to 3",
+    "noise": "a bright fold, and then folds with no pulsar",
+    "series": "simulated time series",
 }
 
 

@@ -112,7 +112,7 @@ def _add_solving(commands: Any) -> None:
 def _add_first_looks(commands: Any) -> None:
     parser = _command(commands, "toas", "make TOAs from folds", "where to write (default: NAME-toas)", True)
     parser.add_argument(
-        "files", nargs="+", metavar="DATA", help=".pfd files, PSRFITS or Timer archives, or their folder"
+        "files", nargs="+", metavar="DATA", help=".pfd files, PSRFITS or Timer archives, time series, or their folder"
     )
     parser.add_argument("--par", help="gives the spin, the position and the DM (default: what the files hold)")
     add_options(parser, Options, "timing", skip=[each.name for each in fields(Options) if each.name not in _OF_TOAS])

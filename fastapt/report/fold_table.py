@@ -32,15 +32,17 @@ def fold_lines(record: FoldsRecord) -> list[str]:
     files = record["files"]
     timed, leaning = sum(bool(each["toas"]) for each in files), sum(each["leans"] for each in files)
     text = f"Folds: {timed} of {len(files)} gave TOAs, {sum(each['toas'] for each in files)} in all."
-    if leaning:
-        text += f" {leaning} of them can be seen only along the solution, and their TOAs have the flag -lean."
     if (faint := record.get("faint")) and not record["is_stacked_by_model"]:
-        text += (
-            f" Apart from the brightest, they hold a pulse with a S/N of less than {max(faint['snr_at_most'], 1):.1f}."
+        text = (
+            f"Folds: the pulsar is seen in {timed - leaning} of {len(files)}. In the others its usual S/N is less than"
+            f" {max(faint['snr_at_most'], 1):.1f}."
         )
-    elif record["templates"]:
-        sums = " and ".join(f"{each['snr']:,.0f}" for each in record["templates"])
-        text += f" Added up, they have a S/N of {sums}."
+    else:
+        if leaning:
+            text += f" {leaning} of the folds show no pulse by themselves, and their TOAs have the flag -lean."
+        if record["templates"]:
+            sums = " and ".join(f"{each['snr']:,.0f}" for each in record["templates"])
+            text += f" Added up, they have a S/N of {sums}."
     notes = {each["note"]: each["file"] for each in reversed(files) if each["note"]}
     lines = [f"File left out: {each['file']}: {each['reason']}." for each in record["refused"]]
     lines += [f"Warning: {file}: {note}." for note, file in list(notes.items())[-3:]]

@@ -47,7 +47,7 @@ def stack_figure(name: str, record: FoldsRecord) -> Figure:
     )
     ticks = np.unique(np.linspace(0, len(rows) - 1, _MOST_TICKS).round().astype(int))
     stack.set_yticks(ticks, [f"{record['files'][each]['mjd']:.0f}" for each in ticks], size=8)
-    title = "Each fold under the timing model" if record["is_stacked_by_model"] else "Each fold, centred by itself"
+    title = "Each fold under the timing model" if record["is_stacked_by_model"] else "Each fold, centred if it is detected"
     label(stack, title, "Pulse phase (turns)", "MJD of each fold")
     return figure
 

@@ -64,6 +64,8 @@ def folds_record(
     files = list[FoldFileRecord]()
     for place, (each, some) in enumerate(zip(season.sightings, found, strict=True)):
         header, alignment = each.fold.header, foretold[place].alignment if foretold else each.alignment
+        if not (foretold or each.is_detected):  # centred on its highest peak, even noise would line up
+            alignment = alignment._replace(offsets=0 * alignment.offsets)
         files.append(
             {
                 "file": header.file,

@@ -88,7 +88,8 @@ def toas(
     """Clean folds, search each for its pulse, and make TOAs. Nothing is written until `write`.
 
     Args:
-        data: a folder of folds, or one path or several: PRESTO .pfd files, PSRFITS or Timer archives.
+        data: a folder of folds, or one path or several: PRESTO .pfd files, PSRFITS or Timer archives, or
+            dedispersed time series, which need a par.
         par: a path or a PINT TimingModel, for its spin, position and DM. The default is what the files hold.
         template: a profile's file, or a Gaussian's FWHM in turns. The default is made from the folds.
         parts: how many TOAs in time to make from each fold. The default is as many as its S/N bears.
