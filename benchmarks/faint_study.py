@@ -107,8 +107,8 @@ def planned(seed, index):
         "faint": {"snr": 1.0, "pulse_width": np.median(pool.likelihoods.pulse_widths)},
         "files": [{"seconds": 1e3}],
     }
-    future = Future(knots.problem, track())
-    tried = campaigns(future, record, OPTIONS.search, future.times_up(56000.1, 56120.0, -90.0))
+    future = Future(knots.problem, track(), -90.0)
+    tried = campaigns(future, record, OPTIONS.search, future.times_up(56000.1, 56120.0))
     best = min((each for some in tried for each in some), key=lambda each: (-min(each.chance, 0.9), each.hours))
     connection, is_right = time_in_memory(drawn(best.snr, seed, index, np.append(56000.0, best.mjds))[1], OPTIONS)
     return best.chance, connection.status == "solved" and is_right

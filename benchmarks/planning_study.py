@@ -49,8 +49,8 @@ def study(cases):
     for index in count():
         pulsar = draw_pulsar(Recipe(observations=9 + index % 7), None, 7, index)
         problem = problem_of(pulsar, track)[0]
-        future = Future(problem, track)
-        up = future.times_up(problem.mjds[-1] + 0.1, problem.mjds[-1] + 120, 15)
+        future = Future(problem, track, 15.0)
+        up = future.times_up(problem.mjds[-1] + 0.1, problem.mjds[-1] + 120)
         if not up.size or connect(problem, options).status != "ambiguous":
             continue
         chances, odds = settling_chances(

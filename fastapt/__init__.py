@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .solving.loading import load
     from .solving.orbit_finding import OrbitResult, orbit
     from .solving.period_finding import PeriodResult, period
+    from .solving.tabulating import table
     from .solving.toa_making import ToaResult, toas
     from .solving.update import update
     from .survey.batch import batch
@@ -47,6 +48,7 @@ __all__ = [
     "population",
     "simulate",
     "solve",
+    "table",
     "toas",
     "update",
     "update_batch",
@@ -57,6 +59,7 @@ _HOMES = {
     "PeriodResult": "solving.period_finding",
     "Result": "solving",
     "ToaResult": "solving.toa_making",
+    "table": "solving.tabulating",
     "toas": "solving.toa_making",
     "batch": "survey.batch",
     "load": "solving.loading",

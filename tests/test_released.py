@@ -8,6 +8,7 @@ import pytest
 
 import fastapt
 from fastapt.cli import main
+from fastapt.cli.parser import build_parser
 
 from .pulsars import record_in
 from .released import interface
@@ -22,12 +23,15 @@ def test_every_name_member_and_flag_is_still_there(release):
     assert set(then["names"]) <= set(now["names"])
     assert all(set(members) <= set(now["members"][name]) for name, members in then["members"].items())
     assert all(flags.items() <= now["flags"][command].items() for command, flags in then["flags"].items())
-    assert then["positionals"].items() <= now["positionals"].items()
+    assert all(0 <= now["positionals"][command] <= needed for command, needed in then["positionals"].items())
+    assert build_parser().parse_args(["solve", "a.par", "a.tim"]).files == ["a.par", "a.tim"]
 
 
 @pytest.mark.parametrize(("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["calls"]])
 def test_every_call_takes_its_arguments_with_their_defaults(release, name):
     then, now = RELEASES[release]["calls"][name], interface()["calls"][name]
+    needed = {each[0] for each in then if each[2] is None}  # one that had to be given may have gained a default
+    now = [[name, kind, None if name in needed else default] for name, kind, default in now]
     in_place = [each for each in then if each[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(in_place)] == in_place
     assert [each for each in then if each not in now] == []

@@ -11,6 +11,7 @@ from pint.observatory import bipm_default
 from pint.observatory.clock_file import ClockFile
 
 from ..core.errors import InputError
+from ..core.words import in_a_row
 from .data_files import ClockFolders
 
 _TT_MINUS_TAI = 32.184
@@ -80,11 +81,13 @@ class Clocks:
         if self.missing:
             size = "up to seconds at Molonglo" if "mo2gps.clk" in self.missing else "usually a few microseconds"
             notes.append(
-                f"No clock correction ({size}) from {', '.join(sorted(self.missing))}: not on this machine. {_CURE}"
+                f"No clock correction was made from {in_a_row(sorted(self.missing))}, which this machine lacks. Such a"
+                f" correction is {size}. {_CURE}"
             )
         if self.short:
             notes.append(
-                f"{', '.join(sorted(self.short))}: does not cover every TOA, so its nearest value was used. {_CURE}"
+                f"Some TOAs lie outside the dates of {in_a_row(sorted(self.short))}, so the nearest clock correction"
+                f" was used. {_CURE}"
             )
         if self.late:
             notes.append(f"{', '.join(sorted(self.late))}: starts after the first TOA, so its first value was used.")

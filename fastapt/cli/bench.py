@@ -73,7 +73,7 @@ def _other_searches() -> dict[str, Callable[[], object]]:
     return {
         "search through a glitch": lambda: rank_counts(glitched, options.search),
         "orbit search, from periods": lambda: periods and find_orbits(periods),
-        "orbit scan of TOAs, in vain": lambda: scan_phases(incoherent, options.search.priors, None),
+        "orbit scan of TOAs that have no orbit": lambda: scan_phases(incoherent, options.search.priors, None),
         "spin search, and connecting": lambda: rank_counts(bursts, options.search),
     }
 

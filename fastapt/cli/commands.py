@@ -1,6 +1,7 @@
 """What each command does. Each imports only what it needs."""
 
 import json
+import os
 import sys
 from argparse import Namespace
 from collections import Counter
@@ -12,11 +13,13 @@ from typing import TYPE_CHECKING, Any
 import fastapt
 
 from ..core.errors import InputError, printable
+from ..core.interrupts import raise_if_interrupted
 from ..core.options.apt import AptOptions
 from ..core.options.recipe import Recipe
-from ..core.options.solve import Options, merge_options
+from ..core.options.solve import Options, check_options, merge_options
 from ..core.status import ERROR, EXIT_CODES, SOLVED, UNSOLVED
 from ..core.storage import check_writable, write_atomically, writing_to
+from ..core.words import counted
 from ..report.folder import RECORD, error_record, is_batch, record_text, write_folder
 from ..report.tables import table
 from .arguments import given
@@ -27,7 +30,21 @@ if TYPE_CHECKING:
 
 
 def _options(arguments: Namespace) -> Options:
-    return merge_options(None, given(arguments, Options, AptOptions))
+    options = merge_options(None, given(arguments, Options, AptOptions))
+    check_options(options)
+    return options
+
+
+def _check_paths(*paths: str | Path | None) -> None:
+    """Before PINT is imported, so that a slip of the finger costs no wait."""
+    for path in filter(None, paths):
+        if not os.path.lexists(path):
+            raise InputError("no such file; check the path", path)
+
+
+def _needed(files: list[str]) -> list[str]:
+    """Among many folds, one that is missing is only left out."""
+    return files if len(files) <= 2 else []
 
 
 def _attempt(work: Callable[[], "Result"], out: Path, inputs: list[str]) -> "Result":
@@ -35,6 +52,7 @@ def _attempt(work: Callable[[], "Result"], out: Path, inputs: list[str]) -> "Res
     try:
         return work()
     except Exception as error:
+        raise_if_interrupted()
         message = str(error) if isinstance(error, InputError) else f"internal error: {type(error).__name__}: {error}"
         with suppress(InputError):
             write_folder(out, {RECORD: record_text(error_record(Path(inputs[0]).stem, message))}, inputs, failed=True)
@@ -63,11 +81,13 @@ def _one_or_all(files: list[str]) -> Any:
 
 def solve(arguments: Namespace) -> int:
     def work() -> "Result":
+        options = _options(arguments)
+        _check_paths(*_needed(files), *periods)
         from ..folds.files import holds_folds
 
         has_par = len(files) > 1 and not holds_folds(Path(files[0]))
         par, data = files[0] if has_par else None, _one_or_all(files[has_par:])
-        return fastapt.solve(par, data, _options(arguments), periods=periods, verbose=arguments.verbose, progress=True)
+        return fastapt.solve(par, data, options, periods=periods, verbose=arguments.verbose, progress=True)
 
     files, periods = arguments.files, vars(arguments).get("periods") or []
     return _conclude(work, arguments, arguments.out or _default_folder(files[0], "fastapt"), [*files, *periods])
@@ -75,6 +95,7 @@ def solve(arguments: Namespace) -> int:
 
 def toas(arguments: Namespace) -> int:
     out = check_writable(arguments.out or _default_folder(arguments.files[0], "toas"))
+    _check_paths(*arguments.files[:1] * (len(arguments.files) == 1), arguments.par)
     made = fastapt.toas(arguments.files, arguments.par, progress=True, **given(arguments, Options))
     made.write(out, arguments.plots)
     print(made.summary(), printable(f"Written to {out}"), sep="\n")
@@ -83,6 +104,7 @@ def toas(arguments: Namespace) -> int:
 
 def orbit(arguments: Namespace) -> int:
     out = check_writable(arguments.out or _default_folder(arguments.files[0], "orbit"))
+    _check_paths(*_needed(arguments.files), arguments.par)
     found = fastapt.orbit(arguments.files, arguments.par, time_limit=arguments.time_limit)
     found.write(out, arguments.plots)
     print(found.summary(), printable(f"Written to {out}"), sep="\n")
@@ -91,7 +113,8 @@ def orbit(arguments: Namespace) -> int:
 
 def period(arguments: Namespace) -> int:
     out = check_writable(arguments.out or Path(f"{Path(arguments.times).stem}-period"))
-    settings = {name: getattr(arguments, name) for name in ("raj", "decj", "site", "dm", "error")}
+    settings = {name: getattr(arguments, name) for name in ("raj", "decj", "site", "dm", "error", "epoch")}
+    _check_paths(arguments.times)
     found = fastapt.period(arguments.times, **settings, **given(arguments, Options))
     found.write(out, arguments.plots)
     print(found.summary(), printable(f"Written to {out}"), sep="\n")
@@ -100,9 +123,10 @@ def period(arguments: Namespace) -> int:
 
 def demo(arguments: Namespace) -> int:
     def work() -> "Result":
+        options = _options(arguments)
         from .demo import demo_input
 
-        return fastapt.solve(*demo_input(), _options(arguments), verbose=arguments.verbose, progress=True)
+        return fastapt.solve(*demo_input(), options, verbose=arguments.verbose, progress=True)
 
     print("Solving PSR J1748-2021E from 62 Green Bank TOAs. The rough par is 4.6 arcmin off, with no F1.\n", flush=True)
     return _conclude(work, arguments, arguments.out or Path("fastapt-demo"), ["demo"])
@@ -123,8 +147,10 @@ def update(arguments: Namespace) -> int:
         raise InputError("holds the old solution, which update never overwrites; give -o another folder", out)
 
     def work() -> "Result":
+        options = _options(arguments)
+        _check_paths(arguments.solution, *_needed(arguments.files), *(arguments.periods or ()))
         return fastapt.update(
-            arguments.solution, _one_or_all(arguments.files), _options(arguments),
+            arguments.solution, _one_or_all(arguments.files), options,
             periods=arguments.periods, verbose=arguments.verbose, progress=True,
         )  # fmt: skip
 
@@ -133,7 +159,9 @@ def update(arguments: Namespace) -> int:
 
 def batch(arguments: Namespace) -> int:
     out = arguments.out or Path(f"{arguments.source.resolve().stem}-fastapt")
-    return _batch_outcome(fastapt.batch(arguments.source, out, _options(arguments), **_workers(arguments)), out)
+    options = _options(arguments)
+    _check_paths(arguments.source)
+    return _batch_outcome(fastapt.batch(arguments.source, out, options, **_workers(arguments)), out)
 
 
 def _workers(arguments: Namespace) -> dict[str, Any]:
@@ -150,7 +178,9 @@ def _batch_outcome(rows: list[dict[str, Any]], out: Path) -> int:
     statuses = Counter(row["status"] for row in rows)
     for row in rows:
         news = [f"glitch near MJD {row['new_glitch_mjd']:.1f}"] if row.get("new_glitch_mjd") else []
-        if news := news + [f"{row.get('held_back_toas')} TOA(s) held back"] * bool(row.get("held_back_toas")):
+        if news := news + [f"{counted(row.get('held_back_toas') or 0, 'TOA')} held back"] * bool(
+            row.get("held_back_toas")
+        ):
             print(printable(f"{row['name']}: {'; '.join(news)}"))
         if row["status"] == ERROR:
             print(printable(f"fastapt: error: {row['name']}: {row['message']}"), file=sys.stderr)
@@ -170,7 +200,7 @@ def simulate(arguments: Namespace) -> int:
         **given(arguments, Recipe),
     )
     names = paths[0].stem + (f" to {paths[-1].stem}" if len(paths) > 1 else "")
-    print(printable(f"{len(paths)} pulsar(s): {names}"), printable(f"Written to {out}"), sep="\n")
+    print(printable(f"Simulated {counted(len(paths), 'pulsar')}: {names}"), printable(f"Written to {out}"), sep="\n")
     return 0
 
 
@@ -191,15 +221,18 @@ def population(arguments: Namespace) -> int:
         )
     )
     agreeing = sum(check["agrees"] for check in summary["checks"])
-    print(f"Through files and PINT, {agreeing} of {len(summary['checks'])} sampled pulsars gave the same outcome.")
+    print(
+        f"As a check, {counted(len(summary['checks']), 'pulsar')} went through files and PINT too; {agreeing} agreed."
+    )
     print(printable(f"Written to {arguments.out}"))
     return EXIT_CODES[ERROR] if summary["outcomes"][ERROR] else 0
 
 
 def plan(arguments: Namespace) -> int:
     out = check_writable(arguments.out or arguments.folder)
+    _check_paths(arguments.folder)
     advice = fastapt.plan(arguments.folder, arguments.start, arguments.stop, min_elevation=arguments.min_elevation)
-    advice.write(out)
+    advice.write(out, arguments.plots)
     print(advice.summary(), printable(f"Written to {out}"), sep="\n")
     return 0
 
@@ -208,6 +241,16 @@ def report(arguments: Namespace) -> int:
     from ..report.pages import write_report
 
     print(printable(f"Written to {write_report(arguments.folder, arguments.out)}"))
+    return 0
+
+
+def paper_table(arguments: Namespace) -> int:
+    out = check_writable(arguments.out or Path())
+    _check_paths(*arguments.files)
+    (made := fastapt.table(arguments.files)).write(out)
+    print(
+        printable(f"A table of {counted(len(made.names), 'pulsar')} was written to {out / 'table.tex'} and table.csv.")
+    )
     return 0
 
 
@@ -244,6 +287,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "population": population,
     "plan": plan,
     "report": report,
+    "table": paper_table,
     "bench": bench,
     "fetch-data": fetch_data,
 }

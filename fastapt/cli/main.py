@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from ..core.errors import InputError, printable
+from ..core.interrupts import interruptible
 from ..core.status import ERROR, EXIT_CODES
 from .parser import build_parser
 
@@ -22,9 +23,10 @@ def main(words: Sequence[str] | None = None) -> int:
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     try:
-        from .commands import COMMANDS
+        with interruptible():
+            from .commands import COMMANDS
 
-        return COMMANDS[arguments.command](arguments)
+            return COMMANDS[arguments.command](arguments)
     except InputError as error:
         print(f"fastapt: error: {error}", file=sys.stderr)
     except KeyboardInterrupt:
@@ -38,7 +40,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except Exception as error:
         if arguments.verbose:
             raise
-        print(printable(f"fastapt: internal error: {type(error).__name__}: {error}; -v shows where"), file=sys.stderr)
+        print(
+            printable(f"fastapt: internal error: {type(error).__name__}: {error}. Add -v to see where"), file=sys.stderr
+        )
     return EXIT_CODES[ERROR]
 
 

@@ -127,7 +127,7 @@ def _add_first_looks(commands: Any) -> None:
 
     where, codes = "where to write (default: NAME-period)", "Exit codes: 0 found, 2 bad input, 3 no one period."
     parser = _command(commands, "period", "find a spin period from the times of bursts", where, True, epilog=codes)
-    parser.add_argument("times", metavar="TIMES", help="a tim, or a list of MJDs")
+    parser.add_argument("times", metavar="TIMES", help="a tim, or a table of MJDs or of times in seconds")
     parser.add_argument("--raj", metavar="HH:MM:SS", help="with --decj, barycentres the times")
     parser.add_argument("--decj", metavar="DD:MM:SS")
     parser.add_argument("--site", help="the telescope of a plain list (default: the Earth's centre)")
@@ -137,6 +137,7 @@ def _add_first_looks(commands: Any) -> None:
     parser.add_argument(
         "--error", type=checked(positive), default=0.0, metavar="SECONDS", help="of each time in a list"
     )
+    parser.add_argument("--epoch", type=checked(number), metavar="MJD", help="from which times in seconds count")
     add_options(
         parser, Options, "searching", skip=[each.name for each in fields(Options) if each.name != "period_range"]
     )
@@ -201,7 +202,7 @@ def _add_surveys(commands: Any) -> None:
 
 def _add_tools(commands: Any) -> None:
     parser = _command(
-        commands, "plan", "say what to observe next", "where to write plan.csv and plan.png (default: RESULT_DIR)"
+        commands, "plan", "say what to observe next", "where to write plan.csv and plan.png (default: RESULT_DIR)", True
     )
     parser.add_argument("folder", type=Path, metavar="RESULT_DIR", help="a result's folder, an orbit's, or a batch's")
     parser.add_argument(
@@ -222,6 +223,10 @@ def _add_tools(commands: Any) -> None:
         commands, "report", "write an HTML page for a result or a batch", "the page (default: DIR/report.html)"
     )
     parser.add_argument("folder", type=Path, metavar="DIR")
+
+    where = "where to write table.tex and table.csv (default: here)"
+    parser = _command(commands, "table", "write solutions as a table for a paper", where)
+    parser.add_argument("files", nargs="+", metavar="RESULT_DIR", help="the folders of solved results, or of batches")
 
     parser = _command(
         commands, "bench", "time each stage on this machine, beside PINT", "the JSON (default: fastapt-bench.json)"

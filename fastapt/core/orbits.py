@@ -44,6 +44,11 @@ def mass_function(frequency: float, size: float) -> float:
     return (2 * pi * frequency) ** 2 * size**3 / SOLAR_MASS_SECONDS
 
 
+def least_companion_mass(function: float) -> float:
+    """In solar masses, from the mass function. The orbit is then seen edge on."""
+    return float(np.roots([1.0, *(-function * np.array([1, 2 * PULSAR_MASS, PULSAR_MASS**2]))]).real.max())
+
+
 def log_prior_density(frequency: float, size: float) -> float:
     """Per unit of log PB, of orbital phase and of log A1."""
     heavy = max(log(mass_function(frequency, size) / _HEAVIEST), 0.0)
@@ -82,9 +87,7 @@ class RoughOrbit:
 
     @property
     def least_companion_mass(self) -> float:
-        """In solar masses, edge on."""
-        roots = np.roots([1.0, *(-self.mass_function * np.array([1, 2 * PULSAR_MASS, PULSAR_MASS**2]))])
-        return float(roots.real.max())
+        return least_companion_mass(self.mass_function)
 
     def spin_periods(self, mjds: Floats) -> Floats:
         """As they appear at the barycentre, in seconds."""

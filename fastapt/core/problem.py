@@ -134,14 +134,13 @@ class Problem:
     @property
     def segments(self) -> Integers:
         """For each TOA: how many gaps that cannot be counted across come before it."""
-        if not self.glitches and not self.steps:
+        if not self.glitches:
             return np.zeros(self.mjds.size, np.int64)
         masks = [
             self.timing.table[at.COLUMNS - at.LINEAR + each.entries["GLPH"]]
             for each in self.glitches
             if not each.counted
         ]
-        masks += [self.mjds > float(setup.selector[1]) for _, setup in self.steps if setup.selector[0] == "MJD"]
         return np.count_nonzero(np.reshape(masks, (-1, self.mjds.size)), axis=0)
 
     def with_columns(self, columns: Floats, offsets: int = 0, swinging: range = range(0)) -> "Problem":

@@ -32,6 +32,8 @@ class FitRecord(TypedDict):
     rms_us: float
     rms_turns: float
     noise: dict[str, float]
+    dm: NotRequired[float]
+    orbit_days: NotRequired[float | None]
 
 
 class SearchRecord(TypedDict):
@@ -85,6 +87,8 @@ class AssumedRecord(TypedDict):
     clock: str
     clock_files: list[str]
     priors: dict[str, str]
+    found: NotRequired[list[str]]
+    noise: NotRequired[dict[str, float]]
 
 
 class GlitchRecord(TypedDict):
@@ -291,6 +295,7 @@ class Record(TypedDict):
     # From release 0.3:
     given: NotRequired[GivenRecord]
     folds: NotRequired[FoldsRecord]
+    residual_groups: NotRequired[list[str]]
     # From update, and from batch:
     update: NotRequired[UpdateRecord]
     case: NotRequired[str]

@@ -1,9 +1,10 @@
 """Writing files so that no reader sees half of one, and no input is ever replaced."""
 
 import os
+import re
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -11,6 +12,7 @@ from typing import BinaryIO
 from platformdirs import user_cache_path
 
 from .errors import InputError
+from .interrupts import interruptible
 
 
 def cache_folder() -> Path:
@@ -59,6 +61,16 @@ def check_writable(folder: Path) -> Path:
     except OSError as error:
         raise _unwritable(folder, error) from None
     return folder
+
+
+def replace_files(folder: Path, ours: re.Pattern[str], files: Mapping[str, str | bytes], inputs: Iterable[str]) -> None:
+    """Write these in place of all whose names match `ours`, as one step that Ctrl-C cannot break."""
+    with interruptible(is_deferred=True), writing_to(folder):
+        spare_inputs(earlier := [path for path in folder.iterdir() if ours.fullmatch(path.name)], inputs)
+        for path in earlier:
+            path.unlink()
+        for name, content in files.items():
+            write_atomically(folder / name, content)
 
 
 def spare_inputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:

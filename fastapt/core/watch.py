@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from math import inf
 from time import perf_counter
 
+from .interrupts import interruptible, raise_if_interrupted
+
 _SEARCH_SHARE = 0.85  # of the limit. The rest is kept for fitting whatever was found
 
 
@@ -32,7 +34,8 @@ current = _WATCH.get
 def watching() -> Iterator[Watch]:
     token = _WATCH.set(watch := Watch())
     try:
-        yield watch
+        with interruptible():
+            yield watch
     finally:
         _WATCH.reset(token)
 
@@ -53,6 +56,7 @@ def doing(stage: str) -> None:
 
 def is_late(share: float = _SEARCH_SHARE) -> bool:
     """Whether the present stage must stop, which is noted."""
+    raise_if_interrupted()
     watch = current()
     if is_over := now() > watch.started + share * watch.limit:
         watch.cut_short.setdefault(watch.stage, watch.detail)

@@ -48,8 +48,8 @@ def dm_alias(fit: Fit, band: Flags) -> str | None:
     if not (step and is_tied and np.isfinite(with_dm.uncertainties[at.DM])):
         return None
     return (
-        f"DM is aliased: a change of {abs(step):.4g} is one whole turn between the bands. The DM nearest the par's"
-        " was taken; TOAs at a third frequency would settle it."
+        f"DM is aliased: changing it by {abs(step):.4g} moves one band by a whole turn, which fits just as well. The DM"
+        " nearest the par's was taken. TOAs at a third frequency would settle it."
     )
 
 

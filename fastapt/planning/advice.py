@@ -9,17 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..bridge.prepare import Prepared
 from ..bridge.track import track_site
 from ..contest import rank_counts
 from ..core.constants import DAY
 from ..core.errors import InputError
 from ..core.options.layers import SearchOptions
 from ..core.options.solve import merge_options
-from ..core.rough import as_given
-from ..core.solution import Candidate, Solution
+from ..core.solution import Solution
 from ..core.status import AMBIGUOUS, SOLVED
-from ..fitting import rough_fit
+from ..core.words import counted
 from ..reading import read_pair
 from ..reading.tim import FIRST_MJD, LAST_MJD
 from ..report.attention import held_back
@@ -32,17 +30,17 @@ from ..solving.result import Result, sources_of
 from . import plots
 from .faint_plan import faint_plan
 from .future import Future
-from .horizon import SAFE_ERROR, phase_errors
+from .keeping import keeping_plan
 from .more_bursts import burst_plan
-from .plans import Plan, utc
+from .plans import Plan
 from .programme import programme_plan
 from .rival_models import has_rival_orbits, orbit_plan
-from .separating import RIVALS, best_times, settling_chances
+from .separating import HOPELESS, RIVALS, WORTH_TRYING, best_times, settling_chances
 from .spacing import MOST_NEW, schedules
 
 _ROWS = 8
 _KNOWN_PERIOD = 0.99  # its probability
-_WORTH_TRYING = 0.3
+_UNIX_EPOCH = 40587  # MJD
 _LONGEST_WINDOW, _HORIZON = 1500.0, 3650.0  # days
 _LOWEST_ELEVATION = {"arecibo": 70.0, "fast": 50.0}  # degrees; fixed dishes see only near the zenith
 _USUAL_ELEVATION = 15.0
@@ -77,9 +75,13 @@ def _reload(result: Result) -> Given:
     return Given(pair, options)
 
 
+def _today() -> float:
+    return time.time() / DAY + _UNIX_EPOCH
+
+
 def _window(last: float, start: float | None, stop: float | None, length: float) -> tuple[float, float]:
     """By default from today, unless the data are so old that the question must be about their own time."""
-    today = time.time() / DAY + 40587
+    today = _today()
     start = (
         (np.ceil(today) if last < today < last + 730 and (stop or np.inf) > today + 1 else last + 0.1)
         if start is None
@@ -95,23 +97,20 @@ def _window(last: float, start: float | None, stop: float | None, length: float)
 
 def _separate(future: Future, solution: Solution, options: SearchOptions, up: np.ndarray, name: str) -> Plan:
     chances, odds = settling_chances(future, solution, options, up)
-    best, elevations = best_times(up, chances, odds), future.elevations(up)
-    rows = [
-        {
-            "mjd": round(float(up[i]), 3),
-            "utc": utc(up[i]),
-            "elevation_deg": round(elevations[i]),
-            "chance": round(float(chances[i]), 2),
-        }
-        for i in best
-    ]
+    best, spaced = best_times(up, chances, odds), partial(_space, future, options, up, name)
+    if chances.max() < HOPELESS:
+        several = spaced()
+        return replace(several, advice=f"No single observation in this window can settle the count. {several.advice}")
+    rows = [future.visit(float(up[i])) | {"chance": round(float(chances[i]), 2)} for i in best]
     advice = (
-        f"Observe near MJD {rows[0]['mjd']} ({rows[0]['utc']} UTC). One observation then settles the count with a"
-        f" chance of {chances[best[0]]:.0%}, against {chances.mean():.0%} at a random time in the window."
+        f"Observe near {rows[0]['utc']} UTC (MJD {rows[0]['mjd']}). One observation at that time settles the count with"
+        f" a chance of {chances[best[0]]:.0%}. At a random time in the window, the chance is {chances.mean():.0%}."
     )
-    if chances.max() < _WORTH_TRYING:
-        advice += " So plan on more than one. " + _space(future, options, up, name).advice
-    return Plan(advice, rows, plots.chance_plot(name, up, chances, best), rows[0]["mjd"])
+    one = Plan(advice, rows, partial(plots.chance_plot, name, up, chances, best), rows[0]["mjd"])
+    if chances.max() >= WORTH_TRYING:
+        return one
+    several = spaced()
+    return replace(one, advice=f"{advice} So plan on more than one. {several.advice}", schedule=several.schedule)
 
 
 def _space(future: Future, options: SearchOptions, up: np.ndarray, name: str) -> Plan:
@@ -126,60 +125,35 @@ def _space(future: Future, options: SearchOptions, up: np.ndarray, name: str) ->
         }
         for each in planned[:_ROWS]
     ]
-    best = planned[0]
-    spacing = f"{best.first_gap:g} day(s) apart" + (
-        f" at first, each gap {best.growth:g} times the last" if best.growth > 1 else ""
-    )
-    advice = f"No schedule of {MOST_NEW} observations in this window is likely to do. The best has them {spacing}."
+    best, growing = planned[0], f", and make each gap {planned[0].growth:g} times as long as the one before"
+    spacing = f"Leave {best.first_gap:g} day{'s' * (best.first_gap != 1)} between the first two"
+    spacing += growing if best.growth > 1 else ", and between all the others"
     if best.needed:
-        days = ", ".join(f"{mjd:.2f}" for mjd in best.mjds[: best.needed])
-        advice = f"{best.needed} new observation(s), {spacing}, should give a solution: MJD {days}."
+        advice = f"{counted(best.needed, 'new observation')} should give a solution." + f" {spacing}." * (
+            best.needed > 1
+        )
+    else:
+        advice = f"Even {MOST_NEW} new observations in this window are unlikely to give a solution. {spacing}."
     if afresh:
         advice += (
-            " The TOAs so far should have been enough, so look for an orbit, a glitch or bad data."
-            " This plan stands without them."
+            " The TOAs so far should have connected and did not, so look for an orbit, a glitch or bad data. This plan"
+            " asks for enough new TOAs to connect by themselves."
         )
-    return Plan(advice, rows, plots.schedule_plot(name, planned[:4]), float(best.mjds[0]))
-
-
-def _keep(prepared: Prepared, site: str, name: str, start: float | None, stop: float | None) -> Plan:
-    problem, last = prepared.problem, float(prepared.problem.mjds[-1])
-    start, stop = _window(last, last + 1 if start is None else start, stop, _HORIZON)
-    track = track_site(site, start, stop, prepared.environment, step=max((stop - start) // 1000, 1.0))
-    mjds = track.start + track.step * np.arange(1, len(track.rows) - 1)
-    model = np.zeros(problem.timing.reference.size)
-    fit = rough_fit(Candidate(as_given(problem), np.nan_to_num(problem.hints), problem.known, model))
-    formal, cautious = phase_errors(Future(problem, track), fit, mjds)
-    unsafe = mjds[(cautious > SAFE_ERROR) & (mjds > last)]
-    advice = f"The count stays safe to the end of the window, MJD {stop:.0f}."
-    if unsafe.size:
-        until = f"MJD {unsafe[0]:.0f} ({utc(unsafe[0])[:10]})"
-        advice = f"The count stays safe until {until}, {unsafe[0] - last:.0f} days after the last TOA."
-    rows = [
-        {
-            "mjd": round(mjds[i]),
-            "utc": utc(mjds[i])[:10],
-            "error_turns": float(f"{cautious[i]:.2g}"),
-            "safe": bool(cautious[i] <= SAFE_ERROR),
-        }
-        for i in sorted({int(place) - 1 for place in np.geomspace(min(10, mjds.size), mjds.size, _ROWS)})
-    ]
-    return Plan(
-        advice + " A glitch would end that at once.",
-        rows,
-        plots.horizon_plot(name, mjds, formal, cautious, SAFE_ERROR),
-        float(unsafe[0]) if unsafe.size else None,
-    )
+    schedule = [future.visit(mjd) for mjd in best.mjds[: best.needed].tolist()]
+    return Plan(advice, rows, partial(plots.schedule_plot, name, planned[:4]), float(best.mjds[0]), schedule)
 
 
 def _from_periods(path: Path, start: float | None, stop: float | None) -> Plan:
     try:
         record = json.loads(path.read_bytes())
-        last, rivalry = float(record["periods"]["mjd"][-1]), has_rival_orbits(record)
+        last, rivalry = float(record["periods"]["mjd"][-1]), len(record["orbits"]) > 1
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError("is damaged; run fastapt orbit again", path) from None
     if not rivalry:
-        raise InputError("lists no rival orbits to tell apart; run solve with --periods, and plan from that", path)
+        raise InputError(
+            "has no rival orbits for a new period to tell apart; run solve with --periods, and plan from its result",
+            path,
+        )
     return orbit_plan(record, record["name"], np.linspace(*_window(last, start, stop, 30.0), 6000), None)
 
 
@@ -210,17 +184,21 @@ def plan(
     prepared, options = given.prepared, given.options.search
     site, name = str(prepared.toas.table["obs"][-1]), record["name"]
     if record["status"] == SOLVED:
-        kept = _keep(prepared, site, name, start, stop)
+        last = float(prepared.problem.mjds[-1])
+        window = _window(last, last + 1 if start is None else start, stop, _HORIZON)
+        kept = keeping_plan(prepared, site, name, *window, _today())
         if not (record.get("possible_glitch") or held_back(record)):
             return kept
-        advice = "Observe again as soon as you can, and then at short intervals: the last TOAs could not be counted. "
+        advice = (
+            "The last TOAs could not be counted, so observe again as soon as you can, and then at short intervals. "
+        )
         return replace(kept, advice=advice + kept.advice, due=float(prepared.problem.mjds[-1]))
     start, stop = _window(float(prepared.problem.mjds[-1]), start, stop, 120.0)
     if stop - start > _LONGEST_WINDOW:
         raise InputError(f"the window is longer than the limit of {_LONGEST_WINDOW:g} days; bring --to nearer")
-    future = Future(prepared.problem, track_site(site, start, stop, prepared.environment))
     lowest = _LOWEST_ELEVATION.get(site, _USUAL_ELEVATION) if min_elevation is None else min_elevation
-    up = future.times_up(start, stop, lowest)
+    future = Future(prepared.problem, track_site(site, start - 1, stop + 1, prepared.environment), lowest)
+    up = future.times_up(start, stop)
     if not up.size:
         raise InputError(
             f"the source is never {lowest:g} degrees up at {site} then; lower --min-elevation, or widen the window"
@@ -228,7 +206,7 @@ def plan(
     if (folds := record.get("folds")) and "faint" in folds and not (record["status"] == AMBIGUOUS and record["rivals"]):
         return faint_plan(future, folds, options, up, name)
     if (search := record.get("orbit_search")) and has_rival_orbits(search):
-        return orbit_plan(search, name, up, future.elevations)
+        return orbit_plan(search, name, up, future)
     spins = record.get("spin_search")
     if not (spins or prepared.pair.par.has_spin) or (spins and spins["periods"][0]["probability"] < _KNOWN_PERIOD):
         return burst_plan(future, spins, name, up)

@@ -1,5 +1,6 @@
 """How much more observing a pulsar needs that is too faint to see in one fold."""
 
+from functools import partial
 from math import erf, log, sqrt
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from fastapt_kernels.jit import Floats
 
 from ..core.options.layers import SearchOptions
 from ..core.record import FoldsRecord
+from ..core.words import utc
 from ..faint.beams import LUCK, log_widths
 from ..faint.brightness import BRIGHTEST
 from ..faint.likelihoods import Likelihoods, with_floor
@@ -17,8 +19,9 @@ from ..faint.search import ROUNDS
 from ..folds.matching import gaussian
 from . import plots
 from .future import Future
-from .plans import Plan, utc
+from .plans import Plan
 from .prediction import prior_columns
+from .separating import WORTH_TRYING
 
 _LENGTHS, _LONGEST = (1, 2, 4, 8, 16), 4 * 3600.0  # times that of the folds so far, and seconds
 _COUNTS = (6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80)
@@ -26,7 +29,7 @@ _FIRST_GAP, _SPAN = 0.15, 100.0  # days. In that span the position and F1 begin 
 _OVERHEAD = 300.0  # seconds of slewing and setting up for each observation
 _FAINTEST = 0.7  # the S/N that is assumed where the folds show none
 _MATCHED = 0.9  # the share of its S/N that a pulse keeps, under a template from the discovery alone
-_LIKELY, _WORTH_TRYING = 0.9, 0.3
+_LIKELY = 0.9  # the chance that a campaign is to have
 _UNSEARCHED = 8.0  # the log weight that a beam typically drops, which the evidence must also beat
 _DRAWS = 200  # of a simulated fold
 
@@ -114,7 +117,7 @@ def faint_plan(future: Future, folds: FoldsRecord, options: SearchOptions, up: F
         f" with gaps that grow from a few hours to {np.diff(best.mjds).max(initial=0):.0f} days. That gives a solution"
         f" with a chance of {best.chance:.0%}. "
     )
-    if best.chance < _WORTH_TRYING:
+    if best.chance < WORTH_TRYING:
         advice = "No campaign in this window is likely to give a solution, so use a more sensitive receiver. "
     if faint["snr"] < _FAINTEST:
         advice += (
@@ -123,6 +126,6 @@ def faint_plan(future: Future, folds: FoldsRecord, options: SearchOptions, up: F
         )
     else:
         advice += f"This assumes that the pulsar keeps its S/N of about {faint['snr']:.1f} in a fold like those so far."
-    advice += f" The times are MJD {', '.join(f'{mjd:.2f}' for mjd in best.mjds)}." * (best.chance >= _WORTH_TRYING)
+    schedule = [future.visit(mjd) for mjd in best.mjds.tolist() if best.chance >= WORTH_TRYING]
     curves = {f"{some[0].seconds / 60:.0f} minutes": [(each.hours, each.chance) for each in some] for some in tried}
-    return Plan(advice, rows, plots.campaign_plot(name, curves), float(best.mjds[0]))
+    return Plan(advice, rows, partial(plots.campaign_plot, name, curves), float(best.mjds[0]), schedule)

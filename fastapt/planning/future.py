@@ -11,7 +11,9 @@ from fastapt_kernels.timing.layout import Timing
 from ..core.constants import DAY
 from ..core.geometry import OBLIQUITY, Epochs, Geometry, build_timing, direction, to_ecliptic
 from ..core.problem import Problem
+from ..core.record import Json
 from ..core.site_track import SiteTrack
+from ..core.words import utc
 
 _MOST_TIMES = 1500
 _HOUR = 1 / 24
@@ -23,6 +25,7 @@ class Future:
 
     problem: Problem
     track: SiteTrack
+    lowest: float = 0.0  # degrees of elevation, from which the source counts as up
 
     @property
     def _rotation(self) -> Floats:
@@ -39,15 +42,24 @@ class Future:
         sines = direction(self.problem.timing.reference) @ zenith
         return np.where(zenith.any(axis=0), np.degrees(np.arcsin(np.clip(sines, -1, 1))), 90.0)
 
-    def times_up(self, first: float, last: float, least_elevation: float) -> Floats:
+    def times_up(self, first: float, last: float) -> Floats:
         """Times spread over the window, and over the hours at which the source is up."""
         grid = np.arange(first, last, min(_HOUR / 4, (last - first) / 20))
-        grid = grid[self.elevations(grid) >= least_elevation]
+        grid = grid[self.elevations(grid) >= self.lowest]
         return (
             grid
             if grid.size <= _MOST_TIMES
             else np.sort(np.random.default_rng(0).choice(grid, _MOST_TIMES, replace=False))
         )
+
+    def visit(self, mjd: float) -> Json:
+        """An observation's time and elevation, and when the source rises before it and sets after it, if it does."""
+        minutes = np.arange(0, 24 * 60, 2) * _HOUR / 60
+        row: Json = {"mjd": round(mjd, 3), "utc": utc(mjd), "elevation_deg": round(self.elevations(np.array([mjd]))[0])}
+        for name, times in (("rises_utc", mjd - minutes), ("sets_utc", mjd + minutes)):
+            down = times[self.elevations(times) < self.lowest]
+            row[name] = utc(down[0])[11:] if down.size else None
+        return row
 
     def timing(self, mjds: Floats) -> Timing:
         """Of the problem's TOAs and then of these times. Only differences between models mean anything there."""

@@ -1,5 +1,6 @@
 """How long to observe a transient whose period is still in doubt."""
 
+from functools import partial
 from math import ceil, log, pi, sqrt
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 
 from ..core.record import SpinSearchRecord
+from ..core.words import counted, utc
 from . import plots
 from .future import Future
-from .plans import Plan, utc
+from .plans import Plan
 
 _JITTER = 0.02  # turns: a transient's usual
 _FASTEST = 20.0  # Hz
@@ -29,11 +31,10 @@ def burst_plan(future: Future, search: SpinSearchRecord | None, name: str, up: F
     elevations = future.elevations(up)
     best = int(np.argmax(elevations * (up < up[0] + 1)))
     advice = (
-        f"The period is {'in doubt' if search else 'not yet known'}, and only bursts close together can settle it."
-        f" Stay on the source for {needed} bursts, about {ceil(needed / rate)} h at the rate so far, in one session"
-        f" or on consecutive days. It is highest near MJD {up[best]:.3f} ({utc(up[best])} UTC)."
+        f"The period is {'in doubt' if search else 'not yet known'}, and only bursts that come close together can"
+        f" settle it. Stay on the source until you have {needed} bursts, in one observation or on consecutive days. At"
+        f" the rate so far that takes about {counted(ceil(needed / rate), 'hour')}. The source is highest near"
+        f" {utc(up[best])} UTC (MJD {up[best]:.3f})."
     )
-    row = {"mjd": round(float(up[best]), 3), "utc": utc(up[best]), "bursts": needed, "hours": ceil(needed / rate)}
-    return Plan(
-        advice, [row], plots.elevation_plot(name, up[up < up[0] + 3], elevations[up < up[0] + 3]), float(up[best])
-    )
+    row, soon = future.visit(float(up[best])) | {"bursts": needed, "hours": ceil(needed / rate)}, up < up[0] + 3
+    return Plan(advice, [row], partial(plots.elevation_plot, name, up[soon], elevations[soon]), float(up[best]))

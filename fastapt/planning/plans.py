@@ -1,45 +1,58 @@
 """What `plan` returns."""
 
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
 from ..core.errors import printable
-from ..core.storage import write_atomically, writing_to
+from ..core.storage import replace_files
 from ..report import markup
 from ..report.tables import csv_text, table
+
+Rows = list[dict[str, Any]]
+_OURS = re.compile(r"plan\.(csv|png)|schedule\.csv")
+
+
+def _lines(rows: Rows) -> list[str]:
+    cells = [["-" if value is None else value for value in row.values()] for row in rows]
+    return ["", *table([list(rows[0]), *cells])] if rows else []
 
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """Advice in a sentence or two, the table behind it, and its plot."""
+    """Advice in a few sentences, the table behind it, and its plot."""
 
     advice: str
-    rows: list[dict[str, Any]]
-    png: bytes
+    rows: Rows
+    _draw: Callable[[], bytes] = field(compare=False)
     due: float | None = None  # the MJD by which to observe, if there is one
+    schedule: Rows = field(default_factory=list)  # if several observations are advised: when to make each
+
+    @property
+    def png(self) -> bytes:
+        return self._draw()
 
     def summary(self) -> str:
         """What the command line prints."""
-        cells = [["-" if value is None else value for value in row.values()] for row in self.rows]
-        return "\n".join([printable(self.advice), "", *table([list(self.rows[0]), *cells])])
+        return "\n".join([printable(self.advice), *_lines(self.schedule), *_lines(self.rows)])
 
     def __repr__(self) -> str:
         return f"<fastapt plan: {shorten(printable(self.advice), 200, placeholder=' ...')}>"
 
     def _repr_html_(self) -> str:
-        rows = markup.table(list(self.rows[0]), [list(row.values()) for row in self.rows])
-        return f"<div><p>{markup.text(self.advice)}</p>{rows}{markup.image(self.png, 'The plan')}</div>"
+        tables = (
+            markup.table(list(rows[0]), [list(row.values()) for row in rows])
+            for rows in (self.schedule, self.rows)
+            if rows
+        )
+        return f"<div><p>{markup.text(self.advice)}</p>{''.join(tables)}{markup.image(self.png, 'The plan')}</div>"
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Write plan.csv and plan.png."""
-        with writing_to(Path(folder)):
-            write_atomically(Path(folder, "plan.csv"), csv_text(list(self.rows[0]), self.rows))
-            write_atomically(Path(folder, "plan.png"), self.png)
-
-
-def utc(mjd: float) -> str:
-    return (datetime(1858, 11, 17) + timedelta(days=mjd)).strftime("%Y-%m-%d %H:%M")
+    def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
+        """Write plan.csv and plan.png, and schedule.csv if several observations are advised."""
+        tables = {"plan.csv": self.rows, "schedule.csv": self.schedule}
+        files: dict[str, str | bytes] = {name: csv_text(list(rows[0]), rows) for name, rows in tables.items() if rows}
+        replace_files(Path(folder), _OURS, files | ({"plan.png": self.png} if plots else {}), ())

@@ -1,31 +1,58 @@
 """The plot of each kind of plan."""
 
+from typing import Any
+
+import numpy as np
+
 from fastapt_kernels.jit import Floats
 
 from ..core.errors import printable
+from ..core.words import utc
 from ..report.canvas import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure, png
 from .spacing import Schedule
+
+
+def _with_dates(axes: Any, title: str, y: str) -> None:
+    """The x axis is in MJD, and is labelled with dates too."""
+
+    def both(mjd: float, _: object) -> str:
+        return f"{utc(mjd)[: 16 if mjd % 1 else 10]}\n{mjd:g}" if mjd > 0 else ""
+
+    axes.locator_params(axis="x", nbins=6)
+    axes.xaxis.set_major_formatter(both)
+    axes.tick_params(axis="x", labelsize=8)
+    label(axes, title, "Date (UTC) and MJD", y)
+    axes.xaxis.labelpad = 1
+
+
+def _up_to(axes: Any, chance: float) -> None:
+    top = min(max(120 * chance, 5), 103)
+    axes.set_ylim(-0.03 * top, top)
 
 
 def chance_plot(name: str, mjds: Floats, chances: Floats, best: list[int]) -> bytes:
     figure, (axes,) = new_figure(f"{name}: when to observe", row_height=3.4)
     axes.plot(mjds, 100 * chances, ".", color=BLUE, ms=3, label="the source is up")
     axes.plot(mjds[best], 100 * chances[best], "o", color=ORANGE, label="best times")
-    axes.set_ylim(-3, 103)
+    _up_to(axes, chances.max())
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
-    label(axes, "One more observation", "MJD", "Chance of settling the count (%)")
+    _with_dates(axes, "One more observation", "Chance that it settles the matter (%)")
     return png(figure)
 
 
 def schedule_plot(name: str, schedules: list[Schedule]) -> bytes:
     figure, (axes,) = new_figure(f"{name}: how to space new observations", row_height=3.4)
+    most = max(each.needed or len(each.chances) for each in schedules) + 1
     for schedule, colour in zip(schedules, (BLUE, ORANGE, GREEN, GREY), strict=False):
-        spacing = f"{schedule.first_gap:g} d apart" + f", growing x {schedule.growth:g}" * (schedule.growth > 1)
-        counts = range(1, len(schedule.chances) + 1)
-        axes.plot(counts, [100 * chance for chance in schedule.chances], "o-", color=colour, ms=4, label=spacing)
-    axes.set_ylim(-3, 103)
+        spacing = f"first gap {schedule.first_gap:g} d" + f", each next one {schedule.growth:g} times as long" * (
+            schedule.growth > 1
+        )
+        chances = 100 * np.array(schedule.chances[:most])
+        axes.plot(np.arange(chances.size) + 1, chances, "o-", color=colour, ms=4, label=spacing)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    _up_to(axes, max(each.chances[-1] for each in schedules))
     axes.legend(frameon=False)
-    label(axes, "The best schedules", "New observations", "Chance of a solution (%)")
+    label(axes, "The best schedules", "Number of new observations", "Chance of a solution (%)")
     return png(figure)
 
 
@@ -41,9 +68,9 @@ def campaign_plot(name: str, curves: dict[str, list[tuple[float, float]]]) -> by
             ms=4,
             label=length,
         )
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.set_ylim(-3, 103)
+    enough = [hours for points in curves.values() for hours, chance in points if chance > 0.8]
+    axes.set_xlim(0, 2 * min(enough) if enough else None)
+    _up_to(axes, max(chance for points in curves.values() for _, chance in points))
     axes.legend(frameon=False, title="Each observation")
     label(axes, "Ever more observations of each length", "Telescope time (hours)", "Chance of a solution (%)")
     return png(figure)
@@ -53,10 +80,10 @@ def horizon_plot(name: str, mjds: Floats, formal: Floats, cautious: Floats, safe
     figure, (axes,) = new_figure(f"{name}: how long the count stays safe", row_height=3.4)
     axes.plot(mjds, cautious, color=BLUE, label="allowing for timing noise not yet seen")
     axes.plot(mjds, formal, color=GREY, label="from the fit alone")
-    axes.axhline(safe, color=RED, lw=1, ls="--", label="1 in 1000 of slipping a turn")
+    axes.axhline(safe, color=RED, lw=1, ls="--", label="a chance of 1 in 1,000 of slipping a turn")
     axes.set_yscale("log")
     axes.legend(frameon=False)
-    label(axes, "With no new observations", "MJD", "Error of the predicted phase (turns)")
+    _with_dates(axes, "With no new observations", "Error of the predicted phase (turns)")
     return png(figure)
 
 
@@ -66,12 +93,12 @@ def programme_plot(due: dict[str, float | None]) -> bytes:
     axes.plot([mjd for _, mjd in soonest], range(len(soonest)), "o", color=BLUE)
     axes.set_yticks(range(len(soonest)), [name for name, _ in soonest], size=8, parse_math=False)
     axes.invert_yaxis()
-    label(axes, f"The {len(soonest)} soonest", "MJD", "")
+    _with_dates(axes, f"The {len(soonest)} soonest", "")
     return png(figure)
 
 
 def elevation_plot(name: str, mjds: Floats, elevations: Floats) -> bytes:
     figure, (axes,) = new_figure(f"{name}: when it is up")
     axes.plot(mjds, elevations, ".", color=BLUE)
-    label(axes, "The next three days", "MJD", "Elevation (degrees)")
+    _with_dates(axes, "The next three days", "Elevation (degrees)")
     return png(figure)

@@ -1,14 +1,16 @@
 """Which pulsars of a batch need observing soonest."""
 
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.record import Json
+from ..core.words import counted, utc
 from ..report.folder import batch_records
 from . import plots
-from .plans import Plan, utc
+from .plans import Plan
 
 
 def programme_plan(folder: Path, plan_one: Callable[[Path], Plan]) -> Plan:
@@ -23,7 +25,11 @@ def programme_plan(folder: Path, plan_one: Callable[[Path], Plan]) -> Plan:
         rows.append({"name": name, "status": record["status"], **when, "advice": advice})
     rows.sort(key=lambda row: row["observe_by_mjd"] or inf)
     due = (first := rows[0])["observe_by_mjd"]
-    advice = (
-        f"Observe {first['name']} first, by MJD {due} ({first['utc']})." if due else "No pulsar has a date to meet."
+    overdue, advice = (
+        sum("overdue" in row["advice"] for row in rows),
+        "No pulsar has a date by which it must be observed.",
     )
-    return Plan(advice, rows, plots.programme_plot({row["name"]: row["observe_by_mjd"] for row in rows}), due)
+    if due:
+        advice = f"Observe {first['name']} first. It is due on {first['utc']} (MJD {due})."
+        advice += f" {counted(overdue, 'pulsar', 'is/are')} overdue." * bool(overdue)
+    return Plan(advice, rows, partial(plots.programme_plot, {row["name"]: row["observe_by_mjd"] for row in rows}), due)

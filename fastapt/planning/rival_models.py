@@ -1,7 +1,7 @@
 """When one more measured spin period would best tell rival orbits apart."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from fastapt_kernels.jit import Floats
 
 from ..core.orbits import RoughOrbit
 from ..core.record import OrbitSearchRecord
+from ..core.words import counted, utc
 from . import plots
-from .plans import Plan, utc
-from .separating import OUTCOMES, best_times
+from .future import Future
+from .plans import Plan
+from .separating import HOPELESS, OUTCOMES, best_times
 
 _IN_DOUBT = 0.01  # the probability of a rival that is worth an observation
 _SETTLED = 0.99
@@ -44,20 +46,31 @@ def _chances(search: OrbitSearchRecord, mjds: Floats) -> tuple[Floats, Floats]:
     return chances, logs
 
 
-def orbit_plan(search: OrbitSearchRecord, name: str, up: Floats, elevations: Callable[[Floats], Floats] | None) -> Plan:
-    """Without `elevations`, the site is not known."""
+def orbit_plan(search: OrbitSearchRecord, name: str, up: Floats, future: Future | None) -> Plan:
+    """Without a `future`, the site is not known."""
     chances, logs = _chances(search, up)
-    best = best_times(up, chances, logs)
+    best, (first, *rivals) = best_times(up, chances, logs), search["orbits"]
     rows = [
-        {"mjd": round(float(up[i]), 3), "utc": utc(up[i])}
-        | ({"elevation_deg": round(elevations(up)[i])} if elevations else {})
+        (future.visit(float(up[i])) if future else {"mjd": round(float(up[i]), 3), "utc": utc(up[i])})
         | {"chance": round(float(chances[i]), 2)}
         for i in best
     ]
-    advice = (
-        f"Observe near MJD {up[best[0]]:.3f} ({utc(up[best[0]])} UTC). The period then tells the"
-        f" {len(search['orbits'])} orbits apart with a chance of {chances[best[0]]:.0%}, against"
-        f" {chances.mean():.0%} at a random time in the window."
-    )
-    advice += "" if elevations else " The periods name no site, so check that the source is up."
-    return Plan(advice, rows, plots.chance_plot(name, up, chances, best), round(float(up[best[0]]), 3))
+    when = f"near {rows[0]['utc']} UTC (MJD {rows[0]['mjd']})"
+    advice = f"Observe {when}. "
+    if not has_rival_orbits(search):
+        advice = (
+            f"The best orbit already has a probability of {first['probability']:.4g}, so try solve with --periods. To"
+            f" test it against {counted(len(rivals), 'rival')}, observe {when}."
+        )
+    elif chances.max() < HOPELESS:
+        advice = (
+            f"No single period in this window can tell the {len(rivals) + 1} orbits apart, so measure several. The"
+            f" orbits differ most {when}."
+        )
+    else:
+        advice += (
+            f"The period at that time tells the {len(rivals) + 1} orbits apart with a chance of {chances[best[0]]:.0%}."
+            f" At a random time in the window, the chance is {chances.mean():.0%}."
+        )
+    advice += "" if future else " The periods name no telescope, so check that the source is up."
+    return Plan(advice, rows, partial(plots.chance_plot, name, up, chances, best), round(float(up[best[0]]), 3))

@@ -14,8 +14,9 @@ from ..lattice.faults import log_bad_prior
 from .future import Future
 from .prediction import predicted_errors, prior_columns
 
-RIVALS = 40
-_MOST_TIMES = 8
+RIVALS = 40  # that are taken as the truth in turn. Any more have too little probability to change the advice
+HOPELESS, WORTH_TRYING = 0.02, 0.3  # chances under which one observation is not advised, or not advised alone
+_MOST_TIMES = 8  # rows of the table
 OUTCOMES = np.array([-1.47, -0.79, -0.37, 0.0, 0.37, 0.79, 1.47])  # equally likely, in sigmas
 
 

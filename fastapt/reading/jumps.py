@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.grouping import group_observations
+from ..core.words import counted
 from .par_lines import Entry, Par
 from .selectors import give_own_flags, selected
 from .text import number
@@ -106,9 +107,9 @@ def settle_jumps(par: Par, toas: list[Toa], policy: str) -> None:
         why = (
             "as asked"
             if policy == "drop"
-            else "as scaffolding, since they surround most observations (--jumps keep fits them)"
+            else "because they surround most observations, as when a pulsar is timed by hand (--jumps keep fits them)"
         )
-        par.notes.append(f"{len(dropped)} JUMP(s) were dropped {why}.")
+        par.notes.append(f"{counted(len(dropped), 'JUMP', 'was/were')} dropped {why}.")
     par.selecting = [entry for index, entry in enumerate(par.selecting) if index not in {*empty, *dropped}]
     remaining = {entry.selector for entry in par.selecting}
     for toa in toas:

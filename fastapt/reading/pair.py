@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.grouping import group_observations
+from ..core.words import counted
 from .jumps import apply_clock_jumps, settle_jumps
 from .par import read_par
 from .par_lines import Par
@@ -41,15 +42,16 @@ def _fill_errors(toas: list[Toa], spin: float, notes: list[str]) -> None:
     for toa in missing:
         toa.error = median(stated) if stated else 1e6 * _ASSUMED_ERROR / spin
     if missing:
-        source = "the median of the others" if stated else f"{_ASSUMED_ERROR} turn, to be rescaled by the fit"
-        notes.append(
-            f"{missing[0].file}, line {missing[0].line}: {len(missing)} error(s) of zero were set to {source}."
-        )
+        source = "the median of the others" if stated else f"{_ASSUMED_ERROR} turn for the fit to rescale"
+        said = f"{counted(len(missing), 'TOA', 'has/have')} an error of zero, which was set to {source}"
+        notes.append(f"{missing[0].file}, line {missing[0].line}: {said}.")
 
 
 def _check_counts(toas: list[Toa], file: str) -> None:
     if len(toas) < FEWEST_TOAS:
-        raise InputError(f"only {len(toas)} usable TOA(s); F0, F1 and a position need at least {FEWEST_TOAS}", file)
+        raise InputError(
+            f"has only {counted(len(toas), 'usable TOA')}; F0, F1 and a position need at least {FEWEST_TOAS}", file
+        )
     if group_observations(np.sort([toa.mjd for toa in toas]))[-1] >= MOST_OBSERVATIONS:
         raise InputError(f"more than the limit of {MOST_OBSERVATIONS} observations; solve a part of them", file)
 

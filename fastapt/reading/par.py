@@ -39,7 +39,7 @@ def _spin_from_period(par: Par) -> None:
         par.has_spin = False
     spin = par.value("F0")
     if not _SPINS[0] <= spin <= _SPINS[1]:
-        raise par.refuse(f"F0 is {spin:g} Hz, which is no pulsar's; give F0 in Hz, or P0 in seconds", "F0")
+        raise par.refuse(f"F0 is {spin:g} Hz, which no pulsar has; give F0 in Hz, or P0 in seconds", "F0")
     if period and abs(period.number * spin - 1) > 1e-6 + min(_slack(period) + _slack(par.entries["F0"]), 0.01):
         raise par.refuse(f"F0 disagrees with P0 on line {period.line}; remove one", "F0")
     if period and _slack(period) < _slack(par.entries["F0"]) / 10 and par.entries["F0"].line != period.line:
@@ -52,7 +52,7 @@ def _spin_from_period(par: Par) -> None:
     if bend and "F2" not in par.entries:
         par.put("F2", 2 * par.value("F1") ** 2 / spin - bend.number * spin**2, bend)
     if abs(par.value("F1")) > 1e-6:
-        raise par.refuse(f"F1 is {par.value('F1'):g}, which is no pulsar's; give it in Hz/s", "F1")
+        raise par.refuse(f"F1 is {par.value('F1'):g}, which no pulsar has; give it in Hz/s", "F1")
 
 
 def _position(par: Par) -> None:

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 from ..core.constants import DAY
 from ..core.errors import InputError
-from .text import Tally, number, quoted
+from .tables import SECONDS, Heading, Row, UnknownHeading, measure_in, table_rows
+from .text import Tally, number
 from .tim import FIRST_MJD, LAST_MJD
 
 _LIGHT = 299792458.0  # m/s
 _STEEPEST = 1e-5  # s/s: a larger number in an unnamed column is no period derivative
 _UNSEARCHED = 1e-3  # of its error: a search lands this near to 0 once in a thousand times
-_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9, "hz": 1.0, "khz": 1e3}
+_UNITS = SECONDS | {"hz": 1.0, "khz": 1e3}
 _KINDS = {
     "mjd": "mjd|epoch|time|t|date",
     "period": "p0?|period|spinperiod|pspin",
@@ -22,7 +24,7 @@ _KINDS = {
     "acceleration": "a|acc|accel|acceleration",
     "site": "site|telescope|observatory",
 }
-_ERROR = re.compile(r"error|err|uncertainty|unc|sigma|sig|^e(?=[pf]\d?$|[pf]dot|$)|^d(?=[pf]\d?$)")
+_POSITION = re.compile(r"#?\s*(\d\d?:\d\d:[\d.]+)\s+([+-]?\d\d?:\d\d(?::[\d.]+)?)(\s.*)?")
 
 
 @dataclass(frozen=True)
@@ -83,40 +85,47 @@ def _checked(row: PeriodRow) -> PeriodRow:
 Columns = dict[str, tuple[int, float | None]]  # each kind's place, and its unit if the heading names one
 
 
-def _cells(line: str) -> list[str]:
-    separator = next((each for each in ";|," if each in line), None)
-    return [cell.strip(" \t\"'") for cell in line.strip("| \t").split(separator)]
-
-
-def _heading(line: str, file: str, index: int) -> Columns | None:
-    """The columns, if this line names an MJD and a period or a frequency."""
-    text = re.sub(r"\s+(?=[(\[])", "", line.lower().lstrip("#%! \t").replace("\u00b5", "u").replace("\u03bc", "u"))
-    columns, last, strange = Columns(), "", dict[str, str]()
-    for place, cell in enumerate(_cells(text)):
-        name, *bracketed = re.split(r"[(\[]", cell.rstrip(")]"), maxsplit=1)
-        words = [word for word in re.split(r"[\s_.-]+", name) if word not in ("bary", "topo", "barycentric")]
-        unit = bracketed[0].strip() if bracketed else words.pop() if len(words) > 1 and words[-1] in _UNITS else ""
-        name, is_error = _ERROR.subn("", re.sub("bary|topo", "", "".join(words)), 1)
-        kind = next((kind for kind, names in _KINDS.items() if re.fullmatch(names, name)), "" if name else last)
-        kind = "any" if is_error and not name and kind in ("", "mjd") else kind
-        last, key = kind, kind + " error" * is_error
-        if not kind or key in columns or (kind, unit) == ("frequency", "mhz"):
-            continue
-        factor = re.match(r"(?:1e|10\^)(-\d\d?)\b", unit)
-        columns[key] = place, 10.0 ** int(factor[1]) if factor else _UNITS.get(unit)
-        is_foreign = unit not in _UNITS or ("hz" in unit) != (kind == "frequency")
-        if unit and kind in ("period", "frequency") and is_foreign:
-            strange[kind] = unit
-    kind = "period" if "period" in columns else "frequency"
-    if "mjd" not in columns or kind not in columns:
+def _columns(file: str, headings: list[Heading], line: int) -> Columns | None:
+    """None unless they name an MJD and a period or a frequency. A barycentric column wins over a topocentric one."""
+    chosen, last = dict[str, tuple[int, Heading]](), ("", "")
+    for place, each in enumerate(headings):
+        kind = next((kind for kind, names in _KINDS.items() if re.fullmatch(names, each.name)), "")
+        kind, frame = last = (kind, each.frame) if each.name else (last[0], each.frame or last[1])
+        if each.is_error and not each.name:  # it is the error of the column before it, unless that has one already
+            has_one = not place or any(
+                one.is_error and one.name == headings[place - 1].name for one in headings if one.name
+            )
+            kind = "any" if kind == "mjd" or has_one else kind
+        key, each = kind + " error" * each.is_error, each._replace(frame=frame)
+        if (
+            kind
+            and (kind, each.unit) != ("frequency", "mhz")
+            and (key not in chosen or _rank(each) > _rank(chosen[key][1]))
+        ):
+            chosen[key] = place, each
+    if "mjd" not in chosen or (kind := "period" if "period" in chosen else "frequency") not in chosen:
         return None
-    if "any error" in columns:
-        columns.setdefault(f"{kind} error", columns["any error"])
-    if kind in strange:
-        raise InputError(f"the unit {strange[kind]!r} is not known for a {kind}; use s, ms, us or Hz", file, index)
-    if "topo" in text and "site" not in columns:
-        raise InputError("topocentric periods need their telescope; add a column headed site", file, index)
-    return columns if "topo" in text else {key: each for key, each in columns.items() if key != "site"}
+    heading = chosen[kind][1]
+    if f"{kind} error" not in chosen and "any error" in chosen:
+        chosen[f"{kind} error"] = chosen["any error"]
+    if heading.unit and (heading.unit not in _UNITS or ("hz" in heading.unit) != (kind == "frequency")):
+        raise InputError(f"the unit of the column {heading.text!r} is not known; use s, ms, us or Hz", file, line)
+    if heading.frame == "topo" and "site" not in chosen:
+        raise InputError("topocentric periods need their telescope; add a column headed site", file, line)
+    return {
+        key: (place, _factor(each.unit))
+        for key, (place, each) in chosen.items()
+        if key != "site" or heading.frame == "topo"
+    }
+
+
+def _rank(heading: Heading) -> tuple[bool, bool]:
+    return "mjd" in heading.name or heading.unit == "mjd", heading.frame != "topo"
+
+
+def _factor(unit: str) -> float | None:
+    power = re.match(r"(?:1e|10\^)(-\d\d?)\b", unit)
+    return 10.0 ** int(power[1]) if power else _UNITS.get(unit)
 
 
 def _unnamed_columns(cells: list[str]) -> Columns:
@@ -128,44 +137,52 @@ def _unnamed_columns(cells: list[str]) -> Columns:
     return {name: (place, None) for place, name in enumerate(names)}
 
 
-def _row(cells: list[str], columns: Columns, file: str, line: int) -> PeriodRow:
-    def value(key: str, unit: float = 1.0, is_needed: bool = False) -> float:
-        place, stated = columns.get(key, (len(cells), None))
-        cell = cells[place] if place < len(cells) else ""
-        if (read := number(cell)) is None and (is_needed or cell.lower() not in ("", "nan", "n/a", "na", "-", "*")):
-            raise InputError(f"the {key} is {quoted(cell)}; give a number, with a decimal point", file, line)
-        return (read or 0.0) * (stated or unit)
+def _period_row(row: Row[Columns], file: str) -> PeriodRow | None:
+    """None if its MJD or its period is missing."""
+    columns = row.columns or _unnamed_columns(row.cells)
 
-    kind, mjd = "period" if "period" in columns else "frequency", value("mjd", is_needed=True)
-    unit = columns[kind][1] or (1e-3 if kind == "period" else 1.0)
-    period, error = value(kind, unit, True), value(f"{kind} error", unit)
+    def with_error(key: str, usual: float = 1.0) -> tuple[float, float, bool] | None:
+        """Also returns whether a unit was stated."""
+        (place, unit), (beside, its_unit) = (columns.get(each, (None, None)) for each in (key, f"{key} error"))
+        if (read := measure_in(row, place, key.replace("mjd", "MJD"), file)) is None:
+            return None
+        unit, spread = _UNITS.get(read.unit, unit), measure_in(row, beside, f"{key} error", file)
+        error = (
+            spread.value * (_UNITS.get(spread.unit, its_unit) or unit or usual)
+            if spread
+            else (read.error or 0.0) * (unit or usual)
+        )
+        return read.value * (unit or usual), error, bool(unit)
+
+    kind = "period" if "period" in columns else "frequency"
+    if not (mjd := with_error("mjd")) or not (spin := with_error(kind, 1e-3 if kind == "period" else 1.0)):
+        return None
+    period, error, has_unit = spin
     if kind == "frequency" and period > 0:
-        period, error = 1 / period, error / period**2
-    site = "".join(cells[columns["site"][0] :][:1]) or "unknown" if "site" in columns else None
-    row = PeriodRow(mjd, period, error, file, line, site=site, has_unit=kind != "period" or bool(columns[kind][1]))
+        period, error, has_unit = 1 / period, error / period**2, True
+    site = row.cell(columns["site"][0]) or "unknown" if "site" in columns else None
+    found = PeriodRow(mjd[0], period, error, file, row.line, site=site, has_unit=has_unit)
     for key, factor in (("pdot", 1.0), ("fdot", -(period**2)), ("acceleration", period / _LIGHT)):
-        if key in columns and (spread := value(f"{key} error", columns[key][1] or 1.0)):
-            row = replace(row, derivative=factor * value(key), derivative_error=abs(factor) * spread)
-    return _checked(row)
+        if (slope := with_error(key)) and slope[1]:
+            found = replace(found, derivative=factor * slope[0], derivative_error=abs(factor) * slope[1])
+    return _checked(found)
 
 
 def read_table(lines: list[str], file: str, tally: Tally) -> tuple[list[PeriodRow], tuple[str, str] | None]:
     """The rows, and the position on fitorbit's first line if there is one."""
-    rows, columns, position = list[PeriodRow](), None, None
-    for index, line in enumerate(lines, 1):
-        text = line.strip()
-        if match := re.fullmatch(r"#?\s*(\d\d?:\d\d:[\d.]+)\s+([+-]?\d\d?:\d\d(?::[\d.]+)?)(\s.*)?", text):
-            position = position or (match[1], match[2])
-        elif heading := None if re.match(r"[\d*+]", text) else _heading(text, file, index):
-            columns = heading
-            if any(key in columns and f"{key} error" not in columns for key in ("pdot", "fdot", "acceleration")):
-                tally.add("derivatives with no errors were not used", file, index)
-        elif text.strip("-=|+,; ") and not re.match(r"#(?![A-Z/0]+[!?]|N/A)|[%!]|C\s|sep=", text):
-            cells = _cells(re.sub(r"^[*+o]\s+|\s#.*", "", text))
-            if columns is None and number(cells[0]) is None:
-                cure = "give MJD, period in ms and error, or a heading such as: mjd period(s) error"
-                raise InputError(f"{quoted(text)} is neither a period nor a heading; {cure}", file, index)
-            rows.append(_row(cells, columns or _unnamed_columns(cells), file, index))
+    positions, rows = [_POSITION.fullmatch(line.strip()) for line in lines], list[PeriodRow]()
+    lines = ["" if match else line for line, match in zip(lines, positions, strict=True)]
+    try:
+        for row in table_rows(lines, file, tally, partial(_columns, file)):
+            if (found := _period_row(row, file)) is None:
+                tally.add("a row with no MJD or no period was left out", file, row.line)
+                continue
+            if found.derivative_error == inf and (row.columns or {}).keys() & {"pdot", "fdot", "acceleration"}:
+                tally.add("a derivative with no error was not used", file, row.line)
+            rows.append(found)
+    except UnknownHeading as unknown:
+        cure = "give the MJD, the period in ms and its error, or a heading such as: mjd period(s) error"
+        raise InputError(f"{unknown.words} is neither a period nor a heading; {cure}", file, unknown.line) from None
     if not rows:
-        raise InputError("holds no periods; give a line of MJD, period and error for each", file)
-    return rows, position
+        raise InputError("holds no periods; give a line with the MJD, the period and its error for each", file)
+    return rows, next(((match[1], match[2]) for match in positions if match), None)

@@ -11,6 +11,7 @@ from .text import Source, Tally, read_lines
 _FEWEST, _MOST = 3, 5000
 _MOST_BYTES = 8 * 2**20
 _SAME_PULSAR = 0.02  # of the period: no orbit moves it further
+_SHORTEST = 1e-3  # seconds. The fastest pulsar known has a period of 1.4 ms
 _PLACEHOLDER = 1e-3  # of the periods' scatter, as the error where none is given. The fit rescales it
 
 
@@ -40,6 +41,14 @@ def _in_the_pars_unit(rows: list[PeriodRow], spin: float, tally: Tally) -> list[
     )
 
 
+def _in_a_possible_unit(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
+    """With no par to check them by, bare numbers are milliseconds, unless no pulsar spins that fast."""
+    if not (bare := [row for row in rows if not row.has_unit]) or median(row.period for row in bare) > _SHORTEST:
+        return rows
+    tally.add("the periods have no unit and were read as seconds, since they are under 1", bare[0].file, bare[0].line)
+    return [row if row.has_unit else replace(row, period=row.period * 1e3, error=row.error * 1e3) for row in rows]
+
+
 def _with_errors(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
     scatter, stated = pstdev(row.period for row in rows), [row.error for row in rows if row.error]
     if len(set(stated)) == 1 and stated[0] > 2 * scatter > 0:
@@ -48,7 +57,7 @@ def _with_errors(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
         )
         return [replace(row, error=_PLACEHOLDER * scatter) for row in rows]
     for row in (row for row in rows if not row.error):
-        tally.add("no error is given, so one was assumed, for the fit to rescale", row.file, row.line)
+        tally.add("no error is given, so a typical one was assumed, and the fit rescales it", row.file, row.line)
     typical = median(stated or [max(_PLACEHOLDER * scatter, 1e-12 * rows[0].period)])
     return [replace(row, error=row.error or typical) for row in rows]
 
@@ -66,7 +75,7 @@ def read_periods(sources: Sequence[Source], spin: float | None = None, fewest: i
         position = position or stated
     if not rows:
         raise InputError("no file of periods was given; name at least one")
-    rows = _in_the_pars_unit(rows, spin, tally) if spin else rows
+    rows = _in_the_pars_unit(rows, spin, tally) if spin else _in_a_possible_unit(rows, tally)
     usual, distinct = sorted(row.period for row in rows)[len(rows) // 2], dict[tuple[float, float], PeriodRow]()
     for row in rows:
         if distinct.setdefault((row.mjd, row.period), row) is not row:
@@ -77,6 +86,9 @@ def read_periods(sources: Sequence[Source], spin: float | None = None, fewest: i
         raise InputError(f"{message}; give one pulsar's periods, in one unit", strays[0].file, strays[0].line)
     rows = sorted((row for row in distinct.values() if row not in strays), key=lambda row: row.mjd)
     if not fewest <= len(rows) <= _MOST or (fewest > 1 and rows[0].mjd == rows[-1].mjd):
-        raise InputError(f"{len(rows)} period(s) in all; give {fewest} to {_MOST}, at different times", rows[0].file)
+        raise InputError(
+            f"there are too few periods or too many ({len(rows)}); give {fewest} to {_MOST}, at different times",
+            rows[0].file,
+        )
     rows = _with_errors(rows, tally)
     return PeriodTable(rows, strays, position, [source.name for source in sources], notes + tally.notes())

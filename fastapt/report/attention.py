@@ -2,6 +2,7 @@
 
 from ..core.record import Record
 from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
+from ..core.words import counted
 
 URGENCY: dict[str, int] = {ERROR: 0, AMBIGUOUS: 1, UNSOLVED: 2, SOLVED: 3}
 HELD_BACK = ("not yet confirmed", "at or after a possible glitch")
@@ -19,4 +20,8 @@ def attention_rank(record: Record) -> int:
 
 
 def update_news(record: Record) -> list[str]:
-    return [f"{held_back(record)} TOA(s) held back."] if "update" in record and held_back(record) else []
+    return (
+        [f"{counted(held_back(record), 'TOA', 'is/are')} held back."]
+        if "update" in record and held_back(record)
+        else []
+    )

@@ -11,6 +11,7 @@ from ..core.errors import printable
 
 # Okabe & Ito's colours, which stay distinct to the colour-blind.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#888888"
+COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", "#000000")  # for groups of points. Red is for what is left out
 _WIDTH, _ROW, _TOP, _GAP = 9.0, 2.1, 0.75, 0.8  # inches
 
 

@@ -12,7 +12,12 @@ def fold_plot(record: PeriodFindingRecord) -> bytes:
     series.plot(mjds[pulse], phases[pulse], "o", ms=4, color=BLUE)
     series.plot(mjds[~pulse], phases[~pulse], "x", color=RED)
     series.set_ylim(-0.5, 0.5)
-    label(series, "Each observation is centred by itself. Crosses were not counted", "MJD", "Phase (turns)")
+    label(
+        series,
+        "Each observation is centred on its own bursts. Crosses were taken for interference",
+        "MJD",
+        "Phase (turns)",
+    )
     profile.hist(phases, np.linspace(-0.5, 0.5, 101), color=BLUE)
-    label(profile, "All bursts", "Phase (turns)", "Number")
+    label(profile, "All bursts", "Phase (turns)", "Number of bursts")
     return png(figure)

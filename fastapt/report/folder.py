@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ..core.errors import InputError
+from ..core.interrupts import interruptible
 from ..core.record import Json, Record
 from ..core.status import ERROR, EXIT_CODES
 from ..core.storage import spare_inputs, write_atomically, writing_to
@@ -16,7 +17,7 @@ from ..version import FORMAT_VERSION, __version__
 Stored = TypeVar("Stored", Record, Json)
 RECORD, ORBIT_RECORD = "result.json", "orbit.json"
 _TEXTS = r"(solution|as-read|candidate-\d+)\.(par|tim)|folds\.(csv|npz)|template(-\d+)?\.bestprof"
-_OURS = re.compile(rf"result\.json|{_TEXTS}|(residuals|plan|folds)\.png|plan\.csv|report\.html")
+_OURS = re.compile(rf"result\.json|{_TEXTS}|(residuals|plan|folds)\.png|(plan|schedule)\.csv|report\.html")
 _PARTIAL = ".*.partial"  # what a killed run was writing
 _OUR_STEPS = re.compile(r"step-\d+-\d+(-[a-z-]+\d*)?\.(par|tim|csv|json|png)")
 
@@ -111,7 +112,7 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: Iterabl
 
     A run that `failed` moves an earlier result to `previous/`, since a mistyped path should cost nothing.
     """
-    with writing_to(folder):
+    with interruptible(is_deferred=True), writing_to(folder):
         earlier, inputs = _earlier_files(folder), list(inputs)
         spare_inputs([*earlier, *(folder / name for name in files)], inputs)
         for path in folder.glob(_PARTIAL):

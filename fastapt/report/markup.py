@@ -51,6 +51,12 @@ def image(png: bytes, meaning: str) -> str:
     return f'<img alt="{text(meaning)}" src="data:image/png;base64,{b64encode(png).decode()}">'
 
 
+def summary_view(summary: str, png: bytes | None, meaning: str) -> str:
+    """For a notebook: the terminal's text, and a plot."""
+    lines = "\n".join(map(text, summary.splitlines()))
+    return f'<div><pre style="white-space:pre-wrap">{lines}</pre>{image(png, meaning) if png else ""}</div>'
+
+
 def document(title: str, body: str, script: bool = False) -> str:
     style, sorter = (files(__package__).joinpath(name).read_text() for name in ("page.css", "sort.js"))
     return (

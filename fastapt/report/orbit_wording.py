@@ -9,8 +9,8 @@ from .wording import value_and_error
 _UNITS = {"PB": "d", "A1": "ls", "TASC": "d", "T0": "d", "OM": "deg", "F0": "Hz"}
 _VERDICTS = {
     "found": "One orbit fits the periods, with probability {probability:.4g}.",
-    "ambiguous": "The count of orbits is ambiguous: the best has probability {probability:.2g}."
-    " `fastapt plan` says when to observe.",
+    "ambiguous": "Several orbits fit, and the best has a probability of {probability:.2g}."
+    " Run `fastapt plan` to see when one more period would tell them apart.",
     "arc": "The periods cover only an arc of the orbit, so PB, A1 and the eccentricity may be far off. Keep observing.",
     "constant": "The period does not vary in any way that calls for an orbit.",
 }
@@ -18,8 +18,8 @@ _VERDICTS = {
 
 def masses_text(orbit: OrbitRecord) -> str:
     return (
-        f"mass function {orbit['mass_function']:.3g} solar masses; the companion has at least"
-        f" {orbit['least_companion_mass']:.3g}, if the pulsar has {PULSAR_MASS}"
+        f"The mass function is {orbit['mass_function']:.3g} solar masses. If the pulsar has {PULSAR_MASS} solar masses,"
+        f" its companion has at least {orbit['least_companion_mass']:.3g}"
     )
 
 
@@ -42,11 +42,11 @@ def _range_text(search: OrbitSearchRecord) -> str:
 
 def search_lines(search: OrbitSearchRecord) -> list[str]:
     """For the summary of a solve."""
-    covered = f"the {search['source']} were searched for {_range_text(search)}" if search["pb_range_days"] else ""
+    covered = f"The {search['source']} were searched for {_range_text(search)}" if search["pb_range_days"] else ""
     if not search["orbits"]:
-        return [f"Orbit: none found; {covered or 'these TOAs cannot be searched for one, so try --periods'}."]
+        return [f"Orbit: none found. {covered or 'These TOAs cannot be searched for one, so try --periods'}."]
     best = search["orbits"][0]
-    return ["Orbit: " + "; ".join(filter(None, (_brief(best), masses_text(best), covered))) + ".", *_rest(search)]
+    return ["Orbit: " + ". ".join(filter(None, (_brief(best), masses_text(best), covered))) + ".", *_rest(search)]
 
 
 def orbit_summary(record: OrbitFindingRecord) -> str:
@@ -59,7 +59,7 @@ def orbit_summary(record: OrbitFindingRecord) -> str:
             for name, each in best["parameters"].items()
         }
         lines += ["", *table([(name, value, f"+/- {error} {unit}") for name, (value, error, unit) in cells.items()])]
-        lines += ["", f"Masses: {masses_text(best)}."]
+        lines += ["", f"{masses_text(best)}."]
     lines.append(f"Searched: {len(mjds)} periods over {mjds[-1] - mjds[0]:.1f} days, for {_range_text(record)}.")
     lines += [f"The error bars were scaled by {scale:.3g}."] * (not 0.7 < scale < 1.4)
     lines += ["The time limit came before all eccentric orbits were tried; raise --time-limit."] * record["timed_out"]

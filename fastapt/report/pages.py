@@ -5,39 +5,60 @@ from urllib.parse import quote
 
 from ..core.errors import InputError
 from ..core.record import Json, Record
-from ..core.status import ERROR
+from ..core.status import ERROR, UNSOLVED
 from ..core.storage import check_writable, write_atomically, writing_to
+from ..core.words import counted
 from .attention import URGENCY, attention_rank, update_news
 from .drawing import draw_residuals, draw_stack
 from .folder import RECORD, batch_records, read_record
 from .markup import Cell, Markup, document, table, text
 from .page import result_page
 from .sketch import residual_sketch
-from .wording import is_in_part, odds_text
+from .wording import found_by_search, is_in_part, odds_text
 
 _PAGE = "report.html"
+_HEADINGS = (
+    "Pulsar", "Status", "Odds", "P (ms)", "DM", "PB (d)", "Span (d)", "TOAs", "Left out", "rms (\u00b5s)", "Residuals",
+    "Notes",
+)  # fmt: skip
+_FOUND = {"spin": "Period found.", "orbit": "Orbit found.", "harmonic": "F0 corrected."}
+
+
+def _notes(record: Record) -> list[str]:
+    """A few words each. The pulsar's own page has the rest."""
+    if record["status"] == ERROR:
+        return record["reasons"]
+    notes = [_FOUND[each] for each in found_by_search(record)] * (record["status"] != UNSOLVED)
+    glitches = [each["mjd"] for each in record.get("glitches", ())]
+    if "update" in record and (new := record["update"]["glitch"]):
+        notes.insert(0, f"New glitch near MJD {new['mjd']:.0f}.")
+    elif glitches:
+        notes.append(f"Glitch near MJD {glitches[0]:.0f}." if len(glitches) == 1 else f"{len(glitches)} glitches.")
+    notes += ["Possible glitch."] * bool(record.get("possible_glitch")) + update_news(record)
+    notes += ["Out of time."] * record["search"]["timed_out"] + ["Only a part connects."] * is_in_part(record)
+    warnings = sum("fetch-data" not in each for each in record["warnings"])
+    return notes + [f"{counted(warnings, 'warning')}."] * bool(warnings)
 
 
 def _batch_row(name: str, record: Record, link: Path) -> tuple[tuple[object, ...], list[Cell]]:
     fit: Json = {**record.get("fit", {})}
-    status = record["status"]
-    dropped, spin, rms = len(record.get("left_out", ())), fit.get("spin_hz"), fit.get("rms_us")
-    reasons = [f"{reason}." for reason in record["reasons"]]
-    glitches = [f"Glitch near MJD {each['mjd']:.0f}." for each in record.get("glitches", ()) if "update" not in record]
-    notes = [
-        *reasons,
-        *update_news(record),
-        *glitches,
-        *(note for note in record["warnings"] if "fetch-data" not in note),
-    ]
+    status, dropped, notes = record["status"], len(record.get("left_out", ())), _notes(record)
+    fitted = {name: each["value"] for name, each in record["parameters"].items()}
+    period = 1e3 / fit["spin_hz"] if fit else None
+    figures = (
+        (period, ",.6f"),
+        (fit.get("dm", fitted.get("DM")), ".2f"),
+        (fit.get("orbit_days", fitted.get("PB")), ".5g"),
+        (fit.get("span_days"), ",.0f"),
+        (fit.get("toas"), ","),
+        (dropped, ","),
+        (fit.get("rms_us"), ",.1f"),
+    )
     cells: list[Cell] = [
         Markup(f'<a href="./{quote(bytes(link))}">{text(name)}</a>'),
         (status, URGENCY[status]),
         ("in part" if is_in_part(record) else odds_text(record["log10_odds"]), record["log10_odds"]),
-        (spin and f"{spin:.6f}", spin),
-        (fit.get("toas"), fit.get("toas")),
-        (dropped, dropped),
-        (rms and f"{rms:,.1f}", rms),
+        *((None if value is None else format(value, form), value) for value, form in figures),
         Markup(residual_sketch(record)) if status != ERROR else None,
         " ".join(notes),
     ]
@@ -54,10 +75,9 @@ def _write_batch_pages(folder: Path, out: Path) -> str:
         write_atomically(out.parent / link, result_page(record, *plots))
         rows.append(_batch_row(name, record, link))
         counts[record["status"]] += 1
-    headings = ("Pulsar", "Status", "Odds", "F0 (Hz)", "TOAs", "Left out", "rms (\u00b5s)", "Residuals", "Notes")
     tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
     body = f'<h1>Batch of {len(rows)} pulsars</h1>\n<p class="verdict">{tally}. Those that need attention come first.'
-    listed = table(headings, [cells for _, cells in sorted(rows, key=lambda row: row[0])], True)
+    listed = table(_HEADINGS, [cells for _, cells in sorted(rows, key=lambda row: row[0])], True)
     body += f' Select a heading to sort by it, or a name for its page.</p>\n<div class="batch">{listed}</div>'
     return document(f"Batch of {len(rows)} pulsars", body, script=True)
 

@@ -29,8 +29,9 @@ def spin_lines(search: SpinSearchRecord) -> list[str]:
     """For the summary of a solve."""
     best, *rivals = search["periods"]
     return [
-        f"Spin search: {_period(best)} within observations, probability {best['probability']:.3g};"
-        f" jitter {time_text(best['jitter'])}; {_range_text(search)} were tried.",
+        f"Spin search: within each observation the bursts line up at {_period(best)}, with a probability of"
+        f" {best['probability']:.3g}. They jitter by {time_text(best['jitter'])}."
+        f" The search tried {_range_text(search)}.",
         *(
             f"Rival period: {_period(each)}, probability {each['probability']:.2g}"
             for each in rivals

@@ -4,9 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.record import FoldsRecord
-from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure, png
+from .canvas import COLOURS, GREY, label, new_figure, png
 
-_COLOURS = (BLUE, ORANGE, GREEN, RED)
 _SMOOTHED_BELOW = 6.0  # S/N: a fainter row shows nothing until it is smoothed to about the pulse's width
 _MOST_TICKS = 12
 
@@ -17,7 +16,7 @@ def _centred(values: np.ndarray) -> np.ndarray:
 
 def stack_figure(name: str, record: FoldsRecord) -> Figure:
     figure, (summed, stack) = new_figure(f"{name}: {len(record['files'])} folds", 1, 2, row_height=4.2)
-    for each, colour in zip(record["templates"], _COLOURS * len(record["templates"]), strict=False):
+    for each, colour in zip(record["templates"], COLOURS * len(record["templates"]), strict=False):
         phases = (np.arange(bins := len(each["profile"])) + 0.5) / bins - 0.5
         floor, band = np.quantile(each["template"], 0.2), f"{each['frequency']:.0f} MHz, " if each["frequency"] else ""
         summed.step(phases, _centred(np.array(each["profile"])) - floor, where="mid", color=GREY, lw=0.8)
@@ -47,7 +46,9 @@ def stack_figure(name: str, record: FoldsRecord) -> Figure:
     )
     ticks = np.unique(np.linspace(0, len(rows) - 1, _MOST_TICKS).round().astype(int))
     stack.set_yticks(ticks, [f"{record['files'][each]['mjd']:.0f}" for each in ticks], size=8)
-    title = "Each fold under the timing model" if record["is_stacked_by_model"] else "Each fold, centred if it is detected"
+    title = (
+        "Each fold under the timing model" if record["is_stacked_by_model"] else "Each fold, centred if it is detected"
+    )
     label(stack, title, "Pulse phase (turns)", "MJD of each fold")
     return figure
 

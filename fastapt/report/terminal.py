@@ -51,7 +51,7 @@ def summary(record: Record) -> str:
         lines += search_lines(search) if (search := record.get("orbit_search")) else []
         lines += spin_lines(spins) if (spins := record.get("spin_search")) else []
         lines += [f"Span: {span_text(span)}" for span in record["spans"]]
-        lines.append(f"Assumed: {assumptions_text(record)}")
+        lines.append(f"Assumed: t{assumptions_text(record)[1:]}")
         lines += [f"Repaired: {note}" for note in record["repairs"]]
     lines += [f"Warning: {note}" for note in record["warnings"]]
     return "\n".join(map(printable, lines))

@@ -7,6 +7,7 @@ from decimal import Decimal
 from ..core.constants import DAY, SIDEREAL_DAY
 from ..core.record import GlitchRecord, ParameterRecord, Record, SpanRecord, UpdateRecord
 from ..core.status import AMBIGUOUS, ERROR, SOLVED
+from ..core.words import counted, in_a_row
 
 _LARGEST_ODDS = 300.0  # log10, at which they are cut off
 ONLY_ALIASES = "the TOAs connect, but F0 is known only up to whole turns in each "
@@ -17,8 +18,11 @@ def odds_text(log10_odds: float | None) -> str:
     if log10_odds is None:
         return "no odds"
     size = abs(log10_odds)
-    amount = f"{10**size:.2g}" if size < 2 else f"{10**size:,.0f}" if size < 4 else f"10^{size:.0f}"
-    amount = f"over {amount}" if size >= _LARGEST_ODDS else "100" if amount == "1e+02" else amount
+    if size >= 4:  # rounded down, so that odds never look better than they are
+        amount = f"10^{math.floor(10 * size) / 10 if size < 10 else math.floor(size):g}"
+    else:
+        amount = f"{math.floor(10 ** (size + 1) + 1e-9) / 10:g}" if size < 1 else f"{math.floor(10**size + 1e-9):,}"
+    amount = f"over {amount}" if size >= _LARGEST_ODDS else amount
     return f"{amount} to 1" if log10_odds >= 0 else f"1 to {amount}"
 
 
@@ -34,12 +38,13 @@ def is_in_part(record: Record) -> bool:
 def verdict_text(record: Record) -> str:
     reasons, odds = "; ".join(record["reasons"]), odds_text(record["log10_odds"])
     if record["status"] == SOLVED:
-        return f"The count of turns has odds of {odds} against all others together, and PINT agrees with the fit."
+        return f"The count of turns has odds of {odds} against all other counts together, and PINT agrees with the fit."
     if record["status"] == ERROR:
         return reasons
     if is_in_part(record):
         own = odds_text(next(span for span in record["spans"] if span["file"])["log10_odds"])
-        return f"No count of all the turns can be trusted: {reasons}. The longest span by itself has odds of {own}."
+        longest = f"The longest stretch that connects by itself has odds of {own}."
+        return f"No count of all the turns can be trusted: {reasons}. {longest}"
     if reasons.startswith(ONLY_ALIASES):
         days = re.search(r"([\d.]+) days", reasons)
         return (
@@ -89,20 +94,32 @@ def fit_text(record: Record) -> str:
     )
 
 
+def _terms_text(terms: dict[str, float]) -> str:
+    sizes = (time_text(size / 1e6) if name in ("EQUAD", "ECORR") else f"{size:.3g}" for name, size in terms.items())
+    return in_a_row([f"{name} {size}" for name, size in zip(terms, sizes, strict=True)])
+
+
+def found_by_search(record: Record) -> list[str]:
+    """Which of "spin", "orbit" and "harmonic" the search put in place of the par's. Release 0.2 did not say."""
+    searches = {"spin": record.get("spin_search"), "orbit": (search := record.get("orbit_search")) and search["orbits"]}
+    return record["assumed"].get("found", [name for name, is_found in searches.items() if is_found])
+
+
 def noise_text(record: Record) -> str:
-    terms = [
-        f"{name} " + (time_text(value / 1e6) if name in ("EQUAD", "ECORR") else f"{value:.3g}")
-        for name, value in record["fit"]["noise"].items()
-    ]
-    return "noise terms added: " + ", ".join(terms) if terms else "error bars as stated"
+    before, added = record["assumed"].get("noise"), record["fit"]["noise"]
+    source = "The jitter of the bursts gives" if "spin" in found_by_search(record) else "The par has up to"
+    sentences = [f"{source} {_terms_text(before)}."] if before else []
+    sentences += [f"The fit added {_terms_text(added)}."] if added else []
+    return " ".join(sentences) or "The error bars were used as they are."
 
 
 def assumptions_text(record: Record) -> str:
     assumed = record["assumed"]
-    priors = ", ".join(f"{name} {text}" for name, text in assumed["priors"].items())
-    return (
-        f"{assumed['ephemeris']}, {assumed['clock']}; {noise_text(record)}; priors on how far off the par is: {priors}"
-    )
+    priors = [f"{text} in {name}" for name, text in assumed["priors"].items() if name != "orbit"]
+    text = f"The ephemeris is {assumed['ephemeris']} and the clock is {assumed['clock']}. {noise_text(record)}"
+    text += f" The search allowed the par to be off by {in_a_row(priors)}." * bool(priors)
+    orbit = assumed["priors"].get("orbit") if "orbit" not in found_by_search(record) else None
+    return text + f" The par's orbit was taken to be {orbit}." * bool(orbit)
 
 
 def span_text(span: SpanRecord) -> str:
@@ -144,5 +161,5 @@ def update_text(update: UpdateRecord) -> str:
     added, new = update["added_toas"], update.get("new_toas")
     if new == 0 and not added:
         return "there were no new TOAs"
-    given = "" if new is None or new == added else f"; {new} were new"
-    return f"{added} TOA(s) added to the {update['old_toas']} of the old solution{given}"
+    given = "" if new is None or new == added else f", and {counted(new, 'TOA', 'was/were')} new"
+    return f"{counted(added, 'TOA', 'was/were')} added to the {update['old_toas']} of the old solution{given}"

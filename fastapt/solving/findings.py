@@ -12,6 +12,7 @@ from ..core.counts import same_counts
 from ..core.problem import Glitch, Problem
 from ..core.record import GlitchRecord, NewGlitchRecord
 from ..core.solution import Solution
+from ..core.words import counted
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends
 from ..lattice.glitches import SIZES, glitch_rate
@@ -75,7 +76,7 @@ def _near(mjds: np.ndarray) -> str:
 
 def _possible_glitch_warning(glitch: Glitch) -> str:
     when = f"near MJD {glitch.mjd:.1f} (between {glitch.after:.1f} and {glitch.before:.1f})"
-    return f"Possible glitch {when}. Too little follows it to fit it, so the solution stops before it."
+    return f"Possible glitch {when}. Too few observations follow it to measure it, so the solution stops before it."
 
 
 def warnings_of(solution: Solution, fit: Fit) -> list[str]:
@@ -91,26 +92,31 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
             " glitch may follow them."
         )
     elif (ends := max(broken_ends(problem, fit.kept | held_back))) > 1:
-        notes.append(f"{ends} observations in a row at one end are left out: look for a glitch.")
+        notes.append(f"{ends} observations in a row at one end do not fit and are left out, so look for a glitch.")
     if np.count_nonzero(held_back):
-        count, days = np.count_nonzero(held_back), _near(problem.mjds[held_back])
-        notes.append(f"{count} TOA(s) near MJD {days} have uncertain counts and are left out. The odds are the rest's.")
+        count, days = int(np.count_nonzero(held_back)), _near(problem.mjds[held_back])
+        notes.append(
+            f"{counted(count, 'TOA')} near MJD {days} could be a whole turn off, and {'is' if count == 1 else 'are'}"
+            " left out. The odds apply only to the TOAs that were kept."
+        )
     for index, setup in problem.steps:
         turns = fit.model[index] * problem.spin
         notes.append(
             f"The TOAs with {' '.join(setup.selector)} are {turns:+.2g} turn from the rest, so a JUMP was added."
-            " Whole turns across it cannot be known."
+            " The number of whole turns across that JUMP cannot be known."
         )
     if problem.flipped is not None and (turned := problem.flipped & fit.kept).any():
         flipped = np.unique(problem.observation[turned]).size
         notes.append(
-            f"TOAs of {flipped} observation(s) near MJD {_near(problem.mjds[turned])} are half a turn off, as when the"
-            " template locks on to an interpulse. They are kept, with the flag -half_turn and a fixed JUMP."
+            f"The TOAs of {counted(flipped, 'observation')} near MJD {_near(problem.mjds[turned])} are half a turn off."
+            " That happens when the template matches an interpulse. They are kept, with the flag -half_turn and a fixed"
+            " JUMP."
         )
     for glitch in glitch_records(fit) if problem.glitches else ():
         if not glitch["counted_across"] and abs(glitch["delta_f0"]) < 3 * (glitch["delta_f0_error"] or 0):
             notes.append(
-                f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase: check the clock and the backend."
+                f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase, with no change of frequency. The"
+                " cause is more likely to be the clock or the backend."
             )
     if alias := solution.alias:
         cadence = cadence_in_words(alias.day)
@@ -135,7 +141,7 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
     if rough.proposal.spin and given.has_spin:
         notes.append(f"Nothing fits near the par's F0 of {given.spin:.6g} Hz, so the spin was searched afresh.")
     if given.is_binary and not rough.proposal.given.is_binary:
-        notes.append("The par's orbit does not connect the TOAs. It was set aside, and this comes from a fresh search.")
+        notes.append("The par's orbit does not connect the TOAs, so it was set aside and a new search was made.")
     elif given.is_binary and solution.orbit_search:
         notes.append("A fresh search found no orbit that connects the TOAs better than the par's.")
     is_coherent, has_won = solution.incoherent * odds_needed < 1, solution.log10_harmonic_odds >= log10(odds_needed)
@@ -145,7 +151,9 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
         elif rough.harmonic.numerator == 1:
             notes.append(f"The par was at a harmonic of the spin, so F0 was divided by {rough.harmonic.denominator}.")
         else:
-            notes.append(f"The TOAs fall at parts of a turn, so F0 was corrected to {rough.harmonic} times the par's.")
+            notes.append(
+                f"Pulses also come between the par's turns, so F0 was corrected to {rough.harmonic} times the par's."
+            )
     if is_coherent and not has_won:
         notes.append(
             f"Another harmonic of F0 is not ruled out: the odds against it are"
@@ -156,4 +164,4 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
 
 def cut_short_warning(stages: dict[str, str], limit: float) -> str:
     named = (f"{stage} ({detail})" if detail else stage for stage, detail in stages.items())
-    return f"The time limit of {limit:g} s cut short or left out: {'; '.join(named)}. Raise --time-limit."
+    return f"The time limit of {limit:g} s was reached during these steps: {'; '.join(named)}. Raise --time-limit."

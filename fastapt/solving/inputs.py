@@ -8,7 +8,6 @@ from typing import Any
 from ..bridge.objects import model_source, toas_source
 from ..bridge.topocentric import barycentred
 from ..core.errors import InputError
-from ..core.options.apt import AptOptions
 from ..core.options.solve import Options
 from ..core.record import Json
 from ..folds.arrivals import LEANING
@@ -50,11 +49,6 @@ def with_periods(pair: Pair, files: Files, options: Options, earlier: Sequence[P
         pair.par.put("F0", 1 / table.rows[0].period)
         pair.par.has_spin = True
     return replace(pair, periods=table, files=pair.files + table.files, repairs=pair.repairs + table.notes)
-
-
-def check_options(options: Options) -> None:
-    if options.apt != AptOptions() and options.method != "apt":
-        raise InputError("options of the paper's method were given; add --method apt")
 
 
 def without_leaning(pair: Pair) -> Pair:

@@ -15,7 +15,7 @@ from ..core.options.declare import positive
 from ..core.options.solve import Options
 from ..core.orbits import RoughOrbit
 from ..core.record import OrbitFindingRecord
-from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.storage import replace_files
 from ..core.watch import start_limit, watching
 from ..folds.files import holds_folds
 from ..reading import Source
@@ -24,6 +24,7 @@ from ..reading.par import read_par
 from ..reading.par_lines import Par
 from ..reading.periods import PeriodTable
 from ..report.folder import ORBIT_RECORD, record_text
+from ..report.markup import summary_view
 from ..report.orbit_wording import orbit_summary
 from ..version import FORMAT_VERSION, __version__
 from .inputs import Files, par_source, read_period_files
@@ -55,18 +56,18 @@ class OrbitResult:
 
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `orbit.par`, the rivals `orbit-2.par` and on, `orbit.png` and `orbit.json`."""
-        files, out = dict[str, str | bytes](self._pars), Path(folder)
-        if plots:
-            from ..report.orbit_plot import orbit_plot
+        files = dict[str, str | bytes](self._pars) | ({"orbit.png": self._png()} if plots else {})
+        replace_files(
+            Path(folder), _OURS, files | {ORBIT_RECORD: record_text(dict(self.record))}, self.record["inputs"]
+        )
 
-            files["orbit.png"] = orbit_plot(self.record)
-        with writing_to(out):
-            earlier = [path for path in out.iterdir() if _OURS.fullmatch(path.name)]
-            spare_inputs(earlier, self.record["inputs"])
-            for path in earlier:
-                path.unlink()
-            for name, content in (files | {ORBIT_RECORD: record_text(dict(self.record))}).items():
-                write_atomically(out / name, content)
+    def _png(self) -> bytes:
+        from ..report.orbit_plot import orbit_plot
+
+        return orbit_plot(self.record)
+
+    def _repr_html_(self) -> str:
+        return summary_view(self.summary(), self._png(), "The periods and the best orbit")
 
     def __repr__(self) -> str:
         return f"<fastapt.OrbitResult {self.record['name']}: {self.status}>"

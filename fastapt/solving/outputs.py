@@ -140,7 +140,7 @@ def make_result(given: Given, connection: Connection, exported: Exported, timing
         "crosscheck": cast(CrossCheckRecord, asdict(check)) if check else None,
         "warnings": connection.warnings + about_fit + prepared.warnings,
         "repairs": prepared.repairs,
-        "assumed": parts.assumed(prepared, options.search.priors),
+        "assumed": parts.assumed(prepared, solution.candidates[0].rough, options.search.priors),
         "left_out": parts.left_out(prepared, parts.reasons_left_out(prepared, fit, chosen, solution)),
         "spans": _spans(prepared, connection, files),
         "glitches": glitch_records(fit) if connection.status != UNSOLVED else [],
@@ -159,6 +159,7 @@ def make_result(given: Given, connection: Connection, exported: Exported, timing
         "segments": parts.in_file_order(prepared, fit.problem.segments, fit, chosen),
         "rivals": rivals,
         "residuals": parts.residual_series(prepared, fit, chosen),
+        "residual_groups": parts.toa_groups(prepared)[1],
         "apt": parts.apt_record(prepared, connection.apt) if connection.apt else None,
     }
     if isinstance(written := files.get("solution.par"), str):

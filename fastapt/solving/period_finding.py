@@ -1,5 +1,6 @@
 """`fastapt.period`: a first look at the times of single bursts."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -17,15 +18,18 @@ from ..core.options.declare import at_least
 from ..core.options.solve import PERIOD_RANGE, Options
 from ..core.record import PeriodFindingRecord, SpinRecord
 from ..core.spins import Spin
-from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.storage import replace_files
+from ..core.words import counted
 from ..reading import Source
 from ..reading.pair import BARYCENTRE
 from ..reading.par import read_par
 from ..reading.times import read_times
 from ..report.folder import record_text
+from ..report.markup import summary_view
 from ..report.spin_wording import period_summary
 from ..version import FORMAT_VERSION, __version__
 
+_OURS = re.compile(r"period\.(json|png)")
 _FEWEST, _MOST_LISTED = 3, 8
 _FOUND, _SUGGESTED = 0.99, 0.5  # the probability of one period, and of any
 
@@ -53,14 +57,18 @@ class PeriodResult:
 
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `period.json`, and `period.png` with the bursts folded on the best period."""
-        with writing_to(out := Path(folder)):
-            spare_inputs([out / "period.png", out / "period.json"], self.record["inputs"])
-            (out / "period.png").unlink(missing_ok=True)
-            if plots and self.periods:
-                from ..report.fold_plot import fold_plot
+        files: dict[str, str | bytes] = {"period.png": png} if plots and (png := self._png()) else {}
+        replace_files(
+            Path(folder), _OURS, files | {"period.json": record_text(dict(self.record))}, self.record["inputs"]
+        )
 
-                write_atomically(out / "period.png", fold_plot(self.record))
-            write_atomically(out / "period.json", record_text(dict(self.record)))
+    def _png(self) -> bytes | None:
+        from ..report.fold_plot import fold_plot
+
+        return fold_plot(self.record) if self.periods else None
+
+    def _repr_html_(self) -> str:
+        return summary_view(self.summary(), self._png(), "The bursts folded on the best period")
 
     def __repr__(self) -> str:
         return f"<fastapt.PeriodResult {self.record['name']}: {self.status}>"
@@ -87,17 +95,19 @@ def period(
     dm: float = 0.0,
     error: float = 0.0,
     period_range: tuple[float, float] = PERIOD_RANGE,
+    epoch: float | None = None,
 ) -> PeriodResult:
     """Rank the spin periods at which single bursts line up. No par is needed, and nothing is written until `write`.
 
     Args:
-        times: a tim file, a file with an MJD a line, or the MJDs themselves.
+        times: a tim file, a table of MJDs or of times in seconds, or the MJDs themselves.
         raj: right ascension as hh:mm:ss. With `decj`, the times are barycentred.
         decj: declination as dd:mm:ss.
         site: the telescope of a plain list, by a name that PINT knows. The default is the Earth's centre.
         dm: dispersion measure in pc/cm^3, for a tim with several frequencies.
         error: of each time in a plain list, in seconds. The jitter is fitted in any case.
         period_range: the shortest and the longest period to try, in seconds.
+        epoch: the MJD from which a column of times in seconds counts.
 
     Raises:
         InputError: the input cannot be used. The message names the file, the line and the cure.
@@ -106,9 +116,10 @@ def period(
     is_file = isinstance(times, str | PathLike)
     listed = None if isinstance(times, str | PathLike) else "\n".join(f"{mjd:.13f}" for mjd in times)
     source = Source(str(times) if is_file else "times", listed)
-    toas = sorted(read_times(source, site, at_least(0)(error)), key=lambda toa: toa.mjd)
+    notes = list[str]()
+    toas = sorted(read_times(source, site, at_least(0)(error), epoch, notes), key=lambda toa: toa.mjd)
     if len(toas) < _FEWEST:
-        raise InputError(f"only {len(toas)} time(s); a period needs at least {_FEWEST}", source.name)
+        raise InputError(f"holds only {counted(len(toas), 'time')}; a period needs at least {_FEWEST}", source.name)
     if (raj is None) != (decj is None):
         raise InputError("--raj and --decj go together; give both, or neither")
     if raj:
@@ -137,7 +148,8 @@ def period(
             "phase": ranked[0][0].residuals.tolist() if ranked else [],
             "pulse": ranked[0][0].pulses.tolist() if ranked else [],
         },
-        "warnings": ["The Earth's motion changes the period from day to day; give --raj and --decj."] * is_swayed,
+        "warnings": notes
+        + ["The Earth's motion changes the period from day to day; give --raj and --decj."] * is_swayed,
         "inputs": [source.name] * is_file,
     }
     return PeriodResult(record)

@@ -9,7 +9,7 @@ from ..bridge.export import export, with_errors
 from ..bridge.objects import ParInput, TimInput
 from ..core.errors import InputError
 from ..core.options.keywords import OptionKeywords, lists_options
-from ..core.options.solve import Options, merge_options
+from ..core.options.solve import Options, check_options, merge_options
 from ..core.status import SOLVED, UNSOLVED
 from ..core.watch import current, doing, now, start_limit, watching
 from ..reading.par import read_par
@@ -21,7 +21,7 @@ from .findings import cut_short_warning, hint_warnings
 from .fold_records import faint_record, fold_files, folds_record
 from .from_folds import Timed, time_folds
 from .given import Given
-from .inputs import Files, check_options, par_source, read_inputs, tim_source, with_periods
+from .inputs import Files, par_source, read_inputs, tim_source, with_periods
 from .observed import Observed, fold_paths, observe
 from .outputs import make_result
 from .result import Result
@@ -72,7 +72,9 @@ def _solve(par: Any, tim: Any, options: Options, periods: Files | None, verbose:
         observed = observe(None if par is None else read_par(par_source(par), options.fit), paths, options)
         return conclude_folds(observed, time_folds(observed, verbose, started))
     if par is None:
-        raise InputError("is no fold, and a tim needs a par; give PAR TIM, or a folder of folds", tim_source(tim).name)
+        raise InputError(
+            "is not a fold, and a tim needs a par; give PAR TIM, or a folder of folds", tim_source(tim).name
+        )
     saved = saved_state(options.apt.maskfile)
     pair = read_inputs(par, tim, options, saved)
     given = Given(with_periods(pair, periods, options) if periods else pair, options, verbose, started)

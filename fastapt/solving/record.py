@@ -14,15 +14,20 @@ from fastapt_kernels.timing.phase import trial_phases
 
 from ..apt import AptRun, Step
 from ..bridge.prepare import Prepared
+from ..core.constants import DAY
 from ..core.options.layers import PriorOptions
 from ..core.record import AssumedRecord, FitRecord, Json, LeftOutRecord
+from ..core.rough import RoughModel
 from ..core.solution import Solution
+from ..core.words import in_a_row
 from ..fitting import Fit
 from ..fitting.selection import base_parameters
 from ..lattice.orbit_priors import orbit_root
 from ..lattice.priors import prior_summary
 from ..reading import Toa
 from ..version import __version__
+
+_MOST_GROUPS = 6  # as many as there are colours that all readers can tell apart
 
 
 @cache
@@ -93,6 +98,7 @@ def left_out(prepared: Prepared, reasons: dict[int, str]) -> list[LeftOutRecord]
 def fit_statistics(prepared: Prepared, fit: Fit, chi2: float) -> FitRecord:
     noise, spin, days = fit.noise, fit.problem.spin + fit.model[at.F0], fit.problem.mjds[fit.kept]
     terms = {"EFAC": noise.efac * (noise.efac != 1), "EQUAD": noise.equad * 1e6, "ECORR": noise.ecorr * 1e6}
+    values = fit.problem.timing.reference + fit.model
     if noise.red_amplitude:
         terms |= {"TNREDAMP": np.log10(noise.red_amplitude), "TNREDGAM": noise.red_index, "TNREDC": noise.red_modes}
     if noise.dm_amplitude:
@@ -111,7 +117,21 @@ def fit_statistics(prepared: Prepared, fit: Fit, chi2: float) -> FitRecord:
         "rms_us": 1e6 * fit.rms / fit.problem.spin,
         "rms_turns": fit.rms,
         "noise": {name: value for name, value in terms.items() if value},
+        "dm": values[at.DM],
+        "orbit_days": 1 / (values[at.FB0] * DAY) if fit.problem.is_binary else None,
     }
+
+
+def toa_groups(prepared: Prepared) -> tuple[Integers, list[str]]:
+    """A number for each TOA in order of time, and their names: by radio band, or else by backend or site."""
+    problem, toas = prepared.problem, [prepared.pair.toas[place] for place in prepared.order]
+    middles = [float(np.median(problem.frequencies[problem.band == each])) for each in range(problem.band.max() + 1)]
+    kinds = [[f"{middles[each]:.0f} MHz" for each in problem.band.tolist()]]
+    kinds += [[toa.flags.get(flag, "other") for toa in toas] for flag in ("be", "f", "sys")]
+    for labels in (*kinds, [toa.site for toa in toas]):
+        if 1 < len(names := sorted(set(labels), key=lambda each: (len(each), each))) <= _MOST_GROUPS:
+            return np.array([names.index(each) for each in labels]), names
+    return np.zeros(len(toas), np.int64), []
 
 
 def residual_series(prepared: Prepared, fit: Fit, chosen: Flags | None) -> dict[str, list[float]]:
@@ -134,6 +154,10 @@ def residual_series(prepared: Prepared, fit: Fit, chosen: Flags | None) -> dict[
         ).round(9),
         "kept": kept.astype(int),
     }
+    series["group"] = toa_groups(prepared)[0]
+    if chosen is None and (entries := [index for each in fit.problem.glitches for index in each.entries.values()]):
+        sizes = (fit.problem.timing.reference + fit.model)[entries]
+        series["glitches"] = (sizes @ fit.problem.timing.table[at.COLUMNS - at.LINEAR + np.array(entries)]).round(5)
     if problem.is_binary:
         orbit, times = problem.timing.reference + fit.model[:size], problem.timing.table[at.ORBIT_TIME]
         series["orbital_phase"] = (
@@ -142,19 +166,24 @@ def residual_series(prepared: Prepared, fit: Fit, chosen: Flags | None) -> dict[
     return {name: values.tolist() for name, values in series.items()}
 
 
-def assumed(prepared: Prepared, options: PriorOptions) -> AssumedRecord:
-    environment = prepared.environment
-    priors = prior_summary(prepared.problem, options)
-    if prepared.problem.is_binary:
-        stated = prepared.problem.parameters.stated[at.A1 : at.LINEAR].any()
-        priors["orbit"] = (
-            "none" if not len(orbit_root(prepared.problem)) else "as stated" if stated else "as folding needs"
-        )
+def assumed(prepared: Prepared, rough: RoughModel, options: PriorOptions) -> AssumedRecord:
+    """`prepared` has whatever the search found in its par."""
+    environment, priors = prepared.environment, prior_summary(prepared.problem, options)
+    changes = {"spin": rough.proposal.spin, "orbit": rough.proposal.orbit, "harmonic": rough.harmonic != 1}
+    if prepared.problem.is_binary and not rough.proposal.orbit:
+        is_stated = prepared.problem.parameters.stated[at.A1 : at.LINEAR].any()
+        priors["orbit"] = "as good as its errors say" if is_stated else "good enough to fold one observation"
+        priors["orbit"] = priors["orbit"] if len(orbit_root(prepared.problem)) else "exact"
+    noise = dict[str, float]()
+    for each in (each for each in prepared.pair.par.selecting if each.name in ("EFAC", "EQUAD", "ECORR")):
+        noise[each.name] = max(noise.get(each.name, 0.0), each.number)
     return {
         "ephemeris": environment.ephemeris,
         "clock": environment.clocks.timescale,
         "clock_files": sorted(environment.clocks.used),
         "priors": priors,
+        "found": [name for name, is_found in changes.items() if is_found],
+        "noise": noise,
     }
 
 
@@ -176,7 +205,8 @@ def fit_warnings(prepared: Prepared, fit: Fit, options: PriorOptions) -> list[st
         held = tuple(index for index in held if index not in (at.LON, at.LAT))  # that has a warning of its own
     if held:
         notes.append(
-            f"The TOAs cannot yet fit {', '.join(free_names(prepared, held))}: held fixed, so other errors read low."
+            f"The TOAs cannot yet measure {in_a_row(free_names(prepared, held))}, so the fit left"
+            f" {'it' if len(held) == 1 else 'them'} fixed. The errors of the other parameters are therefore too small."
         )
     low, high = options.f1_bounds
     if not low <= fit.problem.timing.reference[at.F1] + fit.model[at.F1] <= high:

@@ -9,7 +9,7 @@ from typing import Any, cast
 from ..core.errors import InputError
 from ..core.options.solve import Options
 from ..core.record import ToaMakingRecord
-from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.storage import replace_files
 from ..core.watch import watching
 from ..folds.arrivals import arrivals
 from ..reading import tim_text
@@ -17,6 +17,7 @@ from ..reading.par import read_par
 from ..reading.period_rows import PeriodRow
 from ..report.fold_table import fold_lines
 from ..report.folder import record_text, strict_record
+from ..report.markup import summary_view
 from ..report.progress import narrated
 from ..version import FORMAT_VERSION, __version__
 from .fold_records import fold_files, folds_record
@@ -46,18 +47,16 @@ class ToaResult:
 
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `toas.tim`, `toas.par`, `periods.per`, the templates, `folds.csv`, `folds.png` and `toas.json`."""
-        files, out = dict(self._files), Path(folder)
-        if plots:
-            from ..report.stack_plot import stack_plot
+        files, out = self._files | ({"folds.png": self._png()} if plots else {}), Path(folder)
+        replace_files(out, _OURS, files | {"toas.json": record_text(dict(self.record))}, self.record["inputs"])
 
-            files["folds.png"] = stack_plot(self.record["name"], self.record["folds"])
-        with writing_to(out):
-            earlier = [path for path in out.iterdir() if _OURS.fullmatch(path.name)]
-            spare_inputs(earlier, self.record["inputs"])
-            for path in earlier:
-                path.unlink()
-            for name, content in (files | {"toas.json": record_text(dict(self.record))}).items():
-                write_atomically(out / name, content)
+    def _png(self) -> bytes:
+        from ..report.stack_plot import stack_plot
+
+        return stack_plot(self.record["name"], self.record["folds"])
+
+    def _repr_html_(self) -> str:
+        return summary_view(self.summary(), self._png(), "The summed profile, and every fold")
 
     def __repr__(self) -> str:
         count = sum(each["toas"] for each in self.record["folds"]["files"])

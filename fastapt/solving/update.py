@@ -20,6 +20,7 @@ from ..core.problem import Problem
 from ..core.record import NewGlitchRecord, Record, UpdateRecord
 from ..core.status import SOLVED
 from ..core.watch import is_late, start_limit, watching
+from ..core.words import counted as in_words
 from ..folds.arrivals import Arrival
 from ..folds.season import Season
 from ..reading import Source
@@ -230,12 +231,12 @@ def _account(record: Record, connection: Connection, old: OldSolution, before: F
     if recounted.any():
         first = fit.problem.mjds[recounted][0]
         notes.append(
-            f"The count of {recounted.sum()} old TOA(s), from MJD {first:.1f}, has changed in the light of the new."
+            f"The new data have changed the count of {in_words(int(recounted.sum()), 'old TOA')} from MJD {first:.1f}."
         )
     if withdrawn := np.count_nonzero(counted & ~kept):
-        notes.append(f"{withdrawn} TOA(s) of the old solution are no longer counted.")
+        notes.append(f"The new solution no longer counts {in_words(int(withdrawn), 'TOA')} that the old one did.")
     if not counted.any() and not old.tim.toas:
-        notes.append("No TOA of the old solution is at hand, so its stated errors were the prior of a fresh solve.")
+        notes.append("The old solution's TOAs were not given, so the new ones were solved within the par's errors.")
     place = int(bool(record["possible_glitch"]))
     record["warnings"][place:place] = notes
     record["update"], record["residuals"]["new"] = (

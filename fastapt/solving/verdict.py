@@ -67,9 +67,11 @@ def _residual_doubts(solution: Solution, fit: Fit, options: SearchOptions) -> li
     checks = {
         "the residuals are larger than any noise model allows": fit.excess_sigmas > 4.5,
         f"the observations scatter by {scatter:.2f} turn about the model": scatter > _LARGEST_SCATTER,
-        "the exact model fits worse than the search's linear one": scatter > 3 * solution.scatter,
-        "TOAs far off the model are kept": fit.stray_sigmas.max() > _GROSS_SIGMAS and not fit.problem.known.any(),
-        "F0 has moved too far to be the same pulsar's": abs(fit.model[at.F0]) > LARGEST_SHIFT * fit.problem.spin,
+        "the count no longer fits once the full timing model is used": scatter > 3 * solution.scatter,
+        "some of the TOAs that were kept lie far from the model": fit.stray_sigmas.max() > _GROSS_SIGMAS
+        and not fit.problem.known.any(),
+        "the fitted F0 is too far from the par's for this to be the same pulsar": abs(fit.model[at.F0])
+        > LARGEST_SHIFT * fit.problem.spin,
         "too many TOAs had to be left out": np.count_nonzero(allowed) < _LEAST_KEPT * allowed.size,
         # That is how a glitch looks when it is not searched for.
         "the model needs both strong timing noise and many bad observations": (
@@ -115,7 +117,7 @@ def verdict(
         status: Status = UNSOLVED if obstacle is Obstacle.MAY_BE_BINARY else AMBIGUOUS
         if solution.alias_day:
             return Verdict(status, [ONLY_ALIASES + cadence_in_words(solution.alias_day)])
-        return Verdict(status, [f"the best count's odds are short of {options.odds:g} to 1"])
+        return Verdict(status, [f"the best count's odds are less than {options.odds:g} to 1"])
     if check and not check.agrees:
         what = "the fit" if check.pulse_numbers_agree else "the pulse numbers"
         reason = f"PINT could not refit the model ({check.failure})" if check.failure else f"PINT disagrees with {what}"

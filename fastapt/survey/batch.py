@@ -12,7 +12,7 @@ from typing import Any, Unpack
 from ..bridge.data_files import ClockFolders, find_ephemeris
 from ..core.errors import InputError
 from ..core.options.keywords import OptionKeywords
-from ..core.options.solve import Options, merge_options
+from ..core.options.solve import Options, check_options, merge_options
 from ..core.record import Json, Record
 from ..core.status import ERROR
 from ..core.storage import check_writable, spare_inputs, write_atomically, writing_to
@@ -21,7 +21,6 @@ from ..report.attention import held_back
 from ..report.folder import RECORD, error_record, record_text, write_folder
 from ..report.tables import csv_text
 from ..solving import Result, solve
-from ..solving.inputs import check_options
 from ..solving.result import Files, result_files
 from .cases import Case, find_cases
 from .fingerprint import file_digests, finished_record, settings_digest

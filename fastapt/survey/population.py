@@ -19,7 +19,7 @@ from ..core.counts import same_counts
 from ..core.errors import InputError
 from ..core.options.declare import whole
 from ..core.options.recipe import Recipe
-from ..core.options.solve import Options, merge_options
+from ..core.options.solve import Options, check_options, merge_options
 from ..core.problem import Problem
 from ..core.record import Json
 from ..core.site_track import SiteTrack
@@ -35,7 +35,6 @@ from ..simulation.memory import problem_of
 from ..simulation.memory_folds import folds_of
 from ..solving import Result, solve
 from ..solving.connection import Connection
-from ..solving.inputs import check_options
 from ..solving.searching import connect
 from ..version import FORMAT_VERSION, __version__
 from .fingerprint import settings_digest

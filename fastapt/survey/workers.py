@@ -105,7 +105,12 @@ def run_locally(job: Job, tasks: Iterable[Any], jobs: int, timeout: float) -> It
                     if worker.tries < _TRIES:
                         again.append((worker.index, worker.task, worker.tries))
                     else:
-                        finished.append((worker.index, Failure("its worker process died twice; is memory short?")))
+                        finished.append(
+                            (
+                                worker.index,
+                                Failure("its worker process died twice, perhaps for lack of memory; try fewer --jobs"),
+                            )
+                        )
                 else:
                     idle.append(worker) if worker.pipe in ready else worker.stop()
     finally:

@@ -53,7 +53,7 @@ def test_each_status_has_its_code_and_replaces_the_files_of_the_last(easy, tmp_p
     [
         ("missing", "psr.tim", "missing: no such file"),
         ("psr.par", "empty", "empty: holds no TOAs"),
-        ("psr.par", ".", "is a folder"),
+        ("psr.par", ".", "holds no folds"),
         ("psr.tim", "psr.par", "the par comes first"),
         ("psr.par", "short", "only 2 usable"),
         ("nowhere", "psr.tim", "no position"),

@@ -34,7 +34,7 @@ def test_periods_lead_to_a_solution_that_pint_reproduces(tmp_path, kind):
     assert result.parameters["PB"].value == pytest.approx(drawn.truth["PB"], rel=1e-6)
     assert "mass function" in result.summary()
     assert_pint_reproduces(result, tmp_path / "out")
-    assert fastapt.plan(tmp_path / "out").advice.startswith("The count stays safe")
+    assert fastapt.plan(tmp_path / "out").due > result.record["fit"]["finish"] + 100
 
 
 @pytest.mark.parametrize("error", [1e-7, 1e-9, 0, 0.1])
@@ -86,7 +86,7 @@ def test_incoherent_toas_get_no_orbit_and_the_range_is_stated(tmp_path):
     files = write_pulsar(tmp_path, incoherent=True)
     result = fastapt.solve(files.par, files.tim)
     assert result.status == "unsolved" and result.record["orbit_search"]["orbits"] == []
-    assert "Orbit: none found; the TOAs were searched for PB from" in result.summary()
+    assert "Orbit: none found. The TOAs were searched for PB from" in result.summary()
 
 
 def test_a_batch_takes_periods_and_notices_when_they_go(tmp_path):

@@ -52,7 +52,7 @@ def test_bad_times_are_refused(tmp_path, text, message):
 def test_a_par_with_no_spin_is_solved_and_pint_reproduces_it(tmp_path):
     result = solved(write_pulsar(tmp_path, **RRAT))
     assert result.parameters["F0"].value == pytest.approx(0.7, abs=1e-8)
-    assert "characteristic age" in result.summary() and "Spin search: 1.4285" in result.summary()
+    assert "characteristic age" in result.summary() and "bursts line up at 1.4285" in result.summary()
     assert_pint_reproduces(result, tmp_path / "out")
 
 
@@ -78,7 +78,9 @@ def test_random_times_are_not_solved(track):
         assert connect(problem, Options()).status != "solved"
 
 
-@pytest.mark.parametrize(("bursts", "advice"), [((12, 12), "observation"), ((0.01, 0.01), "bursts close together")])
+@pytest.mark.parametrize(
+    ("bursts", "advice"), [((12, 12), "observation"), ((0.01, 0.01), "bursts that come close together")]
+)
 def test_too_little_to_connect_still_gives_what_is_known_and_a_plan(tmp_path, bursts, advice):
     files = write_pulsar(
         tmp_path, times=56000 + np.array([0, 40, 95, 170, 260]), **RRAT | {"bursts": bursts, "decj_value": 30}

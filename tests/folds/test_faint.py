@@ -146,7 +146,7 @@ def test_noise_is_unsolved_and_its_plan_asks_for_longer_observations(tmp_path, c
     written = write_folds(tmp_path, times=DAYS[:30], incoherent=True)
     assert main(["solve", str(written.par), str(written.folder), "-o", str(tmp_path / "out"), "--no-plots"]) == 3
     assert "no track through the faint folds" in capsys.readouterr().out
-    plan = fastapt.plan(tmp_path / "out")
+    plan = fastapt.plan(tmp_path / "out", min_elevation=-90)
     assert plan.rows[0]["minutes_each"] > 40 and plan.rows[0]["snr_each"] > 1.3
 
 

@@ -72,7 +72,7 @@ def test_twice_the_period_is_told_from_an_interpulse(tmp_path, monkeypatch, inte
     def with_interpulse(*arguments):
         drawn = draw(*arguments)
         profile = drawn.profile * (1 + interpulse * (-1.0) ** np.arange(1, drawn.profile.size + 1))
-        return replace(drawn, profile=profile / np.linalg.norm(profile))
+        return drawn._replace(profile=profile / np.linalg.norm(profile))
 
     draw = simulated.draw_brightness
     if interpulse:

@@ -142,7 +142,7 @@ def test_scaffolding_in_the_par_is_dropped_too():
     jumps = "".join(f"JUMP MJD {56000 + day} {56001 + day} 0 1\n" for day in range(7))
     found = pair(BASE + jumps + "JUMP -be none 0", observations(range(8)))
     assert found.par.selecting == []
-    assert [word in " ".join(found.repairs) for word in ("scaffolding", "selects no TOA")] == [True, True]
+    assert [word in " ".join(found.repairs) for word in ("timed by hand", "selects no TOA")] == [True, True]
 
 
 def test_tempos_numbered_jump_belongs_to_the_tims_block():

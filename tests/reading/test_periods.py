@@ -34,6 +34,13 @@ def read(heading, line, spin=None):
         ('"p_err_us";"period_us";"mjd"', lambda t, p: f"0.001;{1e6 * p};{t}"),
         ("error,mjd,period_ms\n,,", lambda t, p: f"1e-6,{t},{1e3 * p}"),
         ("# epoch freq(MHz) F0 [Hz] F0_err", lambda t, p: f"{t} 1400 {1 / p} {1e-9 / p**2}"),
+        ("Our periods, 2024\n\nMJD;P_bary;err\n;[ms];[us]", lambda t, p: f"{t};{1e3 * p};0.001".replace(".", ",")),
+        ("DM_err,DM,err,P_bary (ms),MJD", lambda t, p: f"0.2,50.1,1e-6,{1e3 * p},{t}"),
+        ("MJD,Period (ms)", lambda t, p: f"{t},{1e3 * p:.7f}(10)"),
+        ("MJD Period (s)", lambda t, p: f"{t} {p} +/- 1e-9"),
+        ("Date,MJD,P_bary (ms),err,DM,DM_err", lambda t, p: f"2012-03-14,{t},{1e3 * p},1e-6,50.1,0.2"),
+        ("MJD,P_topo (ms),P_topo_err,P_bary (ms),P_bary_err", lambda t, p: f"{t},5.1,1e-3,{1e3 * p},1e-6"),
+        ("mjd\tperiod\terror\n56000.1\tn/a\t1\n\t5\t1", lambda t, p: f"{t}\t{1e3 * p} ms\t1 ns"),
     ],
 )
 def test_every_dress_gives_the_same_periods(heading, line):
@@ -70,6 +77,11 @@ def test_bare_seconds_are_caught_by_the_par():
 def test_doubtful_tables_are_refused_by_their_line(heading, line, message):
     with pytest.raises(InputError, match=message):
         read(heading, line, 200.0)
+
+
+def test_with_no_par_a_period_under_one_is_in_seconds():
+    table = read("MJD,P0,P0_err", lambda t, p: f"{t},{p},1e-9")
+    assert (table.rows[0].period, table.rows[0].error) == pytest.approx((PERIODS[0], 1e-9), rel=1e-9, abs=0)
 
 
 def test_a_bestprof_is_moved_from_its_start_to_its_middle():

@@ -54,7 +54,8 @@ def test_a_newer_format_is_refused(stored, capsys):
 
 
 def test_numbers_in_words():
-    assert [odds_text(each) for each in (0.5, 3, 23.4, -1)] == ["3.2 to 1", "1,000 to 1", "10^23 to 1", "1 to 10"]
+    assert [odds_text(each) for each in (0.5, 3, 23.4, -1)] == ["3.1 to 1", "1,000 to 1", "10^23 to 1", "1 to 10"]
+    assert [odds_text(each) for each in (4.56, 2.9999)] == ["10^4.5 to 1", "999 to 1"]  # never rounded up
     assert value_and_error("RAJ", {"text": "5:29:05.93218", "uncertainty": 0.039 / 3600, "unit": "hourangle"}) == (
         "05:29:05.932",
         "0.039",

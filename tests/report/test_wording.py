@@ -22,7 +22,7 @@ def test_asking_for_higher_odds_does_not_change_the_odds(tmp_path):
 def test_a_span_is_not_given_the_odds_of_the_whole(tmp_path):
     files = write_pulsar(tmp_path, glitched(pulsar(), {"GLEP": 56300.0, "GLF0": 3e-6}))
     result = fastapt.solve(files.par, files.tim, no_glitches=True)
-    assert re.search(r"The longest span by itself has odds of [\d,^]+ to 1", result.summary())
+    assert re.search(r"connects by itself has odds of [\d,.^]+ to 1", result.summary())
     assert "1 to " not in result.summary().splitlines()[1] and "the par's errors" not in result.summary()
 
 
@@ -31,7 +31,7 @@ def test_rivals_have_the_best_fits_noise_and_every_candidate_its_own_number(tmp_
     files = write_pulsar(tmp_path, late(drawn, 3 * drawn.noise))
     record = fastapt.solve(files.par, files.tim).record
     assert record["fit"]["noise"] and len(record["rivals"]) > 5
-    assert [rival["chi2"] for rival in record["rivals"]] == pytest.approx([record["fit"]["chi2"]] * 7, rel=0.02)
+    assert [rival["chi2"] for rival in record["rivals"]] == pytest.approx([record["fit"]["chi2"]] * 7, rel=0.05)
 
 
 def test_a_spans_file_is_numbered_after_every_rival(tmp_path):

@@ -69,7 +69,7 @@ def test_it_takes_a_result_and_says_when_nothing_is_new(tmp_path):
     files, old = begun(tmp_path)
     result = fastapt.update(old, tmp_path / "old.tim")
     assert "Update: there were no new TOAs" in result.summary() and result.pulse_numbers == old.pulse_numbers
-    assert f"Update: {NEW} TOA(s) added" in fastapt.update(result, files.tim).summary()
+    assert f"Update: {NEW} TOAs were added" in fastapt.update(result, files.tim).summary()
 
 
 @pytest.mark.parametrize("size", [2e-8, 5e-6])
@@ -108,7 +108,7 @@ def test_a_last_count_that_was_wrong_is_changed_and_the_result_says_so(tmp_path)
     assert old.status == "solved" and old.segments == [0] * 41
     result = fastapt.update(old, files.tim)
     assert result.status == "solved" and files.agrees(result.pulse_numbers, result.segments)
-    assert result.record["update"]["recounted_toas"] == 1 and "has changed" in " ".join(result.warnings)
+    assert result.record["update"]["recounted_toas"] == 1 and "have changed the count" in " ".join(result.warnings)
 
 
 def test_two_misses_at_the_end_are_held_back_as_a_possible_glitch(tmp_path):

@@ -44,7 +44,7 @@ def test_one_limit_bounds_every_stage_and_what_it_cuts_is_said(tmp_path, ticks, 
     for limit in (0.02 * whole, 0.6 * whole):
         started, result = next(ticks), fastapt.solve(files.par, files.tim, time_limit=limit, **options)
         assert next(ticks) - started < limit + 80  # each loop that is left looks at the clock once more
-        said |= {each.split(" (")[0] for each in re.search(r"out: (.*)\. Raise", cut_short(result))[1].split("; ")}
+        said |= {each.split(" (")[0] for each in re.search(r"steps: (.*)\. Raise", cut_short(result))[1].split("; ")}
     assert stages <= said
 
 

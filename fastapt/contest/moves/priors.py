@@ -49,7 +49,8 @@ def believe_the_par(contest: Contest, entry: Entry) -> None:
             believed = replace(rough, par_errors=factor)
             if contest.is_new("believed", believed, outline(entry)):
                 best = contest.open(believed, *outline(entry), is_start=False)
-                if best.weighing.linearisation.log_incoherent > entry.weighing.linearisation.log_incoherent - REACH:
+                behind = entry.weighing.linearisation.log_incoherent - best.weighing.linearisation.log_incoherent
+                if behind < REACH and not contest.is_coherent(entry):  # else its own noise is carried over below
                     with_each_noise(contest, best.hypothesis)
             if contest.is_credible(entry):
                 contest.carry(entry.hypothesis, entry.claim, entry.model, believed)

@@ -100,3 +100,8 @@ def merge_options(options: Options | None, keywords: Mapping[str, Any]) -> Optio
     options = replace(options, apt=replace(options.apt, **AptOptions.take(keywords)))
     refuse_unknown(keywords)
     return options
+
+
+def check_options(options: Options) -> None:
+    if options.apt != AptOptions() and options.method != "apt":
+        raise InputError("options of the paper's method were given; add --method apt")
