@@ -17,14 +17,14 @@ from ..core.problem import Problem
 from ..core.watch import is_late
 from .orbit_search import SHORTEST_DAYS, peaks_of, pieces
 
-FEWEST_PERIODS = 7
+FEWEST_PERIODS = 7  # one more than the six parameters of an eccentric orbit and its spin
 _SHORTEST_LEVER = 30.0  # seconds between TOAs that say something of the frequency
 _FASTEST = 1.4e-3  # of light: how far an orbit can put one observation from the par's F0
-_MOST_ALIASES = 12
+_MOST_ALIASES = 12  # whole turns between an observation's TOAs, on either side. Judged: more fit by chance
 _BETTER = 14.0  # of chi-square, for a frequency beyond the first alias to be preferred
 _WRAPS = np.arange(0.4, 3.3, 0.2)  # amplitudes, in aliases, of the templates for frequencies that wrap
-_MOST_WRAPPED_FREQUENCIES = 60_000
-_UNWRAPPINGS = 4
+_MOST_WRAPPED_FREQUENCIES = 60_000  # orbital ones that are scanned for wrapped shifts. It bounds the cost
+_UNWRAPPINGS = 4  # peaks of that scan that are followed up. It bounds the cost
 
 
 class Shifts(NamedTuple):

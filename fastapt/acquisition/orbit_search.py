@@ -18,18 +18,21 @@ from ..core.periods import Periods
 from ..core.watch import current, is_late
 from ..core.weights import ECCENTRICITY, YEARLY_ERROR
 
-SHORTEST_DAYS = 1 / 24
-_SPANS = 5.0  # the longest orbit that is sought
+SHORTEST_DAYS = 1 / 24  # one hour: about the shortest orbit of any known radio pulsar
+_SPANS = 5.0  # the longest orbit that is sought, in spans of the data. Any longer one is only a polynomial
 _STEP = 0.06  # orbits across the span, from one frequency to the next
 _MOST_FREQUENCIES = 4_000_000  # beyond which the shortest orbits are given up
-_SHAPES = {0.2: 6, 0.35: 10, 0.5: 16, 0.65: 22, 0.78: 30, 0.88: 44}  # eccentricities, and the mean anomalies of each
-_PIECE_WORK, _LEAST_PIECE = 10**8, 256
-_PHASE_STEPS = 256
-_FIRST_PEAKS, _MOST_PEAKS = 8, 150  # that are fitted, of each scan
+# Eccentricities, and how many mean anomalies each needs, since periastron gets briefer.
+_SHAPES = {0.2: 6, 0.35: 10, 0.5: 16, 0.65: 22, 0.78: 30, 0.88: 44}
+_PIECE_WORK, _LEAST_PIECE = 10**8, 256  # operations between two looks at the clock, and frequencies in a kernel's block
+_PHASE_STEPS = 256  # in the table of one orbit's velocities. It is several times finer than the most mean anomalies
+# Of each scan: those that are always fitted, and the most that are. They bound the cost.
+_FIRST_PEAKS, _MOST_PEAKS = 8, 150
 _RIVAL_SCORE = 12.0  # behind the peak of a decisive orbit, within which others are fitted too
 _DECISIVE = 25.0  # of log evidence over periods that scatter at random, which is what is expected of orbits not tried
-SAME_ORBIT = 0.3  # orbits across the span
-_SPIN_DOWNS = {True: (2e-17, 2e-17, 5e-16), False: (3e-15, 3e-14, 2e-12)}  # P1 / P0, by whether it is recycled
+SAME_ORBIT = 0.3  # orbits across the span. Another count of orbits differs by 1, so this leaves a margin
+# Rms of P1 / P0 in 1/s, by whether the pulsar is recycled. Judged from the priors of F1.
+_SPIN_DOWNS = {True: (2e-17, 2e-17, 5e-16), False: (3e-15, 3e-14, 2e-12)}
 
 
 @dataclass(frozen=True, eq=False)

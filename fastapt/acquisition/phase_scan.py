@@ -29,12 +29,14 @@ from ..lattice.priors import rough_prior
 from .doppler import Shifts
 from .orbit_search import SHORTEST_DAYS
 
-_MOST_OBSERVATIONS = 60  # the densest are scanned, if there are more
+_MOST_OBSERVATIONS = 60  # only the densest are scanned if there are more, since the cost goes as their square
+# Fewer leave little beyond the spin, the position and the orbit's terms; more cost too much.
 _FEWEST_POINTS, _MOST_POINTS = 14, 120
 _WORK = 9e6  # trials times square points: about a second
 _LARGEST_MASS_FUNCTION = 0.02  # solar masses, at 1 sigma: heavier companions show in the periods
-_BLIND_AMPLITUDES = (0.3, 3.0)  # turns, where no observation measures a frequency
-_ECCENTRICITY = 0.13  # rms of each component
+# Turns, where no observation measures a frequency. Judged: a search copes with a factor of 3.
+_BLIND_AMPLITUDES = (0.3, 3.0)
+_ECCENTRICITY = 0.13  # rms of each component. Judged: three harmonics describe an orbit up to about twice this
 _PROMISING = 4.0  # of log evidence over incoherence, before the cost of the periods tried
 _PROPOSED, _SURE = 8.0, 40.0  # likewise, for a peak to be proposed, and to end the scan
 _PEAKS, _ORDERS = 5, 6  # that are proposed; and of the polynomial that covers the periods nearby

@@ -18,12 +18,13 @@ from .orbit_search import peaks_of
 
 # From each period up, in seconds: the days over which a rough position and P1 keep the phase. 0 is one observation.
 _COHERENT = {0.0: 0.0, 12.0: 3.0, 300.0: 100.0, 3000.0: 1000.0}
-_OVERSAMPLING = 7
+_OVERSAMPLING = 7  # trial frequencies in one Fourier bin. The ends are then at worst 0.04 turn from the middle
 _MOST_BURSTS, _MOST_FREQUENCIES = 500, 1_500_000  # of one scan. The richest groups are taken, and long ones are cut
 _PEAKS = 400  # that are fitted, of a scan of a million frequencies
-_FIRST_JITTERS = (0.13, 0.04)  # turns
-_WORTH_REFITTING = -14.0  # of log evidence
-_SUBHARMONICS = 24  # of the best peak, which are fitted too
+# Turns: a wide start that finds any pulse, and a narrow one that is not misled by interference.
+_FIRST_JITTERS = (0.13, 0.04)
+_WORTH_REFITTING = -14.0  # of log evidence. Judged: a narrower pulse seldom gains more than this
+_SUBHARMONICS = 24  # of the best peak, which are fitted too. It is the last harmonic that has a prior weight
 
 
 @dataclass(frozen=True)

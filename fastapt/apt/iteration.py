@@ -21,11 +21,12 @@ from ..core.problem import Problem
 from .cubics import bad_point_check, extrapolations
 from .records import Limits, State, Step
 
-_FAN = 40
-_FIT_STEPS = 4
-_BRANCHING_WRAPS = 8
-_COST_OF_A_PARAMETER = 4.0  # of chi-square
-_NEARLY_AS_GOOD = 16.0
+_FAN = 40  # predictive models that are kept for a step's plot. More would only blacken it
+_FIT_STEPS = 4  # of Gauss and Newton. The phase is nearly linear, so a few are enough
+_BRANCHING_WRAPS = 8  # on either side, when the search may branch. Judged: a longer gap is not yet worth crossing
+_COST_OF_A_PARAMETER = 4.0  # of chi-square: a parameter must gain two sigmas
+_NEARLY_AS_GOOD = 16.0  # of chi-square, or four sigmas: a wrap this close to the best is kept as a branch
+# Wraps at which the chi-square is sampled. Any three would do, since it is a parabola.
 _PARABOLA = np.array([-5.0, 0.0, 5.0])
 
 

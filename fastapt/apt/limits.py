@@ -6,8 +6,8 @@ from ..core.constants import DAY
 from ..core.options.apt import AptOptions
 from .records import Limits
 
-_RAJ, _DECJ = 1.5, 2.0
-_F1_PHASE = 0.35  # turns
+_RAJ, _DECJ = 1.5, 2.0  # days of span before each is fitted: the defaults of APT's flags
+_F1_PHASE = 0.35  # turns that a typical F1 must have added before it is fitted, as in APT
 
 
 def f1_limit(spin: float) -> float:

@@ -21,7 +21,7 @@ from .starts import first_observation, starts
 
 Opening = tuple[str, State, Limits]
 
-_MOST_BRANCHES = 150
+_MOST_BRANCHES = 150  # that one attempt may follow. It bounds the cost
 _LEAP = 14.0  # of chi-square, beyond what the new TOAs should bring
 _HOPELESS = 0.2  # turns of rms residual, with all four parameters free
 

@@ -12,7 +12,7 @@ from ..core.options.apt import AptOptions
 from ..core.problem import Problem
 
 Start = tuple[str, Flags]
-_BLOCK = 512
+_BLOCK = 512  # TOAs that are scored at once. It bounds the memory
 
 
 def density(days: Floats) -> Floats:

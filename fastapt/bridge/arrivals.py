@@ -10,7 +10,7 @@ from .prepare import barycentre, load_model
 from .session import Environment, offline, quiet
 from .toas import load_toas
 
-_CLOSE_ENOUGH = 2e-9  # seconds
+_CLOSE_ENOUGH = 2e-9  # seconds: a few times the rounding of an MJD in long double
 
 
 def pulse_arrivals(

@@ -16,9 +16,9 @@ from .export import Exported, record_fit
 from .prepare import Prepared, make_problem
 from .session import offline
 
-_LARGEST_SHIFT = 0.05  # sigmas
-_LARGEST_ERROR_CHANGE = 0.05  # relative
-_LARGEST_RESIDUAL_CHANGE = 0.3  # sigmas of a TOA
+_LARGEST_SHIFT = 0.05  # sigmas. A shift this small changes nothing that anyone would conclude from the fit
+_LARGEST_ERROR_CHANGE = 0.05  # relative: less than an error's own uncertainty, unless there are hundreds of TOAs
+_LARGEST_RESIDUAL_CHANGE = 0.3  # sigmas of a TOA. It adds under a tenth to that TOA's chi-square
 
 
 @dataclass(frozen=True)

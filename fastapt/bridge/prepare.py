@@ -31,7 +31,7 @@ from .swings import with_swings
 from .toas import load_toas
 
 _LIGHT_SECOND = 299792.458  # km
-_FARTHEST_PEPOCH = 365.25  # days beyond the data
+_FARTHEST_PEPOCH = 365.25  # days beyond the data. Judged: farther off, F0 and F1 are too correlated to fit well
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from ..fitting import rough_fit
 from .sources.orbits import with_found_orbit
 from .state import Contest
 
-_SAME_SPIN = 3.0  # sigmas
+_SAME_SPIN = 3.0  # sigmas within which two peaks are one period: the usual bar for agreement
 _ADOPTED = log(100)  # the evidence that an orbit or a spin needs over the par's, to be reported with no count
 
 

@@ -24,7 +24,7 @@ from .sources import hints, orbits, spins
 from .state import Contest, Grade
 
 _BUDGET = 3e8  # units of work: about half a minute. Once it is spent, only the guards are tried
-_THOROUGH = 3  # times the work, and twice the entries
+_THOROUGH = 3  # times the work, and twice the entries. Judged: a test of the gates that still takes seconds
 _BELOW_RIVALS, _BELOW_BEST = 8.0, 16.0  # of log evidence: a count that is behind both cannot matter to a plain one
 
 

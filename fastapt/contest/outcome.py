@@ -25,12 +25,12 @@ from .sources.hints import weigh_counts
 from .state import NOISE_SPACING, Contest, OutOfTime, likeliest
 from .vouching import Vouched, vouch
 
-_LARGEST_ODDS = 300.0  # log10
+_LARGEST_ODDS = 300.0  # log10: just within what a float can hold
 # Margins of log evidence behind the leader, within which:
 _LISTED = 20.0  # a rival is listed,
 _PLAUSIBLE = 7.0  # a hypothesis may be the one that explains its residuals,
 _TIE = 1.5  # and the daily alias nearest the par is put first.
-_COMPARED = 8  # rivals, to tell whether all are daily aliases
+_COMPARED = 8  # rivals that are looked at to tell whether all are daily aliases: as many as a result lists
 
 
 def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | None = None) -> Solution:

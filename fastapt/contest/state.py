@@ -36,17 +36,18 @@ Outline = tuple[Changes, tuple[Departure, ...]]
 # Margins of log evidence.
 LOG_CONVINCING = log(1e3)  # steers the search whatever odds are asked for, so that asking does not change them
 REACH = 14.0  # behind the best: a million to one, which one move seldom makes up
-_REACH_OF_STARTS = 20.0
-_IRRELEVANT = 22.0  # behind the best count: not worth listing
-_BELOW_INCOHERENT = 9.0  # likewise, behind incoherence
-_MAY_WIN, _PLAIN, _COHERENT = log(30), log(1e4), log(1e6)  # over incoherence
-_CLEAR_OF_RIVALS = 17.0
+_REACH_OF_STARTS = 20.0  # of log evidence behind the most promising start. Judged, and tested by --thorough
+_IRRELEVANT = 22.0  # of log evidence behind the best count: 1 in 4 billion, which is not worth listing
+_BELOW_INCOHERENT = 9.0  # likewise behind incoherence: 1 in 8,000, which cannot affect a verdict
+# Log odds over incoherence: a thirtieth of what `solved` needs, and 10 and 1,000 times that.
+_MAY_WIN, _PLAIN, _COHERENT = log(30), log(1e4), log(1e6)
+_CLEAR_OF_RIVALS = 17.0  # of log odds: 24 million to 1. Judged, and tested by --thorough
 _STRONG = 2.0  # for each point: what it gives if the others foretell it to 0.03 turn
 _FOLDED = 0.7  # for each TOA beyond its observation's first: what a scatter of 0.12 turn gives
 
 NOISE_SPACING = 1.4  # the true noise can lie this far above the best of the noise models tried
 _LEAST_KEPT = 0.85  # of the TOAs. A par at half the spin loses about a third as strays
-_MOST_FOLDINGS = 2  # that a move follows
+_MOST_FOLDINGS = 2  # ways to count within the observations that a move follows. It bounds the cost
 _LONG_GAP = 0.25  # of the span: red noise too weak to see can still slip a turn across it
 _ONE_HOUR = 0.9  # the length of the mean of exp(2 pi i days), for TOAs within an hour or two of one time of day
 _EXACT, _FEWEST_FOR_A_CADENCE = 0.99, 7  # likewise within 2% of any other cadence, and the observations that show it

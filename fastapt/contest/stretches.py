@@ -17,8 +17,8 @@ from ..lattice.noise import Jitter, noise_models
 from ..lattice.weighing import Entry
 from .state import Contest
 
-_LENGTHS = (9, 14, 22, 35)  # observations
-_PLACES = 5  # at most, for each length
+_LENGTHS = (9, 14, 22, 35)  # observations. The first is about the fewest that connect, and each is half as long again
+_PLACES = 5  # at most, for each length. It bounds the cost
 _LEAST_LOG_ODDS = 3.0  # a stretch only proposes, so it need not be sure
 _JITTER = 0.006  # turns: what timing noise may add within a stretch
 

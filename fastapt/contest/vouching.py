@@ -19,7 +19,7 @@ from .state import LOG_CONVINCING, Contest
 
 _FEW_TOAS = 0.08  # the share that may be held back for any reason
 _FEW_OBSERVATIONS = 3  # and how many more at an end, if a glitch may have come before them
-_ROUNDS = 80
+_ROUNDS = 80  # objections that are given way to. It only ends a loop that the limits above end sooner
 _ONE_OF_MANY = log(300)  # an objection this far below them all is not worth giving way to
 
 

@@ -5,9 +5,9 @@ from math import pi, sqrt
 from .constants import YEAR
 from .record import DerivedRecord
 
-_INERTIA = 1e45  # g cm^2
+_INERTIA = 1e45  # g cm^2: the conventional value
 _FIELD = 3.2e19  # gauss, at the equator of a star of radius 10 km
-_MEASURED = 3.0  # sigmas of spin-down
+_MEASURED = 3.0  # sigmas of spin-down, under which the figures derived from it would mean little
 
 
 def derived_figures(spin: float, spin_error: float, rate: float, rate_error: float) -> DerivedRecord:

@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-_OBSERVATION_GAP = 0.08  # days
-_LONGEST_OBSERVATION = 0.5
-_BAND_GAP, _LEAST_BAND_GAP = 1.25, 1.02  # ratios of neighbouring frequencies
+_OBSERVATION_GAP = 0.08  # days: two hours. Judged: within that, a rough par can usually count the turns
+_LONGEST_OBSERVATION = 0.5  # days: about the longest that a source stays up
+# Ratios of neighbouring frequencies. Judged: receivers differ by the first, and sub-bands by less.
+_BAND_GAP, _LEAST_BAND_GAP = 1.25, 1.02
 
 
 def renumber(labels: np.ndarray) -> Integers:

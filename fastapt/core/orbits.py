@@ -17,7 +17,7 @@ from .record import Json
 from .weights import ECCENTRICITY
 
 ENTRIES = [at.FB0, at.LONGITUDE, at.A1, at.EPS1, at.EPS2, at.F0]  # of a model vector, in a rough orbit's order
-PULSAR_MASS = 1.4  # solar masses
+PULSAR_MASS = 1.4  # solar masses: the conventional value
 _DECADES_OF_PERIOD, _DECADES_OF_SIZE = 5.0, 4.0  # over which PB, and A1 at a given PB, are flat in the logarithm
 _HEAVIEST = 30.0  # mass function, in solar masses, beyond which the prior falls away
 _ROUND = 0.02  # eccentricity up to which ELL1 is exact enough

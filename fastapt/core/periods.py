@@ -11,7 +11,7 @@ from fastapt_kernels.periodogram.orbit_scan import Velocities
 
 from .constants import DAY
 
-_SESSION = 0.25  # days either side of a period
+_SESSION = 0.25  # days either side of a period, within which others are of the same observing run
 _MISMATCH = 0.15  # the share of the signal by which the nearest curve of a scan may miss it
 _CLIPPED = 1.5  # half-ranges from the middle, beyond which a period may be bad and counts for less in a scan
 

@@ -7,7 +7,7 @@ from fastapt_kernels.timing import layout as at
 
 from .constants import DAY
 
-_NEARLY_CIRCULAR = 0.02
+_NEARLY_CIRCULAR = 0.02  # the eccentricity under which a par's errors of T0 and OM are taken to be one error. Judged
 
 
 def stated_orbit_root(errors: dict[str, float], reference: Floats, stated: Floats) -> Floats:

@@ -22,7 +22,7 @@ from .brightness import Brightness
 from .pool import Check, Pool
 from .tracks import Track, distinct, less_offsets
 
-_MOST_TRIMMED = 0.15  # of the folds, at each end
+_MOST_TRIMMED = 0.15  # of the folds, at each end. Judged: with more given up, the track is no longer whole
 _END_SHARES = (0.2, 0.85)  # of the doubt that `--odds` allows: what is aimed at for one end, and what will do
 _LOST = 20.0  # of log weight by which a beam trails the leader if it has lost it. Its blur alone costs up to 10
 _WHOLE = 0.8  # of the folds, that a track must hold over to be called a solution

@@ -18,7 +18,7 @@ from .likelihoods import Likelihoods, with_floor
 from .tracks import Measured, Track, Weigher, distinct, start_of
 
 _LOCKED = 10.0  # the log weight of a beam that has surely found a track
-_MOST_RESTARTS = 5
+_MOST_RESTARTS = 5  # it only ends a loop that stops when the leader stays the leader
 _WIDTHS, _NEGLIGIBLE = (1500, 10_000, 60_000), -11.0  # of a check, which is widened until it drops no greater log share
 _MOST_TRACKS, _WITHIN_REACH = 24, 25.0  # that are kept, and the log evidence by which they may trail
 _WORTHLESS = -3.0  # log evidence. All such tracks together are within the weight that the beams drop

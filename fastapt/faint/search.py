@@ -24,10 +24,10 @@ from .tracks import drifts_of, measured_slopes, start_of
 
 # The width of the beams, and how many attempts get one. Several starts gain more than one wide beam does.
 ROUNDS = ((300, 8), (3_000, 8), (20_000, 4), (80_000, 2))
-_THOROUGH = ((80_000, 12), (500_000, 4))
+_THOROUGH = ((80_000, 12), (500_000, 4))  # further rounds, which cost about ten times all the others
 _LEAST_PRESENCE = (-np.inf, -7.0, -3.0, -2.0)  # the log probability of a pulsar under which each round is spared
 _BEYOND_REACH = 12.0  # of log width: three times the scatter of what a true track needs
-_MOST_CELLS = 24  # of an orbit's prior
+_MOST_CELLS = 24  # of an orbit's prior, the likeliest first. It bounds the cost
 _PROMISING, _FOUND = 2.0, 1e-9  # the log evidence of a track that is followed up, and the doubt that ends the search
 
 

@@ -12,7 +12,7 @@ _UNSEEN_WIDTH = 0.035  # turns: the sigma of the pulse that is sought if no fold
 _WIDTHS = np.geomspace(0.002, 0.2, 21)  # likewise, of a component
 _REAL = 7.0  # of squared S/N that a further component needs, beyond what its choice of phases gives by chance
 _RESOLVED = 0.3  # the narrowest component, times the number of harmonics: a little more than half a bin
-_MOST_COMPONENTS, _PASSES = 8, 3
+_MOST_COMPONENTS, _PASSES = 8, 3  # at most, and rounds of refitting each in turn. Judged: a faint template shows few
 
 
 def _best_component(profile: Complex) -> tuple[Complex, float]:

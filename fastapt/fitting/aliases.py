@@ -14,6 +14,7 @@ from .gls import Fit
 
 _DECISIVE = 14.0  # chi-square: 1000 to 1
 _POLES = {True: to_ecliptic(0.0)[2], False: to_ecliptic(OBLIQUITY)[2]}  # by whether the frame is ecliptic
+# Judged: twice the widest usual error of position, so that a mirror image could lie within it.
 _NEAR_ECLIPTIC = np.radians(2.0)
 
 

@@ -20,8 +20,8 @@ from .selection import add_needed, base_parameters, drop_unneeded, hold_unconstr
 from .smooth import shortened, with_drifts
 from .weighting import Noise, Weighting
 
-_NOISE_NEEDED = 2.6  # sigmas of excess chi-square
-_ROUNDS = 6
+_NOISE_NEEDED = 2.6  # sigmas of excess chi-square. Honest error bars pass this once in 200 times
+_ROUNDS = 6  # of leaving out TOAs and fitting again. It only ends a loop that usually settles at once
 
 
 def _with_changes(candidate: Candidate) -> Problem:

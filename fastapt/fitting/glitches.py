@@ -13,11 +13,11 @@ from ..core.glitches import RECOVERIES, TERMS, glitch_columns
 from ..core.problem import Glitch, Problem
 from .gls import Fit, fit_counts
 
-FEWEST_FOR_F1 = 3  # observations after a glitch
+FEWEST_FOR_F1 = 3  # observations after a glitch: one each for its steps in phase, F0 and F1
 _ENTRIES = (*TERMS, *RECOVERIES[1:])
 _DISTINCT = 2.0  # the ratio of two recovery times that can be told apart
 _SWEEPS = 3  # through the recovery times, by when they have stopped moving on their grid
-_DECAY_DAYS = np.geomspace(2.0, 1000.0, 28)
+_DECAY_DAYS = np.geomspace(2.0, 1000.0, 28)  # a quarter apart, over the recovery times that ordinary timing can measure
 _RECOVERY_NEEDED = 14.0  # of chi-square: 1000 to 1 for its two parameters
 
 

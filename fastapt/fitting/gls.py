@@ -17,9 +17,9 @@ from fastapt_kernels.timing.design import design
 from ..core.problem import Problem
 from .weighting import Noise, Weighting
 
-_CONVERGED = 1e-5  # the chi-square that another step would gain
-_STEPS = 30
-_HALVINGS = 12
+_CONVERGED = 1e-5  # the chi-square that another step would gain. The parameters are then within 0.003 sigma
+_STEPS = 30  # at most. A fit that has not converged by then is on a boundary
+_HALVINGS = 12  # of a step that makes the fit worse. It is then 4,000 times smaller
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,12 @@ from ..core.watch import is_too_late_to_fit
 from .gls import Fit
 from .weighting import Noise, dm_basis, fourier_basis, red_spectrum, simultaneous
 
-_COST_OF_A_TERM = 3.5  # of log likelihood
-_RED_INDICES = (2.0, 7.0)
+_COST_OF_A_TERM = 3.5  # of log likelihood: about 2.6 sigmas, as for adding noise at all
+_RED_INDICES = (2.0, 7.0)  # from a random walk in phase, which has 2, to a little beyond one in F1, which has 6
 _DM_INDICES = (0.0, 5.0)  # from independent days to well beyond the 8/3 of Kolmogorov turbulence
-_STEP = 1e-4
+_STEP = 1e-4  # in the logarithms, for a numerical derivative: far above rounding and far below any error
 _UNCONVERGED = 0.5  # of log likelihood that a maximum may fall short by
-_MOST_RED_MODES = 30
+_MOST_RED_MODES = 30  # the number that timing arrays commonly use. It bounds the cost
 _MOST_DM_MODES = 60  # one for each observation: with fewer, a DM that differs each day needs absurd amplitudes
 
 

@@ -9,7 +9,7 @@ from ..core.problem import Problem
 from ..core.watch import is_too_late_to_fit
 from .gls import Fit
 
-_READMIT_SIGMAS = 3.7
+_READMIT_SIGMAS = 3.7  # a good TOA lies farther out than this once in 5,000 times
 _CERTAIN = 14.0  # the chi-square by which a count must beat its neighbour
 
 

@@ -15,15 +15,16 @@ from ..core.problem import PARALLAX, Problem
 from ..core.watch import is_too_late_to_fit
 from .gls import Fit
 
-F_TEST_LIMIT = 5e-4
+F_TEST_LIMIT = 5e-4  # the chance that noise gives such a gain: 3.5 sigmas
 _PROPER_MOTION = (at.PM_LON, at.PM_LAT)
 _ECCENTRICITY = (at.EPS1, at.EPS2)
 _SHAPIRO = (at.M2, at.SINI)
+# From cosines that are closer near edge on, where the delay changes fastest.
 _SINI_GRID = np.sqrt(1 - np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8]) ** 2)
 # A fit that cannot beat these knows less than the rough par did.
 _USELESS_ERROR = {at.LON: 60 * ARCMINUTE, at.LAT: 60 * ARCMINUTE, at.F1: 1e-10, at.DM: 1000.0}
-_LARGEST_PROPER_MOTION = 1000 * MAS_PER_YEAR
-_LARGEST_PARALLAX = 20.0
+_LARGEST_PROPER_MOTION = 1000 * MAS_PER_YEAR  # more than twice that of any known pulsar
+_LARGEST_PARALLAX = 20.0  # mas: 50 pc, which is nearer than any known pulsar
 _HEAVIEST_COMPANION = 2e-4  # seconds: 40 solar masses
 
 Group = tuple[int, ...]

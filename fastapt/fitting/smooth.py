@@ -11,7 +11,7 @@ from ..core.problem import Problem
 from ..core.smooth import Drift, dm_rate_column, power_column, wind_column
 from .gls import Fit
 
-_HIGHEST_SPIN_ORDER = 5
+_HIGHEST_SPIN_ORDER = 5  # judged: beyond F5 a polynomial is only timing noise, and loses precision
 _NEEDED = 3.5  # sigmas: the same chance as the F-tests ask for
 
 

@@ -28,7 +28,7 @@ _LEAST_BRIGHTNESS, _WIDEST_ERROR = 1.0, 0.06  # S/N and turns: a fold that is fa
 # A track passes where the noise helps it, so its peaks look sharper than they are. Without this factor, the errors of
 # 420 simulated pulsars at a S/N of 2 were 13% too small.
 _OVERFIT = 0.88
-_ROUNDS, _SETTLED = 30, 0.003
+_ROUNDS, _SETTLED = 30, 0.003  # steps toward a peak, and the step in sigmas that ends them. They only bound the cost
 
 
 class Arrival(NamedTuple):

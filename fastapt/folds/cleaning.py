@@ -16,8 +16,8 @@ _FEWEST_PROFILES = 6  # from which their scatter shows the noise
 _FEWEST_PULSES = 3  # loud parts. Any two line up at some drift
 _OWN_SHAPE = 0.2  # the share by which a bright pulse may differ from its template, in phase or shape, and be no burst
 _LOUD_TONE = 6.0  # times the power that the other harmonics foretell: more than a change of shape gives
-_RED = 4  # harmonics that a wandering baseline may spoil
-_REPORTED = 2.0  # times the usual variance
+_RED = 4  # harmonics that a wandering baseline may spoil. Judged: its power falls steeply
+_REPORTED = 2.0  # times the usual variance, from which cleaning is worth a mention in the table
 
 
 def scaled(cube: Cube, factors: Floats) -> Cube:

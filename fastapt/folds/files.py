@@ -45,9 +45,9 @@ _BESIDE = {
     ".md",
     ".log",
 }
-_DIGESTED = 2**14  # bytes at each end
+_DIGESTED = 2**14  # bytes at each end: enough for a header and for some data that no other file shares
 _WORTH_THREADS = 2**20  # bytes in a file. The time for smaller ones goes to Python, which runs on one core
-_MOST_THREADS = 4
+_MOST_THREADS = 4  # each holds a block of a file, so this bounds the memory
 _DAMAGE = (ArithmeticError, AttributeError, EOFError, LookupError, OSError, TypeError, ValueError, struct.error)
 
 

@@ -16,10 +16,11 @@ from .fold import Archive, Parts
 from .formats.predictors import nearest_zeros
 from .formats.series import Series
 
+# The most that a reduced fold keeps of parts and of bins, and enough bins to measure the noise.
 _MOST_PARTS, _FEWEST_BINS, _MOST_BINS = 32, 32, 512
-_BLOCK = 2**20  # samples that are read at once
+_BLOCK = 2**20  # samples that are read at once: 8 MB as floats
 _WINDOW_SECONDS, _WINDOW_SAMPLES = 0.5, 64  # the least over which the baseline is averaged
-_FEWEST_SAMPLES = 4  # in one turn
+_FEWEST_SAMPLES = 4  # in one turn. With fewer, even the second harmonic is aliased
 
 
 def _samples(series: Series, file: BinaryIO, first: int, stop: int) -> Floats:

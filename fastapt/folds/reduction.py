@@ -15,7 +15,7 @@ from .fold import Archive, Fold, Parts, delays, middle_frequency
 
 # These keep a fold under 1 MB. They leave room for a drift of 8 turns and for a pulse 0.3% wide.
 _MOST_PARTS, _MOST_CHANNELS, _MOST_HARMONICS = 32, 16, 256
-_FEWEST_BINS = 8
+_FEWEST_BINS = 8  # with fewer there are too few harmonics to measure the noise by
 _SAME_NOISE = 3.5  # sigmas within which a profile's noise is taken to be its neighbours'
 _MOST_GAIN = 1.25  # times the usual: a profile that is quieter still is more likely weak than good
 _FLAT = 1e-5  # of the usual noise: a profile this quiet is dead, and only rounding is left of it

@@ -16,9 +16,9 @@ from .season import DETECTED, Season, Sighting, cleaned_again, common_dm, with_t
 
 _OWN_IS_BETTER = 25.0  # of squared S/N: a fold's own search has three more parameters, and noise seldom gains this
 _LEVELS, _ROUNDS = 60, 40  # of brightness, and of the iteration that finds how often each occurs
-_UNEQUAL = 5.0  # sigmas
+_UNEQUAL = 5.0  # sigmas. Equal pulses differ by this much once in three million times
 _KNOTS = 4  # for a cubic, which follows the Earth's rotation, and an orbit over a twentieth of its period
-_SMOOTH = 0.05  # orbits
+_SMOOTH = 0.05  # orbits: a cubic follows that much of a sine to a few parts in a million
 
 
 class Foretold(NamedTuple):

@@ -30,7 +30,7 @@ _SURE = 8.0  # a S/N at which no other drift could be the true one
 _WIDTHS = (0.03, 0.008)  # sigmas in turns of the pulses that are sought first. The first finds 0.01 to 0.1 at 80%
 _FINE = 60  # harmonics that a fold needs to show the narrower one
 _SLIGHT = 0.007  # turns across all the bands. A pulse's change of shape with frequency can mimic that much DM
-_OUTLYING = 4.0  # sigmas of one fold's DM
+_OUTLYING = 4.0  # sigmas of one fold's DM, beyond which interference is likelier than chance
 
 
 @dataclass(frozen=True, eq=False)

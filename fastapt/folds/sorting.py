@@ -8,7 +8,7 @@ from .fold import Fold
 
 _SAME_SPIN = 2e-3  # relative: beyond the speed of any known pulsar in its orbit
 _SAME_PLACE = np.radians(3.0)  # beyond the beam of any telescope that times pulsars
-_MOST_ROTATIONS = 8  # in one fold
+_MOST_ROTATIONS = 8  # in one fold. Judged: with more, a match of the periods could be chance
 
 
 def _direction(position: tuple[str, str]) -> np.ndarray:

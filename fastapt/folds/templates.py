@@ -14,8 +14,8 @@ from ..core.weights import ASYMMETRY
 from .fold import Fold
 from .matching import best_phase, correlations
 
-_OTHER_BAND = 1.15  # the ratio of two folds' frequencies
-_SAME_SHAPE = 3.5  # sigmas of chi-square
+_OTHER_BAND = 1.15  # the ratio of two folds' frequencies. Judged: a profile changes little over less
+_SAME_SHAPE = 3.5  # sigmas of chi-square. One shape passes it once in 4,000 times, and then only costs a JUMP
 _SEEN = 2.0  # sigmas of power, in a run of harmonics. The template ends after the last such run that follows the rest
 _FACTORS = range(2, 6)  # by which a fold's period may be too long
 _DECISIVE = 50.0  # of log odds, at which the evidence for a factor is cut off

@@ -15,7 +15,7 @@ from ..core.problem import Problem
 from .changes import Columns
 from .hypothesis import Hypothesis
 
-SIZES = np.logspace(-10, -4, 13)  # the ladder of dF/F
+SIZES = np.logspace(-10, -4, 13)  # the ladder of dF/F, whose weights and their source are in core/weights.py
 WEIGHTS = np.array(list(weights.GLITCH_SIZE.weights.values()))
 _WIDTH = 0.3  # of a rung, as a share of its size: narrow enough that a large glitch cannot pass for a small one
 RATE_STEP = 5e-3  # rms step of F1, as a share of F1

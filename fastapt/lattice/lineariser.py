@@ -20,8 +20,8 @@ from .priors import Prior
 
 # Turns of prior spread within which TOAs are folded together: the first, unless that leaves too many ways to fold.
 _BOLD_REACH, _SAFE_REACH = 0.9, 0.35
-_MOST_BOLD_FOLDINGS = 7
-_CURVATURE_DRAWS = 24
+_MOST_BOLD_FOLDINGS = 7  # each is searched by itself, so this bounds the cost
+_CURVATURE_DRAWS = 24  # from the prior: enough to find the few shapes that the second-order error has
 _NO_WEIGHT = 10.0  # turns: an error that keeps a TOA out of the folding
 
 

@@ -14,10 +14,11 @@ from .hypothesis import NoiseModel, Terms
 from .linearisation import Linearisation
 
 _LARGEST_SCATTER = 0.1  # turns: beyond this an observation says next to nothing about its count
-_LARGEST_JITTER = 0.06  # turns
-_SMALLEST_RED, _LARGEST_RED = 3e-4, 20.0  # turns
-_UNSEEN, _FEWEST_MODES = 0.5, 6  # sigmas of a mode's amplitude
-_EFAC_STEP = 1.4
+_LARGEST_JITTER = 0.06  # turns. Judged: with twice this, the verdict refuses the fit
+_SMALLEST_RED, _LARGEST_RED = 3e-4, 20.0  # turns. Less changes no count, and with more the phases are as good as random
+# Sigmas of amplitude under which a mode counts as white noise, and the fewest modes. Judged.
+_UNSEEN, _FEWEST_MODES = 0.5, 6
+_EFAC_STEP = 1.4  # no value is then more than a fifth from a step
 _DM_LEVELS = 8  # enough to go from the most precise TOAs to the largest jitter
 
 

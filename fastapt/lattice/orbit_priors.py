@@ -18,9 +18,9 @@ from .priors import Prior, rough_prior
 _FOLDING_SMEAR = 0.15  # turns that an orbit good enough to fold may leave across an observation
 _CURVATURE = 0.3  # turns of second-order error allowed at 1 sigma of a cell
 _ROUND = TIDALLY_ROUND.weights[True]
-_MOST_ECCENTRIC = 0.98
-_MOST_CELLS = 4000
-_REACH = 4.0  # sigmas of the prior that the cells cover
+_MOST_ECCENTRIC = 0.98  # beyond that of any known pulsar's orbit
+_MOST_CELLS = 4000  # each is searched by itself, so this bounds the cost
+_REACH = 4.0  # sigmas of the prior that the cells cover. It leaves out 1 part in 16,000
 _TOTAL_MASS = 2.7  # solar masses: a double neutron star's
 _PERIOD_CHANGE = {False: 3e-12, True: 1e-10}  # rms PBDOT, by whether the orbit is under a day, as a spider's is
 

@@ -15,11 +15,11 @@ from ..core.problem import PARALLAX, Problem
 from ..core.smooth import orbital_speed
 from ..core.weights import BREADTH, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
 
-F0_ERROR = 1e-4
-PROPER_MOTION = 30 * MAS_PER_YEAR
+F0_ERROR = 1e-4  # Hz: a tenth of a turn across a discovery of 1,000 s, as in Phillips & Ransom's recipe
+PROPER_MOTION = 30 * MAS_PER_YEAR  # rms on each axis: 140 km/s at 1 kpc. Judged
 EARTH_SPEED = 1e-4  # of light
-_LARGEST_DM_ERROR = 100.0
-_NOTHING = 1e-30
+_LARGEST_DM_ERROR = 100.0  # pc/cm^3. Judged: no discovery is off by more, however narrow its band
+_NOTHING = 1e-30  # stands for an error of 0, which could not be divided by
 
 _F1_ERRORS = [np.array(list(each.weights)) for each in SPIN_DOWN]
 _P1_ERRORS = np.array((1e-12, 1e-11, 1e-10, 1e-9))  # which bound those for periods of ten seconds and more

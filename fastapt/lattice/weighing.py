@@ -24,7 +24,7 @@ from .hypothesis import Form, Hypothesis
 from .priors import F0
 
 BEAM_WIDTH = 48  # partial counts that the integer search follows at once
-LISTED = 24  # counts under each hypothesis
+LISTED = 24  # counts under each hypothesis. The rest are added up and count as rivals
 _BEAM_WORK = 300**2  # with more points than this squared, the beam narrows: they leave it little to choose
 LARGEST_SHIFT, _RULED_OUT = 0.2, 1e6  # of the spin, where its prior ends, and the log evidence lost beyond
 _FAR = 100.0  # sigmas of the prior. Even so far out, a spin of 0 can fit a few hundred TOAs well enough to win

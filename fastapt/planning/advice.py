@@ -39,11 +39,11 @@ from .separating import HOPELESS, RIVALS, WORTH_TRYING, best_times, settling_cha
 from .spacing import MOST_NEW, schedules
 
 _ROWS = 8
-_KNOWN_PERIOD = 0.99  # its probability
+_KNOWN_PERIOD = 0.99  # the probability at which `fastapt period` calls one found
 _UNIX_EPOCH = 40587  # MJD
-_LONGEST_WINDOW, _HORIZON = 1500.0, 3650.0  # days
+_LONGEST_WINDOW, _HORIZON = 1500.0, 3650.0  # days: the first bounds the cost of a plan, and the second is ten years
 _LOWEST_ELEVATION = {"arecibo": 70.0, "fast": 50.0}  # degrees; fixed dishes see only near the zenith
-_USUAL_ELEVATION = 15.0
+_USUAL_ELEVATION = 15.0  # degrees. Judged: most steerable dishes reach at least this low
 _KEPT_OPTIONS = (
     "position_error",
     "f0_error",

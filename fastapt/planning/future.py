@@ -15,7 +15,7 @@ from ..core.record import Json
 from ..core.site_track import SiteTrack
 from ..core.words import utc
 
-_MOST_TIMES = 1500
+_MOST_TIMES = 1500  # that are considered. It bounds the cost
 _HOUR = 1 / 24
 
 

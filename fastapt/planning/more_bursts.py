@@ -14,8 +14,8 @@ from .future import Future
 from .plans import Plan
 
 _JITTER = 0.02  # turns: a transient's usual
-_FASTEST = 20.0  # Hz
-_ODDS = 1000.0
+_FASTEST = 20.0  # Hz: the end of the default --period-range
+_ODDS = 1000.0  # the default of --odds
 _SHORTEST_HOURS = 1.0  # of an observation, where its bursts say less
 
 

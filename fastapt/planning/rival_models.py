@@ -16,7 +16,7 @@ from .plans import Plan
 from .separating import HOPELESS, OUTCOMES, best_times
 
 _IN_DOUBT = 0.01  # the probability of a rival that is worth an observation
-_SETTLED = 0.99
+_SETTLED = 0.99  # the probability at which `fastapt orbit` calls one found
 
 
 def has_rival_orbits(search: OrbitSearchRecord | None) -> bool:

@@ -16,12 +16,13 @@ from ..core.options.layers import SearchOptions
 from .future import Future
 from .prediction import prior_columns
 
-MOST_NEW = 14
+MOST_NEW = 14  # observations. Judged: a longer schedule should be planned again part of the way
+# Days, from the same night to a fortnight, about a factor of two apart.
 _FIRST_GAPS = (0.1, 0.3, 1.0, 2.0, 4.0, 8.0, 15.0)
-_GROWTHS = (1.0, 1.5, 2.0)
-_LIKELY = 0.9
-_MOST_OLD = 150
-_SHORTEST_CAMPAIGN = 45.0  # days
+_GROWTHS = (1.0, 1.5, 2.0)  # of each gap over the last. Doubling is about the most that a count survives
+_LIKELY = 0.9  # the chance at which a schedule is called enough. Judged
+_MOST_OLD = 150  # the latest observations that are used. It bounds the cost
+_SHORTEST_CAMPAIGN = 45.0  # days. Judged: in less, the position cannot be told from F0 and F1
 
 
 class Schedule(NamedTuple):

@@ -10,9 +10,9 @@ from ..core.options.recipe import Recipe
 from .irregularities import log_uniform
 
 STATED_ERROR = 1e-3  # seconds: a burst's arrival is measured far better than it is repeated
-SPINS, SPIN_DOWNS = (0.12, 3.0), (1e-15, 3e-13)  # F0, and P1
+SPINS, SPIN_DOWNS = (0.12, 3.0), (1e-15, 3e-13)  # F0 in Hz, and P1: the range of most known rotating transients
 _JITTERS = (0.005, 0.03)  # turns
-_LENGTH, _FEWEST_TURNS = 3600.0, 6  # of an observation
+_LENGTH, _FEWEST_TURNS = 3600.0, 6  # seconds of an observation, unless that would hold fewer turns than this
 
 
 def draw_bursts(mjds: Floats, spin: float, recipe: Recipe, rng: np.random.Generator) -> tuple[Floats, Floats, Flags]:

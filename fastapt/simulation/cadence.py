@@ -11,6 +11,7 @@ from ..reading import Source
 from ..reading.text import number, quoted, read_lines
 from ..reading.tim import FIRST_MJD, LAST_MJD, read_tim
 
+# Observations, and days between them: too sparse to connect one gap at a time.
 _SPARSE_COUNT, _SPARSE_GAP = (16, 26), (12.0, 60.0)
 _DENSE_COUNT, _DENSE_GAPS = (50, 90), (3.0, 8.0)  # the latter is the range of the longest gap, in days
 _CLEARANCE = 0.1  # days between the end of one observation and the start of the next

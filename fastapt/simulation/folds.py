@@ -23,7 +23,7 @@ from .irregularities import log_uniform
 from .plain import Pulsar
 
 _PARTS, _CHANNELS, _BINS, _BANDWIDTH = 16, 4, 64, 0.25  # the last as a share of the frequency
-SECONDS = (500.0, 1500.0)
+SECONDS = (500.0, 1500.0)  # the length of an observation, as is usual in a survey's follow-up
 _FLICKER = 0.3  # the rms of the logarithm of an observation's S/N
 _DISCOVERY = 10.0  # the least S/N of the first fold, which is how the pulsar was found
 _DRIFT = 0.3  # turns by which a binary's folds drift, since each is folded at a period that a search gave

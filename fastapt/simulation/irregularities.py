@@ -12,7 +12,7 @@ from ..core.smooth import power_column
 Values = dict[str, float]  # in a par's names and units, except that RAJ is in degrees
 
 _RECOVERING = 1 / 3  # the share of glitches
-_RED_MODES = 60
+_RED_MODES = 60  # twice as many as a fit uses, so that the truth is not of the fit's own form
 _ORBIT_TERMS = 6  # derivatives of the orbital frequency, as published spiders have
 
 

@@ -21,7 +21,7 @@ from .folds import SECONDS, draw_brightness
 from .memory import problem_of
 from .plain import Pulsar
 
-_PARTS = 4
+_PARTS = 4  # the fewest that show a drift and a bend, so that a population is quick
 _DRIFT = 0.1  # turns across a fold, rms: about what a rough par leaves
 
 

@@ -19,7 +19,7 @@ from .searching import fitted
 from .verdict import Obstacle
 
 _FEWEST_UNSEEN = 3  # folds. Any fewer can add little to what the TOAs say
-_MOST_OF_THE_SPAN = 0.8
+_MOST_OF_THE_SPAN = 0.8  # judged: a solution of less is worth comparing with the other way's
 
 
 class Way(Enum):

@@ -18,7 +18,7 @@ from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable, read_periods
 
 Files = str | PathLike[str] | Source | Sequence[str | PathLike[str] | Source]
-_SAME_TIME = 1e-4  # days
+_SAME_TIME = 1e-4  # days: 9 s, within which two periods are of one observation
 _PATHS = (str, PathLike, Source)
 
 

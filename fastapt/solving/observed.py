@@ -33,7 +33,7 @@ from ..reading.periods import PeriodTable
 from ..reading.tim import Tim
 from .rough_folding import at_known_site, read_series
 
-_SAME_SPIN = 2e-3  # relative
+_SAME_SPIN = 2e-3  # relative: beyond the speed of any known pulsar in its orbit
 _FEWEST_PERIODS = 6  # one for each parameter of an orbit
 _WRONG_POSITION = 1e-6  # the Doppler shift of a position that is half a degree off
 _VARYING = 3.0  # sigmas by which a quarter of the periods must miss. Noise alone gives 1.15

@@ -14,9 +14,9 @@ from .connection import Connection, Span
 from .searching import by_contest
 from .verdict import Obstacle
 
-_FEWEST_OBSERVATIONS = 7
+_FEWEST_OBSERVATIONS = 7  # two more than the five parameters that a span's fit has
 _STAGE = "looking for spans that connect"
-_MOST_SPANS = 6
+_MOST_SPANS = 6  # each needs searches of its own, so this bounds the cost
 _STRAINED = 0.04  # turns of rms: a count of all the TOAs that needs this much noise is worth less than a span's
 
 

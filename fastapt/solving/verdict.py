@@ -17,12 +17,12 @@ from ..fitting.outliers import broken_ends
 from ..lattice.weighing import LARGEST_SHIFT
 from ..report.wording import ONLY_ALIASES, cadence_in_words
 
-_CREDIBLE = 0.02  # the probability of one count
+_CREDIBLE = 0.02  # the probability of one count from which it is worth showing. Judged
 _COHERENT = 0.3  # or of all counts together
 _LARGEST_SCATTER = 0.12  # turns; random phases have 0.29
-_LEAST_KEPT = 0.6
-_GROSS_SIGMAS = 7.0
-_BROKEN_END = 4  # observations in a row
+_LEAST_KEPT = 0.6  # of the TOAs. Judged: well over a half, so that chance cannot pick a subset that fits
+_GROSS_SIGMAS = 7.0  # noise never gives this, and the search leaves out a TOA long before
+_BROKEN_END = 4  # observations in a row. A glitch with three after it would have been fitted
 _WANDERING = 0.04  # turns of rms red noise, enough to hide a slipped turn next to bad observations
 
 

@@ -51,7 +51,7 @@ COLUMNS = (
     "search_seconds", "total_seconds", "troubles",
 )  # fmt: skip
 _CHUNK = {False: 100, True: 5}  # pulsars a task, by whether they are slow to solve
-_CHUNK_TIMEOUT = 7200.0
+_CHUNK_TIMEOUT = 7200.0  # seconds: far beyond the time limits of a task's pulsars, so only a hung worker reaches it
 
 
 def _is_right(pulsar: Pulsar, pulses: Floats, segments: np.ndarray, truth: Floats) -> bool:

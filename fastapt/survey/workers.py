@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 from fastapt_kernels.timing.threaded import limit_threads
 
 Job = Callable[[Any], Any]
-_TRIES = 2
+_TRIES = 2  # a worker may be killed once through no fault of its pulsar
 
 
 class Failure(NamedTuple):

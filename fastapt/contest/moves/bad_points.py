@@ -17,16 +17,16 @@ from ...lattice.noise import AS_STATED, RedNoise, ScaledErrors
 from ...lattice.weighing import Entry, Weighing
 from ..state import LOG_CONVINCING, Contest, Grade, outline, stripped
 
-_SUBSETS = 64  # random ones, tried for a consensus
-_MOST_FOR_PAIRS = 20  # observations
+_SUBSETS = 64  # random ones that are tried for a consensus. Judged: enough that some hold no bad observation
+_MOST_FOR_PAIRS = 20  # observations up to which every pair is tried as bad: there are then 190 pairs
 _MOST_FOR_CONSENSUS = 400  # points. The bad ones among more are found by following the count through them
-_PROPOSALS = 4
+_PROPOSALS = 4  # sets of bad points that are weighed in full. It bounds the cost
 _AGREEING_POINT = 8.0  # the log score that a further point of one bad observation should not have lost
-_MOST_ONE_BY_ONE = 50  # observations
+_MOST_ONE_BY_ONE = 50  # observations that are each tried as bad. It bounds the cost
 _AMPLE = 26.0  # of log evidence over incoherence: with more, no one observation decides the count
 _FITTING = 3.7  # sigmas: 1 good TOA in 5,000 is further off
-_LONGEST_BAD_START = 0.3  # of the observations
-_FREE = 1e4  # turns: the width of a free offset's prior
+_LONGEST_BAD_START = 0.3  # of the observations. The verdict needs 60% of the TOAs, and some more may be strays
+_FREE = 1e4  # turns: the width of a free offset's prior. Any value far above 1 gives the same count
 
 
 @lru_cache(maxsize=32)

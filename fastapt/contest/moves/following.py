@@ -23,16 +23,16 @@ from ..state import Contest, Grade, likeliest, outline, stripped
 from ..stretches import Stretch, connected_stretches, stretch_of
 from .glitches import climb, with_glitches
 
-_WIDTH = 40  # filters
-_FREE = 1e4  # turns: the width of a JUMP's prior
+_WIDTH = 40  # filters. Judged: enough for each size of glitch in the last few gaps
+_FREE = 1e4  # turns: the width of a JUMP's prior. Any value far above 1 gives the same count
 _WANDERS = (0.0, 0.03, 0.3, 3.0, 20.0)  # turns of timing noise over the span, less a quadratic
-_JITTERS = (0.001, 0.012)  # turns
+_JITTERS = (0.001, 0.012)  # turns: next to none, and a typical amount. Judged: the path is weighed properly afterward
 _LOG_NOISIER = -3.0  # the prior cost of each step up either list
 _SETTLING = 3  # observations after a glitch, by when its size is known
-_MOST_STRETCHES, _MOST_PATHS = 3, 2
+_MOST_STRETCHES, _MOST_PATHS = 3, 2  # that are followed, and paths from each that are weighed. They bound the cost
 _MOST_CELLS = 4  # of an orbit's prior, beyond which no stretches are sought: each would search them all
-_CLOSE_PATH = 12.0  # of log evidence behind the best path
-_WORK_OF_A_TOA = 300  # on one path
+_CLOSE_PATH = 12.0  # of log evidence behind the best path. Judged: the filters' evidence is only rough
+_WORK_OF_A_TOA = 300  # on one path, in the units of the contest's budget. Judged
 
 
 class Path(NamedTuple):

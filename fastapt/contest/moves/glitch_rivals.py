@@ -14,7 +14,8 @@ from ..state import Contest, likeliest, outline
 from .glitches import HOPELESS, climb, replaced, with_best_noise, with_glitches
 
 _FADED = 12.0  # behind the best: gaps further from a glitch than one this poor are not tried
-_STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)  # gaps
+# Gaps by which a glitch is moved. They grow, so that dense data cost little more than sparse.
+_STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _NEARBY = 4  # gaps. Simulated glitches were misplaced by up to this many
 _USUAL_RECOVERY = sorted(RECOVERY.weights)[1]
 

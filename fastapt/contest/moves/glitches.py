@@ -19,14 +19,14 @@ from ...lattice.weighing import Claim, Entry
 from ..state import Contest, Grade, likeliest, outline
 from .noise import with_each_noise, with_tuned_noise
 
-_ROUNDS = 8
+_ROUNDS = 8  # of improvement. It only bounds the cost, since a climb ends when nothing gains
 MANY_POINTS = 200  # with more, every noise model is too slow to try again at each step
 HOPELESS = 25.0  # of log evidence behind the best, once a hypothesis has had a round of improvement
 _FEW_POINTS = 40  # among more, a glitch can be significant and still leave the chi-square in order
-_MOST_GAPS = 150  # that the residuals are matched against
-_PROMISING = -3.0  # log odds, as estimated from the residuals alone
+_MOST_GAPS = 150  # that the residuals are matched against. The glitch is moved to its own gap afterward
+_PROMISING = -3.0  # log odds from the residuals alone. Judged: fitting it properly can gain that much
 _MOST_GLITCHES = 9  # as many as TEMPO holds
-_LATE = 8  # observations
+_LATE = 8  # observations. Judged: with more after it, a glitch is found by following the count
 
 
 def spin_down(entry: Entry) -> float:

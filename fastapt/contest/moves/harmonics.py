@@ -20,12 +20,13 @@ from ...lattice.weighing import Claim, Entry
 from ..state import Contest, likeliest, outline, stripped
 from .noise import with_each_noise
 
-BLIND = [Fraction(2), Fraction(1, 2), Fraction(3), Fraction(1, 3), Fraction(4), Fraction(5)]  # tried with no count
+# The harmonics that are tried with no count to go by: the nearest, on either side.
+BLIND = [Fraction(2), Fraction(1, 2), Fraction(3), Fraction(1, 3), Fraction(4), Fraction(5)]
 _PRIMES = np.array([2, 3, 5, 7, 11, 13])  # by which a count is divided. Their products come in turn
 _ANY_FACTOR, _MOST_COMPONENTS = range(2, 25), 3  # for single bursts, whose pulse may have several parts
-_SHARED = 0.7  # of the TOAs must leave the same remainder
+_SHARED = 0.7  # of the TOAs must leave the same remainder. Chance gives a half at most, and a few may be bad
 _SUGGESTIVE = 2.0  # of log likelihood, by which the steps between TOAs must favour a factor
-_INTERPULSE_SHARES = np.linspace(0.005, 1 / 3, 60)  # of the TOAs
+_INTERPULSE_SHARES = np.linspace(0.005, 1 / 3, 60)  # of the TOAs. Nearer to a half, they are taken for a faster spin
 _WIDEST_ERROR = 0.12  # turns, beyond which a TOA says nothing of its count
 _MOST_CELLS = 100  # of an orbit's prior, beyond which only the entry's own is tried
 

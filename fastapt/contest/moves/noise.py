@@ -7,8 +7,8 @@ from ..state import Contest, likeliest
 
 _WORTH_TUNING = 12.0  # of log evidence behind the best, or behind incoherence, and a fifth more for each point
 _SLIGHT = 4.0  # of log evidence above the bar: a fiftieth of the rivals, at most
-_FAR_BEHIND = 25.0  # of log evidence
-_MOST_STEPS = 12
+_FAR_BEHIND = 25.0  # of log evidence: 1 in 10^11, which cannot affect the odds
+_MOST_STEPS = 12  # of tuning. It only bounds the cost, since tuning ends when nothing gains
 
 
 def with_tuned_noise(contest: Contest, entry: Entry, keep_count: bool = False) -> Entry:

@@ -13,8 +13,8 @@ from ...lattice.weighing import Entry
 from ..state import REACH, Contest, outline, stripped
 from .noise import with_each_noise
 
-_WIDE_BEAM = 2048
-_STRETCHED = 3.0  # sigmas of the widest usual prior
+_WIDE_BEAM = 2048  # partial counts. Judged: about forty times the usual beam, which still takes milliseconds
+_STRETCHED = 3.0  # sigmas of the widest usual prior, beyond which that prior no longer describes the par
 _BEYOND_DOUBT = 14.0  # of log odds: a million to one
 _MOST_POINTS = 400  # of a far-off par, whose TOAs mostly stay apart
 

@@ -18,8 +18,8 @@ from .noise import with_each_noise
 _FEWEST_BETWEEN = 4  # observations: fewer could as well be bad, or follow a glitch
 _NEIGHBOURS = 3  # gaps on each side, whose median slope foretells the change across a gap
 _SUDDEN = 6.0  # times the median miss: 4 sigmas
-_MOST_STEPS = 8
-_WORTH_NOISE = 25.0  # of log evidence behind the entry
+_MOST_STEPS = 8  # judged: with more, the data need mending before they are timed
+_WORTH_NOISE = 25.0  # of log evidence behind the entry. Judged: another noise model seldom gains more
 
 
 def _is_allowed(problem: Problem, gaps: list[int]) -> bool:

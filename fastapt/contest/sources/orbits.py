@@ -31,13 +31,13 @@ from ..state import LOG_CONVINCING, Contest, Outline, outline
 
 _INFLATION = 2.5  # of an orbit's errors from periods, since the TOAs come from the same folds
 _VARYING = 3.5  # sigmas by which the observations' frequencies must scatter to be searched for an orbit
-_PLAUSIBLE = 0.01  # the probability of an orbit, or of none
+_PLAUSIBLE = 0.01  # the probability of an orbit, or of none, from which the TOAs are asked about it. Judged
 _MOST_FITS, _MOST_TRIED = 6, 24  # orbits of one set of frequencies, and of one table or one search
 _MOST_CELLS = 300.0  # of all the orbits tried together: one too rough for that is too rough to connect
 _IMPLAUSIBLE = 12.0  # of log weight behind an orbit that has connected, or twice that behind any: it is not tried
 _OTHER_HARMONIC = 15.0  # of log likelihood, by which it must fold the observations better than the par's
 _AS_TIGHT = 2.0  # times the least scatter in seconds: half the spin has at least that more than the true one
-_WORK_OF_A_SCAN = 9e6
+_WORK_OF_A_SCAN = 9e6  # the most that a scan of phases does: see acquisition/phase_scan.py
 
 
 def _widened(orbit: RoughOrbit) -> RoughOrbit:

@@ -17,13 +17,13 @@ from ...lattice.faults import log_bad_prior
 from ...lattice.weighing import Entry
 from ..state import Contest
 
-_MOST_TRIED = 40  # periods
+_MOST_TRIED = 40  # periods. It bounds the cost, and those not tried still count as rivals
 INFLATION = 3.0  # of a period's error, so that its prior does not repeat what the bursts say
 _OUTWEIGHED = 30.0  # of log evidence behind the best so far: no connection would make that up
-_HOPELESS = -16.0  # of log evidence over random times
-_FEWEST_PULSES = 5
+_HOPELESS = -16.0  # of log evidence over random times. Judged: connecting the observations seldom gains more
+_FEWEST_PULSES = 5  # as many as the fewest TOAs that a solve takes
 _LOG_FITTED = -2.0, -1.5  # the cost of fitting the share of interference, and the jitter
-_FARTHEST_SPIN = 20.0  # times the par's period
+_FARTHEST_SPIN = 20.0  # times the par's period. Judged: a search seldom finds a pulsar at a higher harmonic
 _FOLDED = 15.0  # of log evidence within the observations: with more, the par's spin is right
 
 

@@ -10,6 +10,7 @@ from .apt import AptOptions
 from .declare import Declared, above, interval, names, number, one_of, option, positive, refuse_unknown, switch, whole
 from .layers import BridgeOptions, FoldOptions, PriorOptions, SearchOptions
 
+# Seconds: from faster than any known rotating transient to slower than the long-period ones.
 PERIOD_RANGE = (0.05, 30000.0)
 
 

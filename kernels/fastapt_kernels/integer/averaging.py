@@ -13,7 +13,7 @@ from ..trig import TAU, sincos_turns, wrap
 
 LOG_STRAY = np.log(0.002)  # the prior probability that a TOA is at a random phase
 _LOG_RESCALED = -2.0  # the prior cost of error bars that are not as stated
-_PASSES = 12
+_PASSES = 12  # of finding strays and averaging again. It only ends a loop that usually settles sooner
 
 
 @kernel

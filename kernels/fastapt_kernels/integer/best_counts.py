@@ -7,7 +7,7 @@ from .dense_counts import dense_counts
 from .gaussian_system import LEFT_OUT, Ladder, Points
 from .sparse_counts import Counted, sparse_counts
 
-MANY_POINTS = 200
+MANY_POINTS = 200  # beyond which the exact search, whose cost goes as their cube, gives way to a filter
 
 
 def best_counts(

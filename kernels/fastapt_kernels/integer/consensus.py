@@ -13,8 +13,8 @@ from .closest import closest_counts
 from .factor import absorb, next_point
 from .gaussian_system import KNOWN, SOUGHT, Ladder, Points, eliminate, whiten
 
-_CONVINCING = 25.0
-_WIDTH = 6
+_CONVINCING = 25.0  # of log evidence: 10^11 to 1, which no choice among the subsets gives by chance
+_WIDTH = 6  # partial counts. Judged: a subset that needs more is no use as a consensus
 
 
 @inner

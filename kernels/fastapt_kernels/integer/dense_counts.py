@@ -13,7 +13,7 @@ from .sparse_counts import RIVAL_MARGIN, Counted
 
 # Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable.
 _FEW_POOR, _AFFORDABLE = 3, 600
-_FITS = 5.0  # sigmas of excess chi-square
+_FITS = 5.0  # sigmas of excess chi-square. A true count passes it once in three million times
 _ALIASES, _STRIDE, _NEAR = 3000, 40, 60  # on each side: one in 40 stands for its neighbours, except near the best
 
 

@@ -9,7 +9,7 @@ from .gaussian_system import LEFT_OUT, SOUGHT, Points, eliminate, whiten
 from .in_turn import identity, take_in
 
 _SLIP = 0.7  # turns across its gap: a smaller glitch shows before it can change a count
-_FEWEST_DECADES = 0.15
+_FEWEST_DECADES = 0.15  # of glitch sizes that are always taken to pass unseen within an observation. Judged
 
 
 @kernel

@@ -7,13 +7,13 @@ from ..linear.least_squares import add_scaled, dot
 from .averaging import fold_counts
 from .toa_pairs import link_differences, link_toas
 
-_WIDTH = 10
+_WIDTH = 10  # filters. Judged: with more ways to fold than this, the TOAs are kept apart anyway
 _MARGIN = 20.0  # of cost behind the best, within which a filter is followed
 _LIKELY = 16.0  # and within which its folding is searched
-_LOG_STRAY = -5.0
+_LOG_STRAY = -5.0  # the log density of a TOA at a random phase. Judged: about 1 in 150
 # Error bars are not yet known to be right, so links are trusted less than they claim.
 _DOUBT = 2.0
-_FLOOR = 0.012**2
+_FLOOR = 0.012**2  # square turns that are added to each error, for jitter that the error bars leave out. Judged
 
 
 @part

@@ -10,7 +10,7 @@ from .closest import closest_counts
 from .gaussian_system import KNOWN
 
 CORE = 60  # points that are searched together, before the rest are taken in turn
-_POORLY_PREDICTED = 0.2**2  # square turns
+_POORLY_PREDICTED = 0.2**2  # square turns: rounding to the nearest turn is then wrong once in 80 times
 _LOG_FLOOR = -40.0  # of the core's density: no count that is worse is sought
 
 

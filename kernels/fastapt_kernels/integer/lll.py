@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import Floats, Integers, inline, kernel
 
-_LOVASZ = 0.9
+_LOVASZ = 0.9  # Lovasz's factor, between the classic 0.75 and 1. A higher one reduces more, and more slowly
 
 
 @inline

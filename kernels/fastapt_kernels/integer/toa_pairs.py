@@ -7,7 +7,7 @@ from ..linear.least_squares import add_scaled
 from ..trig import TAU, sincos_turns
 
 _SAME_PHASE = 0.07  # turns: prior spread within which TOAs are simply bundled
-_LOOK_BACK = 48
+_LOOK_BACK = 48  # earlier TOAs that each is compared with. It keeps the cost linear
 
 
 @part

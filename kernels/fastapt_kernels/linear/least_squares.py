@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import Floats, inline, inner, kernel
 
-_DEGENERATE = 1e-13
+_DEGENERATE = 1e-13  # of a column's length: a thousand times the rounding of a float
 
 
 @inline

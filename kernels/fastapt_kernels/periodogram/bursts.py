@@ -9,9 +9,10 @@ from ..jit import Floats, Integers, kernel
 from ..linear.statistics import LOG_ROOT_TAU
 from ..trig import TAU, sincos_turns, wrap
 
-_BLOCK = 128
-_ROUNDS = 9
-_LEAST_JITTER, _USUAL_JITTER, _MOST_JITTER = 0.002, 0.012, 0.13  # turns
+_BLOCK = 128  # frequencies at once: enough to fill the vector units, and few enough to stay in the cache
+_ROUNDS = 9  # of fitting the pulse and choosing its bursts in turn. Judged
+# Turns. Judged from known transients; the widest is hardly told from random times.
+_LEAST_JITTER, _USUAL_JITTER, _MOST_JITTER = 0.002, 0.012, 0.13
 
 
 @kernel

@@ -18,9 +18,9 @@ from ..trig import TAU, sincos_turns
 FREQUENCY, LONGITUDE, SPEED, EPS1, EPS2, SMEAR, OFFSET, SLOPE, YEAR_COS, YEAR_SIN = range(10)
 SIZE = 10
 _USUAL_LENGTH, _LONGEST_SHARE = 0.03, 0.07  # of an observation: in days, and in orbits
-_MOST_ECCENTRIC = 0.96
+_MOST_ECCENTRIC = 0.96  # about the most of any known pulsar's orbit
 _LOG_BAD = np.log(0.02)  # the prior probability that a period is wrong
-_MOST_BAD = 0.22  # as a share of all
+_MOST_BAD = 0.22  # as a share of all the periods. Judged: with more left out, a wrong orbit could fit the rest
 _STEPS = (1e-7, 1e-6, 1e-3, 1e-6, 1e-6, 1e-3)  # of the finite differences. The first is in orbits across the data
 
 

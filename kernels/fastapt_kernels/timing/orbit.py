@@ -9,7 +9,7 @@ from . import layout as at
 from .orbit_eccentric import eccentric_delay
 from .orbit_ell1 import ell1_delay
 
-_STEP = 1e-40
+_STEP = 1e-40  # of a complex-step derivative, which is exact for any step so small
 
 
 @kernel
