@@ -27,7 +27,7 @@ from fastapt.simulation.cadence import time_range
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory_folds import folds_of
 from fastapt.solving.searching import connect
-from fastapt.survey.fold_population import is_on_pulses, time_in_memory
+from fastapt.survey.fold_population import has_true_counts, time_in_memory
 from fastapt_kernels.timing import layout as at
 
 RECIPE, OPTIONS = Recipe(folds=True, cadence="dense"), Options(no_orbit_search=True)
@@ -57,8 +57,7 @@ def by_highest_peaks(folds):
         found.append(arrivals(each, OPTIONS.folds, False, None if each.is_detected else max(each.snr, 1.0)))
     problem, phases = folds.problem_of(found)
     connection = connect(problem, replace(OPTIONS, time_limit=3.0))
-    fit = connection.fit
-    return connection, is_on_pulses(np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan), phases)
+    return connection, has_true_counts(connection.fit, phases)
 
 
 def both_ways(snr, seed, index):

@@ -13,6 +13,7 @@ from ..core.storage import write_atomically
 from ..core.watch import now
 from ..faint.leaning import lean
 from ..faint.search import find_track
+from ..fitting import Fit
 from ..folds.arrivals import arrivals
 from ..folds.season import Season, survey
 from ..simulation.draw import Pulsar
@@ -51,9 +52,14 @@ def time_in_memory(folds: MemoryFolds, options: Options) -> tuple[Connection, bo
     if ways[1:] and not is_enough(connection, season):
         second = _timed(ways[1], season, folds, options)
         connection, phases = second if is_better(second[0], connection) else (connection, phases)
-    fit = connection.fit
-    numbers = np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan)
-    return connection, all(is_on_pulses(numbers[own], phases[own]) for own in _segments(fit.problem.segments, fit.kept))
+    return connection, has_true_counts(connection.fit, phases)
+
+
+def has_true_counts(fit: Fit, phases: Floats) -> bool:
+    """`phases` are the TOAs' true ones. The fit may know that some TOAs are half a turn from their pulses."""
+    halves = 0.0 if fit.problem.flipped is None else 0.5 * fit.problem.flipped
+    numbers = np.where(fit.kept, fit.counts + fit.problem.pulses - halves, np.nan)
+    return all(is_on_pulses(numbers[own], phases[own]) for own in _segments(fit.problem.segments, fit.kept))
 
 
 def _segments(segments: np.ndarray, kept: np.ndarray) -> list[np.ndarray]:

@@ -23,7 +23,7 @@ def test_a_span_is_not_given_the_odds_of_the_whole(tmp_path):
     files = write_pulsar(tmp_path, glitched(pulsar(), {"GLEP": 56300.0, "GLF0": 3e-6}))
     result = fastapt.solve(files.par, files.tim, no_glitches=True)
     assert re.search(r"connects by itself has odds of [\d,.^]+ to 1", result.summary())
-    assert "1 to " not in result.summary().splitlines()[1] and "the par's errors" not in result.summary()
+    assert not re.search(r"\s1 to ", result.summary().splitlines()[1]) and "the par's errors" not in result.summary()
 
 
 def test_rivals_have_the_best_fits_noise_and_every_candidate_its_own_number(tmp_path):
