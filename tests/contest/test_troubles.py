@@ -266,3 +266,15 @@ def test_the_odds_are_not_those_of_a_claim_that_vouches_for_less(track, monkeypa
     drawn = draw_pulsar(TROUBLED, None, 2027, 2277)
     assert drawn.troubles == ("campaigns", "red-noise", "two-bands")
     assert connect(problem_of(drawn, track)[0], QUICK).solution.log10_odds < 1
+
+
+@pytest.mark.parametrize("index", [92, 272])
+def test_thorough_does_not_take_a_schedule_of_toas_for_a_spin(track, index):
+    problem, _ = problem_of(draw_pulsar(TROUBLED, None, 2029, index), track)
+    assert connect(problem, replace(QUICK, thorough=True)).status == "solved"
+
+
+def test_a_rival_does_not_pay_for_a_change_that_only_the_leader_needs(track):
+    problem, _ = problem_of(draw_pulsar(TROUBLED, None, 2029, 732), track)
+    usual, thorough = (connect(problem, replace(QUICK, thorough=each)).solution.log10_odds for each in (False, True))
+    assert usual < 3 and usual == pytest.approx(thorough, abs=0.5)

@@ -1,4 +1,4 @@
-"""A smooth departure put in, resized or taken out: of the spin-down, of DM, or of the orbital phase."""
+"""A smooth departure put in or resized: of the spin-down, of DM, or of the orbital phase."""
 
 from ...core.smooth import Drift
 from ...lattice.faults import Step, UnmarkedSteps
@@ -17,12 +17,12 @@ _STAND_INS = GlitchIn, Step, UnmarkedSteps
 _OF_THE_SPIN = {Drift.F2, Drift.TORQUE}  # either takes the place of the other
 
 
-def _with(contest: Contest, entry: Entry, base: Hypothesis, drift: Drift, new: Smooth | None, *less: type) -> Entry:
+def _with(contest: Contest, entry: Entry, base: Hypothesis, drift: Drift, new: Smooth, *less: type) -> Entry:
     """With `new` in place of the entry's own departure of that kind, and with no changes of the types in `less`."""
     same = _OF_THE_SPIN if drift in _OF_THE_SPIN else {drift}
     changes = [each for each in entry.weighing.lineariser.changes if not isinstance(each, less)]
     changes = [each for each in changes if not (isinstance(each, Smooth) and each.drift in same)]
-    return contest.carry(base, *contest.footing(entry), changes=(*changes, *([new] if new else [])))
+    return contest.carry(base, *contest.footing(entry), changes=(*changes, new))
 
 
 def _on_a_count(contest: Contest, entry: Entry, drift: Drift) -> None:
@@ -64,12 +64,3 @@ def try_each(contest: Contest, entry: Entry) -> None:
             _on_a_count(contest, entry, drift)
         if not is_coherent and not hypothesis.changes(Smooth) and not contest.is_coherent():
             _blind(contest, entry, drift)
-
-
-def take_out(contest: Contest, entry: Entry) -> None:
-    """It may have been standing in for a fault that has since been found."""
-    for each in entry.hypothesis.changes(Smooth):
-        if contest.is_new("without", entry.weighing.linearisation.origin, each, entry.hypothesis.faults):
-            without = _with(contest, entry, entry.hypothesis, each.drift, None)
-            if contest.may_win(entry):
-                with_best_noise(contest, without)

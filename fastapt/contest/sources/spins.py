@@ -8,6 +8,7 @@ import numpy as np
 from fastapt_kernels.timing import layout as at
 
 from ...acquisition.spin_search import Spins, find_spins
+from ...core.constants import DAY
 from ...core.logs import log_sum
 from ...core.problem import Problem
 from ...core.rough import Proposal, RoughModel
@@ -25,6 +26,7 @@ _FEWEST_PULSES = 5  # as many as the fewest TOAs that a solve takes
 _LOG_FITTED = -2.0, -1.5  # the cost of fitting the share of interference, and the jitter
 _FARTHEST_SPIN = 20.0  # times the par's period. Judged: a search seldom finds a pulsar at a higher harmonic
 _FOLDED = 15.0  # of log evidence within the observations: with more, the par's spin is right
+_SAME_STEP = 6.0  # turns: each TOA is moved to the nearest pulse, and the par may be at up to 5 times the true spin
 
 
 def _proposal(problem: Problem, peak: Spin, spins: Spins, log_weight: float) -> Proposal:
@@ -54,12 +56,24 @@ def search(contest: Contest, seconds: tuple[float, float], log_weight: float) ->
     ledger.add_incoherent(None, "other periods", log_weight + log_sum([each.log_evidence for each in peaks[tried:]]))
 
 
+def _is_scheduled(problem: Problem) -> bool:
+    """Whether the TOAs of an observation are evenly spaced, as those of folds are, and single bursts are not."""
+    gaps = np.diff(problem.mjds)[np.diff(problem.observation) == 0] * DAY * problem.spin
+    gaps = gaps[gaps > _SAME_STEP]
+    return bool(gaps.size and np.median(np.abs(gaps - np.median(gaps))) < _SAME_STEP)
+
+
 def afresh(contest: Contest, entry: Entry) -> None:
-    """The par's F0 may be of no use. TOAs at regular times also line up at their own spacing, which is far longer."""
+    """The par's F0 may be of no use.
+
+    TOAs on a schedule also line up at their own spacing, and at its aliases. That says nothing about the pulsar, but
+    it would outweigh a par that folds them. So even a thorough search keeps to such a par.
+    """
     problem, options = contest.problem, contest.options
     seconds = options.period_range[0], min(options.period_range[1], _FARTHEST_SPIN / problem.spin)
     is_fixed = problem.known.any() or problem.is_binary or problem.periods or problem.parameters.frozen[at.F0]
-    is_folded = max(contest.ledger.log_best, contest.ledger.log_incoherent) > _FOLDED and not options.thorough
+    is_folded = max(contest.ledger.log_best, contest.ledger.log_incoherent) > _FOLDED
+    is_folded = is_folded and (not options.thorough or _is_scheduled(problem))
     is_sought = (
         options.finds_spins and problem.has_spin and problem.profile_evidence is None and seconds[0] < seconds[1]
     )

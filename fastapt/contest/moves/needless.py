@@ -1,0 +1,22 @@
+"""A change taken out again."""
+
+from ...lattice.faults import Step
+from ...lattice.smooth import Smooth
+from ...lattice.weighing import Entry
+from ..state import Contest
+from .glitches import with_best_noise
+
+
+def take_out(contest: Contest, entry: Entry) -> None:
+    """A smooth change or a step may have stood in for a fault that has since been found.
+
+    That matters most to a rival, which inherits the leader's changes and would pay for those that it does not need.
+    """
+    hypothesis, changes = entry.hypothesis, entry.weighing.lineariser.changes
+    for each in changes:
+        key = entry.weighing.linearisation.origin, each, hypothesis.faults
+        if isinstance(each, Smooth | Step) and contest.is_new("without", *key):
+            others = tuple(other for other in changes if other is not each)
+            without = contest.carry(hypothesis, *contest.footing(entry), changes=others)
+            if contest.may_win(entry):
+                with_best_noise(contest, without)
