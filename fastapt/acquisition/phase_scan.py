@@ -4,16 +4,15 @@ An orbit of given period is a sine and a cosine, and slow changes of those cover
 stand for an eccentricity.
 """
 
-from functools import cached_property
 from math import factorial, hypot, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.integer.best_counts import best_counts
-from fastapt_kernels.integer.gaussian_system import LEFT_OUT
+from fastapt_kernels.integer.closest import closest_counts
+from fastapt_kernels.integer.gaussian_system import LEFT_OUT, eliminate, whiten
 from fastapt_kernels.jit import Floats
-from fastapt_kernels.linear.least_squares import with_prior
+from fastapt_kernels.periodogram.orbit_waves import allowed_wave, with_orbit_columns
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS
 
@@ -32,7 +31,7 @@ from .orbit_search import SHORTEST_DAYS
 _MOST_OBSERVATIONS = 60  # only the densest are scanned if there are more, since the cost goes as their square
 # Fewer leave little beyond the spin, the position and the orbit's terms; more cost too much.
 _FEWEST_POINTS, _MOST_POINTS = 14, 120
-_WORK = 9e6  # trials times square points: about a second
+_WORK = 9e6  # trials times square points: about a third of a second
 _LARGEST_MASS_FUNCTION = 0.02  # solar masses, at 1 sigma: heavier companions show in the periods
 # Turns, where no observation measures a frequency. Judged: a search copes with a factor of 3.
 _BLIND_AMPLITUDES = (0.3, 3.0)
@@ -41,13 +40,15 @@ _PROMISING = 4.0  # of log evidence over incoherence, before the cost of the per
 _PROPOSED, _SURE = 8.0, 40.0  # likewise, for a peak to be proposed, and to end the scan
 _PEAKS, _ORDERS = 5, 6  # that are proposed; and of the polynomial that covers the periods nearby
 _INFLATION = 4.0  # of an orbit's errors, so that its prior does not repeat what the TOAs say
+_WIDTH = 32  # partial counts. Judged: two thirds of the usual beam, since only the best count is wanted
+_SLACK = 1.3  # of the errors that the frequencies leave on an amplitude. Judged: they come from the same TOAs
 _YEARLY = 5e-7  # of light: the velocity error of a rough position
 
 
 class Peak(NamedTuple):
     log_evidence: float
     frequency: float  # orbits a day
-    counts: Floats
+    counts: Floats  # one row: of the points that the system holds, in its parts of a turn
 
 
 def _densest(problem: Problem) -> Problem:
@@ -65,16 +66,19 @@ class _Scan:
         # The orbit has bent the contrasts a little, so they are trusted less.
         self.points = folded.points._replace(contrasts=folded.points.contrasts / 3)
         self.scales, self.parts = prior.usual, parts
-        self.ladder = prior.ladder._replace(
-            scales=prior.usual[None], log_weights=np.zeros(1), chain=prior.usual[None], chain_log_weights=np.zeros(1)
-        )
         self.epoch, self.spin, self.span = float(np.round(folded.mjds.mean(), 3)), problem.spin, max(problem.span, 1.0)
         self.days = problem.pepoch + folded.mean(problem.timing.table[at.TIME]) / DAY - self.epoch
         self.variances, self.error = 1.4 * folded.variances / folded.efac**2, folded.typical_error / folded.efac
-        self.shifts, self.whitener, self.no_counts = shifts, np.empty((0, 0)), np.empty((0, self.days.size))
+        self.has_shifts = shifts is not None
         self.powers = np.array([(self.days / self.span) ** order / factorial(order) for order in range(_ORDERS)])
-        self.reaches = np.abs(self.powers).max(axis=1).tolist()
-        self.angles = 2j * pi * np.arange(1, 4)[:, None] * self.days
+        # Proposed counts are mixed as any column is, so proposing each point alone gives the matrix that mixes them.
+        points, each = in_parts(self.points, parts), np.eye(self.days.size)
+        self.system = system = eliminate(
+            points, points.offsets, parts**2 * self.variances, each[:0], folded.state, points.rank, parts * each
+        )
+        spread, phases, _ = whiten(system, points.contrasts, self.scales)
+        self.base, self.mixing = np.vstack((phases, spread)), system.vectors[-len(each) :]
+        self.tiers = folded.state[system.remaining]
         if shifts is not None:
             days, yearly = shifts.mjds - self.epoch, _YEARLY * self.spin
             angles = 2 * pi * days * DAY / YEAR
@@ -83,56 +87,31 @@ class _Scan:
             )
             others /= shifts.errors
             bases, sizes, _ = np.linalg.svd(others.T, full_matrices=False)
-            self.whitener = (np.eye(days.size) - bases * (1 - 1 / np.hypot(1, sizes)) @ bases.T) / shifts.errors
+            whitener = (np.eye(days.size) - bases * (1 - 1 / np.hypot(1, sizes)) @ bases.T) / shifts.errors
+            self.measured = days, shifts.lengths, whitener, whitener @ shifts.values
 
     def amplitudes(self, frequency: float) -> list[tuple[Floats, float]]:
         """The cosine's and the sine's turns as the periods leave them (mean, then covariance root), and their rms."""
         rate = 2 * pi * frequency / DAY
         largest = self.spin * (_LARGEST_MASS_FUNCTION * SOLAR_MASS_SECONDS / rate**2) ** (1 / 3)
-        if self.shifts is None:
+        if not self.has_shifts:
             return [(np.eye(3, 2, -1) * min(each, largest), min(each, largest)) for each in _BLIND_AMPLITUDES]
-        waves = np.exp(2j * pi * frequency * (self.shifts.mjds - self.epoch))
-        waves *= np.sin(rate / 2 * self.shifts.lengths) * 2 / self.shifts.lengths
-        rows = np.array([-waves.imag, waves.real, self.shifts.values]) @ self.whitener.T
-        (a, b, first), (_, d, second), _ = (rows @ rows.T).tolist()
-        a, d = a + largest**-2, d + largest**-2
-        determinant = a * d - b * b
-        mean = (d * first - b * second) / determinant, (a * second - b * first) / determinant
-        spread = 1.3 * sqrt(d / determinant)
-        root = (spread, -spread * b / d), (0.0, 1.3 / sqrt(d))
-        return [(np.array([mean, *root]), hypot(*mean, *root[0], *root[1]) / sqrt(2))]
+        wave = allowed_wave(*self.measured, frequency, largest)
+        wave[1:] *= _SLACK
+        return [(wave, hypot(*wave.ravel().tolist()) / sqrt(2))]
 
     def step(self, amplitude: float) -> float:
         """Orbits across the span to the next period tried: finer for a larger orbit, to keep its columns few."""
         return float(min(max(2.5 * (self.error / amplitude) ** (1 / 3), 0.06), 0.5))
 
     def weigh(self, frequency: float, wave: Floats, amplitude: float, eccentricity: float) -> Peak:
-        waves, drift = np.exp(frequency * self.angles), 0.7 * pi * self.step(amplitude)
-        first = wave @ np.array([waves[0].real, waves[0].imag])
-        terms = [
-            (harmonic, order, scale)
-            for harmonic, size in enumerate((amplitude, eccentricity * amplitude / 2, eccentricity**2 * amplitude))
-            for order in range(harmonic == 0, _ORDERS if size else 0)
-            if (scale := size * ((harmonic + 1) * drift) ** order) * self.reaches[order] > 0.7 * self.error
-        ]
-        harmonics, orders, scales = map(list, zip(*terms, strict=True)) if terms else ([], [], [])
-        others = waves[harmonics] * self.powers[orders] * np.array(scales)[:, None]
-        parts, columns = self.parts, np.concatenate((first[1:], others.real, others.imag))
-        points = in_parts(self.points._replace(phases=self.points.phases + first[0]), parts)
-        counts, log_evidence, *_ = best_counts(
-            points, points.offsets, parts**2 * self.variances, parts * columns, self.folded.state, self.ladder,
-            self.no_counts, self.floor, 32, 1,
-        )  # fmt: skip
-        return Peak(float(log_evidence[0]) - self.floor + _PROMISING, frequency, counts[0] / parts)
-
-    @property
-    def floor(self) -> float:
-        return _PROMISING + self.log_contrasts
-
-    @cached_property
-    def log_contrasts(self) -> float:
-        _, chi2, log_occam = with_prior(self.points.contrasts, self.scales)
-        return float(log_occam - chi2[0] / 2)
+        sizes = amplitude, eccentricity * amplitude / 2, eccentricity**2 * amplitude
+        angles, drift = 2 * pi * frequency * self.days, 0.7 * pi * self.step(amplitude)
+        rows = with_orbit_columns(self.base, self.mixing, angles, self.powers, wave, sizes, drift, self.error)
+        counts, log_evidence, *_ = closest_counts(
+            rows[1:], self.system.noise, rows[0], self.tiers, _PROMISING, 1.0, _WIDTH, 1
+        )
+        return Peak(log_evidence, frequency, counts)
 
     def _harmonic_fit(
         self, peak: Peak, frequency: float, widths: Floats, looseness: float = 1.0
@@ -145,7 +124,9 @@ class _Scan:
         scales = np.concatenate((widths, self.scales, np.full(len(self.points.offsets), 1e9)))
         roots = used / (looseness * np.sqrt(np.where(used, self.variances, 1.0)))
         design = np.vstack(((columns * roots).T * scales, np.eye(scales.size)))
-        values = np.concatenate(((peak.counts - self.points.phases) * roots, np.zeros(scales.size)))
+        counts = np.zeros(used.size)
+        counts[self.system.remaining] = peak.counts[0] / self.parts
+        values = np.concatenate(((counts - self.points.phases) * roots, np.zeros(scales.size)))
         orthogonal, triangle = np.linalg.qr(design)
         inverse = np.linalg.inv(triangle)
         solution = inverse @ (orthogonal.T @ values)

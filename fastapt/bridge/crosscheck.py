@@ -1,7 +1,9 @@
 """PINT's second job: to refit the final model on the pulse numbers found, and say how far it differs."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,11 @@ from .session import offline
 _LARGEST_SHIFT = 0.05  # sigmas. A shift this small changes nothing that anyone would conclude from the fit
 _LARGEST_ERROR_CHANGE = 0.05  # relative: less than an error's own uncertainty, unless there are hundreds of TOAs
 _LARGEST_RESIDUAL_CHANGE = 0.3  # sigmas of a TOA. It adds under a tenth to that TOA's chi-square
+# PINT works these out again for every derivative of an ELL1 orbit, which takes two thirds of such a fit.
+_SHARED_ELL1_TERMS = (
+    "ttasc", "Phi", "a1", "eps1", "eps2", "nhat", "delayR", "Drep", "Drepp",
+    "d_delayR_da1", "d_d_delayR_dPhi_da1", "d_dd_delayR_dPhi_da1",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -37,20 +44,37 @@ class CrossCheck:
 
 class _Residuals(Residuals):
     def __deepcopy__(self, memo: object) -> "_Residuals":
-        """A fitter copies its first residuals, with all the TOAs, and then replaces them unread."""
+        """A fitter copies its first residuals, with all the TOAs, though it changes neither."""
         return copy(self)
 
 
-def _no_bookkeeping(chi2: float | None = None) -> None:
-    """In place of filling in START, FINISH and the like, which takes a third of a fit and which nothing compares."""
+def _remembered(method: Callable[[], Any]) -> Callable[[], Any]:
+    once = cache(method)
+    return lambda: once().copy()
+
+
+def _quick_fitter(kind: type, exported: Exported, before: Residuals) -> Any:
+    """A fitter for one step, which does none of PINT's sums twice. It works on a copy of the model."""
+    fitter = kind(exported.toas, exported.model, track_mode="use_pulse_numbers", residuals=before)
+
+    def take_the_step(values: list[float], *names: str) -> float:
+        fitter.set_params(dict(zip(names, values, strict=True)))
+        return float(before.chi2)
+
+    # The step must be negligible, so the residuals after it, and START, FINISH and the like, are not needed.
+    fitter.minimize_func, fitter.update_resids, fitter.update_model = take_the_step, lambda: None, lambda chi2: None
+    if "BinaryELL1" in fitter.model.components:
+        orbit = fitter.model.components["BinaryELL1"].binary_instance
+        for name in filter(partial(hasattr, orbit), _SHARED_ELL1_TERMS):
+            setattr(orbit, name, _remembered(getattr(orbit, name)))
+    return fitter
 
 
 def _compare(exported: Exported, fit: Fit) -> CrossCheck:
     model, kind = exported.model, GLSFitter if exported.model.has_correlated_errors else WLSFitter
     try:
         before = _Residuals(exported.toas, model, track_mode="use_pulse_numbers")
-        fitter: Any = kind(exported.toas, model, track_mode="use_pulse_numbers", residuals=before)
-        fitter.update_model = _no_bookkeeping
+        fitter = _quick_fitter(kind, exported, before)
         difference = np.asarray(before.phase_resids.value, float) - fit.residuals[fit.kept]
         pint_chi2 = float(fitter.fit_toas(maxiter=1))
     except Exception as error:  # whatever stops PINT, it has not agreed

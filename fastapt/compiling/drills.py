@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastapt_kernels.jit import Floats
+from fastapt_kernels.periodogram.orbit_waves import allowed_wave, with_orbit_columns
 from fastapt_kernels.profiles.harmonics import aligned, best_drift, matched
 from fastapt_kernels.profiles.series import add_to_profile
 
@@ -61,6 +62,8 @@ def _orbits() -> None:
     shifts = Shifts(days, 1e-4 * np.sin(days) ** 5, *np.outer([1e-7, 1e-3, 600], np.ones(days.size)))
     find_orbits(shifts.periods(10.0, shifts.values))
     unwrappings(shifts._replace(mjds=days / 100))
+    wave = allowed_wave(days, days, square := np.eye(days.size), days, 1.0, 1.0)
+    with_orbit_columns(square, square, days, square, wave, (1.0, 1.0, 1.0), 1.0, 1.0)
 
 
 def _folds() -> None:

@@ -27,6 +27,7 @@ _VECTOR, _MATRIX, _WHOLES, _FLAGS = _REAL[::1], _REAL[:, ::1], _WHOLE[::1], _FLA
 _POINTS = types.NamedTuple((_VECTOR, _MATRIX, _MATRIX, _MATRIX, _VECTOR), Points)
 _LADDER = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _VECTOR, _REAL, _REAL, _REAL), Ladder)
 _SYSTEM = types.NamedTuple((_WHOLES, _VECTOR, _MATRIX, _WHOLE), System)
+_FACTORED = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _REAL), evidence.Factored)
 _NOISY_POINTS = _POINTS, _MATRIX, _VECTOR, _MATRIX, _WHOLES
 
 
@@ -35,7 +36,8 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
     timing = types.NamedTuple((_MATRIX, _VECTOR, _WHOLE if is_binary else types.none, _WHOLE, _WHOLE), Timing)
     listed: list[tuple[Any, ...]] = [
         (closest.closest_counts, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _REAL, _REAL, _WHOLE, _WHOLE),
-        (evidence.weigh, _SYSTEM, _MATRIX, _LADDER, _MATRIX),
+        (evidence.factor, _SYSTEM, _MATRIX),
+        (evidence.weigh, _SYSTEM, _MATRIX, _FACTORED, _LADDER, _MATRIX),
         (ends.densities_in_turn, *_NOISY_POINTS, _VECTOR, _MATRIX),
         (sparse_counts, *_NOISY_POINTS, _LADDER, _MATRIX, _REAL, _WHOLE, _WHOLE),
         (coordinates.linearise, timing, _VECTOR, _MATRIX, _VECTOR),

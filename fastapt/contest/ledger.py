@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fastapt_kernels.jit import Flags, Integers
+from fastapt_kernels.jit import Flags, Floats, Integers
 
 from ..core.logs import log_sum
 from ..core.rough import RoughModel
@@ -67,20 +67,28 @@ def _contender(entries: list[Entry], claim: Claim) -> Contender:
             for entry in entries
             if entry.weighing.linearisation.curvature is None or entry.weighing.identity not in exact
         ]
-    shares = defaultdict(list)
-    for weighing, row in entries:
-        shares[weighing.lineariser.rough].append((weighing, weighing.log_evidence[row]))
-    return Contender(entries, max(map(once_each, shares.values())), claim)
+    shares, seen = defaultdict(list), set()
+    for weighing, row in entries:  # the first of each hypothesis is its best
+        if weighing.identity not in seen:
+            seen.add(weighing.identity)
+            shares[weighing.lineariser.rough].append(weighing.log_evidence[row])
+    return Contender(entries, max(map(log_sum, shares.values())), claim)
 
 
 class _Table:
     """The entries of some weighings in one row, with those of a linearisation side by side."""
 
-    def __init__(self, weighings: list[Weighing]) -> None:
+    def __init__(self, weighings: list[Weighing], earlier: "_Table | None" = None) -> None:
+        """Most moves add to only a few linearisations, so the others' stacks are taken from the `earlier` table."""
         alike: dict[object, list[Weighing]] = {}
         for each in weighings:  # whether a cut lies within a claim depends on what each keeps
             alike.setdefault(each if each.lineariser.cuts else each.linearisation, []).append(each)
-        self.stacks = [Stack.of(group) for group in alike.values()]
+        old = earlier.stacks if earlier else {}
+        self.stacks: dict[tuple[Weighing, ...], tuple[Stack, dict[int, Flags]]] = {
+            group: old.get(group) or (Stack.of(group), {}) for group in map(tuple, alike.values())
+        }
+        self._claims: dict[object, int] = earlier._claims if earlier else {}  # a number for each distinct one
+        self._last: tuple[Claim | None, int, list[Contender], Floats] | None = None
         self.weighings = [each for group in alike.values() for each in group]
         self.starts = np.array([0, *accumulate(len(each.counts) for each in self.weighings)])
         self.evidence = np.array([value for each in self.weighings for value in each.log_evidence])
@@ -91,11 +99,17 @@ class _Table:
         return list(map(_entry, zip(map(self.weighings.__getitem__, owners.tolist()), rows, strict=True)))
 
     def supporters(self, claim: Claim) -> Flags:
-        return np.concatenate([stack.supports(claim) for stack in self.stacks])
+        block = None if claim.block is None else claim.block.tobytes()
+        key = claim.pulses.tobytes(), claim.kept.tobytes(), block, claim.cuts
+        number = self._claims.setdefault(key, len(self._claims))
+        for stack, answers in self.stacks.values():
+            if number not in answers:
+                answers[number] = stack.supports(claim)
+        return np.concatenate([answers[number] for _, answers in self.stacks.values()])
 
-    def sort(self, most: int, first: Claim | None, rests: Mapping[Weighing, float]) -> tuple[list[Contender], float]:
-        """Group the entries into solutions. Also returns the log evidence of all but the first."""
-        evidence, contenders, log_rivals = self.evidence.copy(), list[Contender](), -np.inf
+    def _group(self, most: int, first: Claim | None) -> tuple[list[Contender], Floats]:
+        """The likeliest solutions, and what each weighing lists for all but the first."""
+        evidence, contenders, listed = self.evidence.copy(), list[Contender](), np.empty(0)
         unclaimed = np.ones(evidence.size, bool)
         while len(contenders) < most and unclaimed.any():
             likeliest = evidence.argmax() if evidence.max() > -np.inf else unclaimed.argmax()
@@ -107,9 +121,15 @@ class _Table:
                 unclaimed[members], evidence[members] = False, -np.inf
             if members.size and len(contenders) == 1:
                 listed = np.logaddexp.reduceat(evidence, self.starts[:-1])
-                shares = np.logaddexp(listed, [rests.get(weighing, weighing.log_rest) for weighing in self.weighings])
-                log_rivals = once_each(zip(self.weighings, shares.tolist(), strict=True))
-        return contenders, log_rivals
+        return contenders, listed
+
+    def sort(self, most: int, first: Claim | None, rests: Mapping[Weighing, float]) -> tuple[list[Contender], float]:
+        """Group the entries into solutions. Also returns the log evidence of all but the first."""
+        if not self._last or self._last[0] is not first or self._last[1] != most:
+            self._last = first, most, *self._group(most, first)
+        contenders, listed = self._last[2:]
+        shares = np.logaddexp(listed, [rests.get(weighing, weighing.log_rest) for weighing in self.weighings])
+        return contenders, once_each(zip(self.weighings, shares.tolist(), strict=True))
 
 
 class Ledger:
@@ -127,6 +147,7 @@ class Ledger:
         self._contenders: tuple[list[Contender], float] | None = None
         self._most = 0
         self._table: _Table | None = None
+        self._is_table_current = False
         for each in weighings:
             self.add(each)
 
@@ -138,7 +159,7 @@ class Ledger:
         self.weighings.append(weighing)
         self.edits += 1
         if in_place_of or max(weighing.log_best, weighing.log_rest) > self.log_best - _FORGOTTEN:
-            self._contenders = self._table = None
+            self._contenders, self._is_table_current = None, False
 
     def add_incoherent(self, rough: RoughModel | None, part: Hashable, log_evidence: float) -> None:
         """Of two figures for one part, the larger holds."""
@@ -181,8 +202,10 @@ class Ledger:
         return found, most
 
     def _live(self) -> _Table:
-        least = self.log_best - _FORGOTTEN
-        self._table = self._table or _Table([w for w in self.weighings if not max(w.log_best, w.log_rest) < least])
+        if not (self._table and self._is_table_current):
+            least = self.log_best - _FORGOTTEN
+            live = [each for each in self.weighings if not max(each.log_best, each.log_rest) < least]
+            self._table, self._is_table_current = _Table(live, self._table), True
         return self._table
 
     def standing_of(self, entry: Entry, claim: Claim, most: int, log_rests: Mapping[Weighing, float]) -> Standing:

@@ -78,6 +78,8 @@ MOVES = (
     Move("the old solution's orbit", orbits.from_an_old_solution, Grade.LOST, contenders=0, starts=1),
 )
 
+_AT_A_GLANCE = {noise.try_each, steps.add_or_remove, half_turns.allow, bad_points.seek}
+
 
 def open_sources(contest: Contest) -> None:
     """What the user gave decides which rough models the contest starts from."""
@@ -101,7 +103,7 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
     breadth = min(effort, 2)
     challenges = contest.challenges() if contest.challengers else []
     for place, move in [each for each in enumerate(MOVES) if each[1].gate >= grade]:
-        if is_spent and not move.is_guard:
+        if (is_spent and not move.is_guard) or (contest.options.glance and move.apply not in _AT_A_GLANCE):
             continue
         entries = contenders[: move.contenders * breadth]
         if grade is Grade.LOST and not is_spent:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from math import exp, hypot
+from math import exp, hypot, log
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _LARGEST_ODDS = 300.0  # log10: just within what a float can hold
 _LISTED = 20.0  # a rival is listed,
 _PLAUSIBLE = 7.0  # a hypothesis may be the one that explains its residuals,
 _TIE = 1.5  # and the daily alias nearest the par is put first.
+_GLANCE_MAY_MISS = 3.0  # of log odds. A full search mostly adds rivals, so it seldom raises the odds by more
 _COMPARED = 8  # rivals that are looked at to tell whether all are daily aliases: as many as a result lists
 
 
@@ -46,6 +47,15 @@ def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | Non
         return _solution(contest, entry)
     best = _solution(contest, _leader(contest))
     return replace(best, candidates=(first, *best.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
+
+
+def is_promising(problem: Problem, options: SearchOptions) -> bool:
+    """Whether, at a glance, one count stands out so far that a full search might give it the odds asked for."""
+    contest = Contest(problem, replace(options, glance=True))
+    with suppress(OutOfTime):
+        open_sources(contest)
+        run(contest)
+    return contest.ledger.standing().log_odds > log(options.odds) - _GLANCE_MAY_MISS
 
 
 def _given(contest: Contest, claim: Claim) -> Entry | None:

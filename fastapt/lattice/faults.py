@@ -95,11 +95,11 @@ def log_flip_priors(observations: int) -> Floats:
 
 def weigh_flips(linearisation: Linearisation, counts: Floats, used: Flags) -> Floats:
     """The log prior of each row's pattern of half turns. The counts are moved to make the larger group whole."""
-    block = np.unique(linearisation.points.offsets, axis=1, return_inverse=True)[1].ravel()
-    for members in (block == each for each in range(block.max() + 1)):
-        counts[:, members] += 0.5 * (4 * (counts[:, members & used] % 1).sum(axis=1) > used[members].sum())[:, None]
+    blocks = linearisation.block_masks
+    counts += 0.5 * (4 * (counts - np.floor(counts)) @ (blocks * used).T > blocks @ used) @ blocks
+    halves = 2 * (counts - np.floor(counts))[:, used]
     starts = np.flatnonzero(np.diff(linearisation.observation[used], prepend=-1))
-    off, sizes = np.add.reduceat(2 * (counts[:, used] % 1), starts, axis=1), np.diff(starts, append=used.sum())
+    off, sizes = np.add.reduceat(halves, starts, axis=1), np.diff(starts, append=used.sum())
     split = np.minimum(off, sizes - off).sum(axis=1) * weights.SPLIT_OBSERVATION.log_odds[True]
     return np.asarray(log_flip_priors(starts.size)[np.count_nonzero(2 * off > sizes, axis=1)] + split)
 

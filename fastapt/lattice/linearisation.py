@@ -12,6 +12,7 @@ from fastapt_kernels.integer.gaussian_system import Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing.coordinates import linearisation_error, model_at
 
+from ..core.grouping import renumber
 from ..core.problem import Problem
 from ..core.smooth import dm_column
 from .priors import Prior
@@ -74,6 +75,14 @@ class Linearisation:
     def observation_masks(self) -> Floats:
         """One row an observation: 1 at its points."""
         return (self.observation == np.arange(self.observation[-1] + 1)[:, None]).astype(float)
+
+    @cached_property
+    def block_masks(self) -> Floats:
+        """Likewise for each set of points that have the same JUMPs."""
+        block = np.zeros(self.state.size, np.int64)
+        for mask in self.points.offsets[1:]:
+            block = renumber(2 * block + (mask > 0.5))
+        return (block == np.arange(block.max() + 1)[:, None]).astype(float)
 
     @property
     def shares_observations(self) -> bool:

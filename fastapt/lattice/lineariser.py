@@ -49,6 +49,7 @@ class Lineariser:
         problem, parts = rough.problem, [each.columns(rough.problem) for each in changes]
         self.rough, self.cell, self.changes = rough, cell, changes
         self.problem, self.prior = with_columns(problem, prior, parts) if parts else (problem, prior)
+        self.tokens: dict[object, object] = {}  # one for the identity of each hypothesis, which is slow to hash
         self.cuts = tuple(sorted(part.cut for part in parts if part.cut is not None))
         self.log_among_faults = max([0.0, *(part.log_among_faults for part in parts)])
         self.blocks, self.spared = find_blocks(self.problem), problem.known | keep_all

@@ -61,8 +61,9 @@ class Weighing:
     def __post_init__(self) -> None:
         self.log_best = max(self.log_evidence)
         self.best = self.log_evidence.index(self.log_best)
-        self.linearisation, self.identity = self.hypothesis.linearisation, self.hypothesis.identity
+        self.linearisation = self.hypothesis.linearisation
         self.lineariser = self.linearisation.lineariser
+        self.identity = self.lineariser.tokens.setdefault(self.hypothesis.identity, object())
 
     @property
     def leader(self) -> "Entry":
@@ -109,7 +110,7 @@ class Stack(NamedTuple):
     kept: Flags
 
     @classmethod
-    def of(cls, weighings: list[Weighing]) -> "Stack":
+    def of(cls, weighings: tuple[Weighing, ...]) -> "Stack":
         owner = np.arange(len(weighings)).repeat([len(each.counts) for each in weighings])
         counts, kept = np.concatenate([each.counts for each in weighings]), np.array([each.kept for each in weighings])
         return cls(weighings[0], counts, owner, kept)

@@ -4,7 +4,9 @@ Each is a solve of fewer TOAs, with odds of its own. It changes nothing in the o
 """
 
 from dataclasses import replace
+from functools import cache
 
+from ..contest.outcome import is_promising
 from ..contest.stretches import windows
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem
@@ -27,14 +29,17 @@ class _Finder:
         # Many windows are tried, so each must clear a higher bar.
         self.options = replace(options.as_given, glitches=False, odds=10 * options.odds, thorough=False)
         self.problem, self.days = problem, problem.observation_days
+        self.attempt = cache(self._attempt)
 
-    def attempt(self, start: int, stop: int, broken_ends: tuple[bool, bool] = (False, False)) -> Span | None:
+    def _attempt(self, start: int, stop: int, broken_ends: tuple[bool, bool] = (False, False)) -> Span | None:
         if stop - start < _FEWEST_OBSERVATIONS or not may_start(_STAGE):
             return None
         chosen = (self.problem.observation >= start) & (self.problem.observation < stop)
         keep_all = self.options.keep_all and not any(broken_ends)  # a span must be free to stop short of a break
-        options = replace(self.options, broken_ends=broken_ends, keep_all=keep_all)
-        connection = by_contest(self.problem.subset(chosen), options)
+        part, options = self.problem.subset(chosen), replace(self.options, broken_ends=broken_ends, keep_all=keep_all)
+        if not is_promising(part, options):
+            return None
+        connection = by_contest(part, options)
         return Span(chosen, connection) if connection.status == SOLVED else None
 
     def grown(self, span: Span, window: list[int], limits: tuple[int, int]) -> tuple[Span, list[int]]:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fastapt_kernels.integer.closest import closest_counts
-from fastapt_kernels.integer.evidence import weigh
+from fastapt_kernels.integer.evidence import factor, weigh
 from fastapt_kernels.integer.factor import factorise
 from fastapt_kernels.integer.gaussian_system import Ladder, System
 from fastapt_kernels.integer.lll import reduce_basis
@@ -50,7 +50,8 @@ def test_reduction_is_unimodular_and_keeps_every_distance(seed):
     assert abs(np.linalg.det(back)) == pytest.approx(1, abs=1e-4)
     assert back.T @ (lower * diagonal @ lower.T) @ back == pytest.approx(before, abs=1e-6 * before.max())
     assert moved @ back == pytest.approx(target, abs=1e-6)
-    assert np.abs(np.tril(lower, -1)).max() <= 0.5 + 1e-9
+    slopes = np.diag(lower, -1) - np.rint(np.diag(lower, -1))
+    assert (diagonal[1:] >= (0.9 - slopes**2) * diagonal[:-1]).all()
 
 
 @settings(max_examples=40)
@@ -79,7 +80,7 @@ def test_evidence_is_the_gaussian_density_summed_over_the_ladder(seed):
     scales, weights = np.array([[1.0, 2.0], [0.3, 0.1]]), np.array([0.4, 0.6])
     ladder = Ladder(scales, np.log(weights), scales, np.log(weights), -np.inf, np.inf, 0.5)
     points = System(np.arange(7), noise, np.vstack((spread, 0.1 * phases)), 0)
-    log_evidence, _, _ = weigh(points, np.zeros((2, 3)), ladder, np.zeros((1, 7)))
+    log_evidence, _, _ = weigh(points, none := np.zeros((2, 3)), factor(points, none), ladder, np.zeros((1, 7)))
     densities = [
         stats.multivariate_normal(cov=spread.T * row**2 @ spread + np.diag(noise)).pdf(0.1 * phases) for row in scales
     ]

@@ -27,6 +27,7 @@ class SearchOptions:
     finds_spins: bool = True  # if the par's is of no use
     harmonics: bool = True
     thorough: bool = False  # whether every gate is open
+    glance: bool = False  # whether only the commonest troubles are tried, to see if a full search is worth its time
     listed: int = 8  # candidates. The odds are against all rivals, listed or not
     broken_ends: tuple[bool, bool] = (False, False)  # whether a break is known to lie before the TOAs, and after
 

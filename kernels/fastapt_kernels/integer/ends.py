@@ -28,14 +28,18 @@ def densities_in_turn(
         system = eliminate(points, offsets, noise, shared, live, rank, counts)
         spread, phases, _ = whiten(system, points.contrasts, scales)
         size, levels = spread.shape
-        root, mean, gain, column = identity(size), np.zeros(size), np.empty(size), np.empty(size)
+        columns, gains, variances = np.empty((levels, size)), np.empty((levels, size)), np.empty(levels)
         for level in range(levels):
             j = level if forward else levels - 1 - level
+            variances[level] = system.noise[j]
             for k in range(size):
-                column[k] = spread[k, j]
-            miss = phases[j] - system.vectors[-1, j] + dot(column, mean)
-            variance = take_in(root, column, system.noise[j], gain)
-            add_scaled(mean, -miss, gain)
+                columns[level, k] = spread[k, j]
+        take_in(identity(size), columns, variances, gains)
+        mean = np.zeros(size)
+        for level in range(levels):
+            j, variance = level if forward else levels - 1 - level, variances[level]
+            miss = phases[j] - system.vectors[-1, j] + dot(columns[level], mean)
+            add_scaled(mean, -miss, gains[level])
             densities[forward, system.remaining[j]] = -LOG_ROOT_TAU - 0.5 * (np.log(variance) + miss * miss / variance)
     return densities
 

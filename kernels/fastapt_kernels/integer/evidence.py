@@ -1,13 +1,23 @@
 """The marginal likelihood of given counts, summed over a ladder of priors."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import Floats, kernel
-from ..linear.least_squares import add_prior, back_substitute, dot, triangularise
+from ..linear.least_squares import add_prior, back_substitute, dot, project_out, triangularise
 from ..linear.statistics import LOG_ROOT_TAU, normal_mass
 from .gaussian_system import Ladder, System
+
+
+class Factored(NamedTuple):
+    """The QR factorisation of a system and its contrasts."""
+
+    basis: Floats  # Q, one vector a row
+    weights: Floats  # of the points
+    triangle: Floats  # the part of R that concerns u
+    log_peak: float  # the log density at a chi-square of zero
 
 
 @kernel
@@ -45,42 +55,60 @@ def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Float
 
 
 @kernel
-def compress(system: System, contrasts: Floats, counts: Floats) -> tuple[Floats, Floats, float]:
-    """All that the points and contrasts say about u, for each row of `counts`.
-
-    Returns a triangle, the chi-squares that no u can remove, and the log density at a chi-square of zero.
-    """
+def factor(system: System, contrasts: Floats) -> Factored:
+    """The part of the work that is the same for every count."""
     size, gaussians, count = contrasts.shape[0], system.gaussians, system.noise.size
-    unknowns, sides = gaussians + size, counts.shape[0]
-    vectors = np.zeros((unknowns + sides, count + unknowns))
-    log_peak = 0.0
+    unknowns, log_peak = gaussians + size, 0.0
+    vectors, weights = np.zeros((unknowns, count + unknowns)), np.empty(count)
     for i in range(count):
-        weight = 1.0 / np.sqrt(system.noise[i])
-        log_peak += np.log(weight) - LOG_ROOT_TAU
-        for k in range(unknowns):
-            vectors[k, i] = weight * system.vectors[k, i]
-        for side in range(sides):
-            vectors[unknowns + side, i] = weight * (system.vectors[unknowns, i] - counts[side, i])
+        weights[i] = 1.0 / np.sqrt(system.noise[i])
+        log_peak += np.log(weights[i]) - LOG_ROOT_TAU
+    for k in range(unknowns):
+        for i in range(count):
+            vectors[k, i] = weights[i] * system.vectors[k, i]
     for k in range(gaussians):
         vectors[k, count + k] = 1.0
     for j in range(size):
-        for k in range(j, size + sides):
-            vectors[gaussians + k, count + gaussians + j] = contrasts[j, min(k, size)]
+        for k in range(j, size):
+            vectors[gaussians + k, count + gaussians + j] = contrasts[j, k]
     triangle = triangularise(vectors, unknowns)
     for k in range(gaussians):
         log_peak -= np.log(max(triangle[k, k], 1.0))
-    left = np.empty(sides)
-    for side in range(sides):
-        left[side] = dot(vectors[unknowns + side], vectors[unknowns + side])
-    return triangle[gaussians:, gaussians:].copy(), left, log_peak
+    return Factored(vectors, weights, triangle[gaussians:, gaussians:].copy(), log_peak)
 
 
 @kernel
-def weigh(system: System, contrasts: Floats, ladder: Ladder, counts: Floats) -> tuple[Floats, Floats, Floats]:
+def compress(system: System, contrasts: Floats, factored: Factored, counts: Floats) -> tuple[Floats, Floats]:
+    """All that the points and contrasts say about u, for each row of `counts`.
+
+    Returns a triangle, and the chi-squares that no u can remove.
+    """
+    size, gaussians, count = contrasts.shape[0], system.gaussians, system.noise.size
+    unknowns, sides = gaussians + size, counts.shape[0]
+    vectors, triangle = np.zeros((sides, count + unknowns)), np.empty((unknowns, size + sides))
+    for side in range(sides):
+        for i in range(count):
+            vectors[side, i] = factored.weights[i] * (system.vectors[unknowns, i] - counts[side, i])
+        for j in range(size):
+            vectors[side, count + gaussians + j] = contrasts[j, size]
+    project_out(factored.basis, vectors, triangle)
+    for j in range(size):
+        for k in range(size):
+            triangle[gaussians + j, k] = factored.triangle[j, k]
+    left = np.empty(sides)
+    for side in range(sides):
+        left[side] = dot(vectors[side], vectors[side])
+    return triangle[gaussians:], left
+
+
+@kernel
+def weigh(
+    system: System, contrasts: Floats, factored: Factored, ladder: Ladder, counts: Floats
+) -> tuple[Floats, Floats, Floats]:
     """`over_ladder` for each row of `counts`, from the points and the contrasts together."""
-    triangle, left, log_peak = compress(system, contrasts, counts)
+    triangle, left = compress(system, contrasts, factored, counts)
     log_evidence, chi2, means = over_ladder(triangle, ladder)
     for side in range(left.size):
         chi2[side] += left[side]
-        log_evidence[side] += log_peak - 0.5 * left[side]
+        log_evidence[side] += factored.log_peak - 0.5 * left[side]
     return log_evidence, chi2, means

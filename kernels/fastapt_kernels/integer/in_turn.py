@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jit import Floats, Integers, inner, kernel
-from ..linear.least_squares import add_scaled, dot
+from ..linear.least_squares import add_four, add_scaled, dot
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 from .beam import grow, trace_back
 from .closest import closest_counts
@@ -15,29 +15,44 @@ _LOG_FLOOR = -40.0  # of the core's density: no count that is worse is sought
 
 
 @inner
-def take_in(root: Floats, column: Floats, noise: float, gain: Floats) -> float:
-    """Condition unit Gaussians, whose covariance is root' root, on one point (Potter 1963).
-
-    Returns the variance of its prediction, and leaves their regressions on it in `gain`.
-    """
-    reads, variance = np.empty(column.size), noise
-    for k in range(column.size):
-        reads[k], gain[k] = dot(root[k], column), 0.0
-        variance += reads[k] ** 2
-    for k in range(column.size):
-        add_scaled(gain, reads[k] / variance, root[k])
-    shrink = 1.0 / (1.0 + np.sqrt(noise / variance))
-    for k in range(column.size):
-        add_scaled(root[k], -shrink * reads[k], gain)
-    return variance
-
-
-@inner
 def identity(size: int) -> Floats:
-    matrix = np.zeros((size, size))
+    """With rows of zeros below it, up to a multiple of four."""
+    matrix = np.zeros((-(-size // 4) * 4, size))
     for k in range(size):
         matrix[k, k] = 1.0
     return matrix
+
+
+@inner
+def take_in(root: Floats, columns: Floats, variances: Floats, gains: Floats) -> None:
+    """Condition unit Gaussians, whose covariance is root' root, on one point after another (Potter 1963).
+
+    `variances` go in as the points' own noise, and come out as those of their predictions. `gains` gets the Gaussians'
+    regressions on each point. One pass through the root, four rows at a time, ends one update and starts the next.
+    """
+    reads, pending = np.zeros(len(root)), np.zeros(root.shape[1])
+    for level in range(len(columns)):
+        column, gain, noise = columns[level], gains[level], variances[level]
+        for i in range(gain.size):
+            gain[i] = 0.0
+        for k in range(0, len(root), 4):
+            four, w, x, y, z = root[k : k + 4], reads[k], reads[k + 1], reads[k + 2], reads[k + 3]
+            p, q, r, s = root[k], root[k + 1], root[k + 2], root[k + 3]
+            a = b = c = d = 0.0
+            for i in range(gain.size):
+                step, value = pending[i], column[i]
+                e, f, g, h = p[i] - w * step, q[i] - x * step, r[i] - y * step, s[i] - z * step
+                p[i], q[i], r[i], s[i] = e, f, g, h
+                a, b, c, d = a + e * value, b + f * value, c + g * value, d + h * value
+            add_four(gain, (a, b, c, d), four)
+            reads[k], reads[k + 1], reads[k + 2], reads[k + 3] = a, b, c, d
+        variance = variances[level] = noise + dot(reads, reads)
+        shrink = 1.0 / (1.0 + np.sqrt(noise / variance))
+        for i in range(gain.size):
+            gain[i] /= variance
+            pending[i] = shrink * gain[i]
+    for k in range(len(root)):
+        add_scaled(root[k], -reads[k], pending)
 
 
 @kernel
@@ -125,24 +140,24 @@ def counts_in_turn(
         np.empty(count),
     )
     for level in range(count):
-        ordered[level] = phases[order[level]]
+        ordered[level], variances[level] = phases[order[level]], noise[order[level]]
         for k in range(size):
             columns[level, k] = spread[k, order[level]]
     root, mean, log_known, log_typical, poor = identity(size), np.zeros(size), 0.0, 0.0, 0
     core_spread, core_noise, core_phases = np.empty((size, core)), np.empty(core), np.empty(core)
+    take_in(root, columns[:known], variances[:known], gains[:known])
+    for level in range(known):
+        miss = ordered[level] + dot(columns[level], mean)
+        log_known -= LOG_ROOT_TAU + 0.5 * (np.log(variances[level]) + miss * miss / variances[level])
+        add_scaled(mean, -miss, gains[level])
+    for j in range(core):
+        core_noise[j], core_phases[j] = variances[known + j], ordered[known + j] + dot(columns[known + j], mean)
+        for k in range(size):
+            core_spread[k, j] = dot(root[k], columns[known + j])
+    take_in(root, columns[known:], variances[known:], gains[known:])
     for level in range(count):
-        for j in range(core if level == known else 0):
-            core_noise[j] = noise[order[known + j]]
-            core_phases[j] = ordered[known + j] + dot(columns[known + j], mean)
-            for k in range(size):
-                core_spread[k, j] = dot(root[k], columns[known + j])
-        variance = variances[level] = take_in(root, columns[level], noise[order[level]], gains[level])
-        log_typical -= LOG_ROOT_TAU + 0.5 * (np.log(variance) + 1.0)
-        poor += level >= known + core and variance > _POORLY_PREDICTED
-        if level < known:
-            miss = ordered[level] + dot(columns[level], mean)
-            log_known -= LOG_ROOT_TAU + 0.5 * (np.log(variance) + miss * miss / variance)
-            add_scaled(mean, -miss, gains[level])
+        log_typical -= LOG_ROOT_TAU + 0.5 * (np.log(variances[level]) + 1.0)
+        poor += level >= known + core and variances[level] > _POORLY_PREDICTED
     best, log_core, _, log_dropped, log_outside, complete = closest_counts(
         core_spread, core_noise, core_phases, np.full(core, KNOWN + 1), _LOG_FLOOR, margin, 2 * keep, keep
     )

@@ -1,4 +1,7 @@
-"""Basis reduction (Lenstra, Lenstra & Lovasz 1982) on L D L', as in LAMBDA (Teunissen 1995)."""
+"""Basis reduction (Lenstra, Lenstra & Lovasz 1982) on L D L', as in LAMBDA (Teunissen 1995).
+
+Only exchanges change the search, so a row is made small only when it is exchanged (Xie, Chang & Borno 2013).
+"""
 
 import numpy as np
 
@@ -11,7 +14,7 @@ _LOVASZ = 0.9  # Lovasz's factor, between the classic 0.75 and 1. A higher one r
 def _size_reduce(lower: Floats, target: Floats, back: Integers, i: int, j: int) -> None:
     multiple = np.rint(lower[i, j])
     if multiple != 0.0:
-        for k in range(j + 1):
+        for k in range(np.uint64(j + 1)):  # unsigned, so that the loop vectorises
             lower[i, k] -= multiple * lower[j, k]
         target[i] -= multiple * target[j]
         whole = np.int64(multiple)
@@ -20,9 +23,9 @@ def _size_reduce(lower: Floats, target: Floats, back: Integers, i: int, j: int) 
 
 
 @inline
-def _swap(lower: Floats, diagonal: Floats, target: Floats, back: Integers, j: int) -> None:
-    """Exchange levels j and j + 1."""
-    i = j + 1
+def _swap(lower: Floats, diagonal: Floats, target: Floats, back: Integers, level: int) -> None:
+    """Exchange this level and the one before it."""
+    i, j = np.uint64(level), np.uint64(level - 1)
     slope = lower[i, j]
     first = diagonal[i] + slope * slope * diagonal[j]
     new_slope, kept = slope * diagonal[j] / first, diagonal[i] / first
@@ -30,7 +33,7 @@ def _swap(lower: Floats, diagonal: Floats, target: Floats, back: Integers, j: in
     target[j], target[i] = target[i], target[j]
     for k in range(j):
         lower[j, k], lower[i, k] = lower[i, k], lower[j, k]
-    for k in range(i + 1, target.size):
+    for k in range(np.uint64(level + 1), np.uint64(target.size)):
         a, b = lower[k, j], lower[k, i]
         lower[k, j], lower[k, i] = new_slope * a + kept * b, a - slope * b
     for k in range(target.size):
@@ -51,12 +54,13 @@ def reduce_basis(lower: Floats, diagonal: Floats, target: Floats) -> Integers:
     for _ in range(2000 * size + 20 * size * size):  # a bound that only NaN could reach
         if i >= size:
             break
-        _size_reduce(lower, target, back, i, i - 1)
-        if diagonal[i] + lower[i, i - 1] ** 2 * diagonal[i - 1] < _LOVASZ * diagonal[i - 1]:
-            _swap(lower, diagonal, target, back, i - 1)
+        multiple = np.rint(lower[i, i - 1])
+        if diagonal[i] + (lower[i, i - 1] - multiple) ** 2 * diagonal[i - 1] < _LOVASZ * diagonal[i - 1]:
+            # A large multiple would make the rest of the row grow, and precision would be lost.
+            for j in range(i - 1, -1 if abs(multiple) > 1.0 else i - 2, -1):
+                _size_reduce(lower, target, back, i, j)
+            _swap(lower, diagonal, target, back, i)
             i = max(i - 1, 1)
         else:
-            for j in range(i - 2, -1, -1):
-                _size_reduce(lower, target, back, i, j)
             i += 1
     return back

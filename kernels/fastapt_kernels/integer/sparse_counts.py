@@ -6,7 +6,7 @@ from ..jit import Floats, Integers, inner, kernel, part, variable
 from ..linear.least_squares import with_prior
 from ..linear.statistics import log_add
 from .closest import closest_counts
-from .evidence import compress, weigh
+from .evidence import factor, weigh
 from .gaussian_system import Ladder, Points, eliminate, whiten
 
 # Rivals more than exp(-18) behind the best cannot move a verdict.
@@ -70,11 +70,11 @@ def sparse_counts(
         tiers[i] = state[system.remaining[i]]
     pool = np.empty((keep * steps + proposals.shape[0], count))
     filled, log_rest, log_expected, exhaustive = variable(0), -np.inf, -np.inf, False
-    triangle, _, _ = compress(system, points.contrasts, pool[:0])
-    log_narrowest = with_prior(triangle, _narrowest(ladder.scales))[2]
+    factored = factor(system, points.contrasts)
+    log_narrowest = with_prior(factored.triangle, _narrowest(ladder.scales))[2]
     for step in range(steps):
         # The most that a prior inside this one can add to a vector's evidence.
-        boost = max(log_narrowest - with_prior(triangle, ladder.chain[step])[2], 0.0)
+        boost = max(log_narrowest - with_prior(factored.triangle, ladder.chain[step])[2], 0.0)
         spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
         floor, margin = log_floor - log_contrasts - boost, 2 * (RIVAL_MARGIN + boost)
         found, log_best, log_typical, log_dropped, log_outside, complete = closest_counts(
@@ -90,7 +90,7 @@ def sparse_counts(
         log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
     searched, proposed = filled, system.vectors[system.vectors.shape[0] - proposals.shape[0] :]
     filled = _gather(pool, filled, proposed)
-    log_evidence, chi2, means = weigh(system, points.contrasts, ladder, pool[:filled])
+    log_evidence, chi2, means = weigh(system, points.contrasts, factored, ladder, pool[:filled])
     # Most of what a wide prior finds falls under the floor once it is weighed. It joins the rest.
     counts, listed, log_best, lone = np.zeros((filled, noise.size)), 0, -np.inf, filled - searched
     for m in range(filled):

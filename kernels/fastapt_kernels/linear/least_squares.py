@@ -21,28 +21,69 @@ def add_scaled(target: Floats, scale: float, source: Floats) -> None:
         target[i] += scale * source[i]
 
 
+@inline
+def add_four(target: Floats, scales: tuple[float, float, float, float], rows: Floats) -> None:
+    """`add_scaled` for four rows at once, which passes through memory a quarter as often."""
+    a, b, c, d = scales
+    for i in range(target.size):
+        target[i] += a * rows[0, i] + b * rows[1, i] + c * rows[2, i] + d * rows[3, i]
+
+
+@inner
+def project_out(pivots: Floats, vectors: Floats, lengths: Floats) -> None:
+    """Take the `pivots`, which are unit vectors or zero, out of each vector in turn.
+
+    How much was taken is written to the last columns of `lengths`, which has a row for each pivot.
+    """
+    fours = len(pivots) // 4 * 4 * (len(vectors) > 2)
+    for j in range(0, fours, 4):
+        four = pivots[j : j + 4]
+        # The pivots' overlaps are only rounding errors, but with them this is as stable as taking one at a time.
+        ab = ac = ad = bc = bd = cd = 0.0
+        for i in range(four.shape[1]):
+            p, q, r, s = four[0, i], four[1, i], four[2, i], four[3, i]
+            ab, ac, ad, bc, bd, cd = ab + p * q, ac + p * r, ad + p * s, bc + q * r, bd + q * s, cd + r * s
+        for k in range(len(vectors)):
+            vector = vectors[k]
+            a = b = c = d = 0.0
+            for i in range(vector.size):
+                x = vector[i]
+                a, b, c, d = a + four[0, i] * x, b + four[1, i] * x, c + four[2, i] * x, d + four[3, i] * x
+            b -= ab * a
+            c -= ac * a + bc * b
+            d -= ad * a + bd * b + cd * c
+            add_four(vector, (-a, -b, -c, -d), four)
+            lengths[j, k - len(vectors)], lengths[j + 1, k - len(vectors)] = a, b
+            lengths[j + 2, k - len(vectors)], lengths[j + 3, k - len(vectors)] = c, d
+    for j in range(fours, len(pivots)):
+        for k in range(len(vectors)):
+            length = lengths[j, k - len(vectors)] = dot(pivots[j], vectors[k])
+            add_scaled(vectors[k], -length, pivots[j])
+
+
 @kernel
 def triangularise(vectors: Floats, unknowns: int) -> Floats:
     """R of the QR factorisation of the first `unknowns` rows of `vectors`, with Q' applied to the rest.
 
-    The later rows are right-hand sides, and are left holding their residuals. An unknown that the
-    earlier ones already explain gets a row of zeros in R.
+    The first rows are left holding Q. The later rows are right-hand sides, and are left holding their residuals. An
+    unknown that the earlier ones already explain gets a row of zeros in both Q and R.
     """
     triangle = np.zeros((unknowns, vectors.shape[0]))
-    for j in range(unknowns):
-        pivot = vectors[j]
-        square = dot(pivot, pivot)
-        explained = 0.0
-        for k in range(j):
-            explained += triangle[k, j] ** 2
-        if square <= _DEGENERATE**2 * explained:
-            continue
-        length = np.sqrt(square)
-        triangle[j, j] = length
-        for k in range(j + 1, vectors.shape[0]):
-            share = dot(pivot, vectors[k]) / square
-            triangle[j, k] = share * length
-            add_scaled(vectors[k], -share, pivot)
+    for first in range(0, unknowns, 4):
+        stop = min(first + 4, unknowns)
+        for j in range(first, stop):
+            pivot = vectors[j]
+            square, explained = dot(pivot, pivot), 0.0
+            for k in range(j):
+                explained += triangle[k, j] ** 2
+            scale = 0.0 if square <= _DEGENERATE**2 * explained else 1.0 / np.sqrt(square)
+            triangle[j, j] = square * scale
+            for i in range(pivot.size):
+                pivot[i] *= scale
+            for k in range(j + 1, stop):
+                triangle[j, k] = dot(pivot, vectors[k])
+                add_scaled(vectors[k], -triangle[j, k], pivot)
+        project_out(vectors[first:stop], vectors[stop:], triangle[first:stop])
     return triangle
 
 
