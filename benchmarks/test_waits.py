@@ -1,4 +1,4 @@
-"""What people wait for, against the first release run by the same Python in the same run."""
+"""What people wait for, against release 0.2 run by the same Python in the same run."""
 
 import json
 import subprocess
@@ -13,62 +13,89 @@ import pytest
 import fastapt
 from tests.pulsars import late, pulsar, red_noise, write_pulsar
 
+from .conftest import SHARED_CASES
 from .timing import run_python
 
-FIRST_RELEASE = "d8f5cf3"
+RELEASE = "684a186"
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
 
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], capture_output=True)
+    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
     if archive.returncode:
         pytest.skip("this copy has no history")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
+    run_python("-m", "compileall", "-q", folder)
+    cost(folder, "population", "--count", 10, "-o", folder / "warm")  # which compiles its kernels
     return folder
 
 
-def seconds(tree, *words, **environment):
-    return run_python("-P", "-m", "fastapt", *words, PYTHONPATH=f"{tree}:{tree / 'kernels'}", **environment)[0]
+def cost(tree, *words, **environment):
+    """Seconds, and peak memory in MB."""
+    return run_python("-P", "-m", "fastapt", *words, PYTHONPATH=f"{tree}:{tree / 'kernels'}", **environment)
+
+
+def in_turn(release, run, rounds=ROUNDS):
+    """The medians for the release and for this code. They take turns, so that a change of load falls on both."""
+    return np.median([[run(tree, f"{tree.name}{turn}") for tree in (release, ROOT)] for turn in range(rounds)], axis=0)
+
+
+def shared(name):
+    if not (SHARED_CASES / name).is_dir():
+        pytest.skip("the shared cases are absent")
+    return SHARED_CASES / name
 
 
 @pytest.mark.slow
 def test_the_first_demo(report, release, tmp_path):
-    def run(tree, turn):
-        return seconds(tree, "demo", "-o", tmp_path, NUMBA_CACHE_DIR=str(tmp_path / f"{tree.name}{turn}"))
-
-    then, now = np.median([[run(tree, turn) for tree in (release, ROOT)] for turn in range(ROUNDS)], axis=0)
-    report("first demo, two cores / the first release", now / then, at_most=0.45)
+    then, now = in_turn(
+        release, lambda tree, name: cost(tree, "demo", "-o", tmp_path, NUMBA_CACHE_DIR=str(tmp_path / name))[0]
+    )
+    report("first demo, two cores / release 0.2", now / then, at_most=0.8)
     report("first demo, s", now)
+
+
+def test_one_solve_with_its_plot(report, release, cases, tmp_path):
+    par = cases("paper")[0]
+    then, now = in_turn(
+        release, lambda tree, name: cost(tree, "solve", par, par.with_suffix(".tim"), "-o", tmp_path / name)[0], 9
+    )
+    report("one solve with its plot, two cores / release 0.2", now / then, at_most=0.9)
 
 
 @pytest.mark.slow
 def test_population(report, release, tmp_path):
-    def run(tree, count):
-        seconds(tree, "population", "--count", count, "--seed", 7, "-o", tmp_path)
-        summary = json.loads((tmp_path / "population.json").read_text())
-        return summary["pulsars_a_second"], summary["outcomes"]["solved"] / count
+    def run(tree, name):
+        seconds, _ = cost(tree, "population", "--count", 20_000, "--seed", 7, "-o", tmp_path / name)
+        summary = json.loads((tmp_path / name / "population.json").read_text())
+        return seconds, summary["pulsars_a_second"], summary["outcomes"]["solved"] / 20_000
 
-    run(release, 10)
-    then, now = np.median([[run(tree, 20_000) for tree in (release, ROOT)] for _ in range(ROUNDS)], axis=0)
-    report("population of 20,000: rate / the first release's", now[0] / then[0], at_least=1.5)
-    report("population of 20,000: pulsars a second on two cores", now[0])
-    report("population: percent of pulsars solved, less the first release's", 100 * (now[1] - then[1]), at_least=-1)
+    then, now = in_turn(release, run)
+    report("population of 20,000: time / release 0.2's", now[0] / then[0], at_most=0.8)
+    report("population of 20,000: pulsars a second on two cores", now[1])
+    report("population: percent of pulsars solved, less release 0.2's", 100 * (now[2] - then[2]), at_least=-1)
 
 
 @pytest.mark.slow
-def test_batch(report, release, cases, tmp_path):
-    folder = cases("paper")[0].parent
+def test_batch_of_several_troubles(report, release, tmp_path):
+    words = "batch", shared("tangled"), "--no-plots", "-j", 1, "-o"
+    then, now = in_turn(release, lambda tree, name: cost(tree, *words, tmp_path / name)[0], 1)
+    report("batch -j 1 of tangled / release 0.2", now / then, at_most=0.6)
+    report("batch -j 1 of tangled, s", now)
 
-    def run(tree, out):
-        return seconds(tree, "batch", folder, "--no-plots", "-j", 1, "-o", tmp_path / out)
 
-    seconds(release, "demo", "-o", tmp_path / "demo")
-    ratio = median(run(ROOT, f"now{turn}") / run(release, f"then{turn}") for turn in range(ROUNDS))
-    report("batch --no-plots, start-up included / the first release", ratio, at_most=0.7)
+@pytest.mark.slow
+def test_vela(report, release, tmp_path):
+    par = shared("real-noisy") / "J0835-4510.par"
+    words = "solve", par, par.with_suffix(".tim"), "--clock-dir", SHARED_CASES.parent / "clock", "-o"
+    then, now = in_turn(release, lambda tree, name: cost(tree, *words, tmp_path / name))
+    report("Vela / release 0.2", now[0] / then[0], at_most=0.35)
+    report("Vela, s", now[0])
+    report("Vela, MB", now[1], at_most=400)
 
 
 def test_daily_observations_with_red_noise(report, tmp_path):

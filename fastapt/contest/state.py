@@ -1,13 +1,16 @@
 """The state of one contest, and the few things that every source and move does with it."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from enum import IntEnum
 from functools import cached_property, partial
 from math import log
+from statistics import median
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fastapt_kernels.integer.best_counts import MANY_POINTS
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Floats
 
@@ -41,6 +44,7 @@ _IRRELEVANT = 22.0  # of log evidence behind the best count: 1 in 4 billion, whi
 _BELOW_INCOHERENT = 9.0  # likewise behind incoherence: 1 in 8,000, which cannot affect a verdict
 # Log odds over incoherence: a thirtieth of what `solved` needs, and 10 and 1,000 times that.
 _MAY_WIN, _PLAIN, _COHERENT = log(30), log(1e4), log(1e6)
+_FAR_ABOVE_CHANCE = 100.0  # of log evidence. Judged: only a new leader could then lift incoherence enough to matter
 _CLEAR_OF_RIVALS = 17.0  # of log odds: 24 million to 1. Judged, and tested by --thorough
 _STRONG = 2.0  # for each point: what it gives if the others foretell it to 0.03 turn
 _FOLDED = 0.7  # for each TOA beyond its observation's first: what a scatter of 0.12 turn gives
@@ -51,6 +55,7 @@ _MOST_FOLDINGS = 2  # ways to count within the observations that a move follows.
 _LONG_GAP = 0.25  # of the span: red noise too weak to see can still slip a turn across it
 _ONE_HOUR = 0.9  # the length of the mean of exp(2 pi i days), for TOAs within an hour or two of one time of day
 _EXACT, _FEWEST_FOR_A_CADENCE = 0.99, 7  # likewise within 2% of any other cadence, and the observations that show it
+_MOST_TOAS_HELD = 30_000  # in the latest linearisations, which keep their largest arrays: about 12 MB
 _WORK_OF_A_CALL = 500  # in the unit of work, which is one pair of points in one weighing: about 0.1 microsecond
 
 
@@ -82,6 +87,7 @@ class Contest:
         self.orbit_search: OrbitSearch | None = None
         self.spin_range: tuple[float, float] | None = None  # seconds, if a spin was searched for
         self._weighed: dict[Hypothesis, tuple[Weighing, int]] = {}
+        self._recent: deque[Linearisation] = deque()
         self._done: set[object] = set()
         self._made: dict[object, Any] = {}
 
@@ -118,6 +124,9 @@ class Contest:
         self.work += (2 + len(foldings)) * (_WORK_OF_A_CALL + foldings[0].linear.columns.size)
         for each in foldings:
             self._admit(each)
+        self._recent += foldings
+        while len(self._recent) > max(_MOST_TOAS_HELD // self.problem.mjds.size, 2 * len(foldings)):
+            self._recent.popleft().shed()
         return foldings
 
     def _admit(self, linearisation: Linearisation) -> None:
@@ -205,7 +214,10 @@ class Contest:
         self.work += _WORK_OF_A_CALL + size * (min(size, 200) * width / BEAM_WIDTH + len(form.columns) ** 2 / 50)
         ledger.add(weighing, earlier)
         matters = linearisation.shares_observations and not self.is_vouched_for
-        if matters and weighing.log_best > ledger.log_incoherent - _BELOW_INCOHERENT:
+        is_settled = size > MANY_POINTS and ledger.log_best > ledger.log_incoherent + _FAR_ABOVE_CHANCE
+        if matters and weighing.log_best >= (
+            ledger.log_best if is_settled else ledger.log_incoherent - _BELOW_INCOHERENT
+        ):
             self._match_incoherence(weighing, form)
         return weighing
 
@@ -335,8 +347,10 @@ class Contest:
         """Seconds in the cadence of the observations, or in the sidereal or the solar day, if they keep to one."""
         days = self.problem.observation_days - self.problem.observation_days[0]
         if days.size > _FEWEST_FOR_A_CADENCE:
-            visits = np.cumsum(np.rint(np.diff(days, prepend=0.0) / np.median(np.diff(days))))
-            cadence = float(np.polyfit(visits, days, 1)[0])
+            gaps = days[1:] - days[:-1]
+            visits = np.append(0.0, np.rint(gaps / median(gaps.tolist())).cumsum())
+            visits -= visits.sum() / visits.size
+            cadence = float(visits @ days / (visits @ visits))
             if abs(cadence - 1) > 0.01 and abs(np.exp(2j * np.pi * days / cadence).mean()) > _EXACT:
                 return cadence * DAY
         seconds = (self.problem.mjds - self.problem.mjds[0]) * DAY

@@ -40,9 +40,8 @@ class Linearisation:
     origin: tuple[
         "Lineariser", int
     ]  # and which of its folds. Shared by those that differ only in where they were taken
-    problem: Problem  # with the columns of any changes
     prior: Prior
-    linear: LinearPhases
+    taken_at: Floats  # the model where the derivatives were taken
     clusters: Clusters
     fold: Floats  # each TOA's pulse number less its point's count
     kept: Flags  # TOAs that are not strays
@@ -61,6 +60,19 @@ class Linearisation:
     @property
     def lineariser(self) -> "Lineariser":
         return self.origin[0]
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.lineariser.problem
+
+    @cached_property
+    def linear(self) -> LinearPhases:
+        return self.lineariser.linear_phases(self.taken_at)
+
+    def shed(self) -> None:
+        """Let go of the largest arrays. They are made again if they are asked for."""
+        for holder, name in ((self, "linear"), (self, "problem"), (self.lineariser, "problem")):
+            vars(holder).pop(name, None)
 
     @cached_property
     def observation(self) -> Integers:

@@ -1,5 +1,6 @@
 """Making linearisations: folding the observations, averaging them, and moving to another model."""
 
+from functools import cached_property
 from math import lgamma, log
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastapt_kernels.linear.least_squares import covariance_root, with_prior
 from fastapt_kernels.timing.coordinates import linearise
 
 from ..core.blocks import find_blocks
+from ..core.problem import Problem
 from ..core.rough import ONE, RoughModel
 from .changes import Changes, with_columns
 from .linearisation import Clusters, Linearisation, LinearPhases
@@ -47,7 +49,7 @@ class Lineariser:
 
     def __init__(self, rough: RoughModel, cell: int, prior: Prior, changes: Changes, keep_all: bool) -> None:
         problem, parts = rough.problem, [each.columns(rough.problem) for each in changes]
-        self.rough, self.cell, self.changes = rough, cell, changes
+        self.rough, self.cell, self.changes, self._cell_prior = rough, cell, changes, prior
         self.problem, self.prior = with_columns(problem, prior, parts) if parts else (problem, prior)
         self.tokens: dict[object, object] = {}  # one for the identity of each hypothesis, which is slow to hash
         self.cuts = tuple(sorted(part.cut for part in parts if part.cut is not None))
@@ -60,22 +62,30 @@ class Lineariser:
             self.usable = ~problem.ignored | self.spared
             self.errors = np.where(self.usable, problem.errors, _NO_WEIGHT)
 
-    def linear_phases(self, model: Floats | None = None) -> LinearPhases:
-        """At the prior's centre, or at another hypothesis's timing model with these changes at their means."""
+    @cached_property
+    def problem(self) -> Problem:
+        """With the columns of the changes. This runs only if a linearisation has shed the first one."""
+        bare, parts = self.rough.problem, [each.columns(self.rough.problem) for each in self.changes]
+        return with_columns(bare, self._cell_prior, parts)[0] if parts else bare
+
+    def adopted(self, model: Floats | None) -> Floats:
+        """The prior's centre, or another hypothesis's timing model with these changes at their means."""
         centre, size = self.prior.centre, self.rough.problem.timing.reference.size
-        model = centre if model is None else np.concatenate((model[:size], centre[size:]))
-        return LinearPhases(*linearise(self.problem.timing, centre, self.prior.basis, model))
+        return centre if model is None else np.concatenate((model[:size], centre[size:]))
+
+    def linear_phases(self, model: Floats) -> LinearPhases:
+        return LinearPhases(*linearise(self.problem.timing, self.prior.centre, self.prior.basis, model))
 
     def foldings(self, model: Floats | None = None) -> list[Linearisation]:
         """One for each plausible way to count the turns within the observations, the likeliest first."""
-        linear = self.linear_phases(model)
+        linear = self.linear_phases(model := self.adopted(model))
         if self.rough.is_far_off:  # so wide a prior folds together only TOAs whose counts are certain
             clusters, folds = self._folds(linear, _SAFE_REACH / 2)
-            return [self._averaged(linear, clusters, folds[0], 0)]
+            return [self._averaged(model, linear, clusters, folds[0], 0)]
         clusters, folds = self._folds(linear, _BOLD_REACH)
         if len(folds) > _MOST_BOLD_FOLDINGS:
             clusters, folds = self._folds(linear, _SAFE_REACH)
-        return [self._averaged(linear, clusters, fold, rank) for rank, fold in enumerate(folds)]
+        return [self._averaged(model, linear, clusters, fold, rank) for rank, fold in enumerate(folds)]
 
     def _folds(self, linear: LinearPhases, reach: float) -> tuple[Clusters, Floats]:
         label, firsts, folds = likely_folds(
@@ -91,9 +101,9 @@ class Lineariser:
 
     def moved(self, old: Linearisation, u: Floats) -> Linearisation:
         """The same one taken again, and folded again, at u."""
-        linear = LinearPhases(*linearise(self.problem.timing, self.prior.centre, self.prior.basis, old.model(u)))
+        linear = self.linear_phases(model := old.model(u))
         fold = fold_counts(*linear, self.errors, old.clusters.label, old.state.size, u)
-        return self._averaged(linear, old.clusters, fold, old.origin[1])
+        return self._averaged(model, linear, old.clusters, fold, old.origin[1])
 
     def curved(self, old: Linearisation) -> Linearisation:
         """The same one at the orbit that the contrasts alone prefer, with its remaining error as noise."""
@@ -108,7 +118,9 @@ class Lineariser:
         new.curvature = np.ascontiguousarray((1.5 * sizes[:, None] * shapes * sigmas)[sizes > 0.2])
         return new
 
-    def _averaged(self, linear: LinearPhases, clusters: Clusters, fold: Floats, rank: int) -> Linearisation:
+    def _averaged(
+        self, model: Floats, linear: LinearPhases, clusters: Clusters, fold: Floats, rank: int
+    ) -> Linearisation:
         problem, prior, harmonic = self.problem, self.prior, self.rough.harmonic
         if np.count_nonzero(problem.known):
             fold = np.where(problem.known, problem.hints, fold)
@@ -129,11 +141,10 @@ class Lineariser:
             steps, kinds = np.rint(turns[within]).astype(np.int64), (1e7 * megahertz[1:] + megahertz[:-1])[within]
             up, down = harmonic.numerator, harmonic.denominator
             log_base += log_regularity(steps, kinds, up) - log_regularity(down * steps, kinds, down)
-        return Linearisation(
+        made = Linearisation(
             (self, rank),
-            problem,
             prior,
-            linear,
+            model,
             clusters,
             fold + self.rough.pulses,
             kept,
@@ -146,3 +157,5 @@ class Lineariser:
             u,
             efac,
         )
+        made.problem, made.linear = problem, linear
+        return made

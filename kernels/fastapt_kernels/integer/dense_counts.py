@@ -11,8 +11,9 @@ from .gaussian_system import Ladder, Points, System, eliminate, whiten
 from .in_turn import counts_in_turn, outward_places
 from .sparse_counts import RIVAL_MARGIN, Counted
 
-# Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable.
-_FEW_POOR, _AFFORDABLE = 3, 600
+# Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable,
+# which is up to about 30 ms.
+_FEW_POOR, _AFFORDABLE = 3, 450
 _FITS = 5.0  # sigmas of excess chi-square. A true count passes it once in three million times
 _ALIASES, _STRIDE, _NEAR = 3000, 40, 60  # on each side: one in 40 stands for its neighbours, except near the best
 
