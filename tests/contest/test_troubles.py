@@ -261,8 +261,8 @@ def test_a_step_of_a_simple_fraction_is_not_taken_for_a_faster_spin(track, parts
 
 def test_the_odds_are_not_those_of_a_claim_that_vouches_for_less(track, monkeypatch):
     """Red noise leaves two counts across a long gap tied, and a count with a glitch in that gap agrees with both."""
-    for name in ("braking", "dm-wander", "spider"):  # this pulsar was drawn from the others
-        monkeypatch.delitem(troubles._TROUBLES, name)
+    later = ("braking", "dm-wander", "spider")  # this pulsar was drawn from the others
+    monkeypatch.setattr(troubles, "_TROUBLES", {k: v for k, v in troubles._TROUBLES.items() if k not in later})
     drawn = draw_pulsar(TROUBLED, None, 2027, 2277)
     assert drawn.troubles == ("campaigns", "red-noise", "two-bands")
     assert connect(problem_of(drawn, track)[0], QUICK).solution.log10_odds < 1
@@ -278,3 +278,11 @@ def test_a_rival_does_not_pay_for_a_change_that_only_the_leader_needs(track):
     problem, _ = problem_of(draw_pulsar(TROUBLED, None, 2029, 732), track)
     usual, thorough = (connect(problem, replace(QUICK, thorough=each)).solution.log10_odds for each in (False, True))
     assert usual < 3 and usual == pytest.approx(thorough, abs=0.5)
+
+
+def test_shedding_the_arrays_of_old_linearisations_changes_nothing(track, monkeypatch):
+    problem, _ = problem_of(TROUBLES["glitch"](UNEVEN), track)
+    usual = connect(problem, QUICK).solution
+    monkeypatch.setattr("fastapt.contest.state._MOST_TOAS_HELD", 0)
+    frugal = connect(problem, QUICK).solution
+    assert (frugal.log10_odds, frugal.hypotheses) == (usual.log10_odds, usual.hypotheses)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from fastapt_kernels.integer.best_counts import best_counts
 from fastapt_kernels.integer.closest import closest_counts
 from fastapt_kernels.integer.ends import densities_in_turn
-from fastapt_kernels.integer.gaussian_system import Points
+from fastapt_kernels.integer.gaussian_system import Ladder, Points
 from fastapt_kernels.integer.in_turn import counts_in_turn, outward_places
 
 
@@ -33,3 +34,18 @@ def test_densities_in_turn_multiply_to_the_joint_density():
         steps, covariance = np.diff(np.eye(8), axis=0), (columns.T @ columns + np.diag(noise))[used, used]
         joint = multivariate_normal(cov=steps @ covariance @ steps.T).logpdf(steps @ (points.phases - counts[0])[used])
         assert terms[row, used].sum() == pytest.approx(joint)
+
+
+def test_a_dense_search_is_skipped_only_if_no_count_could_reach_the_floor():
+    rng, days, one = np.random.default_rng(0), np.arange(240.0), np.ones((1, 240))
+    columns = np.array([0.3 * days + rng.uniform(0, 0.2, 240)])
+    phases = 0.7 * columns[0] + rng.normal(0, 0.02, 240)
+    points = Points(phases - np.rint(phases), columns, one, np.zeros((1, 2)), np.ones(240))
+    ladder = Ladder(np.ones((1, 1)), np.zeros(1), np.ones((1, 1)), np.zeros(1), -np.inf, np.inf, 0.5)
+
+    def log_best(log_floor):
+        noise, state = np.full(240, 0.02**2), np.ones(240, np.int64)
+        return best_counts(points, one, noise, one[:0], state, ladder, 0 * one, log_floor, 48, 24)[1].max()
+
+    true = log_best(0.0)
+    assert true > 500 and log_best(true + 100) == true and log_best(true + 200) < 0

@@ -102,3 +102,13 @@ def test_least_squares_with_and_without_a_prior(seed):
 def test_f_test_matches_scipy(gain, chi2, added, dof):
     expected = stats.f.sf(gain / added / (chi2 / dof), added, dof)
     assert f_test(chi2 + gain, chi2, float(added), float(dof)) == pytest.approx(expected, rel=1e-6, abs=1e-280)
+
+
+@pytest.mark.parametrize("unknowns", [3, 8, 11])
+def test_a_badly_conditioned_triangle_is_lapacks(unknowns):
+    times = np.linspace(1, 2, 60)
+    vectors = np.vstack((times ** np.arange(unknowns)[:, None], np.random.default_rng(0).normal(size=(3, 60))))
+    expected = np.linalg.qr(vectors.T, "r")
+    triangle = triangularise(vectors, unknowns)
+    assert np.abs(triangle) == pytest.approx(np.abs(expected[:unknowns]), rel=1e-4, abs=1e-4)
+    assert np.square(vectors[unknowns]).sum() == pytest.approx(expected[unknowns, unknowns] ** 2, rel=1e-5)
