@@ -61,8 +61,11 @@ def _quick_fitter(kind: type, exported: Exported, before: Residuals) -> Any:
         fitter.set_params(dict(zip(names, values, strict=True)))
         return float(before.chi2)
 
-    # The step must be negligible, so the residuals after it, and START, FINISH and the like, are not needed.
-    fitter.minimize_func, fitter.update_resids, fitter.update_model = take_the_step, lambda: None, lambda chi2: None
+    fitter.update_model = lambda chi2: None  # which fills in START, FINISH and the like
+    # The step must be negligible, so the residuals after it are not needed. But red noise can make the residuals so much
+    # larger than their errors that even a negligible step changes the chi-square.
+    if kind is WLSFitter:
+        fitter.minimize_func, fitter.update_resids = take_the_step, lambda: None
     if "BinaryELL1" in fitter.model.components:
         orbit = fitter.model.components["BinaryELL1"].binary_instance
         for name in filter(partial(hasattr, orbit), _SHARED_ELL1_TERMS):
