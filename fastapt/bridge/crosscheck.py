@@ -62,8 +62,8 @@ def _quick_fitter(kind: type, exported: Exported, before: Residuals) -> Any:
         return float(before.chi2)
 
     fitter.update_model = lambda chi2: None  # which fills in START, FINISH and the like
-    # The step must be negligible, so the residuals after it are not needed. But red noise can make the residuals so much
-    # larger than their errors that even a negligible step changes the chi-square.
+    # The step must be negligible, so the residuals after it are not needed. But red noise can make the residuals so
+    # much larger than their errors that even a negligible step changes the chi-square.
     if kind is WLSFitter:
         fitter.minimize_func, fitter.update_resids = take_the_step, lambda: None
     if "BinaryELL1" in fitter.model.components:
