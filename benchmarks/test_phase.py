@@ -39,7 +39,7 @@ def unit_vectors(lon, lat):
 
 def numpy_chi2(timing, weights, models, block=256):
     """The same chi-square by matrix products, in place, in blocks that stay in the cache."""
-    table, reference, _ = timing
+    table, reference, *_ = timing
     shifts = unit_vectors(reference[at.LON] + models[:, at.LON], reference[at.LAT] + models[:, at.LAT])
     shifts -= unit_vectors(reference[at.LON], reference[at.LAT])
     out = np.empty(len(models))
