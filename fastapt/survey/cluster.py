@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -83,8 +83,10 @@ def run_on_cluster(client: Any, job: Job, tasks: Iterable[Any], timeout: float) 
                     del given[index]
                     yield index, _outcome(future)
             if (now := time.monotonic()) > checked + _POLL:
-                executing = {key for stacks in client.call_stack().values() for key in stacks}
-                started, checked = {key: started.get(key, now) for key in executing}, now
+                with suppress(OSError):  # a worker died while it was being asked; the next check will do
+                    executing = {key for stacks in client.call_stack().values() for key in stacks}
+                    started = {key: started.get(key, now) for key in executing}
+                checked = now
                 for future in [each for each in running if now - started.get(each.key, now) > timeout]:
                     future.cancel()
                     yield running.pop(future), overran(timeout)

@@ -217,6 +217,18 @@ def test_a_task_that_kills_the_only_dask_worker_fails_alone():
     assert isinstance(outcomes.pop(1), Failure) and outcomes == {0: 0, 2: 2, 3: 3}
 
 
+def test_a_dask_worker_that_dies_while_it_is_polled_stops_nothing(client, monkeypatch):
+    asked = []
+
+    def closed():
+        asked.append(True)
+        raise OSError("Stream is closed")
+
+    monkeypatch.setattr("fastapt.survey.cluster._POLL", 0.01)
+    monkeypatch.setattr(client, "call_stack", closed)
+    assert dict(run_on_cluster(client, lambda task: time.sleep(0.1) or task, range(2), 60)) == {0: 0, 1: 1} and asked
+
+
 def population_rows(out):
     with (out / "population.csv").open(newline="") as file:
         return [
