@@ -36,6 +36,7 @@ class Move(NamedTuple):
     contenders: int = 1  # how many it is tried on
     starts: int = 0  # likewise, while the contest is lost
     is_guard: bool = False  # whether it weighs the near rivals of a count, without which its odds are not honest
+    at_a_glance: bool = False  # whether its trouble is so common that even a glance tries it
 
 
 # The cheapest come first. The last five are sources: of an entry they use only the harmonic and the outline.
@@ -46,17 +47,17 @@ MOVES = (
     Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2, is_guard=True),
     Move("the par's own errors", priors.believe_the_par, Grade.PLAIN, starts=1),
     Move("other harmonics", harmonics.try_each, Grade.STRAINED, starts=2),
-    Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6, is_guard=True),
+    Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6, is_guard=True, at_a_glance=True),
     Move("other errors of the orbit", priors.try_other_orbit_errors, Grade.LOST, starts=1),
     Move("a wider beam", priors.widen_the_beam, Grade.LOST, contenders=0, starts=2),
     Move("a drifting orbit", priors.let_the_orbit_drift, Grade.FITS, starts=1),
-    Move("missing JUMPs", steps.add_or_remove, Grade.PLAIN, starts=3),
+    Move("missing JUMPs", steps.add_or_remove, Grade.PLAIN, starts=3, at_a_glance=True),
     Move("smooth changes of spin, DM or orbit", smooth.try_each, Grade.FITS, starts=1),
     Move("a change that is not needed", needless.take_out, Grade.FITS, contenders=3, is_guard=True),
     Move("steps that no flag marks", unmarked_steps.vary, Grade.FITS),
     Move("a step as a glitch", unmarked_steps.as_glitches, Grade.CLEAR, is_guard=True),
-    Move("half turns", half_turns.allow, Grade.STRAINED, starts=3),
-    Move("bad observations", bad_points.seek, Grade.PLAIN, starts=5),
+    Move("half turns", half_turns.allow, Grade.STRAINED, starts=3, at_a_glance=True),
+    Move("bad observations", bad_points.seek, Grade.PLAIN, starts=5, at_a_glance=True),
     Move("a bad start", bad_points.drop_the_start, Grade.STRAINED),
     Move("a far-off par", priors.try_far_off, Grade.STRAINED, starts=1),
     Move("the counts in the tim", lambda contest, entry: hints.follow(contest, entry, run), Grade.PLAIN, starts=2),
@@ -77,8 +78,6 @@ MOVES = (
     Move("searching for an orbit in the phases", orbits.from_phases, Grade.LOST, starts=1),
     Move("the old solution's orbit", orbits.from_an_old_solution, Grade.LOST, contenders=0, starts=1),
 )
-
-_AT_A_GLANCE = {noise.try_each, steps.add_or_remove, half_turns.allow, bad_points.seek}
 
 
 def open_sources(contest: Contest) -> None:
@@ -103,7 +102,7 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
     breadth = min(effort, 2)
     challenges = contest.challenges() if contest.challengers else []
     for place, move in [each for each in enumerate(MOVES) if each[1].gate >= grade]:
-        if (is_spent and not move.is_guard) or (contest.options.glance and move.apply not in _AT_A_GLANCE):
+        if (is_spent and not move.is_guard) or (contest.options.glance and not move.at_a_glance):
             continue
         entries = contenders[: move.contenders * breadth]
         if grade is Grade.LOST and not is_spent:

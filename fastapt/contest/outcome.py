@@ -34,12 +34,18 @@ _GLANCE_MAY_MISS = 3.0  # of log odds. A full search mostly adds rivals, so it s
 _COMPARED = 8  # rivals that are looked at to tell whether all are daily aliases: as many as a result lists
 
 
-def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | None = None) -> Solution:
-    """Rank the ways to count the turns. The counts `first` are put first whatever their odds."""
+def _held(problem: Problem, options: SearchOptions) -> Contest:
+    """The contest, run to its end or to the time limit."""
     contest = Contest(problem, options)
     with suppress(OutOfTime):
         open_sources(contest)
         run(contest)
+    return contest
+
+
+def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | None = None) -> Solution:
+    """Rank the ways to count the turns. The counts `first` are put first whatever their odds."""
+    contest = _held(problem, options)
     contest.may_stop = False
     if first is None:
         return _solution(contest, _leader(contest))
@@ -51,10 +57,7 @@ def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | Non
 
 def is_promising(problem: Problem, options: SearchOptions) -> bool:
     """Whether, at a glance, one count stands out so far that a full search might give it the odds asked for."""
-    contest = Contest(problem, replace(options, glance=True))
-    with suppress(OutOfTime):
-        open_sources(contest)
-        run(contest)
+    contest = _held(problem, replace(options, glance=True))
     return contest.ledger.standing().log_odds > log(options.odds) - _GLANCE_MAY_MISS
 
 

@@ -19,13 +19,20 @@ class Blocks:
     aliased: Flags | None  # the band whose whole turns DM absorbs, if there is one
 
 
+def jump_blocks(offsets: Floats) -> Integers:
+    """One number for all the columns of `offsets` that have the same JUMPs."""
+    block = np.zeros(offsets.shape[1], np.int64)
+    for mask in offsets[1:]:
+        block = renumber(2 * block + (mask > 0.5))
+    return block
+
+
 def find_blocks(problem: Problem) -> Blocks:
     count, parameters = problem.errors.size, problem.parameters
     offsets, block, aliased = np.ones((1, count)), np.zeros(count, np.int64), None
     if parameters.jumps.size:
         offsets = np.concatenate((offsets, problem.jump_masks[~parameters.frozen[parameters.jumps]]))
-        for mask in offsets[1:]:
-            block = renumber(2 * block + mask)
+        block = jump_blocks(offsets)
     kind = block
     if np.count_nonzero(problem.band):
         bands = problem.band.max() + 1

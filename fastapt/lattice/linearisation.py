@@ -12,7 +12,7 @@ from fastapt_kernels.integer.gaussian_system import Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing.coordinates import linearisation_error, model_at
 
-from ..core.grouping import renumber
+from ..core.blocks import jump_blocks
 from ..core.problem import Problem
 from ..core.smooth import dm_column
 from .priors import Prior
@@ -91,9 +91,7 @@ class Linearisation:
     @cached_property
     def block_masks(self) -> Floats:
         """Likewise for each set of points that have the same JUMPs."""
-        block = np.zeros(self.state.size, np.int64)
-        for mask in self.points.offsets[1:]:
-            block = renumber(2 * block + (mask > 0.5))
+        block = jump_blocks(self.points.offsets)
         return (block == np.arange(block.max() + 1)[:, None]).astype(float)
 
     @property
