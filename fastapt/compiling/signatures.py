@@ -26,7 +26,7 @@ _REAL, _WHOLE, _FLAG = types.float64, types.int64, types.boolean
 _VECTOR, _MATRIX, _WHOLES, _FLAGS = _REAL[::1], _REAL[:, ::1], _WHOLE[::1], _FLAG[::1]
 _POINTS = types.NamedTuple((_VECTOR, _MATRIX, _MATRIX, _MATRIX, _VECTOR), Points)
 _LADDER = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _VECTOR, _REAL, _REAL, _REAL), Ladder)
-_SYSTEM = types.NamedTuple((_WHOLES, _VECTOR, _MATRIX, _WHOLE), System)
+_SYSTEM = types.NamedTuple((_WHOLES, _VECTOR, _MATRIX, _WHOLE, _WHOLES), System)
 _FACTORED = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _REAL), evidence.Factored)
 _NOISY_POINTS = _POINTS, _MATRIX, _VECTOR, _MATRIX, _WHOLES
 

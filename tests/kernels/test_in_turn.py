@@ -7,8 +7,10 @@ from scipy.stats import multivariate_normal
 from fastapt_kernels.integer.best_counts import best_counts
 from fastapt_kernels.integer.closest import closest_counts
 from fastapt_kernels.integer.ends import densities_in_turn
-from fastapt_kernels.integer.gaussian_system import Ladder, Points
+from fastapt_kernels.integer.evidence import factor
+from fastapt_kernels.integer.gaussian_system import Ladder, Points, eliminate
 from fastapt_kernels.integer.in_turn import counts_in_turn, outward_places
+from fastapt_kernels.integer.slips import slip_terms
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -49,3 +51,32 @@ def test_a_dense_search_is_skipped_only_if_no_count_could_reach_the_floor():
 
     true = log_best(0.0)
     assert true > 500 and log_best(true + 100) == true and log_best(true + 200) < 0
+
+
+def test_slips_change_the_chi_square_as_their_terms_say():
+    rng, count = np.random.default_rng(1), 30
+    offsets = np.array([np.ones(count), np.arange(count) >= 17])
+    points = Points(rng.normal(size=count), rng.normal(size=(3, count)), offsets, np.zeros((3, 4)), rng.random(count))
+    noise, shared, counts = rng.uniform(0.1, 0.3, count), rng.normal(size=(2, count)), rng.integers(-2, 3, count) * 1.0
+    system = eliminate(points, offsets, noise, shared, np.ones(count, np.int64), points.rank, counts[None])
+    chi2, pulls, costs = slip_terms(system, noise, points.contrasts, factor(system, points.contrasts), system.vectors[-1])
+
+    def least_chi2(slip):
+        white = np.linalg.inv(np.linalg.cholesky(np.diag(noise) + shared.T @ shared))
+        design = white @ np.vstack((offsets, points.columns)).T
+        return np.linalg.lstsq(design, white @ (points.phases - counts - slip))[1][0]
+
+    assert chi2 == pytest.approx(least_chi2(0))
+    for row, slips in enumerate((np.eye(count), np.tri(count))):
+        assert chi2 + costs[row] - 2 * pulls[row] == pytest.approx([least_chi2(slip) for slip in slips])
+
+
+@pytest.mark.parametrize("slip", [np.arange(240) >= 100, np.arange(240) == 7, np.arange(240) // 20 == 5])
+def test_a_dense_search_mends_a_proposal_that_has_slipped(slip):
+    rng, one = np.random.default_rng(0), np.ones((1, 240))
+    columns = np.array([0.3 * np.arange(240.0) + rng.uniform(0, 0.2, 240)])
+    points = Points(0.7 * columns[0] + rng.normal(0, 0.02, 240), columns, one, np.zeros((1, 2)), np.ones(240))
+    ladder = Ladder(np.ones((1, 1)), np.zeros(1), np.ones((1, 1)), np.zeros(1), -np.inf, np.inf, 0.5)
+    noise, state = np.full(240, 0.02**2), np.ones(240, np.int64)
+    counts, log_evidence = best_counts(points, one, noise, one[:0], state, ladder, one * slip, 450.0, 48, 24)[:2]
+    assert log_evidence.max() > 500 and not counts[log_evidence.argmax()].any()

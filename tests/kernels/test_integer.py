@@ -79,7 +79,7 @@ def test_evidence_is_the_gaussian_density_summed_over_the_ladder(seed):
     spread, noise, phases, _ = system(seed, 7)
     scales, weights = np.array([[1.0, 2.0], [0.3, 0.1]]), np.array([0.4, 0.6])
     ladder = Ladder(scales, np.log(weights), scales, np.log(weights), -np.inf, np.inf, 0.5)
-    points = System(np.arange(7), noise, np.vstack((spread, 0.1 * phases)), 0)
+    points = System(np.arange(7), noise, np.vstack((spread, 0.1 * phases)), 0, np.arange(0))
     log_evidence, _, _ = weigh(points, none := np.zeros((2, 3)), factor(points, none), ladder, np.zeros((1, 7)))
     densities = [
         stats.multivariate_normal(cov=spread.T * row**2 @ spread + np.diag(noise)).pdf(0.1 * phases) for row in scales

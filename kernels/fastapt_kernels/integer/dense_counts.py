@@ -9,12 +9,15 @@ from .closest import closest_counts
 from .evidence import Factored, compress, factor, over_ladder, weigh
 from .gaussian_system import Ladder, Points, System, eliminate, whiten
 from .in_turn import counts_in_turn, outward_places
+from .slips import slip_terms
 from .sparse_counts import RIVAL_MARGIN, Counted
 
 # Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable,
 # which is up to about 30 ms.
 _FEW_POOR, _AFFORDABLE = 3, 450
 _FITS = 5.0  # sigmas of excess chi-square. A true count passes it once in three million times
+# A slip is suspected if the best one is this part of a turn, where a half would do, and if it wins this chi-square.
+_NEARLY_A_SLIP, _SLIGHT = 0.35, 4.0
 _ALIASES, _STRIDE, _NEAR = 3000, 40, 60  # on each side: one in 40 stands for its neighbours, except near the best
 
 
@@ -54,6 +57,18 @@ def _along_aliases(
     return start + np.outer(near[ranked[:keep]], step), log_rest, chi2_sigmas(chi2[ranked[0]], float(step.size)) < _FITS
 
 
+def _is_hopeless(system: System, noise: Floats, contrasts: Floats, factored: Factored, spare: float) -> bool:
+    """Whether every count has a chi-square above `spare`. Only proposals can say so.
+
+    So many points pin each other down that a better count than a proposal would show as a slip in it.
+    """
+    proposed = system.vectors[len(factored.basis) + 1 :]
+    if spare < 0 or len(proposed) != 1:
+        return spare < 0 < len(proposed)
+    chi2, pulls, costs = slip_terms(system, noise, contrasts, factored, proposed[0])
+    return chi2 > spare and not (np.abs(pulls) > _NEARLY_A_SLIP * costs + _SLIGHT / 2).any()
+
+
 def dense_counts(
     points: Points,
     offsets: Floats,
@@ -74,9 +89,8 @@ def dense_counts(
     factored = factor(system, points.contrasts)
     triangle = factored.triangle
     log_narrowest, log_rest, is_aliased = with_prior(triangle, ladder.scales.min(axis=0))[2], -np.inf, False
-    # Even a perfect fit may lie under the floor, if the noise is far too large. A proposal then says enough.
-    log_ceiling = factored.log_peak + log_narrowest
-    is_hopeless = len(proposed) > 0 and log_ceiling < log_floor - RIVAL_MARGIN
+    log_ceiling = factored.log_peak + log_narrowest  # the evidence of a perfect fit
+    is_hopeless = _is_hopeless(system, noise, points.contrasts, factored, 2 * (log_ceiling - log_floor + RIVAL_MARGIN))
     log_expected, exhaustive = log_ceiling - count / 2 if is_hopeless else -np.inf, False
     priors = [] if is_hopeless else list(zip(ladder.chain, ladder.chain_log_weights.tolist(), strict=True))
     for scales, log_weight in priors:

@@ -41,6 +41,7 @@ class System(NamedTuple):
     noise: Floats  # their independent variances
     vectors: Floats  # rows: unit Gaussians, then the columns of u, the phases, and proposed counts
     gaussians: int
+    anchors: Integers  # the points that were spent on offsets. Their noise is the first of the Gaussians
 
 
 @kernel
@@ -81,7 +82,7 @@ def eliminate(
         add_scaled(work[first_column + size + 1 + k], 1.0, proposals[k])
     for k in range(blocks):
         add_scaled(work[height + k], 1.0, offsets[k])
-    live, share = state.copy(), np.empty(count)
+    live, share, anchors = state.copy(), np.empty(count), np.empty(blocks, np.int64)
     for block in range(blocks):
         anchor = -1
         for j in range(count):
@@ -91,6 +92,7 @@ def eliminate(
                 and (anchor < 0 or live[j] < live[anchor] or (live[j] == live[anchor] and rank[j] < rank[anchor]))
             ):
                 anchor = j
+        anchors[block] = anchor
         if anchor >= 0:
             live[anchor] = LEFT_OUT
             work[block, anchor] = np.sqrt(noise[anchor])
@@ -105,15 +107,19 @@ def eliminate(
             index[remaining] = j
             remaining += 1
     vectors, own, filled = np.empty((height, remaining)), np.empty(remaining), 0
+    spent = 0
     for k in range(height):
         used = k >= first_column
         for j in range(remaining):
             vectors[filled, j] = work[k, index[j]]
             used = used or vectors[filled, j] != 0.0
+        if k < blocks and used:
+            anchors[spent] = anchors[k]
+            spent += 1
         filled += used
     for j in range(remaining):
         own[j] = noise[index[j]]
-    return System(index[:remaining], own, vectors[:filled], filled - (height - first_column))
+    return System(index[:remaining], own, vectors[:filled], filled - (height - first_column), anchors[:spent])
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jit import Floats, Integers, inner, kernel
-from ..linear.least_squares import add_four, add_scaled, dot
+from ..linear.least_squares import add_scaled, dot
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 from .beam import grow, trace_back
 from .closest import closest_counts
@@ -25,34 +25,49 @@ def identity(size: int) -> Floats:
 
 @inner
 def take_in(root: Floats, columns: Floats, variances: Floats, gains: Floats) -> None:
-    """Condition unit Gaussians, whose covariance is root' root, on one point after another (Potter 1963).
+    """Condition unit Gaussians, whose covariance is root' root, on one point after another (Bierman 1977).
 
     `variances` go in as the points' own noise, and come out as those of their predictions. `gains` gets the Gaussians'
-    regressions on each point. One pass through the root, four rows at a time, ends one update and starts the next.
+    regressions on each point. The root stays lower triangular. One pass through it, four rows at a time, makes one
+    update and reads the next point.
     """
-    reads, pending = np.zeros(len(root)), np.zeros(root.shape[1])
+    reads, shares, steps = np.empty(len(root)), np.empty(len(root)), np.empty(len(root))
+    weights = np.ones(len(root))  # the square of a factor on each row, which saves a square root at every update
+    for k in range(len(root) if len(columns) else 0):
+        reads[k] = dot(root[k], columns[0])
     for level in range(len(columns)):
-        column, gain, noise = columns[level], gains[level], variances[level]
+        following, gain, variance = columns[min(level + 1, len(columns) - 1)], gains[level], variances[level]
+        inverse = 1.0 / variance
+        for k in range(len(root)):
+            shares[k], steps[k] = weights[k] * reads[k], reads[k] * inverse
+            weights[k] *= variance
+            variance += shares[k] * reads[k]
+            inverse = 1.0 / variance
+            weights[k] *= inverse
         for i in range(gain.size):
             gain[i] = 0.0
         for k in range(0, len(root), 4):
-            four, w, x, y, z = root[k : k + 4], reads[k], reads[k + 1], reads[k + 2], reads[k + 3]
+            s0, s1, s2, s3 = steps[k], steps[k + 1], steps[k + 2], steps[k + 3]
+            v0, v1, v2, v3 = shares[k], shares[k + 1], shares[k + 2], shares[k + 3]
             p, q, r, s = root[k], root[k + 1], root[k + 2], root[k + 3]
             a = b = c = d = 0.0
-            for i in range(gain.size):
-                step, value = pending[i], column[i]
-                e, f, g, h = p[i] - w * step, q[i] - x * step, r[i] - y * step, s[i] - z * step
+            for i in range(np.uint64(min(k + 4, gain.size))):  # unsigned, so that the loop vectorises
+                g0, value = gain[i], following[i]
+                g1 = g0 + v0 * p[i]
+                g2 = g1 + v1 * q[i]
+                g3 = g2 + v2 * r[i]
+                gain[i] = g3 + v3 * s[i]
+                e, f, g, h = p[i] - s0 * g0, q[i] - s1 * g1, r[i] - s2 * g2, s[i] - s3 * g3
                 p[i], q[i], r[i], s[i] = e, f, g, h
                 a, b, c, d = a + e * value, b + f * value, c + g * value, d + h * value
-            add_four(gain, (a, b, c, d), four)
             reads[k], reads[k + 1], reads[k + 2], reads[k + 3] = a, b, c, d
-        variance = variances[level] = noise + dot(reads, reads)
-        shrink = 1.0 / (1.0 + np.sqrt(noise / variance))
+        variances[level] = variance
         for i in range(gain.size):
-            gain[i] /= variance
-            pending[i] = shrink * gain[i]
+            gain[i] *= inverse
     for k in range(len(root)):
-        add_scaled(root[k], -reads[k], pending)
+        scale = np.sqrt(weights[k])
+        for i in range(root.shape[1]):
+            root[k, i] *= scale
 
 
 @kernel
