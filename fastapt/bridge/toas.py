@@ -50,7 +50,11 @@ def load_toas(toas: Sequence[Toa], environment: Environment, planets: bool = Fal
             offsets[here] += clocks.corrections(site, days[here] + fractions[here])
             times = site_times(site, days[here], fractions[here]) + TimeDelta(offsets[here] * u.s)
             barycentric = site.get_TDBs(times, ephem=environment.ephemeris)
-            corrected[here], tdb[here], tdbld[here] = _objects(times), _objects(barycentric), barycentric.mjd_long
+            tdbld[here] = barycentric.mjd_long
+            if here.size == count:  # the table would only join the times again, one by one
+                corrected, tdb = times, barycentric
+            else:
+                corrected[here], tdb[here] = _objects(times), _objects(barycentric)
         for toa_flags, offset in zip(flags, offsets, strict=True):
             toa_flags["clkcorr"] = str(offset)
         columns = {

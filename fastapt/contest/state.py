@@ -238,7 +238,7 @@ class Contest:
             old, u = entry.weighing.linearisation, entry.weighing.means[entry.row]
             if not self.is_new("refined", entry):
                 break
-            error = old.error_at(u) / old.problem.errors
+            error = old.errors_at(u[None])[0] / old.problem.errors
             if old.curvature is None and error @ error < old.efac**2:
                 break
             self._admit(moved := old.lineariser.moved(old, u))

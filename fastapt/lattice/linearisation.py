@@ -10,7 +10,7 @@ import numpy as np
 
 from fastapt_kernels.integer.gaussian_system import Points
 from fastapt_kernels.jit import Flags, Floats, Integers
-from fastapt_kernels.timing.coordinates import linearisation_error, model_at
+from fastapt_kernels.timing.coordinates import linearisation_errors, model_at
 
 from ..core.blocks import jump_blocks
 from ..core.problem import Problem
@@ -146,6 +146,6 @@ class Linearisation:
     def model(self, u: Floats) -> Floats:
         return model_at(self.problem.timing.reference, self.prior.centre, self.prior.basis, u)
 
-    def error_at(self, u: Floats) -> Floats:
-        """Turns by which the linear phase misses each TOA's exact one at u."""
-        return linearisation_error(self.problem.timing, self.prior.centre, self.prior.basis, *self.linear, u)
+    def errors_at(self, trials: Floats) -> Floats:
+        """Turns by which the linear phase misses each TOA's exact one, at each row u."""
+        return linearisation_errors(self.problem.timing, self.prior.centre, self.prior.basis, *self.linear, trials)

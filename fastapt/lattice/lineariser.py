@@ -111,7 +111,7 @@ class Lineariser:
         new = self.moved(old, old.contrast_mean)
         root = covariance_root(with_prior(new.points.contrasts, new.prior.usual)[0])
         draws = np.random.default_rng(0).standard_normal((_CURVATURE_DRAWS, len(root))) @ root.T
-        errors = np.array([new.mean(new.error_at(new.contrast_mean + draw)) for draw in draws])
+        errors = np.array([new.mean(each) for each in new.errors_at(new.contrast_mean + draws)])
         sigmas = np.sqrt(np.where(new.state == LEFT_OUT, 1.0, new.variances))
         _, sizes, shapes = np.linalg.svd(errors / sigmas / np.sqrt(_CURVATURE_DRAWS), full_matrices=False)
         # Second-order errors have long tails, so they get half again their rms.

@@ -1,6 +1,5 @@
 """Following the count outward from a stretch that connects, to see where glitches, breaks and bad data may lie."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -106,15 +105,20 @@ class _Follower:
         return Path(zero + np.where(good, counts, 0.0) / self.parts, good, slice(start, stop), glitches, log_evidence)
 
     def likely_paths(self, contest: Contest) -> list[Path]:
-        """One for each level of noise, the likeliest first."""
-        paths = []
-        for (rough, jitter), (noisy, red) in product(enumerate(_JITTERS), enumerate(_WANDERS)):
-            contest.check_time()
-            contest.work += _WORK_OF_A_TOA * self.phases.size
-            path = self.path(jitter, red)
-            paths.append(path._replace(log_evidence=path.log_evidence + _LOG_NOISIER * (rough + noisy)))
-            if not rough and not noisy and (path.good == self.lineariser.usable).all() and not path.glitches:
-                break
+        """One for each level of noise, the likeliest first. Far more noise than a whole path needs is not tried."""
+        paths, whole = list[Path](), slice(0, self.phases.size)
+        for rough, jitter in enumerate(_JITTERS):
+            log_whole = -np.inf
+            for noisy, red in enumerate(_WANDERS):
+                contest.check_time()
+                contest.work += _WORK_OF_A_TOA * self.phases.size
+                path = self.path(jitter, red)
+                paths.append(path._replace(log_evidence=path.log_evidence + _LOG_NOISIER * (rough + noisy)))
+                if not rough and not noisy and (path.good == self.lineariser.usable).all() and not path.glitches:
+                    return paths
+                if paths[-1].log_evidence < log_whole + 2 * _LOG_NOISIER:
+                    break
+                log_whole = max(log_whole, paths[-1].log_evidence) if path.reached == whole else log_whole
         return sorted(paths, key=lambda path: -path.log_evidence)
 
 

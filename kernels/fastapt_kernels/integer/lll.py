@@ -8,6 +8,9 @@ import numpy as np
 from ..jit import Floats, Integers, inline, kernel
 
 _LOVASZ = 0.9  # Lovasz's factor, between the classic 0.75 and 1. A higher one reduces more, and more slowly
+# Square turns. A level so well predicted leaves the search no choice, so it is not made smaller. On the scans of
+# `tangled` that halves the exchanges, and the chance that plain rounding is right falls by under 1%.
+_SETTLED = 0.08**2
 
 
 @inline
@@ -55,7 +58,8 @@ def reduce_basis(lower: Floats, diagonal: Floats, target: Floats) -> Integers:
         if i >= size:
             break
         multiple = np.rint(lower[i, i - 1])
-        if diagonal[i] + (lower[i, i - 1] - multiple) ** 2 * diagonal[i - 1] < _LOVASZ * diagonal[i - 1]:
+        exchanged = diagonal[i] + (lower[i, i - 1] - multiple) ** 2 * diagonal[i - 1]
+        if diagonal[i - 1] > _SETTLED and exchanged < _LOVASZ * diagonal[i - 1]:
             # A large multiple would make the rest of the row grow, and precision would be lost.
             for j in range(i - 1, -1 if abs(multiple) > 1.0 else i - 2, -1):
                 _size_reduce(lower, target, back, i, j)

@@ -13,6 +13,7 @@ from . import layout as at
 from .astrometry import sky_frame
 from .design import design
 from .layout import Timing
+from .phase import trial_phases
 
 
 @kernel
@@ -58,9 +59,13 @@ def linearise(timing: Timing, centre: Floats, basis: Floats, model: Floats) -> t
     return phases, columns
 
 
-def linearisation_error(
-    timing: Timing, centre: Floats, basis: Floats, phases: Floats, columns: Floats, u: Floats
+def linearisation_errors(
+    timing: Timing, centre: Floats, basis: Floats, phases: Floats, columns: Floats, trials: Floats
 ) -> Floats:
-    """By how many turns the linearisation (`phases`, `columns`) misses the exact phase of each TOA at u."""
-    error, new_columns = linearise(timing, centre, basis, model_at(timing.reference, centre, basis, u))
-    return error - phases + u @ (new_columns - columns)
+    """By how many turns the linearisation (`phases`, `columns`) misses each TOA's exact phase, at each row u."""
+    reference, sky = timing.reference, basis[:, -3:]
+    models = np.array([model_at(reference, centre, basis, u) for u in trials])
+    # Putting the direction back on the unit sphere changes u, and is no error of the linearisation.
+    directions = trials @ sky + sky_frame(reference[at.LON], reference[at.LAT])[0]
+    changes = directions / np.hypot.reduce(directions, axis=1, keepdims=True) - directions
+    return trial_phases(timing, models) - phases - (trials + changes @ sky.T) @ columns
