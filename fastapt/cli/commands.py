@@ -124,9 +124,12 @@ def period(arguments: Namespace) -> int:
 def demo(arguments: Namespace) -> int:
     def work() -> "Result":
         options = _options(arguments)
-        from .demo import demo_input
+        from ..compiling import helped
 
-        return fastapt.solve(*demo_input(), options, verbose=arguments.verbose, progress=True)
+        with helped():  # the demo is most people's first run, so the compiling starts while PINT is imported
+            from .demo import demo_input
+
+            return fastapt.solve(*demo_input(), options, verbose=arguments.verbose, progress=True)
 
     print("Solving PSR J1748-2021E from 62 Green Bank TOAs. The rough par is 4.6 arcmin off, with no F1.\n", flush=True)
     return _conclude(work, arguments, arguments.out or Path("fastapt-demo"), ["demo"])

@@ -3,23 +3,25 @@
 import os
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 
 from ..core.machine import available_cores
 from ..core.watch import current, doing
 from ..report.progress import say
 from . import cache as shared
-from .drills import DRILLS
 from .signatures import usual_kernels
 
 ISOLATED, BINARY, EVERYTHING = "isolated", "binary", "everything"
 _MOST_HELPERS = 5  # more would only wait for the longest chain of kernels
+_HELPED: set[str] = set()
 
 
 def _tasks(group: str) -> dict[str, Callable[[], object]]:
     if group == EVERYTHING:
+        from .drills import DRILLS  # which import PINT, and a helper has no other use for it
+
         return usual_kernels(False) | usual_kernels(True) | DRILLS
     return usual_kernels(group == BINARY)
 
@@ -34,14 +36,25 @@ def share_the_work(group: str, wait: bool = False) -> None:
                     shared.stamp(name)
 
 
-def _helpers(group: str) -> list[subprocess.Popen[bytes]]:
-    """Their failure costs only time, since this process then compiles what they did not."""
+@contextmanager
+def helped(group: str = ISOLATED) -> Iterator[None]:
+    """Let the other cores compile meanwhile. Their failure costs only time: `ensure_compiled` does what they did not."""
+    if group in _HELPED or shared.is_stamped(group):
+        yield
+        return
     helpers, environment = [], os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-    with suppress(OSError):
-        for _ in range(min(available_cores() - 1, _MOST_HELPERS) if shared.folder() else 0):
-            command, silent = [sys.executable, "-P", "-m", __package__, group], subprocess.DEVNULL
-            helpers.append(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, env=environment))
-    return helpers
+    _HELPED.add(group)
+    try:
+        with suppress(OSError):
+            for _ in range(min(available_cores() - 1, _MOST_HELPERS) if shared.folder() else 0):
+                command, silent = [sys.executable, "-P", "-m", __package__, group], subprocess.DEVNULL
+                helpers.append(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, env=environment))
+        yield
+    finally:
+        _HELPED.discard(group)
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
 
 
 @cache
@@ -52,17 +65,15 @@ def ensure_compiled(group: str = ISOLATED) -> None:
             return
         what = "all the kernels" if group == EVERYTHING else f"the kernels for {group} pulsars"
         say(f"compiling {what} on this machine, once. This can take a minute.")
-        helpers, stage = _helpers(group), current().stage
+        stage = current().stage
         doing("compiling")
         try:
-            share_the_work(group)
-            if shared.folder():
-                share_the_work(group, wait=True)
+            with helped(group):
+                share_the_work(group)
+                if shared.folder():
+                    share_the_work(group, wait=True)
         finally:
             doing(stage)
-            for helper in helpers:
-                helper.kill()
-                helper.wait()
         for each in (ISOLATED, BINARY, group) if group == EVERYTHING else (group,):
             shared.stamp(each)
 

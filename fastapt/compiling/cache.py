@@ -78,12 +78,20 @@ def _drop_if_stale() -> None:
             stamp("sources", False)
 
 
+@cache
+def _spare_llvm() -> None:
+    """Unrolling loops of unknown length takes a sixth of the compiling, and made no kernel measurably faster."""
+    llvmlite.binding.set_option("fastapt", "-unroll-runtime=false")
+
+
 class _Compiling(event.Listener):
     depth = 0  # of kernels that are being compiled or loaded, and of `paused`
     is_announced = False
     said: set[str] = set()  # noqa: RUF012
 
     def on_start(self, _: Any) -> None:
+        if self.depth:
+            _spare_llvm()
         watch = current()
         task = f" ({watch.detail or watch.stage})" * (watch.limit < float("inf"))
         if self.depth and not self.is_announced and task not in self.said:

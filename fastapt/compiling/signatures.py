@@ -37,7 +37,8 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
     listed: list[tuple[Any, ...]] = [
         (closest.closest_counts, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _REAL, _REAL, _WHOLE, _WHOLE),
         (evidence.factor, _SYSTEM, _MATRIX),
-        (evidence.weigh, _SYSTEM, _MATRIX, _FACTORED, _LADDER, _MATRIX),
+        (evidence.compress, _SYSTEM, _MATRIX, _FACTORED, _MATRIX),
+        (evidence.over_ladder, _MATRIX, _LADDER),
         (ends.densities_in_turn, *_NOISY_POINTS, _VECTOR, _MATRIX),
         (sparse_counts, *_NOISY_POINTS, _LADDER, _MATRIX, _REAL, _WHOLE, _WHOLE),
         (coordinates.linearise, timing, _VECTOR, _MATRIX, _VECTOR),

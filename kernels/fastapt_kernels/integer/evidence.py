@@ -101,7 +101,6 @@ def compress(system: System, contrasts: Floats, factored: Factored, counts: Floa
     return triangle[gaussians:], left
 
 
-@kernel
 def weigh(
     system: System, contrasts: Floats, factored: Factored, ladder: Ladder, counts: Floats
 ) -> tuple[Floats, Floats, Floats]:

@@ -17,7 +17,7 @@ _FLOOR = 0.012**2  # square turns that are added to each error, for jitter that 
 
 
 @part
-def _easiest_first(slopes: Floats, scales: Floats) -> list[int]:
+def _easiest_first(slopes: Floats, scales: Floats) -> Integers:
     """The links in order of their prior spread, to within a factor of 1.4."""
     grades = np.empty(slopes.shape[0])
     for link in range(grades.size):
@@ -25,7 +25,13 @@ def _easiest_first(slopes: Floats, scales: Floats) -> list[int]:
         for k in range(scales.size):
             square += (slopes[link, k] * scales[k]) ** 2
         grades[link] = min(np.floor(np.log2(square * 1e4)), 19.0)
-    return [link for grade in range(20) for link in range(grades.size) if grades[link] == grade]
+    order, filled = np.empty(grades.size, np.int64), 0
+    for grade in range(20):
+        for link in range(grades.size):
+            if grades[link] == grade:
+                order[filled] = link
+                filled += 1
+    return order[:filled]
 
 
 @part

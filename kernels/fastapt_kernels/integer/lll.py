@@ -5,7 +5,7 @@ Only exchanges change the search, so a row is made small only when it is exchang
 
 import numpy as np
 
-from ..jit import Floats, Integers, inline, kernel
+from ..jit import Floats, Integers, inline, kernel, variable
 
 _LOVASZ = 0.9  # Lovasz's factor, between the classic 0.75 and 1. A higher one reduces more, and more slowly
 # Square turns. A level so well predicted leaves the search no choice, so it is not made smaller. On the scans of
@@ -53,7 +53,7 @@ def reduce_basis(lower: Floats, diagonal: Floats, target: Floats) -> Integers:
     back = np.zeros((size, size), np.int64)
     for i in range(size):
         back[i, i] = 1
-    i = 1
+    i = variable(1)
     for _ in range(2000 * size + 20 * size * size):  # a bound that only NaN could reach
         if i >= size:
             break

@@ -13,6 +13,7 @@ from .gaussian_system import Ladder, Points, eliminate, whiten
 RIVAL_MARGIN = 18.0
 
 Counted = tuple[Floats, Floats, Floats, Floats, float, float, int, bool]
+_weigh = part(weigh)
 
 
 @inner
@@ -90,7 +91,7 @@ def sparse_counts(
         log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
     searched, proposed = filled, system.vectors[system.vectors.shape[0] - proposals.shape[0] :]
     filled = _gather(pool, filled, proposed)
-    log_evidence, chi2, means = weigh(system, points.contrasts, factored, ladder, pool[:filled])
+    log_evidence, chi2, means = _weigh(system, points.contrasts, factored, ladder, pool[:filled])
     # Most of what a wide prior finds falls under the floor once it is weighed. It joins the rest.
     counts, listed, log_best, lone = np.zeros((filled, noise.size)), 0, -np.inf, filled - searched
     for m in range(filled):
