@@ -26,6 +26,7 @@ _FEW_POINTS = 40  # among more, a glitch can be significant and still leave the 
 _MOST_GAPS = 150  # that the residuals are matched against. The glitch is moved to its own gap afterward
 _PROMISING = -3.0  # log odds from the residuals alone. Judged: fitting it properly can gain that much
 _MOST_GLITCHES = 9  # as many as TEMPO holds
+_LONG = 0.15  # of the span: the gaps between campaigns, in which --thorough found rivals that had been missed
 _LATE = 8  # observations. Judged: with more after it, a glitch is found by following the count
 
 
@@ -134,22 +135,25 @@ def add_small(contest: Contest, entry: Entry) -> None:
             climb(contest, replaced(contest, entry, None, glitch), entry.claim, glitch)
 
 
-def add_in_the_longest_gap(contest: Contest, entry: Entry) -> None:
-    """There a glitch too small to see on either side can still slip a turn."""
-    if (contest.has_long_gap or contest.options.thorough) and _may_add(contest, entry, "longest gap"):
-        problem = entry.rough.problem
-        first = GlitchIn(int(np.diff(problem.observation_days).argmax()) + 1, 0, spin_down=spin_down(entry))
+def add_in_long_gaps(contest: Contest, entry: Entry) -> None:
+    """There a glitch too small to see on either side can still slip a turn, above all where noise can hide it."""
+    problem, thorough = entry.rough.problem, contest.options.thorough
+    if not (contest.has_long_gap or thorough or contest.grade() < Grade.PLAIN) or not _may_add(contest, entry, "long"):
+        return
+    days = np.diff(problem.observation_days)
+    for place in np.flatnonzero(days >= min(_LONG * problem.span, days.max() if thorough else np.inf)).tolist():
+        first = GlitchIn(place + 1, 0, spin_down=spin_down(entry))
         slipping = rung_of(0.3 / (2 * first.since(problem)[first.first_toa(problem)]), problem.spin)
         for rung in range(slipping, min(slipping + 4, SIZES.size)):
             replaced(contest, entry, None, replace(first, rung=rung))
 
 
 def add_before_late_misses(contest: Contest, entry: Entry) -> None:
-    """At a regular cadence a glitch can hit and miss in a pattern, so those between the misses prove little."""
+    """A glitch has freedom enough to fit the few observations around a late miss, more so at a regular cadence."""
     problem, hypothesis, claim = entry.rough.problem, entry.hypothesis, entry.claim
     missed = np.flatnonzero(np.bincount(problem.observation, claim.kept & (claim.pulses % 1 == 0)) == 0)
     late = missed[missed > max(problem.observation[-1] - _LATE, 4)]
-    if late.size < 2 or not _may_add(contest, entry, "late", first := int(late[0])):
+    if not late.size or not _may_add(contest, entry, "late", first := int(late[0])):
         return
     earlier = bad_points_of(hypothesis) & (hypothesis.linearisation.observation < first)
     base = with_bad_points(hypothesis.with_fault(LostEnd, None), earlier)
