@@ -187,9 +187,9 @@ class _Fitter:
         is_close = best.efac < 2 or np.median(misses) < 0.02 * self.unit
         return best.log_evidence > self.constant.log_evidence + _DECISIVE and bool(is_close)
 
-    def follow_up(self, scores: Floats, starts: Floats) -> None:
+    def follow_up(self, scores: Floats, starts: Floats, most: int) -> None:
         """Fit the highest peaks. `starts` has a row of frequency, eccentricity and mean anomaly for each score."""
-        for rank, peak in enumerate(peaks := peaks_of(scores, _MOST_PEAKS).tolist()):
+        for rank, peak in enumerate(peaks := peaks_of(scores, most).tolist()):
             if rank and is_late():
                 return
             if rank >= _FIRST_PEAKS and scores[peak] < scores[peaks[0]] - _RIVAL_SCORE and self.is_decisive():
@@ -197,7 +197,7 @@ class _Fitter:
             self.fit(*starts[:, peak].tolist())
 
 
-def find_orbits(periods: Periods) -> Orbits:
+def find_orbits(periods: Periods, most_peaks: int = _MOST_PEAKS) -> Orbits:
     """Round orbits are scanned first. Eccentric ones follow, an octave at a time, unless one is already decisive."""
     fitter, span = _Fitter(periods), max(periods.span, 0.01)
     first, step = 1 / (_SPANS * span), _STEP / span
@@ -205,7 +205,7 @@ def find_orbits(periods: Periods) -> Orbits:
     frequencies, round_scores = first + step * np.arange(count), np.full(count, -np.inf)
     for piece in pieces(0, count, periods.mjds.size):
         round_scores[piece] = scan_circles(fitter.scanned, frequencies[piece.start], step, piece.stop - piece.start)
-    fitter.follow_up(round_scores, np.array([frequencies, np.zeros(count), np.zeros(count)]))
+    fitter.follow_up(round_scores, np.array([frequencies, np.zeros(count), np.zeros(count)]), most_peaks)
     (table, eccentricities, anomalies), scores, shapes = (
         shape_table(),
         np.full(count, -np.inf),
@@ -221,6 +221,6 @@ def find_orbits(periods: Periods) -> Orbits:
             fitter.fit(frequencies[peak], eccentricities[shapes[peak]], anomalies[shapes[peak]])
         start = part.stop
     if start:
-        fitter.follow_up(scores, np.array([frequencies, eccentricities[shapes], anomalies[shapes]]))
+        fitter.follow_up(scores, np.array([frequencies, eccentricities[shapes], anomalies[shapes]]), most_peaks)
     fits = sorted(fitter.fits.values(), key=lambda fit: -fit.log_evidence)
     return Orbits(periods, fits, fitter.constant, (1 / frequencies[-1], 1 / first), current().ran_out)

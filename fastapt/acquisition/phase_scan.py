@@ -31,7 +31,7 @@ from .orbit_search import SHORTEST_DAYS
 _MOST_OBSERVATIONS = 60  # only the densest are scanned if there are more, since the cost goes as their square
 # Fewer leave little beyond the spin, the position and the orbit's terms; more cost too much.
 _FEWEST_POINTS, _MOST_POINTS = 14, 120
-_WORK = 9e6  # trials times square points: about a third of a second
+_WORK = 9e6  # trials times square points: about a quarter of a second
 _LARGEST_MASS_FUNCTION = 0.02  # solar masses, at 1 sigma: heavier companions show in the periods
 # Turns, where no observation measures a frequency. Judged: a search copes with a factor of 3.
 _BLIND_AMPLITUDES = (0.3, 3.0)
@@ -69,7 +69,6 @@ class _Scan:
         self.epoch, self.spin, self.span = float(np.round(folded.mjds.mean(), 3)), problem.spin, max(problem.span, 1.0)
         self.days = problem.pepoch + folded.mean(problem.timing.table[at.TIME]) / DAY - self.epoch
         self.variances, self.error = 1.4 * folded.variances / folded.efac**2, folded.typical_error / folded.efac
-        self.has_shifts = shifts is not None
         self.powers = np.array([(self.days / self.span) ** order / factorial(order) for order in range(_ORDERS)])
         # Proposed counts are mixed as any column is, so proposing each point alone gives the matrix that mixes them.
         points, each = in_parts(self.points, parts), np.eye(self.days.size)
@@ -79,6 +78,7 @@ class _Scan:
         spread, phases, _ = whiten(system, points.contrasts, self.scales)
         self.base, self.mixing = np.vstack((phases, spread)), system.vectors[-len(each) :]
         self.tiers = folded.state[system.remaining]
+        self.measured: tuple[Floats, Floats, Floats, Floats] | None = None
         if shifts is not None:
             days, yearly = shifts.mjds - self.epoch, _YEARLY * self.spin
             angles = 2 * pi * days * DAY / YEAR
@@ -94,7 +94,7 @@ class _Scan:
         """The cosine's and the sine's turns as the periods leave them (mean, then covariance root), and their rms."""
         rate = 2 * pi * frequency / DAY
         largest = self.spin * (_LARGEST_MASS_FUNCTION * SOLAR_MASS_SECONDS / rate**2) ** (1 / 3)
-        if not self.has_shifts:
+        if self.measured is None:
             return [(np.eye(3, 2, -1) * min(each, largest), min(each, largest)) for each in _BLIND_AMPLITUDES]
         wave = allowed_wave(*self.measured, frequency, largest)
         wave[1:] *= _SLACK
@@ -169,11 +169,11 @@ class _Scan:
 
 
 def scan_phases(
-    problem: Problem, options: PriorOptions, shifts: Shifts | None, parts: int = 1
+    problem: Problem, options: PriorOptions, shifts: Shifts | None, parts: int = 1, effort: float = 1.0
 ) -> tuple[list[RoughOrbit], tuple[float, float] | None]:
     """The orbits that promise a count, and the range of PB in days that was covered, from the longest down.
 
-    The counts are in `parts` of a turn.
+    The counts are in `parts` of a turn. `effort` is the share of the usual work that is done.
     """
     scan = _Scan(_densest(problem), options, shifts, parts)
     size = scan.days.size
@@ -181,7 +181,7 @@ def scan_phases(
         return [], None
     first = frequency = 0.5 / scan.span
     peaks, work, best = list[Peak](), 0.0, None
-    while frequency < 1 / SHORTEST_DAYS and work < _WORK and not is_late():
+    while frequency < 1 / SHORTEST_DAYS and work < effort * _WORK and not is_late():
         steps = []
         for wave, amplitude in scan.amplitudes(frequency):
             steps.append(scan.step(amplitude))

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from math import exp, hypot, log
+from math import exp, hypot
 
 import numpy as np
 
@@ -30,7 +30,6 @@ _LARGEST_ODDS = 300.0  # log10: just within what a float can hold
 _LISTED = 20.0  # a rival is listed,
 _PLAUSIBLE = 7.0  # a hypothesis may be the one that explains its residuals,
 _TIE = 1.5  # and the daily alias nearest the par is put first.
-_GLANCE_MAY_MISS = 3.0  # of log odds. A full search mostly adds rivals, so it seldom raises the odds by more
 _COMPARED = 8  # rivals that are looked at to tell whether all are daily aliases: as many as a result lists
 
 
@@ -55,10 +54,9 @@ def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | Non
     return replace(best, candidates=(first, *best.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
 
 
-def is_promising(problem: Problem, options: SearchOptions) -> bool:
-    """Whether, at a glance, one count stands out so far that a full search might give it the odds asked for."""
-    contest = _held(problem, replace(options, glance=True))
-    return contest.ledger.standing().log_odds > log(options.odds) - _GLANCE_MAY_MISS
+def log_odds_at_a_glance(problem: Problem, options: SearchOptions) -> float:
+    """Those of the best count, when only the commonest troubles are tried."""
+    return _held(problem, replace(options, glance=True)).ledger.standing().log_odds
 
 
 def _given(contest: Contest, claim: Claim) -> Entry | None:

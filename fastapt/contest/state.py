@@ -55,7 +55,8 @@ _MOST_FOLDINGS = 2  # ways to count within the observations that a move follows.
 _LONG_GAP = 0.25  # of the span: red noise too weak to see can still slip a turn across it
 _ONE_HOUR = 0.9  # the length of the mean of exp(2 pi i days), for TOAs within an hour or two of one time of day
 _EXACT, _FEWEST_FOR_A_CADENCE = 0.99, 7  # likewise within 2% of any other cadence, and the observations that show it
-_MOST_TOAS_HELD = 30_000  # in the latest linearisations, which keep their largest arrays: about 12 MB
+_MOST_TOAS_HELD = 30_000  # in the latest linearisations, which keep their largest arrays: about 15 MB
+_FEWEST_HELD = 4  # of them, however many TOAs there are: a move goes back and forth among a few
 _WORK_OF_A_CALL = 500  # in the unit of work, which is one pair of points in one weighing: about 0.1 microsecond
 
 
@@ -124,10 +125,13 @@ class Contest:
         self.work += (2 + len(foldings)) * (_WORK_OF_A_CALL + foldings[0].linear.columns.size)
         for each in foldings:
             self._admit(each)
-        self._recent += foldings
-        while len(self._recent) > max(_MOST_TOAS_HELD // self.problem.mjds.size, 2 * len(foldings)):
-            self._recent.popleft().shed()
+        self._hold(foldings)
         return foldings
+
+    def _hold(self, newest: list[Linearisation]) -> None:
+        self._recent += newest
+        while len(self._recent) > max(_MOST_TOAS_HELD // self.problem.mjds.size, 2 * len(newest), _FEWEST_HELD):
+            self._recent.popleft().shed()
 
     def _admit(self, linearisation: Linearisation) -> None:
         """What explains the TOAs within each observation does so for incoherence too."""
@@ -201,6 +205,8 @@ class Contest:
         if earlier is not None and width <= earlier_width and not again:
             return earlier
         self.check_time()
+        if hypothesis.linearisation.is_shed:
+            self._hold([hypothesis.linearisation])
         ledger, linearisation, form = self.ledger, hypothesis.linearisation, hypothesis.form()
         proposals = np.empty((0, size := form.state.size))
         if proposal is not None:

@@ -100,7 +100,7 @@ class Hypothesis(NamedTuple):
             log_prior, parts = log_prior + terms.log_prior, parts * terms.parts
             variances = terms.variances(linearisation, variances)
             if terms.columns is not None:
-                columns = np.concatenate((columns, terms.columns))
+                columns = np.concatenate((columns, terms.columns)) if len(columns) else terms.columns
             if terms.jitter:
                 variances, columns = _with_jitter(linearisation, variances, columns, terms.jitter)
             if terms.offsets is not None:

@@ -1,6 +1,5 @@
 """The data as the integer search takes them: linearised at one model, folded one way, and averaged into points."""
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf, sqrt
@@ -45,7 +44,6 @@ class Linearisation:
     clusters: Clusters
     fold: Floats  # each TOA's pulse number less its point's count
     kept: Flags  # TOAs that are not strays
-    points: Points
     variances: Floats
     state: Integers  # of each point: KNOWN, SOUGHT or LEFT_OUT
     log_base: float  # the prior's weight, and the density of what the points and contrasts leave out
@@ -69,9 +67,17 @@ class Linearisation:
     def linear(self) -> LinearPhases:
         return self.lineariser.linear_phases(self.taken_at)
 
+    @cached_property
+    def points(self) -> Points:
+        return self.lineariser.averaged(self.linear, self.clusters, self.fold - self.lineariser.rough.pulses)[0]
+
+    @property
+    def is_shed(self) -> bool:
+        return "points" not in vars(self)
+
     def shed(self) -> None:
         """Let go of the largest arrays. They are made again if they are asked for."""
-        for holder, name in ((self, "linear"), (self, "problem"), (self.lineariser, "problem")):
+        for holder, name in ((self, "points"), (self, "linear"), (self, "problem"), (self.lineariser, "problem")):
             vars(holder).pop(name, None)
 
     @cached_property
@@ -102,8 +108,8 @@ class Linearisation:
     @cached_property
     def typical_error(self) -> float:
         """Of a point, in turns."""
-        variances = sorted(self.variances.tolist())
-        return sqrt(variances[(bisect_left(variances, inf) - 1) // 2])
+        variances = np.sort(self.variances)
+        return sqrt(variances[(variances.searchsorted(inf) - 1) // 2])
 
     @cached_property
     def turns_per_dm(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from math import lgamma, log
+from typing import Any
 
 import numpy as np
 
@@ -81,11 +82,11 @@ class Lineariser:
         linear = self.linear_phases(model := self.adopted(model))
         if self.rough.is_far_off:  # so wide a prior folds together only TOAs whose counts are certain
             clusters, folds = self._folds(linear, _SAFE_REACH / 2)
-            return [self._averaged(model, linear, clusters, folds[0], 0)]
+            return [self._linearisation(model, linear, clusters, folds[0], 0)]
         clusters, folds = self._folds(linear, _BOLD_REACH)
         if len(folds) > _MOST_BOLD_FOLDINGS:
             clusters, folds = self._folds(linear, _SAFE_REACH)
-        return [self._averaged(model, linear, clusters, fold, rank) for rank, fold in enumerate(folds)]
+        return [self._linearisation(model, linear, clusters, fold, rank) for rank, fold in enumerate(folds)]
 
     def _folds(self, linear: LinearPhases, reach: float) -> tuple[Clusters, Floats]:
         label, firsts, folds = likely_folds(
@@ -103,7 +104,7 @@ class Lineariser:
         """The same one taken again, and folded again, at u."""
         linear = self.linear_phases(model := old.model(u))
         fold = fold_counts(*linear, self.errors, old.clusters.label, old.state.size, u)
-        return self._averaged(model, linear, old.clusters, fold, old.origin[1])
+        return self._linearisation(model, linear, old.clusters, fold, old.origin[1])
 
     def curved(self, old: Linearisation) -> Linearisation:
         """The same one at the orbit that the contrasts alone prefer, with its remaining error as noise."""
@@ -118,17 +119,24 @@ class Lineariser:
         new.curvature = np.ascontiguousarray((1.5 * sizes[:, None] * shapes * sigmas)[sizes > 0.2])
         return new
 
-    def _averaged(
+    def averaged(self, linear: LinearPhases, clusters: Clusters, fold: Floats) -> tuple[Points, tuple[Any, ...]]:
+        """The points, and all else that `averaged_points` returns."""
+        problem = self.problem
+        means, offsets, contrasts, order, *rest = averaged_points(
+            *linear, problem.errors, fold, *clusters, problem.mjds, self.blocks.offsets,
+            problem.known, self.spared, self.usable, self.prior.ladder,
+        )  # fmt: skip
+        return Points(means[-1], means[:-1], offsets, contrasts, order), tuple(rest)
+
+    def _linearisation(
         self, model: Floats, linear: LinearPhases, clusters: Clusters, fold: Floats, rank: int
     ) -> Linearisation:
         problem, prior, harmonic = self.problem, self.prior, self.rough.harmonic
         if np.count_nonzero(problem.known):
             fold = np.where(problem.known, problem.hints, fold)
-        means, offsets, contrasts, order, variances, state, kept, u, scalars = averaged_points(
-            *linear, problem.errors, fold, *clusters, problem.mjds, self.blocks.offsets,
-            problem.known, self.spared, self.usable, prior.ladder,
-        )  # fmt: skip
-        efac, log_density, log_contrasts, chi2 = scalars
+        points, (variances, state, kept, u, (efac, log_density, log_contrasts, chi2)) = self.averaged(
+            linear, clusters, fold
+        )
         log_base = self.rough.log_weight + prior.log_weight + log_density
         if problem.profile_evidence is not None:  # the TOAs of a fold are all of one peak, so it is chosen only once
             log_base += np.count_nonzero(np.diff(problem.observation[kept]) == 0) * log(harmonic)
@@ -148,7 +156,6 @@ class Lineariser:
             clusters,
             fold + self.rough.pulses,
             kept,
-            Points(means[-1], means[:-1], offsets, contrasts, order),
             variances,
             state,
             log_base,
@@ -157,5 +164,5 @@ class Lineariser:
             u,
             efac,
         )
-        made.problem, made.linear = problem, linear
+        made.problem, made.linear, made.points = problem, linear, points
         return made

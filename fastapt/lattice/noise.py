@@ -83,10 +83,14 @@ class DmJitter:
         return Terms(log_prior, dm_jitter=self.rms(linearisation) / linearisation.turns_per_dm.max())
 
 
-@lru_cache(maxsize=2)
 def _waves(linearisation: Linearisation) -> Floats:
+    return _waves_at(linearisation.mjds.tobytes())
+
+
+@lru_cache(maxsize=2)
+def _waves_at(mjds: bytes) -> Floats:
     """A sine and a cosine for each mode. The longest period is twice the span, so the ends need not meet."""
-    days = linearisation.mjds
+    days = np.frombuffer(mjds)
     modes = max(8, min(days.size // 2, 40), min(days.size // 12, 80))
     first = np.exp(1j * np.pi * (days - days[0]) / max(days[-1] - days[0], 1.0))
     waves = np.cumprod(np.broadcast_to(first, (modes, days.size)), axis=0)

@@ -50,9 +50,15 @@ def replaced(contest: Contest, entry: Entry, old: GlitchIn | None, new: GlitchIn
 def _variants(contest: Contest, entry: Entry, glitch: GlitchIn, size: float) -> Iterator[Entry]:
     fitted = replace(glitch, rung=rung_of(size, entry.rough.problem.spin), sign=1 if size > 0 else -1)
     rungs = [replace(glitch, rung=rung) for rung in (glitch.rung - 1, glitch.rung + 1) if 0 <= rung < SIZES.size]
-    gaps = [replace(glitch, gap=glitch.gap + step) for step in (-3, -1, 1, 3)]
     recoveries = [replace(glitch, recovery=each) for each in RECOVERY.weights]
-    for variant in dict.fromkeys([None, fitted, *rungs, *gaps, *recoveries]):
+    is_dense = entry.weighing.dof > MANY_POINTS  # then the fitted size is the right one, and gaps have one best
+    for variant in dict.fromkeys([None, fitted, *rungs * (not is_dense)]):
+        yield replaced(contest, entry, glitch, variant)
+    for side in (-1, 1):
+        yield (near := replaced(contest, entry, glitch, replace(glitch, gap=glitch.gap + side)))
+        if not is_dense or near.log_evidence > entry.log_evidence - HOPELESS:
+            yield replaced(contest, entry, glitch, replace(glitch, gap=glitch.gap + 3 * side))
+    for variant in recoveries:
         yield replaced(contest, entry, glitch, variant)
     hypothesis, observation = entry.hypothesis, entry.weighing.linearisation.observation
     bad = bad_points_of(hypothesis)
@@ -64,8 +70,14 @@ def _variants(contest: Contest, entry: Entry, glitch: GlitchIn, size: float) -> 
                 yield with_glitches(contest, mended, [*others, replace(glitch, gap=gap)], entry.claim, entry.model)
 
 
+def _red_level(entry: Entry) -> int | None:
+    """That of its red noise, if it has any and so many points that other noise is slow to try."""
+    noise = entry.hypothesis.noise
+    return noise.level if isinstance(noise, RedNoise) and entry.weighing.dof > MANY_POINTS else None
+
+
 def with_best_noise(contest: Contest, entry: Entry) -> Entry:
-    if entry.weighing.dof > MANY_POINTS and isinstance(entry.hypothesis.noise, RedNoise):
+    if _red_level(entry) is not None:
         contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults)
         return with_tuned_noise(contest, entry)
     return with_each_noise(contest, entry.hypothesis, entry.claim)
@@ -76,7 +88,10 @@ def climb(contest: Contest, entry: Entry, claim: Claim, only: GlitchIn | None = 
 
     `claim` is where it came from. If `only` one of the entry's glitches is new, the others are left as they are.
     """
-    entry = with_each_noise(contest, entry.hypothesis, claim)
+    level = _red_level(entry) if contest.may_win(entry) else None
+    tuned = with_best_noise(contest, entry) if level else entry
+    # If it needs as much red noise as before, then no white noise could do.
+    entry = tuned if level and (_red_level(tuned) or 0) >= level else with_each_noise(contest, entry.hypothesis, claim)
     settled = set(entry.hypothesis.changes(GlitchIn)) - {only} if only else set()
     for _ in range(_ROUNDS):
         before = entry

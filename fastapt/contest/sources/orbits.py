@@ -33,10 +33,13 @@ _INFLATION = 2.5  # of an orbit's errors from periods, since the TOAs come from 
 _VARYING = 3.5  # sigmas by which the observations' frequencies must scatter to be searched for an orbit
 _PLAUSIBLE = 0.01  # the probability of an orbit, or of none, from which the TOAs are asked about it. Judged
 _MOST_FITS, _MOST_TRIED = 6, 24  # orbits of one set of frequencies, and of one table or one search
+_MOST_PEAKS = 40  # of each scan of those frequencies that are fitted. Judged: only the best six are tried
 _MOST_CELLS = 300.0  # of all the orbits tried together: one too rough for that is too rough to connect
 _IMPLAUSIBLE = 12.0  # of log weight behind an orbit that has connected, or twice that behind any: it is not tried
 _OTHER_HARMONIC = 15.0  # of log likelihood, by which it must fold the observations better than the par's
 _AS_TIGHT = 2.0  # times the least scatter in seconds: half the spin has at least that more than the true one
+_TIGHT = 1.5  # times the errors: well under the 2 from which twice the spin could fold better
+_ON_THE_OFF_CHANCE = 0.25  # of a scan, for half turns that nothing suggests. `tangled` loses no orbit by it
 _WORK_OF_A_SCAN = 9e6  # the most that a scan of phases does: see acquisition/phase_scan.py
 
 
@@ -118,11 +121,13 @@ def _best_harmonic(contest: Contest, isolated: Proposal) -> RoughModel:
         )
         return gain - _OTHER_HARMONIC * (rough.harmonic != 1), float(np.median(scatters or [1.0])) / rough.problem.spin
 
-    roughs = [RoughModel(isolated, each) for each in (ONE, *(BLIND if is_open(contest) else ()))]
-    roughs = [each for each in roughs if each.log_weight > -np.inf]
-    tried = {each: gain_and_seconds(each) for each in roughs}
+    tried = {(own := RoughModel(isolated)): gain_and_seconds(own)}
+    # A faster spin has larger errors in turns, so it cannot gain on a fold that is as tight as its errors.
+    is_tight = tried[own][1] * own.problem.spin < _TIGHT * np.median(own.problem.errors)
+    roughs = [RoughModel(isolated, each) for each in BLIND if is_open(contest) and not (is_tight and each > 1)]
+    tried |= {each: gain_and_seconds(each) for each in roughs if each.log_weight > -np.inf}
     tightest = min(seconds for _, seconds in tried.values())
-    return max(roughs, key=lambda each: (tried[each][1] < _AS_TIGHT * tightest, tried[each][0]))
+    return max(tried, key=lambda each: (tried[each][1] < _AS_TIGHT * tightest, tried[each][0]))
 
 
 def _isolated(contest: Contest) -> RoughModel | None:
@@ -191,7 +196,7 @@ def from_frequencies(contest: Contest, entry: Entry) -> None:
     def fit(values: Floats) -> None:
         contest.check_time()
         contest.work += _WORK_OF_A_SCAN / 10
-        table = find_orbits(shifts.periods(spin, values))
+        table = find_orbits(shifts.periods(spin, values), _MOST_PEAKS)
         if table.probability(table.constant) < _PLAUSIBLE:  # a slighter orbit is for the scan of phases to find
             fits = [table.rough(fit) for fit in table.fits[:_MOST_FITS] if table.probability(fit) > _PLAUSIBLE]
             orbits = [each for fit in fits for each in aliased_spins(_widened(fit), shifts, spin)]
@@ -219,8 +224,9 @@ def from_phases(contest: Contest, entry: Entry) -> None:
             return
         if contest.is_new("phases", rough, halves):
             contest.check_time()
-            contest.work += _WORK_OF_A_SCAN
+            effort = 1.0 if halves == outline(entry)[1] else _ON_THE_OFF_CHANCE
+            contest.work += effort * _WORK_OF_A_SCAN
             problem = contest.lineariser(rough, 0, steps).problem
-            orbits, days = scan_phases(problem, contest.options.priors, shifts, 2 if halves else 1)
+            orbits, days = scan_phases(problem, contest.options.priors, shifts, 2 if halves else 1, effort)
             _covered(contest, days)
             _try_orbits(contest, rough, orbits, ((), halves), (steps, halves))
