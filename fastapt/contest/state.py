@@ -316,7 +316,9 @@ class Contest:
     def contenders(self, most: int) -> list[Entry]:
         """The likeliest explanation of each count that is within reach of the best, and better than chance."""
         least = max(self.ledger.log_best - REACH, self.ledger.log_incoherent)
-        entries = (each.entries[0] for each in self.ledger.standing(most).contenders) if most else ()
+        if self.ledger.log_best <= least:
+            return []
+        entries = (each.entries[0] for each in self.ledger.standing(most).contenders)
         return [each for each in entries if each.log_evidence > least]
 
     def best_starts(self, most: int) -> list[Entry]:

@@ -106,11 +106,12 @@ class _Follower:
         return Path(zero + np.where(good, counts, 0.0) / self.parts, good, slice(start, stop), glitches, log_evidence)
 
     def likely_paths(self, contest: Contest) -> list[Path]:
-        """One for each level of noise, the likeliest first. Far more noise than a whole path needs is not tried."""
+        """One for each level of noise, the likeliest first. Levels far from a whole path's best are not tried."""
         paths, whole = list[Path](), slice(0, self.phases.size)
+        least = 0
         for rough, jitter in enumerate(_JITTERS):
             log_whole = -np.inf
-            for noisy, red in enumerate(_WANDERS):
+            for noisy, red in list(enumerate(_WANDERS))[least:]:
                 contest.check_time()
                 contest.work += _WORK_OF_A_TOA * self.phases.size
                 path = self.path(jitter, red)
@@ -119,7 +120,8 @@ class _Follower:
                     return paths
                 if paths[-1].log_evidence < log_whole + 2 * _LOG_NOISIER:
                     break
-                log_whole = max(log_whole, paths[-1].log_evidence) if path.reached == whole else log_whole
+                if path.reached == whole and paths[-1].log_evidence > log_whole:
+                    log_whole, least = paths[-1].log_evidence, max(noisy - 1, 0)
         return sorted(paths, key=lambda path: -path.log_evidence)
 
 

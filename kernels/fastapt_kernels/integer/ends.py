@@ -6,7 +6,7 @@ from ..jit import Floats, Integers, kernel
 from ..linear.least_squares import add_scaled, dot
 from ..linear.statistics import LOG_ROOT_TAU
 from .gaussian_system import LEFT_OUT, SOUGHT, Points, eliminate, whiten
-from .in_turn import identity, take_in
+from .in_turn import identity, padded, take_in
 
 _SLIP = 0.7  # turns across its gap: a smaller glitch shows before it can change a count
 _FEWEST_DECADES = 0.15  # of glitch sizes that are always taken to pass unseen within an observation. Judged
@@ -27,12 +27,12 @@ def densities_in_turn(
             rank[j], live[j] = j if forward else -j, LEFT_OUT if state[j] == LEFT_OUT else SOUGHT
         system = eliminate(points, offsets, noise, shared, live, rank, counts)
         spread, phases, _ = whiten(system, points.contrasts, scales)
-        size, levels = spread.shape
-        columns, gains, variances = np.empty((levels, size)), np.empty((levels, size)), np.empty(levels)
+        size, levels = padded(len(spread)), phases.size
+        columns, gains, variances = np.zeros((levels, size)), np.empty((levels, size)), np.empty(levels)
         for level in range(levels):
             j = level if forward else levels - 1 - level
             variances[level] = system.noise[j]
-            for k in range(size):
+            for k in range(len(spread)):
                 columns[level, k] = spread[k, j]
         take_in(identity(size), columns, variances, gains)
         mean = np.zeros(size)

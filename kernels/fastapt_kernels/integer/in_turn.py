@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import Floats, Integers, inner, kernel
+from ..jit import Floats, Integers, inline, inner, kernel
 from ..linear.least_squares import add_scaled, dot
 from ..linear.statistics import LOG_ROOT_TAU, log_add
 from .beam import grow, trace_back
@@ -14,10 +14,15 @@ _POORLY_PREDICTED = 0.2**2  # square turns: rounding to the nearest turn is then
 _LOG_FLOOR = -40.0  # of the core's density: no count that is worse is sought
 
 
+@inline
+def padded(size: int) -> int:
+    """Rows in multiples of eight leave a vectorised loop no remainder, which makes `take_in` half again as fast."""
+    return (size + 7) // 8 * 8
+
+
 @inner
 def identity(size: int) -> Floats:
-    """With rows of zeros below it, up to a multiple of four."""
-    matrix = np.zeros((-(-size // 4) * 4, size))
+    matrix = np.zeros((size, size))
     for k in range(size):
         matrix[k, k] = 1.0
     return matrix
@@ -29,7 +34,7 @@ def take_in(root: Floats, columns: Floats, variances: Floats, gains: Floats) -> 
 
     `variances` go in as the points' own noise, and come out as those of their predictions. `gains` gets the Gaussians'
     regressions on each point. The root stays lower triangular. One pass through it, four rows at a time, makes one
-    update and reads the next point.
+    update and reads the next point. The number of Gaussians must be `padded`.
     """
     reads, shares, steps = np.empty(len(root)), np.empty(len(root)), np.empty(len(root))
     weights = np.ones(len(root))  # the square of a factor on each row, which saves a square root at every update
@@ -51,7 +56,7 @@ def take_in(root: Floats, columns: Floats, variances: Floats, gains: Floats) -> 
             v0, v1, v2, v3 = shares[k], shares[k + 1], shares[k + 2], shares[k + 3]
             p, q, r, s = root[k], root[k + 1], root[k + 2], root[k + 3]
             a = b = c = d = 0.0
-            for i in range(np.uint64(min(k + 4, gain.size))):  # unsigned, so that the loop vectorises
+            for i in range(np.uint64(padded(k + 4))):  # unsigned, so that the loop vectorises
                 g0, value = gain[i], following[i]
                 g1 = g0 + v0 * p[i]
                 g2 = g1 + v1 * q[i]
@@ -146,17 +151,17 @@ def counts_in_turn(
     Returns up to `keep` counts, the log density of a typical true one and of all that are not listed, whether the
     search was exhaustive, how many points beyond the core were poorly predicted, and whether the core's list was full.
     """
-    (size, count), (order, known) = spread.shape, _ordered(places, tiers)
+    size, count, (order, known) = padded(len(spread)), noise.size, _ordered(places, tiers)
     core = min(CORE, count - known)
     columns, gains, variances, ordered = (
-        np.empty((count, size)),
+        np.zeros((count, size)),
         np.empty((count, size)),
         np.empty(count),
         np.empty(count),
     )
     for level in range(count):
         ordered[level], variances[level] = phases[order[level]], noise[order[level]]
-        for k in range(size):
+        for k in range(len(spread)):
             columns[level, k] = spread[k, order[level]]
     root, mean, log_known, log_typical, poor = identity(size), np.zeros(size), 0.0, 0.0, 0
     core_spread, core_noise, core_phases = np.empty((size, core)), np.empty(core), np.empty(core)
