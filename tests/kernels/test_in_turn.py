@@ -10,7 +10,7 @@ from fastapt_kernels.integer.ends import densities_in_turn
 from fastapt_kernels.integer.evidence import factor
 from fastapt_kernels.integer.gaussian_system import Ladder, Points, eliminate
 from fastapt_kernels.integer.in_turn import counts_in_turn, outward_places
-from fastapt_kernels.integer.slips import slip_terms
+from fastapt_kernels.integer.slips import misses_of, slip_terms
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -59,9 +59,9 @@ def test_slips_change_the_chi_square_as_their_terms_say():
     points = Points(rng.normal(size=count), rng.normal(size=(3, count)), offsets, np.zeros((3, 4)), rng.random(count))
     noise, shared, counts = rng.uniform(0.1, 0.3, count), rng.normal(size=(2, count)), rng.integers(-2, 3, count) * 1.0
     system = eliminate(points, offsets, noise, shared, np.ones(count, np.int64), points.rank, counts[None])
-    chi2, pulls, costs = slip_terms(
-        system, noise, points.contrasts, factor(system, points.contrasts), system.vectors[-1]
-    )
+    factored = factor(system, points.contrasts)
+    misses = misses_of(system, points.contrasts, factored, system.vectors[-1])
+    chi2, (pulls, costs) = misses @ misses, slip_terms(system, noise, factored, misses)
 
     def least_chi2(slip):
         white = np.linalg.inv(np.linalg.cholesky(np.diag(noise) + shared.T @ shared))

@@ -9,7 +9,7 @@ from .closest import closest_counts
 from .evidence import Factored, compress, factor, over_ladder, weigh
 from .gaussian_system import Ladder, Points, System, eliminate, whiten
 from .in_turn import counts_in_turn, outward_places
-from .slips import slip_terms
+from .slips import misses_of, slip_terms
 from .sparse_counts import RIVAL_MARGIN, Counted
 
 # Points are taken in turn, unless more than this many are poorly predicted and the lattice is still affordable,
@@ -63,10 +63,12 @@ def _is_hopeless(system: System, noise: Floats, contrasts: Floats, factored: Fac
     So many points pin each other down that a better count than a proposal would show as a slip in it.
     """
     proposed = system.vectors[len(factored.basis) + 1 :]
-    if spare < 0 or len(proposed) != 1:
-        return spare < 0 < len(proposed)
-    chi2, pulls, costs = slip_terms(system, noise, contrasts, factored, proposed[0])
-    return chi2 > spare and not (np.abs(pulls) > _NEARLY_A_SLIP * costs + _SLIGHT / 2).any()
+    if len(proposed) and spare < -2 * RIVAL_MARGIN:
+        return True
+    if len(proposed) != 1 or (misses := misses_of(system, contrasts, factored, proposed[0])) @ misses < spare:
+        return False
+    pulls, costs = slip_terms(system, noise, factored, misses)
+    return not (np.abs(pulls) > _NEARLY_A_SLIP * costs + _SLIGHT / 2).any()
 
 
 def dense_counts(
@@ -90,7 +92,7 @@ def dense_counts(
     triangle = factored.triangle
     log_narrowest, log_rest, is_aliased = with_prior(triangle, ladder.scales.min(axis=0))[2], -np.inf, False
     log_ceiling = factored.log_peak + log_narrowest  # the evidence of a perfect fit
-    is_hopeless = _is_hopeless(system, noise, points.contrasts, factored, 2 * (log_ceiling - log_floor + RIVAL_MARGIN))
+    is_hopeless = _is_hopeless(system, noise, points.contrasts, factored, 2 * (log_ceiling - log_floor))
     log_expected, exhaustive = log_ceiling - count / 2 if is_hopeless else -np.inf, False
     priors = [] if is_hopeless else list(zip(ladder.chain, ladder.chain_log_weights.tolist(), strict=True))
     for scales, log_weight in priors:

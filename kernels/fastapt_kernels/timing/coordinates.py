@@ -67,5 +67,5 @@ def linearisation_errors(
     models = np.array([model_at(reference, centre, basis, u) for u in trials])
     # Putting the direction back on the unit sphere changes u, and is no error of the linearisation.
     directions = trials @ sky + sky_frame(reference[at.LON], reference[at.LAT])[0]
-    changes = directions / np.hypot.reduce(directions, axis=1, keepdims=True) - directions
+    changes = directions * (np.vecdot(directions, directions) ** -0.5 - 1)[:, None]
     return trial_phases(timing, models) - phases - (trials + changes @ sky.T) @ columns
