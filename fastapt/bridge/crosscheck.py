@@ -1,9 +1,10 @@
 """PINT's second job: to refit the final model on the pulse numbers found, and say how far it differs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,18 @@ def _remembered(method: Callable[[], Any]) -> Callable[[], Any]:
     return lambda: once().copy()
 
 
+@contextmanager
+def _remembering(orbit: Any) -> Iterator[None]:
+    """Only for one design matrix: the terms change with the model, and with the TOAs, of which TZRMJD is another."""
+    names = [name for name in _SHARED_ELL1_TERMS if hasattr(orbit, name)]
+    vars(orbit).update({name: _remembered(getattr(orbit, name)) for name in names})
+    try:
+        yield
+    finally:
+        for name in names:
+            delattr(orbit, name)
+
+
 def _quick_fitter(kind: type, exported: Exported, before: Residuals) -> Any:
     """A fitter for one step, which does none of PINT's sums twice. It works on a copy of the model."""
     fitter = kind(exported.toas, exported.model, track_mode="use_pulse_numbers", residuals=before)
@@ -67,9 +80,8 @@ def _quick_fitter(kind: type, exported: Exported, before: Residuals) -> Any:
     if kind is WLSFitter:
         fitter.minimize_func, fitter.update_resids = take_the_step, lambda: None
     if "BinaryELL1" in fitter.model.components:
-        orbit = fitter.model.components["BinaryELL1"].binary_instance
-        for name in filter(partial(hasattr, orbit), _SHARED_ELL1_TERMS):
-            setattr(orbit, name, _remembered(getattr(orbit, name)))
+        orbit, matrix = fitter.model.components["BinaryELL1"].binary_instance, fitter.model.designmatrix
+        fitter.model.designmatrix = _remembering(orbit)(matrix)
     return fitter
 
 

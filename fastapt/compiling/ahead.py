@@ -38,7 +38,7 @@ def share_the_work(group: str, wait: bool = False) -> None:
 
 @contextmanager
 def helped(group: str = ISOLATED) -> Iterator[None]:
-    """Let the other cores compile meanwhile. Their failure costs only time: `ensure_compiled` does what they did not."""
+    """Let the other cores compile meanwhile. Their failure costs only time: `ensure_compiled` does the rest."""
     if group in _HELPED or shared.is_stamped(group):
         yield
         return

@@ -116,6 +116,13 @@ def test_noise_terms_that_are_needed_are_written_and_then_honoured(tmp_path, ter
     assert again.parameters["F1"].uncertainty == pytest.approx(result.parameters["F1"].uncertainty, rel=0.02)
 
 
+def test_pint_checks_a_round_orbit_together_with_correlated_noise(tmp_path):
+    files = write_pulsar(tmp_path, binary="ell1", f0_value=200.0, f1_value=-1e-15)
+    noisy = edited(files.par, tmp_path / "noisy.par", lambda lines: [*lines, "TNREDAMP -14", "TNREDGAM 4", "TNREDC 5"])
+    check = solved(files, noisy).record["crosscheck"]
+    assert check["agrees"] and check["fitter"] == "GLSFitter"
+
+
 PRECISE = {"f0_value": 400, "span": (1500, 1500), "error_range": (0.0003, 0.0003), "decj_value": -20, "raj_value": 280}
 ECCENTRIC = {"PB": 1.5, "A1": 4.0, "T0": 56000.4, "ECC": 0.3, "OM": 100.0}
 CIRCULAR = {"PB": 1.5, "A1": 2.0, "TASC": 56000.4, "EPS1": 0.0, "EPS2": 0.0}

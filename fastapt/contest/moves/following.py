@@ -28,6 +28,7 @@ _FREE = 1e4  # turns: the width of a JUMP's prior. Any value far above 1 gives t
 _WANDERS = (0.0, 0.03, 0.3, 3.0, 20.0)  # turns of timing noise over the span, less a quadratic
 _JITTERS = (0.001, 0.012)  # turns: next to none, and a typical amount. Judged: the path is weighed properly afterward
 _LOG_NOISIER = -3.0  # the prior cost of each step up either list
+_NEARLY_ALL = 0.95  # of the TOAs. A path that keeps fewer may just have too little noise, as Vela's do
 _SETTLING = 3  # observations after a glitch, by when its size is known
 _MOST_STRETCHES, _MOST_PATHS = 3, 2  # that are followed, and paths from each that are weighed. They bound the cost
 _MOST_CELLS = 4  # of an orbit's prior, beyond which no stretches are sought: each would search them all
@@ -107,8 +108,7 @@ class _Follower:
 
     def likely_paths(self, contest: Contest) -> list[Path]:
         """One for each level of noise, the likeliest first. Levels far from a whole path's best are not tried."""
-        paths, whole = list[Path](), slice(0, self.phases.size)
-        least = 0
+        paths, least = list[Path](), 0
         for rough, jitter in enumerate(_JITTERS):
             log_whole = -np.inf
             for noisy, red in list(enumerate(_WANDERS))[least:]:
@@ -120,7 +120,7 @@ class _Follower:
                     return paths
                 if paths[-1].log_evidence < log_whole + 2 * _LOG_NOISIER:
                     break
-                if path.reached == whole and paths[-1].log_evidence > log_whole:
+                if path.good.sum() > _NEARLY_ALL * self.lineariser.usable.sum() and paths[-1].log_evidence > log_whole:
                     log_whole, least = paths[-1].log_evidence, max(noisy - 1, 0)
         return sorted(paths, key=lambda path: -path.log_evidence)
 
