@@ -11,6 +11,7 @@ import numpy as np
 
 from fastapt_kernels.integer.closest import closest_counts
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, eliminate, whiten
+from fastapt_kernels.integer.lll import SETTLED
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.periodogram.orbit_waves import allowed_wave, with_orbit_columns
 from fastapt_kernels.timing import layout as at
@@ -109,7 +110,7 @@ class _Scan:
         angles, drift = 2 * pi * frequency * self.days, 0.7 * pi * self.step(amplitude)
         rows = with_orbit_columns(self.base, self.mixing, angles, self.powers, wave, sizes, drift, self.error)
         counts, log_evidence, *_ = closest_counts(
-            rows[1:], self.system.noise, rows[0], self.tiers, _PROMISING, 1.0, _WIDTH, 1
+            rows[1:], self.system.noise, rows[0], self.tiers, _PROMISING, 1.0, _WIDTH, 1, SETTLED
         )
         return Peak(log_evidence, frequency, counts)
 

@@ -35,7 +35,7 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
     """A task for each. The parts of the longest chain come first, and the smallest kernels last."""
     timing = types.NamedTuple((_MATRIX, _VECTOR, _WHOLE if is_binary else types.none, _WHOLE, _WHOLE), Timing)
     listed: list[tuple[Any, ...]] = [
-        (closest.closest_counts, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _REAL, _REAL, _WHOLE, _WHOLE),
+        (closest.closest_counts, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _REAL, _REAL, _WHOLE, _WHOLE, _REAL),
         (evidence.factor, _SYSTEM, _MATRIX),
         (evidence.compress, _SYSTEM, _MATRIX, _FACTORED, _MATRIX),
         (evidence.over_ladder, _MATRIX, _LADDER),

@@ -21,7 +21,7 @@ def test_dense_counts_are_the_lattices(seed):
     phases, noise = rng.normal(size=4) @ spread + rng.normal(0, 0.02, 240), np.full(240, 0.02**2)
     wrapped, tiers, places = phases - np.rint(phases), np.ones(240, np.int64), outward_places(days)
     found = counts_in_turn(spread.copy(), noise, wrapped, tiers, places, 36.0, 24)[0]
-    lattice = closest_counts(spread.copy(), noise, wrapped, tiers, -10.0, 36.0, 48, 24)[0][0]
+    lattice = closest_counts(spread.copy(), noise, wrapped, tiers, -10.0, 36.0, 48, 24, 0.0)[0][0]
     assert (lattice == -np.rint(phases)).all() and (found == lattice).all(axis=1).any()
 
 

@@ -46,7 +46,7 @@ def test_reduction_is_unimodular_and_keeps_every_distance(seed):
     spread, noise, target, _ = system(seed, 8, scale=30)
     lower, diagonal, _ = factorise(spread, noise, np.ones(8, np.int64), 8)
     before, moved = lower * diagonal @ lower.T, target.copy()
-    back = reduce_basis(lower, diagonal, moved)
+    back = reduce_basis(lower, diagonal, moved, 0.0)
     assert abs(np.linalg.det(back)) == pytest.approx(1, abs=1e-4)
     assert back.T @ (lower * diagonal @ lower.T) @ back == pytest.approx(before, abs=1e-6 * before.max())
     assert moved @ back == pytest.approx(target, abs=1e-6)
@@ -62,14 +62,16 @@ def test_search_equals_brute_force(seed):
     chi2 = np.einsum("ij,jk,ik->i", phases - grid, np.linalg.inv(covariance), phases - grid)
     best = np.argsort(chi2)[:6]
     best = best[chi2[best] < chi2[best[0]] + 20]
-    found, *_, exhaustive = closest_counts(spread, noise, phases, np.ones(4, np.int64), -1e4, 20.0, 4096, 6)
+    found, *_, exhaustive = closest_counts(spread, noise, phases, np.ones(4, np.int64), -1e4, 20.0, 4096, 6, 0.0)
     assert exhaustive
     assert found.tolist() == grid[best].tolist()
 
 
 def test_a_crowded_beam_says_so_and_accounts_for_what_it_dropped():
     spread, noise, phases, _ = system(0, 4, scale=30)
-    *_, log_dropped, _, exhaustive = closest_counts(spread, 100 * noise, phases, np.ones(4, np.int64), -1e4, 40.0, 4, 2)
+    *_, log_dropped, _, exhaustive = closest_counts(
+        spread, 100 * noise, phases, np.ones(4, np.int64), -1e4, 40.0, 4, 2, 0.0
+    )
     assert not exhaustive
     assert np.exp(log_dropped) == pytest.approx(1, abs=0.3)  # a wide wrapped density is 1 everywhere
 

@@ -95,13 +95,16 @@ def closest_counts(
     margin: float,
     width: int,
     keep: int,
+    enough: float,
 ) -> tuple[Floats, float, float, float, float, bool]:
     """The likeliest whole turns in `phases`, which have the covariance spread' spread + noise.
 
     Points of tier 0 are known to have no whole turns, those of tier 1 are searched, and the rest are
-    ignored. Nothing with a log density under `log_floor` is sought. Returns the counts (one vector a
-    row, best first), the log density of the best and of a typical true vector, the log density expected in
-    dropped branches, the log density known to lie outside the list, and whether the search was exhaustive.
+    ignored. Nothing with a log density under `log_floor` is sought. `enough` is for `reduce_basis`.
+
+    Returns the counts (one vector a row, best first), the log density of the best and of a typical true vector, the
+    log density expected in dropped branches, the log density known to lie outside the list, and whether the search was
+    exhaustive.
     """
     known, levels = variable(0), variable(0)
     for tier in tiers:
@@ -122,7 +125,7 @@ def closest_counts(
             whole[i] = np.rint(expected[i])
             expected[i] -= whole[i]
     lower, diagonal, target = lower[known:, known:].copy(), diagonal[known:], expected[known:]
-    back = reduce_basis(lower, diagonal, target)
+    back = reduce_basis(lower, diagonal, target, enough)
     log_peak += log_known
     found, chi2, log_dropped, log_outside, exhaustive = k_best(
         lower, diagonal, target, 2.0 * (log_peak - log_floor), margin, width, keep

@@ -12,6 +12,7 @@ from ..linear.statistics import LOG_ROOT_TAU
 from .closest import closest_counts
 from .factor import absorb, next_point
 from .gaussian_system import KNOWN, SOUGHT, Ladder, Points, eliminate, whiten
+from .lll import SETTLED
 
 _CONVINCING = 25.0  # of log evidence: 10^11 to 1, which no choice among the subsets gives by chance
 _WIDTH = 6  # partial counts. Judged: a subset that needs more is no use as a consensus
@@ -68,7 +69,7 @@ def find_bad_points(
             tiers[i] = KNOWN if state[system.remaining[i]] == KNOWN else SOUGHT if ahead < size else SOUGHT + 1
         spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
         found, _, log_typical, _, _, _ = closest_counts(
-            spread.copy(), system.noise, phases, tiers, -10.0, 10.0, width, width
+            spread.copy(), system.noise, phases, tiers, -10.0, 10.0, width, width, SETTLED
         )
         if log_typical < 0.0 or log_typical > 3.5:
             sizes[step] = max(size + int(np.rint(min(max((1.75 - log_typical) / 3.0, -3.0), 6.0))), 2)

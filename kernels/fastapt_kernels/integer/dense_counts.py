@@ -114,7 +114,7 @@ def dense_counts(
         if poor > _FEW_POOR and count <= _AFFORDABLE:
             floor = log_floor - log_contrasts - boost
             found, log_best, log_typical, log_dropped, log_unlisted, exhaustive = closest_counts(
-                spread, system.noise, phases, tiers, floor, margin, width, keep
+                spread, system.noise, phases, tiers, floor, margin, width, keep, 0.0
             )
             pool.append(found)
             if not exhaustive or (len(found) == keep and log_unlisted > max(floor, log_best - boost - RIVAL_MARGIN)):

@@ -179,7 +179,7 @@ def counts_in_turn(
         log_typical -= LOG_ROOT_TAU + 0.5 * (np.log(variances[level]) + 1.0)
         poor += level >= known + core and variances[level] > _POORLY_PREDICTED
     best, log_core, _, log_dropped, log_outside, complete = closest_counts(
-        core_spread, core_noise, core_phases, np.full(core, KNOWN + 1), _LOG_FLOOR, margin, 2 * keep, keep
+        core_spread, core_noise, core_phases, np.full(core, KNOWN + 1), _LOG_FLOOR, margin, 2 * keep, keep, 0.0
     )
     starts = np.zeros((best.shape[0], known + core))
     for m in range(best.shape[0]):

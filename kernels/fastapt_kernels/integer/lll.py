@@ -8,9 +8,9 @@ import numpy as np
 from ..jit import Floats, Integers, inline, kernel, variable
 
 _LOVASZ = 0.9  # Lovasz's factor, between the classic 0.75 and 1. A higher one reduces more, and more slowly
-# Square turns. A level so well predicted leaves the search no choice, so it is not made smaller. On the scans of
-# `tangled` that halves the exchanges, and the chance that plain rounding is right falls by under 1%.
-_SETTLED = 0.08**2
+# Turns. A level so well predicted leaves the search no choice, as long as the errors are about right. On the scans of
+# `tangled`, stopping there halves the exchanges, and the chance that plain rounding is right falls by under 1%.
+SETTLED = 0.08
 
 
 @inline
@@ -44,9 +44,10 @@ def _swap(lower: Floats, diagonal: Floats, target: Floats, back: Integers, level
 
 
 @kernel
-def reduce_basis(lower: Floats, diagonal: Floats, target: Floats) -> Integers:
+def reduce_basis(lower: Floats, diagonal: Floats, target: Floats, enough: float) -> Integers:
     """Flatten D in place by a unimodular change of the integers, which `target` follows.
 
+    A level whose sigma is under `enough` turns is made no smaller. Give 0 if the errors may be far too small.
     Returns the way back: original integers = new integers @ result.
     """
     size = target.size
@@ -59,7 +60,7 @@ def reduce_basis(lower: Floats, diagonal: Floats, target: Floats) -> Integers:
             break
         multiple = np.rint(lower[i, i - 1])
         exchanged = diagonal[i] + (lower[i, i - 1] - multiple) ** 2 * diagonal[i - 1]
-        if diagonal[i - 1] > _SETTLED and exchanged < _LOVASZ * diagonal[i - 1]:
+        if diagonal[i - 1] > enough * enough and exchanged < _LOVASZ * diagonal[i - 1]:
             # A large multiple would make the rest of the row grow, and precision would be lost.
             for j in range(i - 1, -1 if abs(multiple) > 1.0 else i - 2, -1):
                 _size_reduce(lower, target, back, i, j)

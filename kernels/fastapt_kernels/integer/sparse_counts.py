@@ -79,7 +79,7 @@ def sparse_counts(
         spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
         floor, margin = log_floor - log_contrasts - boost, 2 * (RIVAL_MARGIN + boost)
         found, log_best, log_typical, log_dropped, log_outside, complete = closest_counts(
-            spread, system.noise, phases, tiers, floor, margin, width, keep
+            spread, system.noise, phases, tiers, floor, margin, width, keep, 0.0
         )
         filled = _gather(pool, filled, found)
         log_expected = max(log_expected, log_typical)
