@@ -121,6 +121,19 @@ def test_reported_troubles_are_right_or_honestly_unsolved(shared, name):
     assert result.status != "solved" or is_true(result.pulse_numbers, result.segments, truth, glitches=1)
 
 
+@pytest.mark.parametrize(("name", "status"), [("false_time_limit", "ambiguous"), ("two_recoveries", "solved")])
+def test_a_thorough_search_agrees_about_glitches_in_long_gaps(shared, name, status):
+    par = shared / "cases" / "reported" / f"{name}.par"
+    assert {fastapt.solve(par, par.with_suffix(".tim"), thorough=each).status for each in (False, True)} == {status}
+
+
+@pytest.mark.slow
+def test_vela_is_found_though_no_start_fits_its_errors(shared):
+    par = shared / "cases" / "real-hard" / "J0835-4510.par"
+    result = fastapt.solve(par, par.with_suffix(".tim"), clock_dir=shared / "clock", time_limit=600)
+    assert result.status == "solved" and len(result.record["glitches"]) in (2, 3)
+
+
 @pytest.mark.parametrize("name", ["noise", "ambiguous-orbit", "lost-orbit", "refused"])
 def test_an_update_of_a_batch_ends_as_one_solve_does(shared, tmp_path, name):
     folder = shared / "mistakes" / "updates" / name

@@ -274,8 +274,16 @@ def test_thorough_does_not_take_a_schedule_of_toas_for_a_spin(track, index):
     assert connect(problem, replace(QUICK, thorough=True)).status == "solved"
 
 
-def test_a_rival_does_not_pay_for_a_change_that_only_the_leader_needs(track):
-    problem, _ = problem_of(draw_pulsar(TROUBLED, None, 2029, 732), track)
+HIDDEN_RIVALS = {
+    "one that does without the leader's change": (2029, 732),
+    "a glitch before a lone late miss": (2029, 94),
+    "a glitch between campaigns": (2031, 74),
+}
+
+
+@pytest.mark.parametrize("rival", HIDDEN_RIVALS)
+def test_the_usual_search_weighs_the_rivals_that_a_thorough_one_finds(track, rival):
+    problem, _ = problem_of(draw_pulsar(TROUBLED, None, *HIDDEN_RIVALS[rival]), track)
     usual, thorough = (connect(problem, replace(QUICK, thorough=each)).solution.log10_odds for each in (False, True))
     assert usual < 3 and usual == pytest.approx(thorough, abs=0.5)
 

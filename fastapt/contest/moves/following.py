@@ -15,7 +15,6 @@ from ...core.smooth import Drift
 from ...lattice.faults import LostEnd, LostStart, with_bad_points
 from ...lattice.glitches import RATE_STEP, SIZES, WEIGHTS, GlitchIn, glitch_rate, rung_of
 from ...lattice.hypothesis import Hypothesis
-from ...lattice.noise import AS_STATED
 from ...lattice.smooth import Smooth, braking
 from ...lattice.weighing import Claim, Entry
 from ..doubts import log_break_prior
@@ -151,9 +150,6 @@ def _weigh_path(contest: Contest, base: Hypothesis, path: Path, follower: _Follo
 def follow(contest: Contest, entry: Entry) -> None:
     """From the entry's first observations if it connects them, and then from other stretches that do."""
     observation, (steps, halves), is_coherent = contest.problem.observation, outline(entry), contest.is_coherent(entry)
-    is_patched = entry.hypothesis.changes(Smooth) and entry.hypothesis.noise != AS_STATED  # a glitch may do for both
-    if contest.grade() >= Grade.FITS and not (is_patched or contest.options.thorough or contest.challengers):
-        return
     followed = contest.once(("followed", entry.rough, steps, halves), list[Path])
     if observation[-1] < 5 or not contest.is_new("follow", entry.rough, steps, halves, is_coherent):
         return

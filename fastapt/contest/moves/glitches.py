@@ -156,6 +156,8 @@ def add_in_long_gaps(contest: Contest, entry: Entry) -> None:
     if not (contest.has_long_gap or thorough or contest.grade() < Grade.PLAIN) or not _may_add(contest, entry, "long"):
         return
     days = np.diff(problem.observation_days)
+    for stated in problem.glitches:  # one gap holds only one
+        days[(problem.observation_days[:-1] < stated.mjd) & (stated.mjd < problem.observation_days[1:])] = 0.0
     for place in np.flatnonzero(days >= min(_LONG * problem.span, days.max() if thorough else np.inf)).tolist():
         first = GlitchIn(place + 1, 0, spin_down=spin_down(entry))
         slipping = rung_of(0.3 / (2 * first.since(problem)[first.first_toa(problem)]), problem.spin)
