@@ -278,6 +278,7 @@ HIDDEN_RIVALS = {
     "one that does without the leader's change": (2029, 732),
     "a glitch before a lone late miss": (2029, 94),
     "a glitch between campaigns": (2031, 74),
+    "a glitch just before a long gap": (2051, 3601),
 }
 
 
@@ -286,6 +287,14 @@ def test_the_usual_search_weighs_the_rivals_that_a_thorough_one_finds(track, riv
     problem, _ = problem_of(draw_pulsar(TROUBLED, None, *HIDDEN_RIVALS[rival]), track)
     usual, thorough = (connect(problem, replace(QUICK, thorough=each)).solution.log10_odds for each in (False, True))
     assert usual < 3 and usual == pytest.approx(thorough, abs=0.5)
+
+
+@pytest.mark.parametrize("index", [3576, 4821], ids=["DM bent to bad days", "strays as a second component"])
+def test_what_fits_bad_data_by_chance_loses_to_the_truth(track, index):
+    drawn = draw_pulsar(TROUBLED, None, 2051, index)
+    problem, truth = problem_of(drawn, track)
+    connection = connect(problem, QUICK)
+    assert connection.status == "solved" and counts_are_right(connection, truth, block=drawn.block)
 
 
 def test_shedding_the_arrays_of_old_linearisations_changes_nothing(track, monkeypatch):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -151,7 +152,7 @@ def add_small(contest: Contest, entry: Entry) -> None:
 
 
 def add_in_long_gaps(contest: Contest, entry: Entry) -> None:
-    """There a glitch too small to see on either side can still slip a turn, above all where noise can hide it."""
+    """A glitch in such a gap or just beside it can slip a turn there, and still be too small to see on either side."""
     problem, thorough = entry.rough.problem, contest.options.thorough
     if not (contest.has_long_gap or thorough or contest.grade() < Grade.PLAIN) or not _may_add(contest, entry, "long"):
         return
@@ -161,8 +162,8 @@ def add_in_long_gaps(contest: Contest, entry: Entry) -> None:
     for place in np.flatnonzero(days >= min(_LONG * problem.span, days.max() if thorough else np.inf)).tolist():
         first = GlitchIn(place + 1, 0, spin_down=spin_down(entry))
         slipping = rung_of(0.3 / (2 * first.since(problem)[first.first_toa(problem)]), problem.spin)
-        for rung in range(slipping, min(slipping + 4, SIZES.size)):
-            replaced(contest, entry, None, replace(first, rung=rung))
+        for gap, rung in product(range(place, place + 3), range(slipping, min(slipping + 4, SIZES.size))):
+            replaced(contest, entry, None, replace(first, gap=gap, rung=rung))
 
 
 def add_before_late_misses(contest: Contest, entry: Entry) -> None:

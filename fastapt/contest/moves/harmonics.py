@@ -154,8 +154,11 @@ def divide(contest: Contest, entry: Entry) -> None:
     a challenger, on which the other moves are tried however good the leader is.
     """
     rough, claim = entry.rough, entry.claim
-    if not is_open(contest) or rough.components:
+    if not is_open(contest) or (rough.components and rough.proposal.spin):
         return
+    if rough.components:  # the lesser ones may be strays that fit by chance
+        claim = claim._replace(kept=claim.kept & (np.array(rough.components.shifts) == 0))
+        rough = replace(rough, components=None)
     if has_halves := HalfTurns() in entry.hypothesis.faults:  # they may be bad observations that fit by chance
         claim = claim._replace(kept=claim.kept & (claim.pulses % 1 == 0))
     shared, is_doubled = _shared_factors(claim), rough.harmonic.numerator % 2 == 0 and not has_halves

@@ -4,6 +4,7 @@ from ...lattice.faults import Step
 from ...lattice.smooth import Smooth
 from ...lattice.weighing import Entry
 from ..state import Contest
+from .bad_points import drop_the_worst
 from .glitches import with_best_noise
 
 
@@ -20,3 +21,7 @@ def take_out(contest: Contest, entry: Entry) -> None:
             without = contest.carry(hypothesis, *contest.footing(entry), changes=others)
             if contest.may_win(entry):
                 with_best_noise(contest, without)
+                if isinstance(each, Smooth) and entry.log_evidence >= contest.ledger.log_best:
+                    # It may have bent to a few bad observations, and those can make a wrong fold look the best.
+                    for folded in contest.linearised(without.weighing.lineariser, entry.model):
+                        drop_the_worst(contest, hypothesis.at(folded), entry.claim)
