@@ -14,7 +14,7 @@ from ...lattice.faults import BadPoints, BadStart, LostEnd, LostStart, TakenBack
 from ...lattice.glitches import GlitchIn
 from ...lattice.hypothesis import Hypothesis
 from ...lattice.noise import AS_STATED, RedNoise, ScaledErrors
-from ...lattice.weighing import Claim, Entry, Weighing
+from ...lattice.weighing import Entry, Weighing
 from ..state import LOG_CONVINCING, Contest, Grade, outline, stripped
 
 _SUBSETS = 64  # random ones that are tried for a consensus. Judged: enough that some hold no bad observation
@@ -23,7 +23,6 @@ _MOST_FOR_CONSENSUS = 400  # points. The bad ones among more are found by follow
 _PROPOSALS = 4  # sets of bad points that are weighed in full. It bounds the cost
 _AGREEING_POINT = 8.0  # the log score that a further point of one bad observation should not have lost
 _MOST_ONE_BY_ONE = 50  # observations that are each tried as bad. It bounds the cost
-_MOST_WORST = 3  # that are dropped in turn. Judged: no smooth curve bends to more by chance
 _AMPLE = 26.0  # of log evidence over incoherence: with more, no one observation decides the count
 _FITTING = 3.7  # sigmas: 1 good TOA in 5,000 is further off
 _LONGEST_BAD_START = 0.3  # of the observations. The verdict needs 60% of the TOAs, and some more may be strays
@@ -138,21 +137,6 @@ def review(contest: Contest, entry: Entry) -> None:
         toas = {*np.flatnonzero(back).tolist(), *(toa for each in hypothesis.changes(TakenBack) for toa in each.toas)}
         others = [each for each in weighing.lineariser.changes if not isinstance(each, TakenBack)]
         contest.carry(hypothesis, claim, entry.model, changes=(*others, TakenBack(tuple(sorted(toas)))))
-
-
-def drop_the_worst(contest: Contest, hypothesis: Hypothesis, claim: Claim) -> None:
-    """One observation after another, for as long as the worst does not fit these counts."""
-    linearisation = hypothesis.linearisation
-    for _ in range(0 if contest.options.keep_all else _MOST_WORST):
-        if not (entry := contest.weigh(hypothesis, claim, again=True).entry_for(claim)):
-            return
-        misses, allowed = _misses(entry)
-        excess = misses / allowed * entry.weighing.kept
-        if excess.max() < 1:
-            return
-        worst = linearisation.observation == contest.problem.observation[excess.argmax()]
-        hypothesis = with_bad_points(hypothesis, bad_points_of(hypothesis) | (worst & (linearisation.state == SOUGHT)))
-    contest.weigh(hypothesis, claim)
 
 
 def toggle_each(contest: Contest, entry: Entry) -> None:

@@ -4,7 +4,7 @@ from ...lattice.faults import Step
 from ...lattice.smooth import Smooth
 from ...lattice.weighing import Entry
 from ..state import Contest
-from .bad_points import drop_the_worst
+from .bad_points import seek
 from .glitches import with_best_noise
 
 
@@ -24,4 +24,4 @@ def take_out(contest: Contest, entry: Entry) -> None:
                 if isinstance(each, Smooth) and entry.log_evidence >= contest.ledger.log_best:
                     # It may have bent to a few bad observations, and those can make a wrong fold look the best.
                     for folded in contest.linearised(without.weighing.lineariser, entry.model):
-                        drop_the_worst(contest, hypothesis.at(folded), entry.claim)
+                        seek(contest, contest.weigh(hypothesis.at(folded), entry.claim).leader)
