@@ -33,7 +33,7 @@ def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions, wa
         period_as_frequency(par)
     par.put("F0", f"{problem.spin:.20g}", par.entries["F0"], problem.parameters.spin_error or par.entries["F0"].error)
     if peak:
-        par.selecting = [each for each in par.selecting if (each.name, each.selector) != ("EQUAD", ALL_TOAS)]
+        par.selecting = [each for each in par.selecting if not (each.name == "EQUAD" and each.is_for_all_toas)]
         par.selecting.append(Entry("EQUAD", repr(float(1e6 * peak.jitter / peak.frequency)), selector=ALL_TOAS))
     model, _ = load_model(par)
     wanted = set(prepared.model.free_params) | canonical(options.fit)

@@ -22,6 +22,7 @@ from .doubts import doubts
 from .loop import open_sources, run
 from .moves.aliases import daily_alias, nearest_spin
 from .sources.hints import weigh_counts
+from .sources.refitted import open_refitted
 from .state import NOISE_SPACING, Contest, OutOfTime, likeliest
 from .vouching import Vouched, vouch
 
@@ -37,6 +38,7 @@ def _held(problem: Problem, options: SearchOptions) -> Contest:
     """The contest, run to its end or to the time limit."""
     contest = Contest(problem, options)
     with suppress(OutOfTime):
+        open_refitted(contest)
         open_sources(contest)
         run(contest)
     return contest

@@ -73,6 +73,8 @@ def _weaker(claim: Claim, rival: Entry, gaps: list[int]) -> Claim:
 
 def _may_hold_back(contest: Contest, toas: Flags, beyond_a_break: Flags) -> bool:
     problem = contest.problem
+    if np.count_nonzero(toas & problem.known):
+        return False
     if problem.provisional is not None:
         toas = toas & ~problem.provisional
     if np.unique(problem.observation[toas & beyond_a_break]).size <= _FEW_OBSERVATIONS:

@@ -36,6 +36,7 @@ class Parameters:
     ecliptic: bool = False  # the frame of the position
     spin_error: float = 0.0  # Hz, if F0 comes from a search of these TOAs
     linear_names: tuple[str, ...] = ()  # PINT's, of the par's parameters that act through a column
+    refitted: frozenset[int] = frozenset()  # entries whose values in the par may come from a fit to these very TOAs
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,21 @@ class StatedNoise:
     basis: Floats  # rows: what each independent unit Gaussian adds to the TOAs, in turns
     epoch: Integers  # TOAs with one number share an ECORR
     ecorr: Floats  # turns, for each TOA
+
+    def subset(self, chosen: Flags) -> "StatedNoise":
+        return StatedNoise(self.basis[:, chosen], self.epoch[chosen], self.ecorr[chosen])
+
+    def scaled(self, ratio: float) -> "StatedNoise":
+        """The same noise in turns of a spin that is `ratio` times as fast."""
+        return StatedNoise(self.basis * ratio, self.epoch, self.ecorr * ratio)
+
+
+class ParNoise(NamedTuple):
+    """The TOAs' errors and correlated noise with all of the par's noise terms, in turns at the frequency `spin`."""
+
+    spin: float
+    errors: Floats
+    correlated: StatedNoise | None
 
 
 class Setup(NamedTuple):
@@ -84,6 +100,7 @@ class Problem:
     known: Flags  # where the hint is certain
     pepoch: float  # MJD
     noise: StatedNoise | None = None
+    par_noise: ParNoise | None = None  # for the fit alone, if the search must do without terms fitted to these TOAs
     setups: tuple[Setup, ...] = ()  # those that have no JUMP
     glitches: tuple[Glitch, ...] = ()  # those in the model
     steps: tuple[tuple[int, Setup], ...] = ()  # JUMPs that the search found, and their entries
@@ -162,15 +179,17 @@ class Problem:
         return replace(self, timing=timing, parameters=parameters)
 
     def subset(self, chosen: Flags) -> "Problem":
-        noise = self.noise and StatedNoise(
-            self.noise.basis[:, chosen], self.noise.epoch[chosen], self.noise.ecorr[chosen]
-        )
+        par_noise = self.par_noise
+        if par_noise:
+            correlated = par_noise.correlated and par_noise.correlated.subset(chosen)
+            par_noise = ParNoise(par_noise.spin, par_noise.errors[chosen], correlated)
         return replace(
             self,
             timing=self.timing._replace(table=np.ascontiguousarray(self.timing.table[:, chosen])),
             observation=renumber(self.observation[chosen]),
             band=renumber(self.band[chosen]),
-            noise=noise,
+            noise=self.noise and self.noise.subset(chosen),
+            par_noise=par_noise,
             setups=tuple(Setup(each.selector, each.toas[chosen]) for each in self.setups),
             flipped=None if self.flipped is None else self.flipped[chosen],
             provisional=None if self.provisional is None else self.provisional[chosen],

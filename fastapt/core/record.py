@@ -1,6 +1,6 @@
 """The types of `result.json`. docs/result-format.md says what each key means."""
 
-from typing import Any, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from .status import Status
 
@@ -203,6 +203,20 @@ class GivenRecord(TypedDict):
     trusts_counts: bool
 
 
+class ParRecord(TypedDict):
+    is_fitted: bool
+    connected_toas: int
+    rank: int | None
+
+
+class AssertedRecord(TypedDict):
+    by: Literal["flags", "choice"]
+    toas: NotRequired[int]
+    log10_odds_without: NotRequired[float | None]
+    rank: NotRequired[int]
+    probability: NotRequired[float]
+
+
 class FoldFileRecord(TypedDict):
     file: str
     mjd: float
@@ -296,6 +310,8 @@ class Record(TypedDict):
     given: NotRequired[GivenRecord]
     folds: NotRequired[FoldsRecord]
     residual_groups: NotRequired[list[str]]
+    par: NotRequired[ParRecord | None]
+    asserted: NotRequired[AssertedRecord | None]
     # From update, and from batch:
     update: NotRequired[UpdateRecord]
     case: NotRequired[str]

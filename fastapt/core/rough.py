@@ -16,6 +16,7 @@ from .problem import Problem
 from .spins import Spin, with_spin
 
 ONE = Fraction(1)
+WRONG_OPTIONS = weights.Choice({False: 0.99, True: 0.01}, "What the options say of the par's errors is wrong. Judged.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,8 @@ class RoughModel:
     is_far_off: bool = False
     components: Components | None = None
     par_errors: float = 0.0  # a factor on the par's errors of spin and position, if they are believed at all
+    has_par_position: bool = False  # whether its errors of position are believed, though those of its spin are not
+    is_misinformed: bool = False  # whether what the options say of its errors is wrong, so that the usual priors hold
 
     def __hash__(self) -> int:
         """It is the key of much that a contest keeps, and a fraction is slow to hash."""
@@ -86,6 +89,7 @@ class RoughModel:
             + weights.ORBIT_DRIFT.log_odds[self.orbit_drift]
             + weights.FAR_OFF.log_odds[self.is_far_off]
             + weights.PAR_ERRORS.log_odds[self.par_errors]
+            + WRONG_OPTIONS.log_odds[self.is_misinformed]
             + (self.components.log_weight if self.components else 0.0)
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.timing import layout as at
 
-from .problem import Problem, StatedNoise
+from .problem import Problem
 
 _SPIN_TERMS = [at.F0, at.F1, at.F2]
 
@@ -50,5 +50,6 @@ def with_spin(problem: Problem, spin: float, error: float = 0.0, jitter: float =
         parameters=replace(known, stated=stated, orbit_root=root, spin_error=error or known.spin_error * ratio),
         hints=problem.hints + (problem.pulses - pulses.astype(np.int64)),  # the same pulse numbers
         has_spin=True,
-        noise=noise and StatedNoise(noise.basis * ratio, noise.epoch, noise.ecorr * ratio),
+        par_noise=None if jitter else problem.par_noise,
+        noise=noise and noise.scaled(ratio),
     )

@@ -22,6 +22,7 @@ _MOST_RESTARTS = 5  # it only ends a loop that stops when the leader stays the l
 _WIDTHS, _NEGLIGIBLE = (1500, 10_000, 60_000), -11.0  # of a check, which is widened until it drops no greater log share
 _MOST_TRACKS, _WITHIN_REACH = 24, 25.0  # that are kept, and the log evidence by which they may trail
 _WORTHLESS = -3.0  # log evidence. All such tracks together are within the weight that the beams drop
+_FOLLOWED = 1e-3  # turns to which an adopted track is copied: far under the width of any faint pulse's peak
 _ALIAS_SNR = 4.0  # of the peaks through which aliases are sought: high enough to be easy, and low enough to be lenient
 
 
@@ -95,6 +96,15 @@ class Pool:
         least = max(best.log_evidence - _WITHIN_REACH, _WORTHLESS)
         self.tracks = distinct([best, *(each for each in (*self.tracks, *found) if each.log_evidence > least)])
         del self.tracks[_MOST_TRACKS:]
+
+    def adopt(self, frame: Frame, track: Track) -> None:
+        """Weigh, under the frame's prior, a track that was found under another."""
+        frame = frame.knots.linear(frame.prior, track.frame.model(track.u))
+        scales = frame.scales(frame.prior.ladder.chain[:1])[0]
+        design = np.vstack((frame.means.columns * scales / _FOLLOWED, np.eye(scales.size)))
+        misses = np.append((track.phases - frame.means.phases) / _FOLLOWED, np.zeros(scales.size))
+        u = scales * np.linalg.lstsq(design, misses)[0]
+        self.tracks = distinct([*self.tracks, *self._weighed(frame, u[None], track.stretch)])
 
     def search(self, attempt: Attempt, width: int) -> None:
         frame, mean, root, first, *_ = attempt

@@ -1,5 +1,6 @@
 """The search for a track through faint folds: ever wider beams, until one finds a track that is beyond chance."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +14,14 @@ from ..core.rough import as_given
 from ..core.watch import current, doing, is_late
 from ..folds.season import Season
 from ..lattice.orbit_priors import orbit_cells
-from ..lattice.priors import Prior, factors_worth_trying
+from ..lattice.priors import Prior, misinformed, other_beliefs
 from .beams import attempts_of
 from .knots import Frame, Knots
 from .likelihoods import likelihoods_of
 from .outcome import Outcome, outcome_of
 from .pool import Pool
 from .shapes import search_templates
-from .tracks import drifts_of, measured_slopes, start_of
+from .tracks import Track, drifts_of, measured_slopes, start_of
 
 # The width of the beams, and how many attempts get one. Several starts gain more than one wide beam does.
 ROUNDS = ((300, 8), (3_000, 8), (20_000, 4), (80_000, 2))
@@ -34,7 +35,7 @@ _PROMISING, _FOUND = 2.0, 1e-9  # the log evidence of a track that is followed u
 def _priors(problem: Problem, options: PriorOptions) -> list[Prior]:
     """One for each cell of an orbit's prior, and again for each way of believing the errors that the par states."""
     usual, priors = as_given(problem), []
-    for rough in (usual, *(replace(usual, par_errors=each) for each in factors_worth_trying(problem, options))):
+    for rough in (usual, *other_beliefs(usual, options), *misinformed(usual, options)):
         cells = sorted(orbit_cells(rough, options), key=lambda each: -each.log_weight)[:_MOST_CELLS]
         priors += [replace(each, log_weight=each.log_weight + rough.log_weight) for each in cells]
     return priors
@@ -59,10 +60,14 @@ def _judged(pool: Pool, odds: float) -> Outcome:
     return outcome_of(pool, pool.follow_up() if is_promising else None, odds)
 
 
-def find_track(season: Season, knots: Knots, options: SearchOptions, given: Complex | None = None) -> Outcome:
-    """`given` is the user's template."""
+def find_track(
+    season: Season, knots: Knots, options: SearchOptions, given: Complex | None = None, hints: Sequence[Track] = ()
+) -> Outcome:
+    """`given` is the user's template. `hints` are tracks that a search under other priors has found."""
     doing("following the pulse through the faint folds")
     pool, frames = pool_of(season, knots, options, given)
+    for track in hints:
+        pool.adopt(frames[0], track)
     attempts, judged = attempts_of(frames, pool.measured, pool.likelihoods.sizes), _PROMISING
     outcome, listed = None, pool.tracks
     rounds = [each for each, least in zip(ROUNDS, _LEAST_PRESENCE, strict=True) if pool.brightness.log_present > least]

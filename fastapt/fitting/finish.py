@@ -26,6 +26,10 @@ _ROUNDS = 6  # of leaving out TOAs and fitting again. It only ends a loop that u
 
 def _with_changes(candidate: Candidate) -> Problem:
     problem = candidate.problem
+    if stated := problem.par_noise:
+        ratio = problem.spin / stated.spin
+        correlated = stated.correlated and stated.correlated.scaled(ratio)
+        problem = replace(problem, errors=stated.errors * ratio, noise=correlated, par_noise=None)
     if candidate.flipped is not None:
         table = problem.timing.table.copy()
         table[at.FRACTION] += 0.5 * candidate.flipped

@@ -43,7 +43,8 @@ def orbit_root(problem: Problem) -> Floats:
     known, reference = problem.parameters, problem.timing.reference
     if not problem.is_binary:
         return np.empty((0, reference.size))
-    rows = [] if known.orbit_root is None else list(known.orbit_root)
+    is_refitted = at.A1 in known.refitted  # then its errors hold nothing that the TOAs do not
+    rows = [] if known.orbit_root is None or is_refitted else list(known.orbit_root)
     relative, times = folding_error(problem), problem.timing.table[at.ORBIT_TIME]
     unstated = {
         at.A1: relative * reference[at.A1],
@@ -59,8 +60,8 @@ def orbit_root(problem: Problem) -> Floats:
                 abs(reference[index]) / 10, relative / (reach if index == at.OMDOT else np.pi * reach**2)
             )
     for index, error in unstated.items():
-        if not known.stated[index]:
-            rows.append(np.eye(reference.size)[index] * error)
+        if is_refitted or not known.stated[index]:
+            rows.append(np.eye(reference.size)[index] * max(error, known.stated[index] if index == at.A1 else 0.0))
     root = np.array(rows) * ~known.frozen
     return root[root.any(axis=1)]
 
@@ -154,11 +155,13 @@ def orbit_cells(rough: RoughModel, options: PriorOptions) -> list[Prior]:
     They reach to other counts of orbits if the prior does.
     """
     problem, root = rough.proposal.problem, orbit_root(rough.proposal.problem)
+    options = PriorOptions() if rough.is_misinformed else options
+    belief = rough.par_errors, rough.has_par_position
     if not problem.is_binary:
-        return [rough_prior(rough.problem, options, root, rough.par_errors)]
+        return [rough_prior(rough.problem, options, root, *belief)]
     root = np.vstack((rough.orbit_errors * root, *[rough.orbit_drift * drift_root(problem)] * bool(rough.orbit_drift)))
     root[:, at.F0] *= float(rough.harmonic)
-    if not (prior := rough_prior(rough.problem, options, root, rough.par_errors)).orbital:
+    if not (prior := rough_prior(rough.problem, options, root, *belief)).orbital:
         return [prior]
     prior, allowed = with_round_orbits(problem, prior), _allowed_drift(problem)
     _, drifts, axes = np.linalg.svd(_phase_drift(problem, prior.basis[: prior.orbital]), full_matrices=False)

@@ -10,8 +10,10 @@ from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
 from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, YEAR
+from ..core.knowledge import independent_options, stated_position_errors
 from ..core.options.layers import PriorOptions
 from ..core.problem import PARALLAX, Problem
+from ..core.rough import RoughModel
 from ..core.smooth import orbital_speed
 from ..core.weights import BREADTH, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
 
@@ -19,6 +21,8 @@ F0_ERROR = 1e-4  # Hz: a tenth of a turn across a discovery of 1,000 s, as in Ph
 PROPER_MOTION = 30 * MAS_PER_YEAR  # rms on each axis: 140 km/s at 1 kpc. Judged
 EARTH_SPEED = 1e-4  # of light
 _LARGEST_DM_ERROR = 100.0  # pc/cm^3. Judged: no discovery is off by more, however narrow its band
+# A position that was fitted to the TOAs says only where to look. Its prior is so wide that it favours no count.
+_REFITTED_POSITION_ERROR = 4 * POSITION_ERROR
 _NOTHING = 1e-30  # stands for an error of 0, which could not be divided by
 
 _F1_ERRORS = [np.array(list(each.weights)) for each in SPIN_DOWN]
@@ -66,11 +70,13 @@ def dm_error(problem: Problem) -> float:
 def _other_errors(problem: Problem) -> dict[int, float]:
     """Priors of proper motion, and of whatever else the par or the user asks to fit."""
     known, table = problem.parameters, problem.timing.table
+    # A term that a fit to these TOAs gave may as well be zero, so its prior must reach that far.
+    fitted = {index: abs(problem.timing.reference[index]) for index in known.refitted}
     errors = {}
     for index in (at.PM_LON, at.PM_LAT):
-        if problem.span * DAY > 2 * YEAR or known.requested[index]:
+        if problem.span * DAY > 2 * YEAR or known.requested[index] or fitted.get(index):
             errors[index] = max(PROPER_MOTION, known.stated[index])
-    if known.requested[at.F2]:
+    if known.requested[at.F2] or fitted.get(at.F2):
         errors[at.F2] = max(known.stated[at.F2], 6 / np.abs(table[at.TIME]).max() ** 3)
     for index in range(at.LINEAR, known.requested.size):
         if known.requested[index] and index not in known.jumps:
@@ -79,7 +85,7 @@ def _other_errors(problem: Problem) -> dict[int, float]:
                 effect *= orbital_speed(problem)
             unstated = 3.0 if index == PARALLAX else 0.05 / max(effect, _NOTHING)
             errors[index] = 3 * known.stated[index] or unstated
-    return {index: error for index, error in errors.items() if not known.frozen[index]}
+    return {index: max(error, fitted.get(index, 0.0)) for index, error in errors.items() if not known.frozen[index]}
 
 
 def _rungs(given: float | None, stated: float, usual: Floats, trust: float) -> Floats:
@@ -92,6 +98,8 @@ def _rungs(given: float | None, stated: float, usual: Floats, trust: float) -> F
 def _f0_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
     stated = min(problem.parameters.stated[at.F0], 1e-2)
     usual = _F0_ERRORS * min(max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2), 1.0)
+    if at.F0 in problem.parameters.refitted:  # it and the truth may each lie so far from the discovery's F0
+        usual, trust = 2 * usual, 0.0
     return _rungs(problem.parameters.spin_error or options.f0_error, stated, usual, trust)
 
 
@@ -104,16 +112,42 @@ def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[F
         return np.full(4, _NOTHING), 0.0
     if not low <= value <= high:
         return (np.full(4, (high - low) / 2), (low + high) / 2 - value) if options.f1_range else (errors, -value)
-    if trust * stated > 0:
+    centre = value
+    if at.F1 in problem.parameters.refitted:
+        if abs(value) > errors[-1] / 2:  # from 0 the search could not reach it, so every rung spans the way there
+            return np.full(4, abs(value)), 0.0
+        if options.f1_range and not low <= 0 <= high:
+            return np.full(4, (high - low) / 2), (low + high) / 2 - value
+        centre = 0.0
+    elif trust * stated > 0:
         return np.full(4, trust * stated), 0.0
     widest = (
-        max(high - value, value - low) if options.f1_range else max(errors[-1], min(stated, 1e-10), abs(value) / 10)
+        max(high - centre, centre - low) if options.f1_range else max(errors[-1], min(stated, 1e-10), abs(value) / 10)
     )
-    return np.array([*(min(error, widest) for error in errors[:-1].tolist()), widest]), 0.0
+    return np.array([*(min(error, widest) for error in errors[:-1].tolist()), widest]), centre - value
 
 
-def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, trust: float = 0.0) -> Prior:
-    """Each row of `orbit_root` is an independent 1-sigma change of the orbit. `trust` multiplies the par's errors."""
+def _position_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
+    """[rungs] radians on each axis."""
+    known = problem.parameters
+    given = options.position_error and options.position_error * ARCMINUTE
+    stated = min(max(known.stated[at.LON] * np.cos(problem.timing.reference[at.LAT]), known.stated[at.LAT]), 0.2)
+    if known.refitted & {at.LON, at.LAT}:
+        return _rungs(given, stated, np.maximum(_POSITION_ERRORS, _REFITTED_POSITION_ERROR), 0.0)
+    return _rungs(given, stated, _POSITION_ERRORS, trust)
+
+
+def rough_prior(
+    problem: Problem, options: PriorOptions, orbit_root: Floats, trust: float = 0.0, trusts_position: bool = False
+) -> Prior:
+    """The prior on how far the truth lies from the problem's reference model.
+
+    Args:
+        orbit_root: [changes, entries] each row is an independent 1-sigma change of the orbit.
+        trust: the factor by which the par's errors of spin and position are believed, or 0 for the usual ladder.
+        trusts_position: whether its errors of position are believed in any case.
+    """
+    options = independent_options(problem, options)
     is_timed, trust = bool(trust), trust or float(options.trust_par_errors)
     known, reference, size = problem.parameters, problem.timing.reference, problem.timing.reference.size
     others, orbital = _other_errors(problem), len(orbit_root)
@@ -128,9 +162,7 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, tru
     for row, vector, free in ((EAST, east, movable[0]), (NORTH, north, movable[1]), (RADIAL, toward, any(movable))):
         if free:
             basis[row, size:] = vector
-    given = options.position_error and options.position_error * ARCMINUTE
-    stated = min(max(known.stated[at.LON] * north[2], known.stated[at.LAT]), 0.2)
-    position = _rungs(given, stated, _POSITION_ERRORS, trust)
+    position = _position_errors(problem, options, trust or float(trusts_position))
     f1_errors, centre[at.F1] = _f1_errors(problem, options, trust)
     # The par's F0 was measured at some time near the data, and with the wrong position's Doppler shift.
     drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
@@ -138,6 +170,10 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, tru
         drift, doppler = known.epoch_gap, 0.0
     f0_errors = _f0_errors(problem, options, trust)
     scales = ladder_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
+    if not (
+        is_timed or options.f0_error or trust
+    ):  # F0 may be older than a better position, and have the old one's shift
+        scales[:, F0] = np.hypot(scales[:, F0], doppler * np.sqrt(np.maximum(_POSITION_ERRORS**2 - position**2, 0.0)))
     basis[DM, at.DM], basis[F0, at.F0], basis[F1, at.F1] = dm_error(problem), not frozen[at.F0], not frozen[at.F1]
 
     low, high = (-np.inf, np.inf) if frozen[at.F1] else options.f1_bounds
@@ -146,15 +182,37 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, tru
     log_weights, link_weights = _LOG_WEIGHTS[recycled]
     chain = scales.take(_CHAIN, axis=0)
     ladder = Ladder(scales, log_weights, chain, link_weights, low - middle, high - middle, falling)
-    folding = chain[2].copy()
+    usual, folding = chain[2 + recycled].copy(), chain[2].copy()
     folding[F1] = chain[1 + recycled, F1] / 3
-    return Prior(centre, basis, ladder, chain[2 + recycled], folding, orbital)
+    if known.refitted and not options.position_error:  # its values are still the best guide within an observation
+        for each in (usual, folding):
+            each[EAST:F0] = np.minimum(each[EAST:F0], (POSITION_ERROR, POSITION_ERROR, 2 * POSITION_ERROR**2))
+            each[F0] /= 2
+    return Prior(centre, basis, ladder, usual, folding, orbital)
 
 
-def factors_worth_trying(problem: Problem, options: PriorOptions) -> list[float]:
-    """Those on the par's errors that give another prior than the ladder's."""
-    stated, usual = problem.parameters.stated[at.F0], _f0_errors(problem, options, 0.0)[0]
-    return [each for each in PAR_ERRORS.weights if options.trust_par_errors < each and 0 < each * stated < usual / 3]
+def other_beliefs(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:
+    """The same rough model with more faith in the par's errors, where other data gave them and they matter."""
+    problem, beliefs = rough.problem, []
+    if rough.is_far_off or rough.par_errors or rough.has_par_position or rough.is_misinformed:
+        return []
+    if rough.is_as_given and at.F0 not in problem.parameters.refitted:
+        stated, usual = problem.parameters.stated[at.F0], _f0_errors(problem, options, 0.0)[0]
+        factors = [
+            each for each in PAR_ERRORS.weights if options.trust_par_errors < each and 0 < each * stated < usual / 3
+        ]
+        beliefs += [replace(rough, par_errors=each) for each in factors]
+    position = stated_position_errors(problem)
+    if position and max(position) < _POSITION_ERRORS[0] and not (options.position_error or options.trust_par_errors):
+        beliefs.append(replace(rough, has_par_position=True))
+    return beliefs
+
+
+def misinformed(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:
+    """The same rough model under the usual priors, if the options have put others in their place."""
+    if options == PriorOptions() or rough.is_misinformed or rough.is_far_off:
+        return []
+    return [replace(rough, is_misinformed=True, par_errors=0.0, has_par_position=False)]
 
 
 def far_off(prior: Prior, options: PriorOptions, spin: float) -> Prior:
@@ -172,6 +230,7 @@ def far_off(prior: Prior, options: PriorOptions, spin: float) -> Prior:
 
 def prior_summary(problem: Problem, options: PriorOptions) -> dict[str, str]:
     """The range of 1-sigma errors that the ladder gives the rough par, in words."""
+    options = independent_options(problem, options)
     scales = rough_prior(problem, options, np.empty((0, problem.timing.reference.size))).ladder.scales
     ladders = {
         "position": (at.LAT, scales[:, EAST] / ARCMINUTE, "arcmin"),

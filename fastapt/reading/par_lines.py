@@ -48,6 +48,11 @@ class Entry:
     def number(self) -> float:
         return float(self.value)
 
+    @property
+    def is_for_all_toas(self) -> bool:
+        """Whether its selector is the one that fastapt writes for every TOA, with or without PINT's decimals."""
+        return tuple(word.split(".")[0] for word in self.selector) == ("MJD", "0", "99999")
+
     def text(self) -> str:
         tail = [str(int(self.fit)), repr(self.error)] if self.error else ["1"] * self.fit
         return " ".join([self.name, *self.selector, self.value, *tail, *self.rest])

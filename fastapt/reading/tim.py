@@ -50,6 +50,9 @@ class Tim:
     files: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     noise: dict[tuple[str, ...], float] = field(default_factory=dict)  # T2EFAC and T2EQUAD, already applied
+    ignored_lines: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # the file and text of comments and skipped lines
 
 
 class _Reader:
@@ -77,6 +80,8 @@ class _Reader:
         parents = (*parents, Path(source.name).resolve())
         for index, line in enumerate(lines, 1):
             self.file, self.line = source.name, index
+            if self.ended or self.skipping or line.lstrip().startswith(("#", "C", "c")):
+                self.tim.ignored_lines.append((source.name, line))
             if self.ended:
                 if parse_toa_line(line) and not line.startswith(("C ", "#")):
                     self.note("a TOA after END was ignored")

@@ -13,6 +13,14 @@ _RISKY_NAME = re.compile(
 )
 
 
+Identity = tuple[int, str, float]
+
+
+def toa_identity(day: int, fraction: str, frequency: float) -> Identity:
+    """What makes two lines one TOA: the MJD to about 0.1 ns, and the frequency in MHz."""
+    return day, fraction[:15].rstrip("0"), frequency
+
+
 def toa_name(name: str) -> str:
     """As it is written in a tim."""
     name = re.sub(r"[^!-~]+", "_", name) or "toa"
@@ -39,8 +47,8 @@ class Toa:
         return float(f"{self.day}.{self.fraction}")
 
     @property
-    def identity(self) -> tuple[int, str, float]:
-        return self.day, self.fraction[:15].rstrip("0"), self.frequency
+    def identity(self) -> Identity:
+        return toa_identity(self.day, self.fraction, self.frequency)
 
     def shifted(self, seconds: float) -> "Toa":
         """The TOA later by so many seconds, with no digit lost."""

@@ -101,6 +101,7 @@ def residual_figure(record: Record) -> Figure:
         "rivals": status == AMBIGUOUS and bool(record["rivals"]) and not is_in_part(record),
     }  # fmt: skip
     odds = "only a part connects" if is_in_part(record) else f"odds {odds_text(record['log10_odds'])}"
+    odds = "count asserted" if record.get("asserted") and record["log10_odds"] is None else odds
     figure, listed = new_figure(
         f"{record['name']}: {status}" + f", {odds}" * (status != UNSOLVED), sum(wanted.values())
     )

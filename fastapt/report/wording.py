@@ -5,7 +5,7 @@ import re
 from decimal import Decimal
 
 from ..core.constants import DAY, SIDEREAL_DAY
-from ..core.record import GlitchRecord, ParameterRecord, Record, SpanRecord, UpdateRecord
+from ..core.record import AssertedRecord, GlitchRecord, ParameterRecord, Record, SpanRecord, UpdateRecord
 from ..core.status import AMBIGUOUS, ERROR, SOLVED
 from ..core.words import counted, in_a_row
 
@@ -35,8 +35,54 @@ def is_in_part(record: Record) -> bool:
     return any(span.get("file") == "candidate-1.par" for span in record.get("spans", ()))
 
 
+def odds_label(record: Record) -> str:
+    """The odds of a result's count in a word or a figure, for a title or a cell."""
+    return "asserted" if record.get("asserted") and record["log10_odds"] is None else odds_text(record["log10_odds"])
+
+
+def _asserted_text(asserted: AssertedRecord, log10_odds: float | None) -> str:
+    """The verdict on a solution whose count the user vouches for, in whole or in part."""
+    if asserted["by"] == "choice":
+        return (
+            f"The count of turns was asserted with --choose {asserted['rank']}, so it has no odds. The data alone"
+            f" give it a probability of {asserted['probability']:.2g}. PINT agrees with the fit."
+        )
+    text = f"The counts of {counted(asserted['toas'], 'TOA')} were asserted by their -pn flags, so they have no odds."
+    if (alone := asserted.get("log10_odds_without")) is not None and alone == log10_odds:
+        text += f" The whole count also wins without them, at odds of {odds_text(alone)}."
+    elif log10_odds is not None:
+        text += f" If they are right, the other counts have odds of {odds_text(log10_odds)}."
+    return f"{text} PINT agrees with the fit."
+
+
+def par_count_text(record: Record) -> str | None:
+    """What the par is worth, and how its own count fared. None for a rough par."""
+    if not (par := record.get("par")):
+        return None
+    origin = "The par comes from other data."
+    if par["is_fitted"]:
+        origin = "The par may have been fitted to these TOAs, so its values and errors were not taken as evidence."
+    if not par["connected_toas"]:
+        return f"{origin} It does not connect them as it stands."
+    extent = "" if par["connected_toas"] >= record["fit"]["toas_kept"] else f", of {par['connected_toas']} TOAs,"
+    if par["rank"] is None:
+        fate = "is not among the candidates" if record["status"] != SOLVED else "lost to the count that is solved"
+    elif par["rank"] == 1:
+        fate = "is the winner" if record["status"] == SOLVED else "is the best candidate, but has not won"
+    else:
+        probability = record["rivals"][par["rank"] - 2]["probability"]
+        fate = f"is a rival, candidate {par['rank']}, of probability {probability:.2g}"
+    return f"{origin} The par's own count{extent} {fate}."
+
+
 def verdict_text(record: Record) -> str:
+    return " ".join(filter(None, (_count_text(record), par_count_text(record))))
+
+
+def _count_text(record: Record) -> str:
     reasons, odds = "; ".join(record["reasons"]), odds_text(record["log10_odds"])
+    if record["status"] == SOLVED and (asserted := record.get("asserted")):
+        return _asserted_text(asserted, record["log10_odds"])
     if record["status"] == SOLVED:
         return f"The count of turns has odds of {odds} against all other counts together, and PINT agrees with the fit."
     if record["status"] == ERROR:

@@ -9,6 +9,7 @@ from ..apt import AptRun
 from ..bridge.crosscheck import CrossCheck
 from ..core.options.layers import SearchOptions
 from ..core.problem import Problem
+from ..core.record import AssertedRecord
 from ..core.solution import Solution
 from ..core.status import Status
 from ..fitting import Fit
@@ -28,6 +29,8 @@ class Connection:
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
     apt: AptRun | None = None
+    asserted: AssertedRecord | None = None  # what the user vouches for
+    held_position: dict[int, float] = field(default_factory=dict)  # axes held where the user put them, and their errors
 
     @cached_property
     def verdict(self) -> Verdict:

@@ -19,16 +19,14 @@ from ..reading.period_rows import PeriodRow
 from ..reading.tim import Tim
 from .inputs import read_period_files
 
-_MEASURED_RED_NOISE = ("TNREDAMP", "TNREDGAM", "TNREDC")
+_MEASURED_RED_NOISE = ("TNREDAMP", "TNREDGAM", "TNREDC", "RNAMP", "RNIDX", "TNDMAMP", "TNDMGAM", "TNDMC")
 _FOUND_ORBITS = (["BINARY", "PB", "A1", "TASC", "EPS1", "EPS2"], ["BINARY", "PB", "A1", "T0", "ECC", "OM"])
 _HARMONIC = re.compile(r"F0 was (?:corrected to (\d+) times|divided by (\d+))")
 
 
 def forget_measured_noise(par: Par) -> None:
-    def is_for_all(selector: tuple[str, ...]) -> bool:
-        return tuple(word.split(".")[0] for word in selector) == ALL_TOAS
-
-    par.selecting = [entry for entry in par.selecting if entry.name == "JUMP" or not is_for_all(entry.selector)]
+    """Take out the kinds of noise term that fastapt measures: red noise, DM noise, and white noise of all the TOAs."""
+    par.selecting = [entry for entry in par.selecting if entry.name == "JUMP" or not entry.is_for_all_toas]
     for name in _MEASURED_RED_NOISE:
         par.entries.pop(name, None)
 

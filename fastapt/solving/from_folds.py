@@ -16,15 +16,17 @@ from ..core.problem import Problem
 from ..core.status import SOLVED, UNSOLVED
 from ..core.watch import doing, is_late, now, start_limit
 from ..faint.knots import Knots
-from ..faint.leaning import lean
+from ..faint.leaning import Leaning, lean
 from ..faint.outcome import Outcome
 from ..faint.search import find_track
+from ..fitting.provenance import with_refitted
 from ..folds.arrivals import Arrival, arrivals, final_arrivals
 from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, refolded
 from ..folds.season import Season
 from ..folds.templates import symmetry_evidence
 from ..reading.pair import FEWEST_TOAS
 from ..reading.par_lines import at_harmonic as par_at_harmonic
+from .asserting import choose
 from .by_track import Way, is_better, is_enough, track_connection, ways_for
 from .connection import Connection
 from .foretelling import foretell, knot_toas, residual_at, shifted
@@ -72,7 +74,7 @@ def _first_solve(
     given.problem = replace(given.problem, profile_evidence=evidence)
     given.problem = guide(given, season, found) if guide else given.problem
     start_limit(options.time_limit, unless_started=True)
-    return Timed(season, found, given, connect(given.problem, options))
+    return Timed(season, found, given, choose(connect(given.problem, options), options.choose))
 
 
 def _foretold(timed: Timed, season: Season, observed: Observed) -> list[Foretold]:
@@ -130,9 +132,14 @@ def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
         hypotheses=before.hypotheses + connection.solution.hypotheses,
         log10_harmonic_odds=before.log10_harmonic_odds,
     )
-    warnings = [each for each in first.connection.warnings if "F0 was" in each] + connection.warnings
+    warnings = [
+        each for each in first.connection.warnings if "F0 was" in each or "the choice" in each
+    ] + connection.warnings
     timings = {name: seconds + first.connection.timings.get(name, 0) for name, seconds in connection.timings.items()}
-    return second._replace(connection=replace(connection, solution=solution, warnings=warnings, timings=timings))
+    connection = replace(
+        connection, solution=solution, warnings=warnings, timings=timings, asserted=first.connection.asserted
+    )
+    return second._replace(connection=connection)
 
 
 def _by_toas(observed: Observed, verbose: bool, started: float, guide: Guide | None) -> Timed:
@@ -161,21 +168,35 @@ def knots_of(observed: Observed, verbose: bool = False) -> tuple[Knots, Given]:
     parts, toas = knot_toas(season, options.folds, orbital_frequency(par))
     given = Given(observed.pair(toas), options, verbose)
     places = np.split(np.argsort(given.prepared.order), np.cumsum([each.size for each in parts])[:-1])
-    return Knots([each.fold for each in season.sightings], parts, places, given.problem), given
+    problem = with_refitted(given.problem, frozenset())  # knots are not data, so they say nothing of the par's origin
+    return Knots([each.fold for each in season.sightings], parts, places, problem), given
+
+
+def _leaning_on(observed: Observed, outcome: Outcome, verbose: bool, started: float) -> tuple[Leaning, Given]:
+    """The TOAs that lean on the outcome's first track, with the par."""
+    doing("folding again along the track")
+    leaning = lean(observed.season, outcome, observed.options.folds, observed.template)
+    toas, par = [each.toa for some in leaning.arrivals for each in some], par_at_harmonic(observed.par, outcome.factor)
+    return leaning, Given(observed.pair(toas, par), observed.options, verbose, started)
 
 
 def _by_track(observed: Observed, verbose: bool, started: float) -> Timed:
-    options, knots = observed.options, knots_of(observed, verbose)[0]
+    options, season, knots = observed.options, observed.season, knots_of(observed, verbose)[0]
     start_limit(options.time_limit, unless_started=True)
-    searching, outcome = now(), find_track(observed.season, knots, options.search, observed.template)
+    searching, outcome = now(), find_track(season, knots, options.search, observed.template)
     seconds = now() - searching
-    doing("folding again along the track")
-    leaning = lean(observed.season, outcome, options.folds, observed.template)
-    toas, par = [each.toa for some in leaning.arrivals for each in some], par_at_harmonic(observed.par, outcome.factor)
-    given = Given(observed.pair(toas, par), options, verbose, started)
+    leaning, given = _leaning_on(observed, outcome, verbose, started)
+    # Only TOAs can show that the par was fitted to these folds. If it was, it has counted twice, so search again.
+    if outcome.is_found and (provenance := given.provenance).is_fitted:
+        knots, searching = replace(knots, problem=with_refitted(knots.problem, provenance.refitted)), now()
+        outcome = find_track(season, knots, options.search, observed.template, outcome.tracks)
+        seconds += now() - searching
+        leaning, given = _leaning_on(observed, outcome, verbose, started)
+        given.provenance = replace(given.provenance, is_fitted=True)
     connection = track_connection(outcome, leaning, given.problem, given.prepared.order, options, seconds)
+    connection = choose(connection, options.choose, may_have_spans=False)
     if connection.status == UNSOLVED:  # the folds are shown as they are, and not along a track that is only noise
-        return Timed(observed.season, leaning.arrivals, given, connection, None, outcome)
+        return Timed(season, leaning.arrivals, given, connection, None, outcome)
     return Timed(leaning.season, leaning.arrivals, given, connection, leaning.foretold, outcome)
 
 

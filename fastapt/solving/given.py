@@ -5,32 +5,42 @@ from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
 
+import numpy as np
+
+from fastapt_kernels.timing import layout as at
+
 from ..bridge.found import with_found
 from ..bridge.prepare import Prepared, prepare
 from ..compiling import BINARY, ISOLATED, ensure_compiled
 from ..core.options.solve import Options
+from ..core.problem import ParNoise, Problem
 from ..core.smooth import Drift
 from ..core.solution import Candidate
 from ..core.watch import now
+from ..fitting.provenance import find_provenance, with_refitted
 from ..reading import Pair
 from ..reading.orbit import is_orbital, remove_orbit
+from .earlier_releases import forget_measured_noise
 from .orbit_records import periods_of
 
 
 class Given:
     def __init__(self, pair: Pair, options: Options, verbose: bool = False, started: float = 0.0) -> None:
         self.pair, self.options, self.started, read = pair, options, started, perf_counter()
-        self.trusts_counts = False  # whether its -pn flags are those of a solution that the user gave
         ensure_compiled(BINARY if pair.periods or "BINARY" in pair.par.entries else ISOLATED)
         preparing, self.prepared = now(), prepare(pair, options.bridge, verbose)
+        self.provenance = find_provenance(self.prepared.problem, pair.fitted_range)
+        self.prepared = replace(self.prepared, problem=with_refitted(self.prepared.problem, self.provenance.refitted))
+        self.tim_counts = self.prepared.problem.hints  # [TOAs] from the -pn flags, or NaN
+        uses_par_counts = self.provenance.is_fitted and not np.isfinite(self.tim_counts).any()
         self.problem = replace(
             self.prepared.problem,
+            hints=self.provenance.counts if uses_par_counts else self.tim_counts,
             has_spin=pair.par.has_spin,
             periods=periods_of(pair.periods) if pair.periods else None,
-            without_orbit=lambda: replace(
-                self._bare.problem, provisional=self.problem.provisional, profile_evidence=self.problem.profile_evidence
-            ),
+            without_orbit=self._without_orbit,
         )
+        self.problem = self._without_fitted_noise(self.problem)
         self.timings = {"read": read - started, "prepare": now() - preparing}
         self._found: dict[object, Prepared] = {}
 
@@ -41,6 +51,32 @@ class Given:
         fit, freeze = (tuple(name for name in names if not is_orbital(name)) for names in (bridge.fit, bridge.freeze))
         return prepare(
             replace(self.pair, par=par), replace(bridge, fit=fit, freeze=freeze), self.prepared.environment.verbose
+        )
+
+    @cached_property
+    def _quiet(self) -> Problem | None:
+        """The problem without the noise terms that a fit to these TOAs gave the par, if it has any."""
+        if not self.provenance.is_fitted:
+            return None
+        par = deepcopy(self.pair.par)
+        forget_measured_noise(par)
+        if par == self.pair.par:
+            return None
+        return prepare(replace(self.pair, par=par), self.options.bridge, self.prepared.environment.verbose).problem
+
+    def _without_fitted_noise(self, problem: Problem) -> Problem:
+        """The search then weighs the noise itself, at its prior's cost. The final fit still has the par's terms."""
+        if not (quiet := self._quiet):
+            return problem
+        stated = ParNoise(problem.spin, problem.errors, problem.noise)
+        return replace(problem, errors=quiet.errors, noise=quiet.noise, par_noise=stated)
+
+    def _without_orbit(self) -> Problem:
+        refitted = frozenset(index for index in self.provenance.refitted if index < at.A1)
+        return replace(
+            self._without_fitted_noise(with_refitted(self._bare.problem, refitted)),
+            provisional=self.problem.provisional,
+            profile_evidence=self.problem.profile_evidence,
         )
 
     def as_found(self, candidate: Candidate) -> Prepared:

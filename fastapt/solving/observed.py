@@ -1,6 +1,6 @@
 """What the user gave as folds: read, surveyed, and with a rough par that goes with them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -31,8 +31,10 @@ from ..reading.par_lines import Entry, Par, at_harmonic
 from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable
 from ..reading.tim import Tim
+from ..reading.toa import toa_name
 from .rough_folding import at_known_site, read_series
 
+UNWANTED = "its TOAs were commented out of solution.tim"
 _SAME_SPIN = 2e-3  # relative: beyond the speed of any known pulsar in its orbit
 _FEWEST_PERIODS = 6  # one for each parameter of an orbit
 _WRONG_POSITION = 1e-6  # the Doppler shift of a position that is half a degree off
@@ -148,8 +150,18 @@ def _vary(rows: list[PeriodRow]) -> bool:
     return bool(np.quantile(np.abs(shifts / errors - design @ fitted), 0.75) > _VARYING)
 
 
-def observe(par: Par | None, paths: Sequence[Path], options: Options, earlier: Sequence[Fold] = ()) -> Observed:
-    """Files that are among the `earlier` folds are not read again."""
+def observe(
+    par: Par | None,
+    paths: Sequence[Path],
+    options: Options,
+    earlier: Sequence[Fold] = (),
+    unwanted: Collection[str] = (),
+) -> Observed:
+    """Read the folds, and find the pulse in each.
+
+    Files that are among the `earlier` folds are not read again. A fold whose TOAs have an `unwanted` name is kept for
+    the next update, but it is not timed.
+    """
     doing("reading the folds")
     template, files = read_template(options.template) if options.template else None, listed(paths)
     known = {(each.header.name, digest) for each in earlier for digest in (each.header.digest, "")}
@@ -170,6 +182,9 @@ def observe(par: Par | None, paths: Sequence[Path], options: Options, earlier: S
             paths[0],
         )
     kept, foreign = of_one_pulsar(folds, par.value("F0") if par and par.has_spin else None)
+    refused |= {each.header.file: UNWANTED for each in kept if toa_name(each.header.name) in unwanted}
+    if not (kept := [each for each in kept if toa_name(each.header.name) not in unwanted]):
+        raise InputError("the TOAs of every fold are commented out of solution.tim; take some back, or add folds")
     doing("finding the pulse in each fold")
     season = survey(kept, options.folds, template, dm or float(np.median([each.header.dm for each in kept])))
     folds = [each for each in folds if each.header.file not in foreign]

@@ -1,6 +1,5 @@
 """What an update starts from: all that the user has given so far, and apart from that the counts that were found."""
 
-import re
 from collections.abc import Callable
 from hashlib import sha256
 from os import PathLike
@@ -11,27 +10,29 @@ from ..core.errors import InputError
 from ..core.orbits import RoughOrbit
 from ..core.record import GlitchRecord, Json, Record
 from ..core.status import ERROR, SOLVED
+from ..core.words import counted
 from ..folds.fold import Fold
 from ..folds.store import STORE, restored
 from ..reading import Source, Toa
+from ..reading.commented import COMMENTED_OUT, LEFT_OUT_LINE, commented_toas, uncommented
 from ..reading.par import read_par
 from ..reading.par_lines import Par
 from ..reading.period_rows import PeriodRow
 from ..reading.text import read_bytes, read_lines
 from ..reading.tim import Tim, read_tim
+from ..reading.toa import Identity
+from ..reading.toa_formats import parse_toa_line
 from ..report.folder import RECORD, read_record
 from .earlier_releases import forget_measured_noise, without_findings
 from .inputs import par_source
 from .orbit_records import stored_periods
 from .result import Result
 
-_LEFT_OUT = re.compile(r"C (.*) # left out: (.*)")
-
 
 class OldSolution(NamedTuple):
     par: Par
     tim: Tim  # with the user's own pulse numbers
-    trusts_counts: bool  # whether those came with a solution that the user gave
+    is_users: bool  # whether the par is a solution that the user gave, which no search has confirmed
     record: Record | None = None
     options: Json = {}  # noqa: RUF012 (those that the par was given with)
     periods: tuple[PeriodRow, ...] = ()
@@ -46,15 +47,26 @@ class OldSolution(NamedTuple):
 
 
 def every_toa(source: Source) -> Tim:
-    """Of a tim that fastapt wrote, with those that it left out. Any that the user's own file ruled out stay so."""
-    lines = read_lines(source, [])
-    comments = {number: match for number, line in enumerate(lines, 1) if (match := _LEFT_OUT.fullmatch(line))}
-    restored = (" " + comments[number][1] if number in comments else line for number, line in enumerate(lines, 1))
-    tim = read_tim(Source(source.name, "\n".join(restored)))
+    """Of a tim that fastapt wrote, with those that it left out. Any that the user ruled out stay so."""
+    lines, reasons = read_lines(source, []), {}
+    for place, line in enumerate(lines):
+        if left_out := LEFT_OUT_LINE.fullmatch(line):
+            lines[place], reasons[place + 1] = f" {left_out[1]}", left_out[2]
+        elif line.startswith(("C", "c", "#")) and parse_toa_line(f" {uncommented(line)}"):
+            lines[place], reasons[place + 1] = f" {uncommented(line)}", COMMENTED_OUT
+    tim = read_tim(Source(source.name, "\n".join(lines)))
     for toa in tim.toas:
-        if toa.line in comments and comments[toa.line][2].startswith("cut by"):
-            toa.excluded = comments[toa.line][2]
+        if reasons.get(toa.line, "").startswith("cut by"):
+            toa.excluded = reasons[toa.line]
     return tim
+
+
+def _leave_out(toas: list[Toa], commented: set[Identity]) -> int:
+    """Exclude those that the user has commented out somewhere, and say how many that is."""
+    unwanted = [toa for toa in toas if toa.identity in commented and not toa.excluded]
+    for toa in unwanted:
+        toa.excluded = COMMENTED_OUT
+    return len(unwanted)
 
 
 def _users_solution(par: Source, tim: Tim, to_fit: tuple[str, ...]) -> OldSolution:
@@ -80,16 +92,16 @@ def _from_result(record: Record, source: Callable[[str], Source], to_fit: tuple[
     search = record.get("orbit_search")
     orbit = RoughOrbit.from_state(search["orbits"][0]["state"]) if search and search["orbits"] else None
     if given := record.get("given"):
-        periods, trusts_counts = stored_periods(given["periods"]), given["trusts_counts"]
+        periods = stored_periods(given["periods"])
     else:
-        (periods, in_par), trusts_counts = without_findings(record, model, toas, options), False
+        periods, in_par = without_findings(record, model, toas, options)
         orbit = orbit or in_par
+    if is_solved and (tim.text or Path(tim.name).is_file()):
+        _leave_out(toas.toas, {toa.identity for toa in every_toa(tim).toas if toa.excluded == COMMENTED_OUT})
     numbers = tuple(record["pulse_numbers"] or ()) if is_solved else ()
     if numbers and len(numbers) != len(toas.toas):
         raise InputError("has been changed since it was written; solve the pulsar again", as_read.name)
-    return OldSolution(
-        model, toas, trusts_counts, record, options, periods, numbers, orbit if is_solved else None, files
-    )
+    return OldSolution(model, toas, False, record, options, periods, numbers, orbit if is_solved else None, files)
 
 
 def read_old_solution(solution: Any, to_fit: tuple[str, ...]) -> OldSolution:
@@ -133,5 +145,9 @@ def merge(old: Tim, new: Tim) -> tuple[Tim, list[Toa | None]]:
                 toa.flags["tim_jump"] = renamed
     left = {id(toa) for toas in unmatched.values() for toa in toas}
     missing = [toa for toa in old.toas if id(toa) in left]
-    notes = [f"{len(missing)} TOAs of the old solution are not in {new.files[0]}, and were put first."] * bool(missing)
+    notes = []
+    if commented := _leave_out(missing, commented_toas(new)):
+        notes.append(f"{counted(commented, 'old TOA', 'is/are')} commented out in {new.files[0]}, and left out.")
+    if restored := sum(not toa.excluded for toa in missing):
+        notes.append(f"{restored} TOAs of the old solution are not in {new.files[0]}, and were put first.")
     return Tim(missing + new.toas, new.files + old.files, new.notes + notes, new.noise), [*missing, *twins]

@@ -21,10 +21,12 @@ from ..reading import tim_text
 from ..report.folder import strict_record
 from ..version import FORMAT_VERSION
 from . import record as parts
+from .asserting import odds_and_assertion
 from .connection import Connection
 from .findings import glitch_records, new_glitch_record
 from .given import Given
 from .orbit_records import period_rows, search_record
+from .par_count import par_record
 from .period_finding import spin_records
 from .result import Files, Result, Timed
 from .steps import step_files
@@ -119,18 +121,23 @@ def make_result(given: Given, connection: Connection, exported: Exported, timing
         files = _pair_of_files(prepared, stem, comment, exported, fit, chosen, solution)
     rivals = _rivals(given, connection, files) if connection.status != UNSOLVED else []
     about_fit = parts.fit_warnings(prepared, fit, options.search.priors) if connection.status != UNSOLVED else []
+    log10_odds, asserted = odds_and_assertion(connection)
+    probability = solution.candidates[0].probability
+    probability = asserted.get("probability", probability) if asserted else probability
     record: Record = {
         "format_version": FORMAT_VERSION,
         "name": pair.name,
         "status": connection.status,
         "reasons": connection.verdict.reasons,
-        "log10_odds": solution.log10_odds,
+        "log10_odds": log10_odds,
+        "asserted": asserted,
+        "par": par_record(given, connection),
         "parameters": {
             name: cast(ParameterRecord, asdict(parameter)) for name, parameter in exported.parameters.items()
         },
         "fit": parts.fit_statistics(prepared, fit, check.chi2 if check and check.chi2 is not None else fit.chi2),
         "search": {
-            "probability": solution.candidates[0].probability,
+            "probability": probability,
             "incoherent_probability": solution.incoherent,
             "noise": solution.candidates[0].noise,
             "hypotheses": solution.hypotheses,
@@ -154,7 +161,7 @@ def make_result(given: Given, connection: Connection, exported: Exported, timing
         "versions": parts.versions(),
         "options": asdict(options),
         "inputs": pair.files,
-        "given": {"periods": period_rows(pair.periods), "trusts_counts": given.trusts_counts},
+        "given": {"periods": period_rows(pair.periods), "trusts_counts": False},
         "pulse_numbers": parts.in_file_order(prepared, exported.pulse_numbers, fit, chosen),
         "segments": parts.in_file_order(prepared, fit.problem.segments, fit, chosen),
         "rivals": rivals,
@@ -166,7 +173,8 @@ def make_result(given: Given, connection: Connection, exported: Exported, timing
         record["solution_digest"] = sha256(written.encode(errors="replace")).hexdigest()
     excluded = {place: toa.excluded for place, toa in enumerate(pair.toas) if toa.excluded}
     hints = [toa.pulse_number for toa in pair.toas]
-    files |= {"as-read.par": pair.par.text_as_read(), "as-read.tim": tim_text(pair.toas, hints, excluded)}
+    span = "START {}\nFINISH {}\n".format(*pair.fitted_range) if pair.fitted_range else ""
+    files |= {"as-read.par": pair.par.text_as_read() + span, "as-read.tim": tim_text(pair.toas, hints, excluded)}
     inputs = [*pair.files, *filter(None, [options.apt.maskfile])]
     return Result(
         strict_record(record),

@@ -4,6 +4,8 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any, Unpack
 
+import numpy as np
+
 from ..bridge.crosscheck import crosscheck
 from ..bridge.export import export, with_errors
 from ..bridge.objects import ParInput, TimInput
@@ -15,6 +17,7 @@ from ..core.watch import current, doing, now, start_limit, watching
 from ..reading.par import read_par
 from ..report.folder import strict_record
 from ..report.progress import narrated
+from .asserting import choose
 from .binarity import binary_hint
 from .connection import Connection
 from .findings import cut_short_warning, hint_warnings
@@ -22,6 +25,7 @@ from .fold_records import faint_record, fold_files, folds_record
 from .from_folds import Timed, time_folds
 from .given import Given
 from .inputs import Files, par_source, read_inputs, tim_source, with_periods
+from .knowledge import with_knowledge
 from .observed import Observed, fold_paths, observe
 from .outputs import make_result
 from .result import Result
@@ -80,8 +84,8 @@ def _solve(par: Any, tim: Any, options: Options, periods: Files | None, verbose:
     given = Given(with_periods(pair, periods, options) if periods else pair, options, verbose, started)
     start_limit(options.time_limit)
     resumed = resume(given.prepared, options.apt, saved) if options.method == "apt" else None
-    connection = connect(given.problem, options, resumed)
-    if connection.status == SOLVED:
+    connection = choose(connect(given.problem, options, resumed), options.choose)
+    if connection.status == SOLVED and np.isfinite(given.tim_counts).any() and not options.trust_pn:
         connection = replace(connection, warnings=connection.warnings + hint_warnings(connection.fit))
     return conclude(given, connection)
 
@@ -109,6 +113,7 @@ def _with_cuts_said(connection: Connection) -> Connection:
 def conclude(given: Given, connection: Connection, toas_lean: bool = False) -> Result:
     """Let PINT check what would be a solution, and write everything down. TOAs that lean are not searched again."""
     connected, connection = now(), _with_cuts_said(connection if toas_lean else _with_cause(connection))
+    connection = with_knowledge(given, connection)
     checking, prepared = now(), given.as_found(connection.solution.candidates[0])
     doing("checking with PINT" if connection.status == SOLVED else "writing the candidates")
     exported = export(prepared, connection.fit, connection.chosen)
@@ -116,7 +121,7 @@ def conclude(given: Given, connection: Connection, toas_lean: bool = False) -> R
         exported, check = crosscheck(prepared, exported, connection.fit)
         connection = replace(connection, check=check)
     if connection.status != UNSOLVED:
-        errors, notes = wider_errors(prepared, connection.fit, exported)
+        errors, notes = wider_errors(prepared, connection.fit, exported, connection.held_position)
         exported, connection = with_errors(exported, errors), replace(connection, warnings=connection.warnings + notes)
     timings = given.timings | connection.timings | {"spans": checking - connected, "crosscheck": now() - checking}
     result = make_result(given, connection, exported, timings)

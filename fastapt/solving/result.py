@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import isnan, nan
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -45,8 +46,9 @@ class Result:
 
     @property
     def log10_odds(self) -> float:
-        """Of the best count against every rival, the unsearched remainder, and incoherence."""
-        return self.record["log10_odds"] or 0.0
+        """Of the best count against every rival, the unsearched remainder, and incoherence. NaN if it is asserted."""
+        log10_odds = self.record["log10_odds"]
+        return nan if log10_odds is None and self.record.get("asserted") else log10_odds or 0.0
 
     @property
     def pulse_numbers(self) -> list[int | None]:
@@ -100,7 +102,8 @@ class Result:
         return notebook_view(self.record, draw_residuals(self.record))
 
     def __repr__(self) -> str:
-        return f"<fastapt.Result {self.record['name']}: {self.status}, log10 odds {self.log10_odds:.1f}>"
+        odds = "asserted" if isnan(self.log10_odds) else f"log10 odds {self.log10_odds:.1f}"
+        return f"<fastapt.Result {self.record['name']}: {self.status}, {odds}>"
 
 
 def sources_of(result: Result, stem: str) -> tuple[Source, Source]:

@@ -11,10 +11,12 @@ from ..core.counts import same_counts
 from ..core.options.layers import SearchOptions
 from ..core.options.solve import Options
 from ..core.problem import Problem
+from ..core.record import AssertedRecord
 from ..core.rough import as_given
 from ..core.solution import Candidate, Solution
-from ..core.status import SOLVED
+from ..core.status import SOLVED, UNSOLVED
 from ..core.watch import current, doing, now
+from ..core.words import counted
 from ..fitting import Noise, finish, rough_fit
 from .connection import Connection
 from .findings import rough_model_warnings, warnings_of
@@ -33,24 +35,56 @@ def connect(problem: Problem, options: Options, resumed: Resumed | None = None, 
     connection = _by_apt(problem, options, resumed) if options.method == "apt" else by_contest(problem, search)
     if not problem.has_spin and not connection.solution.spin_search:
         return replace(connection, obstacle=Obstacle.NO_SPIN, warnings=[])
-    if connection.status == SOLVED and np.count_nonzero(problem.known) and _is_refuted(connection, options.search):
-        return replace(connection, obstacle=Obstacle.TRUST_MISPLACED)
-    return connection
+    return _with_assertions_tested(connection) if np.count_nonzero(problem.known) else connection
 
 
-def _is_refuted(trusting: Connection, options: SearchOptions) -> bool:
-    """Noise can absorb a slipped turn, so trusted counts that need noise are weighed against all others."""
-    problem, fit = trusting.problem, trusting.fit
-    if fit.noise == Noise() and not fit.problem.glitches and fit.kept.all():
-        return False
-    none = np.zeros(problem.known.size, bool)
-    free = rank_counts(replace(problem, known=none, hints=np.full(none.size, np.nan)), options.as_given)
-    leader = free.candidates[0]
-    counts = np.where(leader.kept & fit.kept, leader.counts, np.nan)
-    is_other = not leader.glitches and not same_counts(counts, fit.counts, find_blocks(problem).block)
-    return (
-        is_other and free.log_evidence > trusting.solution.log_evidence + np.log(options.odds) and free.log10_odds > 0
-    )
+def _asserted_counts_hold(free: Connection, asserted: Problem) -> bool:
+    """Whether a search that was not told of the asserted counts has found them, on the TOAs that it keeps."""
+    fit = free.fit
+    pulses = np.where(fit.kept & asserted.known, fit.counts + fit.problem.pulses, np.nan)
+    block = find_blocks(fit.problem).block * (len(fit.problem.glitches) + 1) + fit.problem.segments
+    return same_counts(pulses, asserted.hints + asserted.pulses, block)
+
+
+def _with_assertions_tested(trusting: Connection) -> Connection:
+    """Search again with the asserted counts as mere hints, since they may be wrong and must never do harm.
+
+    Noise can absorb a slipped turn, so the asserted counts are refused if another count fits far better. And a search
+    that holds counts fixed tries no harmonic and no orbit, so the free one is taken if only it solves the pulsar.
+    """
+    problem, fit, options = trusting.problem, trusting.fit, trusting.options
+    is_solved = trusting.status == SOLVED
+    is_plain = is_solved and fit.noise == Noise() and not fit.problem.glitches and fit.kept.all()
+    unasserted = replace(problem, known=np.zeros(problem.known.size, bool))
+    free = by_contest(unasserted, replace(options.as_given, glance=True) if is_plain else options)
+    holds, has_won = _asserted_counts_hold(free, problem), free.status == SOLVED
+    asserted: AssertedRecord = {
+        "by": "flags",
+        "toas": int(np.count_nonzero(problem.known)),
+        "log10_odds_without": free.solution.log10_odds if holds and free.status != UNSOLVED and not is_plain else None,
+    }
+    connection = trusting
+    if holds and has_won and not (is_plain or (is_solved and fit.kept.sum() > free.fit.kept.sum())):
+        connection = replace(free, problem=problem)
+    elif not holds and free.solution.log10_odds > 0 and not is_plain:
+        is_far_better = free.solution.log_evidence > trusting.solution.log_evidence + np.log(options.odds)
+        if is_far_better and (has_won or not free.solution.candidates[0].glitches):
+            return replace(trusting, obstacle=Obstacle.TRUST_MISPLACED)
+    notes = _unused_assertion_warnings(connection) if connection.status != UNSOLVED else []
+    if has_won and not holds:
+        notes.append("The data contradict the asserted counts: without --trust-pn, another count is solved.")
+    return replace(connection, asserted=asserted, warnings=notes + connection.warnings)
+
+
+def _unused_assertion_warnings(connection: Connection) -> list[str]:
+    problem = connection.problem
+    if not (dropped := problem.known & ~connection.fit.kept).any():
+        return []
+    first = problem.mjds[dropped][0]
+    return [
+        f"{counted(int(dropped.sum()), 'TOA')} with an asserted count, from MJD {first:.1f}, had to be left out, since"
+        " no model that fits the others passes through the pulse that was named. Check the -pn flags there."
+    ]
 
 
 def by_contest(problem: Problem, options: SearchOptions) -> Connection:

@@ -99,13 +99,17 @@ def connected_spans(problem: Problem, options: SearchOptions) -> list[Span]:
     return [span for span in finder.within(0, finder.days.size, 0) if not span.chosen.all() or not span.fit.kept.all()]
 
 
+def is_strained(whole: Connection) -> bool:
+    """Whether an ambiguous count of all the TOAs needs so much that a span which connects is worth more."""
+    fit, solution = whole.fit, whole.solution
+    is_noisy = fit.noise.is_correlated and fit.rms > _STRAINED and solution.log10_odds < 2
+    is_patchy = solution.log10_odds < 0 and fit.kept.mean() < 0.9
+    return whole.status == AMBIGUOUS and bool(is_noisy or solution.possible_glitch or is_patchy)
+
+
 def with_spans(whole: Connection, spans: list[Span]) -> Connection:
     """The longest span becomes the first candidate, unless the whole has a credible one."""
-    noisy = whole.fit.noise.is_correlated and whole.fit.rms > _STRAINED and whole.solution.log10_odds < 2
-    strained = (
-        noisy or whole.solution.possible_glitch or (whole.solution.log10_odds < 0 and whole.fit.kept.mean() < 0.9)
-    )
-    if not spans or (whole.status == AMBIGUOUS and not strained):
+    if not spans or (whole.status == AMBIGUOUS and not is_strained(whole)):
         return replace(whole, spans=spans)
     longest, solution = max(spans, key=lambda span: span.days), whole.solution
     return replace(

@@ -8,7 +8,6 @@ from typing import Any, Unpack
 import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
-from fastapt_kernels.timing import layout as at
 
 from ..bridge.objects import ParInput, TimInput
 from ..core.blocks import find_blocks
@@ -19,28 +18,29 @@ from ..core.options.solve import Options, merge_options
 from ..core.problem import Problem
 from ..core.record import NewGlitchRecord, Record, UpdateRecord
 from ..core.status import SOLVED
-from ..core.watch import is_late, start_limit, watching
+from ..core.watch import start_limit, watching
 from ..core.words import counted as in_words
 from ..folds.arrivals import Arrival
 from ..folds.season import Season
 from ..reading import Source
+from ..reading.commented import COMMENTED_OUT
 from ..reading.pair import join
 from ..reading.par import read_par
 from ..reading.tim import Tim, read_tim
 from ..reading.toa import toa_name
 from ..report.progress import narrated
+from .asserting import choose
 from .connection import Connection
 from .from_folds import time_folds
 from .given import Given
 from .inputs import Files, tim_source, with_periods, without_leaning
-from .observed import fold_paths, observe
+from .observed import UNWANTED, fold_paths, observe
 from .old_solution import OldSolution, merge, read_old_solution
 from .pipeline import conclude, conclude_folds
 from .result import Result
 from .searching import connect
 
-_LEAST_COHERENCE = 0.7  # the length of the mean of exp(2 pi i residual)
-_OPEN_OBSERVATIONS = 5  # at the end of the old solution: they may be held back again, and are not taken on trust
+_OPEN_OBSERVATIONS = 5  # at the end of the old solution: they may be held back again
 _PRIOR_OPTIONS = ("position_error", "f0_error", "f1_range", "f1_sign", "trust_par_errors", "period_range", "trust_pn")
 _FOLD_OPTIONS = ("template", "parts", "bands", "as_folded")
 
@@ -59,7 +59,7 @@ def update(
     """Solve a pulsar again with new TOAs. Nothing is written until `Result.write`.
 
     Args:
-        solution: a `Result` of any status or its folder, or a par (a path or a PINT TimingModel) with START and FINISH.
+        solution: a `Result` of any status or its folder, or a par (a path or a PINT TimingModel).
         tim: the new TOAs, with or without the old, as a path or PINT TOAs. Or folds, or a folder of them.
         options: an `Options`, whose fields can also be given as keywords.
         periods: files of new spin periods, with or without those that were given before.
@@ -79,33 +79,32 @@ def _update(solution: Result | ParInput, tim: Any, periods: Files | None, asked:
     if (paths := fold_paths(tim)) or (old.record and "folds" in old.record):
         return _with_folds(old, paths or [], None if paths else read_tim(tim_source(tim)), options, verbose, started)
     merged, twins = merge(old.tim, read_tim(tim_source(tim)))
-    is_trusted = old.trusts_counts or old.options.get("trust_pn")
+    was_trusted = bool(old.options.get("trust_pn"))
     for toa, twin in zip(merged.toas, twins, strict=True):  # trust covers only the flags that it was given for
-        if not (asked.trust_pn and toa.pulse_number is not None and toa is not twin) and (is_trusted or asked.trust_pn):
-            toa.pulse_number = twin.pulse_number if twin and is_trusted else None
+        if was_trusted and not (asked.trust_pn and toa.pulse_number is not None and toa is not twin):
+            toa.pulse_number = twin.pulse_number if twin else None
+        elif asked.trust_pn and old.is_users:
+            toa.pulse_number = twin.pulse_number if twin and toa.pulse_number is None else toa.pulse_number
+        elif asked.trust_pn and toa is twin:
+            toa.pulse_number = None
     pair = join(old.par, merged, options.jumps)
-    pair = pair if is_trusted or asked.trust_pn else without_leaning(pair)
-    given = Given(
-        with_periods(pair, periods or (), options, old.periods) if periods or old.periods else pair,
-        options,
-        verbose,
-        started,
-    )
+    pair = pair if options.trust_pn else without_leaning(pair)
+    pair = with_periods(pair, periods or (), options, old.periods) if periods or old.periods else pair
+    given = Given(pair, options, verbose, started)
     problem, order = given.problem, given.prepared.order
     new = np.array([twin is None for twin in twins])[order]
-    given.trusts_counts = old.trusts_counts
-    if not old.tim.toas and not np.isfinite(problem.hints).any():
-        new = ~_count_from_par(given)
-        if not np.isfinite(problem.hints).any():
-            given.options = options = replace(options, trust_par_errors=True)
-    found = np.array([numbers.get(id(twin)) for twin in twins], float)[order]
-    before = found if numbers else np.where(new | (not old.trusts_counts), np.nan, problem.pulses + problem.hints)
-    given.problem = replace(with_old_counts(problem, before), earlier_orbit=old.orbit)
+    before = np.array([numbers.get(id(twin)) for twin in twins], float)[order]
+    if old.is_users and old.tim.toas:
+        before = np.array([twin and twin.pulse_number for twin in twins], float)[order]
+    elif old.is_users:
+        before = _counts_of_the_par(given)
+        new = np.isnan(before) if np.isfinite(before).any() else new
+    problem = with_old_counts(given.problem, before)
+    if old.is_users:  # only counts that a search has confirmed can stand while later ones are held back
+        problem = replace(problem, provisional=new if problem.provisional is not None else None)
+    given.problem = replace(problem, earlier_orbit=old.orbit)
     start_limit(options.time_limit)
-    connection = connect(given.problem, options)
-    for known in _to_trust(given.problem, problem.hints) if old.trusts_counts else ():
-        if connection.status != SOLVED and not is_late():
-            connection = connect(replace(given.problem, hints=problem.hints, known=known | problem.known), options)
+    connection = choose(connect(given.problem, given.options), options.choose)
     result = conclude(given, connection)
     result._inputs.extend(old.files)
     _account(result.record, connection, old, before, new)
@@ -123,7 +122,11 @@ def _with_folds(
     numbers = dict(zip(map(id, old.tim.toas), old.pulse_numbers, strict=False))
     merged, twins = merge(Tim([toa for toa in old.tim.toas if toa.name not in names]), tim or Tim(files=[""]))
     others = [(toa, twin) for toa, twin in zip(merged.toas, twins, strict=True) if toa.name not in names]
-    observed = replace(observe(par, paths, options, earlier), other_toas=[toa for toa, _ in others])
+    unwanted = {toa.name for toa in old.tim.toas if toa.excluded == COMMENTED_OUT} & names
+    unwanted |= {
+        toa_name(Path(each["file"]).name) for each in (folds["refused"] if folds else ()) if each["reason"] == UNWANTED
+    }
+    observed = replace(observe(par, paths, options, earlier, unwanted), other_toas=[toa for toa, _ in others])
     phases = {each["file"]: each["phase"] for each in folds["files"]} if folds else {}
 
     def counted(given: Given, season: Season, found: list[list[Arrival]]) -> tuple[Floats, Flags]:
@@ -160,36 +163,34 @@ def with_old_counts(problem: Problem, pulses: Floats) -> Problem:
     return replace(problem, hints=hints, provisional=~_settled(problem, counted))
 
 
-def _to_trust(problem: Problem, hints: Floats) -> list[Flags]:
-    """Of the counts of a solution that the user gave, if the search cannot confirm them: all but the last, then all."""
-    counted = np.isfinite(hints)
-    return [_settled(problem, counted), *[counted] * (not counted.all())] if counted.any() else []
-
-
 def _with_old_priors(options: Options, old: OldSolution) -> Options:
     """What the user said of the rough par still holds, since the search starts from it again."""
     unset = [name for name in _PRIOR_OPTIONS + _FOLD_OPTIONS if getattr(options, name) == getattr(Options, name)]
     return replace(options, **{name: old.options[name] for name in unset if old.options.get(name) is not None})
 
 
-def _count_from_par(given: Given) -> Flags:
-    """With no old tim, the TOAs from the par's START to its FINISH are its own, each at its nearest pulse."""
-    problem, (start, finish) = given.problem, given.pair.fitted_range or (0.0, 0.0)
+def _counts_of_the_par(given: Given) -> Floats:
+    """[TOAs] with no old tim, the old pulse numbers: those that the par gives the TOAs which it was fitted to, or NaN.
+
+    With --trust-pn they become the tim's own flags. If there are none, the par's errors become the prior.
+    """
+    problem, provenance = given.problem, given.provenance
+    start, finish = given.pair.fitted_range or (-np.inf, np.inf)
     inside = (problem.mjds > start - 0.01) & (problem.mjds < finish + 0.01)
-    if inside.any():
-        phases = problem.timing.table[at.FRACTION]
-        centre = np.exp(2j * np.pi * phases[inside]).mean()
-        if abs(centre) < _LEAST_COHERENCE:
-            raise InputError(
-                "does not connect the TOAs from its START to its FINISH; use fastapt solve", given.pair.par.file
-            )
-        residuals = phases - np.angle(centre) / (2 * np.pi)
-        misses = np.abs(residuals - np.rint(residuals))
-        near = inside & (misses < np.maximum(6 * problem.errors, 5 * np.median(misses[inside])))
-        problem.hints[:] = np.where(near, np.rint(residuals), np.nan)
-        for toa in np.flatnonzero(near):
-            given.pair.toas[given.prepared.order[toa]].pulse_number = int(problem.pulses[toa] + problem.hints[toa])
-    return inside
+    is_old = provenance.is_fitted or given.pair.fitted_range is not None
+    pulses = np.where(inside & is_old, problem.pulses + provenance.counts, np.nan)
+    if np.isfinite(given.tim_counts).any():
+        return pulses
+    if not np.isfinite(pulses).any():
+        given.options = replace(
+            given.options, trust_par_errors=not provenance.is_fitted or given.options.trust_par_errors
+        )
+    elif given.options.trust_pn:
+        counted = np.isfinite(pulses)
+        given.problem = replace(problem, hints=pulses - problem.pulses, known=counted)
+        for place, pulse in zip(given.prepared.order[counted], pulses[counted], strict=True):
+            given.pair.toas[place].pulse_number = int(pulse)
+    return pulses
 
 
 def _new_glitch(record: Record, old: OldSolution) -> NewGlitchRecord | None:
@@ -235,7 +236,10 @@ def _account(record: Record, connection: Connection, old: OldSolution, before: F
         )
     if withdrawn := np.count_nonzero(counted & ~kept):
         notes.append(f"The new solution no longer counts {in_words(int(withdrawn), 'TOA')} that the old one did.")
-    if not counted.any() and not old.tim.toas:
+    old_assertion = old.record.get("asserted") if old.record else None
+    if old_assertion and old_assertion["by"] == "choice" and not record["asserted"]:
+        notes.append("The old count was only chosen, so it has been weighed again like any other.")
+    if not counted.any() and not old.tim.toas and record["options"]["trust_par_errors"]:
         notes.append("The old solution's TOAs were not given, so the new ones were solved within the par's errors.")
     place = int(bool(record["possible_glitch"]))
     record["warnings"][place:place] = notes

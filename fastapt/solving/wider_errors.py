@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
@@ -11,6 +12,7 @@ from ..core.constants import ARCMINUTE
 from ..core.geometry import OBLIQUITY, to_ecliptic
 from ..fitting import Fit
 from ..fitting.aliases import held_position_errors
+from ..fitting.known_position import models_at_known_errors
 from ..fitting.relativity import models_with_unfitted_terms
 
 
@@ -25,25 +27,35 @@ def _held_position_warning(fit: Fit, errors: dict[int, float]) -> str:
     )
 
 
-def _relativistic_errors(prepared: Prepared, fit: Fit, exported: Exported) -> dict[str, float]:
-    """Of the parameters that the unfitted terms would move by more than their formal errors."""
-    if not (models := models_with_unfitted_terms(fit)):
+def _widened(prepared: Prepared, fit: Fit, exported: Exported, models: list[Floats], least: float) -> dict[str, float]:
+    """Each error with the shifts of the other `models` added in quadrature, where they exceed `least` sigmas."""
+    if not models:
         return {}
     best, *others = (prepared.mapping.changes(each[: prepared.mapping.reference.size]) for each in (fit.model, *models))
     formal = {name: each.uncertainty for name, each in exported.parameters.items() if name in best}
     shifts = {name: np.linalg.norm([other[name] - best[name] for other in others]) for name in formal}
-    return {name: float(np.hypot(error, shifts[name])) for name, error in formal.items() if shifts[name] > error}
+    return {
+        name: float(np.hypot(error, shifts[name])) for name, error in formal.items() if shifts[name] > least * error
+    }
 
 
-def wider_errors(prepared: Prepared, fit: Fit, exported: Exported) -> tuple[dict[str, float], list[str]]:
-    """By PINT's names and in its units."""
+def wider_errors(
+    prepared: Prepared, fit: Fit, exported: Exported, held_position: dict[int, float]
+) -> tuple[dict[str, float], list[str]]:
+    """By PINT's names and in its units. `held_position` has the error in radians of each axis that the user gave."""
     notes = []
-    if errors := _relativistic_errors(prepared, fit, exported):
+    if errors := _widened(prepared, fit, exported, models_with_unfitted_terms(fit), least=1.0):
         notes.append(
             "The periastron advances, so the orbit also has a GAMMA and a PBDOT, but the TOAs cannot yet measure them"
             f" both. The errors of {', '.join(errors)} were widened by as much as relativity says that would move them."
         )
-    if radians := held_position_errors(fit):
+    if held_position:
+        mapping, moved = prepared.mapping, models_at_known_errors(fit, held_position)
+        for name, error in _widened(prepared, fit, exported, moved, least=0.0).items():
+            errors[name] = max(error, errors.get(name, 0.0))
+        names = {index: name for name, index in mapping.index.items()}
+        errors |= {names[index]: error / mapping.scale[names[index]] for index, error in held_position.items()}
+    elif radians := held_position_errors(fit):
         errors |= {"RAJ": float(np.degrees(radians[at.LON])) / 15, "DECJ": float(np.degrees(radians[at.LAT]))}
         notes.append(_held_position_warning(fit, radians))
     return errors, notes

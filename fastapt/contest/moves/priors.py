@@ -8,7 +8,7 @@ from ...core import weights
 from ...lattice.incoherence import log_promise
 from ...lattice.noise import AS_STATED, ScaledErrors
 from ...lattice.orbit_priors import drift_root, orbit_root
-from ...lattice.priors import EAST, factors_worth_trying
+from ...lattice.priors import EAST, misinformed, other_beliefs
 from ...lattice.weighing import Entry
 from ..state import REACH, Contest, outline, stripped
 from .noise import with_each_noise
@@ -40,24 +40,25 @@ def let_the_orbit_drift(contest: Contest, entry: Entry) -> None:
 
 
 def believe_the_par(contest: Contest, entry: Entry) -> None:
-    """A published ephemeris may be as good as it says, or somewhat worse, and then a few TOAs are enough."""
-    rough = entry.rough
-    if rough.proposal is not contest.par or rough.harmonic != 1 or rough.is_far_off or rough.par_errors:
-        return
+    """Weigh the entry with more faith in the par's errors, and with none in what the options say of them.
+
+    A published ephemeris or position may be as good as it says, and then a few TOAs are enough.
+    """
+    beliefs = misinformed(entry.rough, contest.options.priors)
     if contest.ledger.standing().log_odds < _BEYOND_DOUBT or contest.options.thorough:
-        for factor in factors_worth_trying(rough.problem, contest.options.priors):
-            believed = replace(rough, par_errors=factor)
-            if contest.is_new("believed", believed, outline(entry)):
-                best = contest.open(believed, *outline(entry), is_start=False)
-                behind = entry.weighing.linearisation.log_incoherent - best.weighing.linearisation.log_incoherent
-                if behind < REACH and not contest.is_coherent(entry):  # else its own noise is carried over below
-                    with_each_noise(contest, best.hypothesis)
-            if contest.is_credible(entry):
-                contest.carry(entry.hypothesis, entry.claim, entry.model, believed)
+        beliefs += other_beliefs(entry.rough, contest.options.priors)
+    for believed in beliefs:
+        if contest.is_new("believed", believed, outline(entry)):
+            best = contest.open(believed, *outline(entry), is_start=believed.is_misinformed)
+            behind = entry.weighing.linearisation.log_incoherent - best.weighing.linearisation.log_incoherent
+            if behind < REACH and not contest.is_coherent(entry):  # else its own noise is carried over below
+                with_each_noise(contest, best.hypothesis)
+        if contest.is_credible(entry):
+            contest.carry(entry.hypothesis, entry.claim, entry.model, believed)
 
 
 def try_far_off(contest: Contest, entry: Entry) -> None:
-    rough, (steps, _) = replace(entry.rough, is_far_off=True, par_errors=0.0), outline(entry)
+    rough, (steps, _) = replace(entry.rough, is_far_off=True, par_errors=0.0, has_par_position=False), outline(entry)
     if rough.proposal.spin:
         return
     sigmas = entry.weighing.means[entry.row, EAST:] / entry.weighing.linearisation.prior.ladder.chain[0, EAST:]

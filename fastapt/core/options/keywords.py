@@ -29,6 +29,7 @@ class OptionKeywords(TypedDict, total=False):
     no_glitches: bool
     no_orbit_search: bool
     trust_pn: bool
+    choose: int | None
     fit: Sequence[str]
     freeze: Sequence[str]
     clock_dir: str | PathLike[str] | None

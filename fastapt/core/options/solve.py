@@ -38,6 +38,7 @@ class Options(Declared):
     no_glitches: bool = option(False, switch, "do not search for glitches")
     no_orbit_search: bool = option(False, switch, "do not look for an orbit when nothing else fits")
     trust_pn: bool = option(False, switch, "take the tim's -pn flags as certain, not as a hint")
+    choose: int | None = option(None, whole(1, 8), "assert the candidate of this rank, and write it as the solution")
     fit: tuple[str, ...] = option((), names, "fit these whatever the F-test says", "NAME,...")
     freeze: tuple[str, ...] = option(
         (), names, "hold these at the par's values; ORBIT names the whole orbit", "NAME,..."
@@ -104,5 +105,7 @@ def merge_options(options: Options | None, keywords: Mapping[str, Any]) -> Optio
 
 
 def check_options(options: Options) -> None:
+    if options.choose and options.method == "apt":
+        raise InputError("--choose picks among the default method's candidates; leave out --method")
     if options.apt != AptOptions() and options.method != "apt":
         raise InputError("options of the paper's method were given; add --method apt")
