@@ -20,6 +20,7 @@ from ..pulsars import EASY, pulsar
 DAYS = 56000.3 + np.array(
     [0, 0.15, 0.9, 2.1, 4.3, 8.2, 15.4, 26.1, 41.3, 60.2, 84.4, 111.1, 140.3, 175.2, 214.4, 260.1]
 )
+SPARSE_DAYS = 56000.3 + np.array([0, 20.1, 47.3, 90.2, 133.4, 200, 260.1, 311.3, 350])  # too few to settle a count
 FREQUENCIES = np.array([700.0, 760.0, 820.0, 880.0])
 
 

@@ -9,7 +9,7 @@ from fastapt.reading import Source
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
 
-from ..folds.making import write_folds
+from ..folds.making import SPARSE_DAYS, write_folds
 from ..pulsars import edited, is_true, pulsar, record_in, write_pulsar
 
 FEW = 56000 + np.array([0, 20, 47, 90, 133, 200, 260, 311])
@@ -96,10 +96,10 @@ def test_a_published_ephemeris_connects_a_few_new_toas(tmp_path, form, command):
     assert fastapt.solve(files.par, tim).status != "solved"
 
 
-@pytest.mark.parametrize("snr", [20.0, 2.5])
+@pytest.mark.parametrize("snr", [12.0, 2.5])
 def test_a_par_fitted_to_folds_gains_no_odds(tmp_path, snr):
-    sidereal_days = 56000.3 + 0.99726957 * np.cumsum(np.random.default_rng(0).integers(1, 4, 50 if snr < 3 else 14))
-    written = write_folds(tmp_path, times=sidereal_days, snr=snr)
+    sidereal_days = 56000.3 + 0.99726957 * np.cumsum(np.random.default_rng(0).integers(1, 4, 50))
+    written = write_folds(tmp_path, times=sidereal_days if snr < 3 else SPARSE_DAYS, snr=snr)
     rough = fastapt.solve(written.par, written.folder)
     assert rough.status == "ambiguous"
     again = fastapt.solve(candidates_in(rough, tmp_path / "out")[1], written.folder)
