@@ -44,6 +44,11 @@ _BESIDE = {
     ".txt",
     ".md",
     ".log",
+    ".json",
+    ".csv",
+    ".npz",
+    ".html",
+    ".tex",
 }
 _DIGESTED = 2**14  # bytes at each end: enough for a header and for some data that no other file shares
 _WORTH_THREADS = 2**20  # bytes in a file. The time for smaller ones goes to Python, which runs on one core
