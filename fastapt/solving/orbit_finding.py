@@ -15,7 +15,6 @@ from ..core.options.declare import positive
 from ..core.options.solve import Options
 from ..core.orbits import RoughOrbit
 from ..core.record import OrbitFindingRecord
-from ..core.storage import replace_files
 from ..core.watch import start_limit, watching
 from ..folds.files import holds_folds
 from ..reading import Source
@@ -26,6 +25,8 @@ from ..reading.periods import PeriodTable
 from ..report.folder import ORBIT_RECORD, record_text
 from ..report.markup import summary_view
 from ..report.orbit_wording import orbit_summary
+from ..report.ownership import ORBIT
+from ..report.replacing import replace_outputs
 from ..version import FORMAT_VERSION, __version__
 from .inputs import Files, par_source, read_period_files
 from .observed import fold_paths, observe
@@ -34,7 +35,6 @@ from .orbit_records import bad_periods, orbit_record, periods_of
 _FOUND = 0.99  # the probability at which one orbit is called found
 _LISTED, _MOST_LISTED = 1e-4, 8
 _WIDEST_GAP = 0.5  # of an orbit with no period measured, beyond which only an arc is covered
-_OURS = re.compile(r"orbit(-\d+)?\.(par|json|png)|plan\.(csv|png)")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,8 +57,8 @@ class OrbitResult:
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `orbit.par`, the rivals `orbit-2.par` and on, `orbit.png` and `orbit.json`."""
         files = dict[str, str | bytes](self._pars) | ({"orbit.png": self._png()} if plots else {})
-        replace_files(
-            Path(folder), _OURS, files | {ORBIT_RECORD: record_text(dict(self.record))}, self.record["inputs"]
+        replace_outputs(
+            Path(folder), ORBIT, files | {ORBIT_RECORD: record_text(dict(self.record))}, self.record["inputs"]
         )
 
     def _png(self) -> bytes:

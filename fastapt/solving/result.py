@@ -12,8 +12,10 @@ from ..core.errors import InputError
 from ..core.record import GlitchRecord, Record
 from ..reading import Source
 from ..report.drawing import draw_residuals, draw_stack
-from ..report.folder import RECORD, record_text, write_folder
+from ..report.folder import RECORD, record_text
+from ..report.ownership import RESULT
 from ..report.page import notebook_view
+from ..report.replacing import replace_outputs
 from ..report.terminal import summary
 
 if TYPE_CHECKING:
@@ -122,4 +124,4 @@ def result_files(result: Result, plots: bool, draw: Callable[[Record], bytes] = 
 
 
 def write_result(result: Result, folder: Path, plots: bool, draw: Callable[[Record], bytes] = draw_residuals) -> None:
-    write_folder(folder, result_files(result, plots, draw), result._inputs)
+    replace_outputs(folder, RESULT, result_files(result, plots, draw), result._inputs)
