@@ -18,9 +18,11 @@ from ..core.options.apt import AptOptions
 from ..core.options.recipe import Recipe
 from ..core.options.solve import Options, check_options, merge_options
 from ..core.status import ERROR, EXIT_CODES, SOLVED, UNSOLVED
-from ..core.storage import check_writable, write_atomically, writing_to
+from ..core.storage import check_writable
+from ..core.transaction import changing
 from ..core.words import counted
-from ..report.folder import RECORD, error_record, is_batch, record_text, write_folder
+from ..report.folder import RECORD, error_record, is_batch, record_text
+from ..report.replacing import write_error
 from ..report.tables import table
 from .arguments import given
 from .plotter import plotter
@@ -55,12 +57,13 @@ def _attempt(work: Callable[[], "Result"], out: Path, inputs: list[str]) -> "Res
         raise_if_interrupted()
         message = str(error) if isinstance(error, InputError) else f"internal error: {type(error).__name__}: {error}"
         with suppress(InputError):
-            write_folder(out, {RECORD: record_text(error_record(Path(inputs[0]).stem, message))}, inputs, failed=True)
+            write_error(out, record_text(error_record(Path(inputs[0]).stem, message)), inputs)
         raise
 
 
 def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inputs: list[str]) -> int:
     check_writable(out)
+    inputs = [*inputs, *filter(None, (vars(arguments).get(name) for name in ("template", "maskfile")))]
     with plotter(arguments.plots) as draw:
         result = _attempt(work, out, inputs)
         from ..solving.result import write_result
@@ -263,8 +266,8 @@ def bench(arguments: Namespace) -> int:
     check_writable((out := arguments.out or Path("fastapt-bench.json")).parent)
     measured = measure()
     print(bench_table(measured))
-    with writing_to(out.parent):
-        write_atomically(out, json.dumps(measured, indent=1) + "\n")
+    with changing(out.parent) as change:
+        change.put(out.name, json.dumps(measured, indent=1) + "\n")
     print(printable(f"Written to {out}"))
     return 0
 

@@ -1,10 +1,9 @@
-"""Writing files so that no reader sees half of one, and no input is ever replaced."""
+"""Where files may be written, and writing a single one so that no reader sees half of it."""
 
 import os
-import re
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -12,7 +11,6 @@ from typing import BinaryIO
 from platformdirs import user_cache_path
 
 from .errors import InputError
-from .interrupts import interruptible
 
 
 def cache_folder() -> Path:
@@ -32,50 +30,46 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
+    """For a cache or a scratch file, which can be made again. Outputs go through `transaction.changing`."""
     with atomic_file(path) as file:
-        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
-
-
-def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(f"cannot write here ({error.strerror}); give -o another folder", folder)
+        file.write(as_bytes(content))
 
 
 @contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
+def refusing_unwritable(folder: Path) -> Iterator[None]:
     """Turn a failure to write into a message."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
-        raise _unwritable(folder, error) from None
+        raise InputError(f"cannot write here ({error.strerror}); give -o another folder", folder) from None
 
 
 def check_writable(folder: Path) -> Path:
     """Refuse before the work what would fail after it. Returns the folder, and leaves nothing behind."""
-    try:
+    with refusing_unwritable(folder):
         nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
         with tempfile.TemporaryDirectory(dir=nearest, prefix=".", suffix=".probe") as probe:
             for part in folder.absolute().relative_to(nearest.absolute()).parts:  # a name may be too long
                 Path(probe, part).mkdir(exist_ok=True)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
     return folder
 
 
-def replace_files(folder: Path, ours: re.Pattern[str], files: Mapping[str, str | bytes], inputs: Iterable[str]) -> None:
-    """Write these in place of all whose names match `ours`, as one step that Ctrl-C cannot break."""
-    with interruptible(is_deferred=True), writing_to(folder):
-        spare_inputs(earlier := [path for path in folder.iterdir() if ours.fullmatch(path.name)], inputs)
-        for path in earlier:
-            path.unlink()
-        for name, content in files.items():
-            write_atomically(folder / name, content)
+def is_input(path: Path, inputs: Iterable[str]) -> bool:
+    return os.path.realpath(path) in _real_paths(inputs)
+
+
+def _real_paths(names: Iterable[str]) -> set[str]:
+    return {os.path.realpath(name) for name in names if "\0" not in name}
 
 
 def spare_inputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
     """Refuse to go on if a path about to be replaced or removed is an input."""
-    taken = {os.path.realpath(name) for name in inputs if "\0" not in name}
+    taken = _real_paths(inputs)
     for path in outputs:
         if os.path.realpath(path) in taken:
             raise InputError("this input would be overwritten by the output; give -o another folder", path)

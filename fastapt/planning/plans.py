@@ -1,6 +1,5 @@
 """What `plan` returns."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
@@ -9,12 +8,12 @@ from textwrap import shorten
 from typing import Any
 
 from ..core.errors import printable
-from ..core.storage import replace_files
 from ..report import markup
+from ..report.ownership import PLAN
+from ..report.replacing import replace_outputs
 from ..report.tables import csv_text, table
 
 Rows = list[dict[str, Any]]
-_OURS = re.compile(r"plan\.(csv|png)|schedule\.csv")
 
 
 def _lines(rows: Rows) -> list[str]:
@@ -55,4 +54,4 @@ class Plan:
         """Write plan.csv and plan.png, and schedule.csv if several observations are advised."""
         tables = {"plan.csv": self.rows, "schedule.csv": self.schedule}
         files: dict[str, str | bytes] = {name: csv_text(list(rows[0]), rows) for name, rows in tables.items() if rows}
-        replace_files(Path(folder), _OURS, files | ({"plan.png": self.png} if plots else {}), ())
+        replace_outputs(Path(folder), PLAN, files | ({"plan.png": self.png} if plots else {}))

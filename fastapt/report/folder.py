@@ -1,25 +1,21 @@
-"""A result folder: its record, and replacing its files as one set."""
+"""A result folder: the text of its record, and reading it back."""
 
 import json
 import math
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ..core.errors import InputError
-from ..core.interrupts import interruptible
 from ..core.record import Json, Record
 from ..core.status import ERROR, EXIT_CODES
-from ..core.storage import spare_inputs, write_atomically, writing_to
+from ..core.transaction import WORK, settle
 from ..version import FORMAT_VERSION, __version__
+from .ownership import ORBIT_RECORD as ORBIT_RECORD
+from .ownership import RECORD as RECORD
+from .ownership import RESULT_TEXTS, STEPS, names_in
 
 Stored = TypeVar("Stored", Record, Json)
-RECORD, ORBIT_RECORD = "result.json", "orbit.json"
-_TEXTS = r"(solution|as-read|candidate-\d+)\.(par|tim)|folds\.(csv|npz)|template(-\d+)?\.bestprof"
-_OURS = re.compile(rf"result\.json|{_TEXTS}|(residuals|plan|folds)\.png|(plan|schedule)\.csv|report\.html")
-_PARTIAL = ".*.partial"  # what a killed run was writing
-_OUR_STEPS = re.compile(r"step-\d+-\d+(-[a-z-]+\d*)?\.(par|tim|csv|json|png)")
 
 
 def _strict(value: Any) -> Any:
@@ -59,6 +55,7 @@ def error_record(name: str, message: str) -> Record:
 
 
 def read_record(folder: Path) -> Record:
+    settle(folder)
     path = folder / RECORD
     try:
         record = json.loads(path.read_bytes())
@@ -72,15 +69,22 @@ def read_record(folder: Path) -> Record:
     return cast(Record, record)
 
 
+def _records_below(folder: Path) -> list[Path]:
+    for work in list(folder.glob(f"*/{WORK}")):
+        settle(work.parent)
+    return sorted(path for path in folder.glob(f"*/{RECORD}") if path.exists())
+
+
 def is_batch(folder: Path) -> bool:
-    return not (folder / RECORD).exists() and any(
-        b'\n "case":' in path.read_bytes() for path in folder.glob(f"*/{RECORD}")
-    )
+    settle(folder)
+    if (folder / RECORD).exists():
+        return False
+    return any(b'\n "case":' in path.read_bytes() for path in _records_below(folder))
 
 
 def batch_records(folder: Path) -> Iterator[tuple[str, Path, Record]]:
     """Each pulsar's name, folder and record. A damaged record reads as an error."""
-    paths = sorted(folder.glob(f"*/{RECORD}"))
+    paths = _records_below(folder)
     if not paths:
         raise InputError(
             f"holds no {RECORD}, and nor do its subfolders; give a folder that solve or batch wrote", folder
@@ -93,41 +97,10 @@ def batch_records(folder: Path) -> Iterator[tuple[str, Path, Record]]:
         yield record.get("case", path.parent.name), path.parent, record
 
 
-def text_paths(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if re.fullmatch(_TEXTS, path.name))
+def text_paths(folder: Path, listed: Collection[str] | None) -> list[Path]:
+    """A result's pars, tims and files of folds. `listed` are those that its record names, if it names any."""
+    return [folder / name for name in names_in(folder, RESULT_TEXTS) if listed is None or name in listed]
 
 
 def step_paths(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("steps/*") if _OUR_STEPS.fullmatch(path.name))
-
-
-def _earlier_files(folder: Path) -> list[Path]:
-    """What an earlier run left, the record first."""
-    found = [path for path in folder.iterdir() if _OURS.fullmatch(path.name)]
-    return sorted(found, key=lambda path: path.name != RECORD)
-
-
-def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable[str], failed: bool = False) -> None:
-    """Replace an earlier run's files by these. The record goes last, so that it vouches for the rest.
-
-    A run that `failed` moves an earlier result to `previous/`, since a mistyped path should cost nothing.
-    """
-    with interruptible(is_deferred=True), writing_to(folder):
-        earlier, inputs = _earlier_files(folder), list(inputs)
-        spare_inputs([*earlier, *(folder / name for name in files)], inputs)
-        for path in folder.glob(_PARTIAL):
-            path.unlink()
-        keep = failed and len(earlier) > 1
-        if keep:
-            (folder / "previous").mkdir(exist_ok=True)
-            spare_inputs(older := _earlier_files(folder / "previous"), inputs)
-            for path in older:
-                path.unlink()
-        for path in earlier:
-            path.replace(folder / "previous" / path.name) if keep else path.unlink()
-        if any(name.startswith("steps/") for name in files):
-            spare_inputs(steps := step_paths(folder), inputs)
-            for path in steps:
-                path.unlink()
-        for name in sorted(files, key=lambda name: name == RECORD):
-            write_atomically(folder / name, files[name])
+    return [folder / name for name in names_in(folder, STEPS.names)]

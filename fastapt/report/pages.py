@@ -4,14 +4,17 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ..core.errors import InputError
+from ..core.interrupts import raise_if_interrupted
 from ..core.record import Json, Record
 from ..core.status import ERROR, UNSOLVED
-from ..core.storage import check_writable, write_atomically, writing_to
+from ..core.storage import check_writable
+from ..core.transaction import Change, changing, settle
 from ..core.words import counted
 from .attention import URGENCY, attention_rank, update_news
 from .drawing import draw_residuals, draw_stack
 from .folder import RECORD, batch_records, read_record
 from .markup import Cell, Markup, document, table, text
+from .ownership import spare_others
 from .page import result_page
 from .sketch import residual_sketch
 from .wording import found_by_search, is_in_part, odds_text
@@ -65,14 +68,25 @@ def _batch_row(name: str, record: Record, link: Path) -> tuple[tuple[object, ...
     return (attention_rank(record), -bool(notes) - bool(dropped), name), cells
 
 
-def _write_batch_pages(folder: Path, out: Path) -> str:
+def _put_page(change: Change, folder: Path, link: Path, page: str) -> None:
+    """A pulsar's folder that is a link may lie on another disk, so its page is switched by itself."""
+    spare_others(folder, [link.as_posix()])
+    if (folder / link.parent).is_symlink():
+        with changing(folder / link.parent) as own_change:
+            own_change.put(link.name, page)
+    else:
+        change.put(link.as_posix(), page)
+
+
+def _write_batch_pages(change: Change, folder: Path, out: Path) -> str:
     """Returns the batch's own. The pulsars' go into their folders or, if `out` is elsewhere, into one beside it."""
     rows, counts = [], dict.fromkeys(reversed(URGENCY), 0)
     is_inside = out.parent.resolve() == folder.resolve()
     for name, home, record in batch_records(folder):
         link = Path(home.name, _PAGE) if is_inside else Path(f"{out.stem}-pulsars", f"{home.name}.html")
         plots = (each.read_bytes() if each.is_file() else None for each in (home / "residuals.png", home / "folds.png"))
-        write_atomically(out.parent / link, result_page(record, *plots))
+        _put_page(change, out.parent, link, result_page(record, *plots))
+        raise_if_interrupted()
         rows.append(_batch_row(name, record, link))
         counts[record["status"]] += 1
     tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
@@ -84,17 +98,21 @@ def _write_batch_pages(folder: Path, out: Path) -> str:
 
 def write_report(folder: Path, out: Path | None = None) -> Path:
     """Write the page of a result folder or of a batch's, by default as report.html in it."""
-    out, is_single = out or folder / _PAGE, (folder / RECORD).exists()
+    settle(folder)
+    is_single = (folder / RECORD).exists()
+    if out is None:  # a file that the user names is theirs to replace
+        out = folder / _PAGE
+        spare_others(folder, [_PAGE])
     if out.suffix != ".html":
         raise InputError("the page's name must end in .html; give -o another", out)
     record = read_record(folder) if is_single else next(batch_records(folder))[2]  # a wrong folder is refused here
     check_writable(out.parent)
-    with writing_to(out.parent):
+    with changing(out.parent) as change:
         try:
             png = draw_residuals(record) if is_single and record["status"] != ERROR else None
             stack = draw_stack(record) if is_single and "folds" in record else None
-            page = result_page(record, png, stack) if is_single else _write_batch_pages(folder, out)
+            page = result_page(record, png, stack) if is_single else _write_batch_pages(change, folder, out)
         except (LookupError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"holds a damaged {RECORD} ({error!r}); solve it again", folder) from None
-        write_atomically(out, page)
+        change.put(out.name, page)
     return out

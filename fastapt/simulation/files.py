@@ -1,5 +1,6 @@
 """A simulated pulsar as par, tim, sol and pn files, with arrival times from PINT."""
 
+import os
 import re
 from dataclasses import replace
 from os import PathLike
@@ -17,7 +18,8 @@ from ..core.errors import InputError
 from ..core.grouping import group_observations
 from ..core.options.declare import refuse_unknown, whole
 from ..core.options.recipe import Recipe
-from ..core.storage import write_atomically, writing_to
+from ..core.storage import refusing_unwritable
+from ..core.transaction import changing, settle
 from ..reading import Source, Toa, tim_text
 from ..reading.par import read_par
 from ..reading.tim import read_tim
@@ -95,18 +97,22 @@ def true_phases(pulsar: Pulsar, recipe: Recipe, tim: str, clock_dir: str | None 
     return np.asarray(phases - phases[0], float)
 
 
+def _refuse_existing(folder: Path, name: str) -> None:
+    for suffix in (".par", ".tim", ".sol", ".pn", ".per", ""):
+        if os.path.lexists(folder / f"{name}{suffix}"):
+            raise InputError("already exists; choose another --name, or remove it", folder / f"{name}{suffix}")
+
+
 def _names(folder: Path, count: int, name: str | None) -> list[str]:
     if name is None:
-        taken = [int(match[1]) for path in folder.iterdir() if (match := re.fullmatch(r"fake_(\d+)\.\w+", path.name))]
+        matches = (re.fullmatch(r"fake_(\d+)(\.\w+)?", path.name) for path in folder.glob("fake_*"))
+        taken = [int(match[1]) for match in matches if match]
         return [f"fake_{max(taken, default=0) + step}" for step in range(1, count + 1)]
     if count > 1:
         raise InputError("--name is for a single pulsar; leave it out, or use --iter 1")
     if not re.fullmatch(r"\w[\w.+-]*", name):
         raise InputError(f"--name {name!r} cannot be a file name; use letters, digits and . + - _")
-    if existing := [
-        path for suffix in (".par", ".tim", ".sol", ".pn", ".per", "") if (path := folder / f"{name}{suffix}").exists()
-    ]:
-        raise InputError("already exists; choose another --name, or remove it", existing[0])
+    _refuse_existing(folder, name)
     return [name]
 
 
@@ -138,16 +144,20 @@ def simulate(
     refuse_unknown(keywords)
     seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole(0)(seed)
     listed, paths = listed_times(recipe), []
-    with writing_to(folder):
-        for index, stem in enumerate(_names(folder, count, name)):
-            pulsar, files = draw_pulsar(recipe, listed, seed, index), dict[str, str | bytes]()
-            if recipe.folds:
-                files |= pulsar_folds(stem, pulsar, recipe, np.random.default_rng([seed, index, 2]), clock_dir)
-            else:
-                texts = pulsar_texts(stem, pulsar, recipe, clock_dir)
-                files |= {f"{stem}.{suffix}": texts[suffix] for suffix in reversed(texts)}
-            files[f"{stem}.sol"] = f"{files[f'{stem}.sol']!s}# simulated with seed {seed}, as pulsar {index}\n"
+    settle(folder)
+    with refusing_unwritable(folder):
+        stems = _names(folder, count, name)
+    for index, stem in enumerate(stems):
+        pulsar = draw_pulsar(recipe, listed, seed, index)
+        if recipe.folds:
+            files = pulsar_folds(stem, pulsar, recipe, np.random.default_rng([seed, index, 2]), clock_dir)
+        else:
+            texts = pulsar_texts(stem, pulsar, recipe, clock_dir)
+            files = {f"{stem}.{suffix}": texts[suffix] for suffix in reversed(texts)}
+        files[f"{stem}.sol"] = f"{files[f'{stem}.sol']!s}# simulated with seed {seed}, as pulsar {index}\n"
+        with changing(folder) as change:
+            _refuse_existing(folder, stem)  # another run may have taken the name meanwhile
             for file, content in files.items():
-                write_atomically(folder / file, content)
-            paths.append(folder / f"{stem}.par")
+                change.put(file, content)
+        paths.append(folder / f"{stem}.par")
     return paths

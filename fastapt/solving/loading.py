@@ -3,15 +3,17 @@
 from functools import cache
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 from ..bridge.written import as_written
 from ..core.errors import InputError
 from ..core.options.layers import BridgeOptions
-from ..core.record import Record
+from ..core.record import Json, Record
 from ..core.status import AMBIGUOUS, ERROR, SOLVED
 from ..folds.store import STORE
 from ..reading.text import read_bytes
 from ..report.folder import RECORD, is_batch, read_record, step_paths, text_paths
+from ..report.ownership import DIGESTS
 from .result import Files, Result, Timed, sources_of
 
 _MODELS = {SOLVED: "solution", AMBIGUOUS: "candidate-1"}
@@ -43,9 +45,10 @@ def load(folder: str | PathLike[str]) -> Result:
         raise InputError(f"this result is an error ({'; '.join(record['reasons'])}); mend that and solve again", folder)
     if not all(key in record for key in _NEEDED):
         raise InputError("is damaged; solve the pulsar again", folder / RECORD)
+    listed = cast(Json, record).pop(DIGESTS, None)  # they describe this folder, and not the result
     texts: Files = {
         path.name: path.read_bytes() if path.name == STORE else read_bytes(str(path)).decode(errors="replace")
-        for path in text_paths(folder)
+        for path in text_paths(folder, listed)
     }
 
     def steps(plots: bool) -> Files:

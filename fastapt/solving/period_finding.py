@@ -1,6 +1,5 @@
 """`fastapt.period`: a first look at the times of single bursts."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -18,7 +17,6 @@ from ..core.options.declare import at_least
 from ..core.options.solve import PERIOD_RANGE, Options
 from ..core.record import PeriodFindingRecord, SpinRecord
 from ..core.spins import Spin
-from ..core.storage import replace_files
 from ..core.words import counted
 from ..reading import Source
 from ..reading.pair import BARYCENTRE
@@ -26,10 +24,11 @@ from ..reading.par import read_par
 from ..reading.times import read_times
 from ..report.folder import record_text
 from ..report.markup import summary_view
+from ..report.ownership import PERIOD
+from ..report.replacing import replace_outputs
 from ..report.spin_wording import period_summary
 from ..version import FORMAT_VERSION, __version__
 
-_OURS = re.compile(r"period\.(json|png)")
 _FEWEST, _MOST_LISTED = 3, 8
 _FOUND, _SUGGESTED = 0.99, 0.5  # the probability of one period, and of any
 
@@ -58,8 +57,8 @@ class PeriodResult:
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `period.json`, and `period.png` with the bursts folded on the best period."""
         files: dict[str, str | bytes] = {"period.png": png} if plots and (png := self._png()) else {}
-        replace_files(
-            Path(folder), _OURS, files | {"period.json": record_text(dict(self.record))}, self.record["inputs"]
+        replace_outputs(
+            Path(folder), PERIOD, files | {"period.json": record_text(dict(self.record))}, self.record["inputs"]
         )
 
     def _png(self) -> bytes | None:

@@ -1,6 +1,5 @@
 """`fastapt.table`: solved results as a table for a paper."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -8,15 +7,15 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.status import SOLVED
-from ..core.storage import replace_files
 from ..report.folder import batch_records, is_batch
+from ..report.ownership import TABLE
 from ..report.paper_rows import paper_rows
 from ..report.paper_table import Column, latex_text, table_csv
+from ..report.replacing import replace_outputs
 from .loading import load
 from .result import Result, sources_of
 
 Solved = Result | str | PathLike[str]
-_OURS = re.compile(r"table\.(tex|csv)")
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,7 +28,7 @@ class Table:
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Write `table.tex` and `table.csv`."""
-        replace_files(Path(folder), _OURS, {"table.tex": self.latex, "table.csv": self.csv}, ())
+        replace_outputs(Path(folder), TABLE, {"table.tex": self.latex, "table.csv": self.csv})
 
     def __repr__(self) -> str:
         return f"<fastapt table of {', '.join(self.names)}>"

@@ -1,6 +1,5 @@
 """`fastapt.toas`: from folds to arrival times, a template and spin periods, with no search for the count."""
 
-import re
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any, cast
 from ..core.errors import InputError
 from ..core.options.solve import Options
 from ..core.record import ToaMakingRecord
-from ..core.storage import replace_files
 from ..core.watch import watching
 from ..folds.arrivals import arrivals
 from ..reading import tim_text
@@ -18,14 +16,15 @@ from ..reading.period_rows import PeriodRow
 from ..report.fold_table import fold_lines
 from ..report.folder import record_text, strict_record
 from ..report.markup import summary_view
+from ..report.ownership import TOAS
 from ..report.progress import narrated
+from ..report.replacing import replace_outputs
 from ..version import FORMAT_VERSION, __version__
 from .fold_records import fold_files, folds_record
 from .inputs import Files, par_source
 from .observed import observe
 
 _COLUMNS, _LOCAL_COLUMNS = "mjd period(s) error(s) pdot pdot_error", "mjd period_topo(s) error(s) site"
-_OURS = re.compile(r"toas\.(tim|json|par)|periods\.per|folds\.(csv|png)|template(-\d+)?\.bestprof")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,7 +47,7 @@ class ToaResult:
     def write(self, folder: str | PathLike[str], plots: bool = True) -> None:
         """Write `toas.tim`, `toas.par`, `periods.per`, the templates, `folds.csv`, `folds.png` and `toas.json`."""
         files, out = self._files | ({"folds.png": self._png()} if plots else {}), Path(folder)
-        replace_files(out, _OURS, files | {"toas.json": record_text(dict(self.record))}, self.record["inputs"])
+        replace_outputs(out, TOAS, files | {"toas.json": record_text(dict(self.record))}, self.record["inputs"])
 
     def _png(self) -> bytes:
         from ..report.stack_plot import stack_plot

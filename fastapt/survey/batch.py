@@ -15,10 +15,13 @@ from ..core.options.keywords import OptionKeywords
 from ..core.options.solve import Options, check_options, merge_options
 from ..core.record import Json, Record
 from ..core.status import ERROR
-from ..core.storage import check_writable, spare_inputs, write_atomically, writing_to
+from ..core.storage import check_writable, refusing_unwritable, spare_inputs
+from ..core.transaction import changing
 from ..reading.text import read_bytes
 from ..report.attention import held_back
-from ..report.folder import RECORD, error_record, record_text, write_folder
+from ..report.folder import RECORD, error_record, record_text
+from ..report.ownership import RESULT, spare_others
+from ..report.replacing import replace_outputs, write_error
 from ..report.tables import csv_text
 from ..solving import Result, solve
 from ..solving.result import Files, result_files
@@ -109,7 +112,10 @@ def _store(case: Case, outcome: Any, out: Path) -> Json:
         outcome = summary_row(case.name, case.folder, record), {RECORD: record_text(record)}, case.files
     row, files, inputs = outcome
     try:
-        write_folder(out / case.folder, files, inputs, failed=row["status"] == ERROR)
+        if row["status"] == ERROR:
+            write_error(out / case.folder, files[RECORD], inputs)
+        else:
+            replace_outputs(out / case.folder, RESULT, files, inputs)
     except InputError as error:
         return summary_row(case.name, case.folder, error_record(case.name, str(error)))
     return dict(row)
@@ -173,7 +179,8 @@ def run_cases(
 ) -> list[Json]:
     """Do the cases that are not done yet, and write the summary, whose rows are returned."""
     check_writable(out)
-    with writing_to(out):
+    spare_others(out, [SUMMARY])
+    with refusing_unwritable(out):
         stored = ((case, finished_record(case, out / case.folder, solver.settings)) for case in cases)
         rows = {case: summary_row(case.name, case.folder, record) for case, record in stored if record}
     waiting = [case for case in cases if case not in rows]
@@ -185,6 +192,6 @@ def run_cases(
                 bar.advance(1)
     finally:
         listed = sorted((dict.fromkeys(columns) | rows[case] for case in cases if case in rows), key=order)
-        with writing_to(out):
-            write_atomically(out / SUMMARY, csv_text(columns, listed))
+        with changing(out) as change:
+            change.put(SUMMARY, csv_text(columns, listed))
     return listed

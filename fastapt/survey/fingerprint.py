@@ -12,9 +12,12 @@ from ..bridge.data_files import clock_folders
 from ..core.errors import InputError
 from ..core.options.solve import Options
 from ..core.record import Record
+from ..core.transaction import settle
 from ..folds.files import digest_of
 from ..reading.text import read_bytes
 from ..report.folder import read_record
+from ..report.ownership import RESULT
+from ..report.replacing import PREVIOUS, earlier_files
 from ..version import __version__
 from .cases import Case
 
@@ -38,7 +41,11 @@ def _content(path: str) -> bytes:
     """Of a folder of folds, the name and the digest of each file."""
     if not os.path.isdir(path):  # noqa: PTH112 (which does not raise for a name that cannot be a path)
         return read_bytes(path)
-    return json.dumps([(each.name, digest_of(each)) for each in sorted(Path(path).iterdir())]).encode()
+    folder = Path(path)
+    settle(folder)
+    outputs = {*earlier_files(folder, RESULT), PREVIOUS}  # a result may have been written among its own folds
+    files = [each for each in sorted(folder.iterdir()) if each.name not in outputs]
+    return json.dumps([(each.name, digest_of(each)) for each in files]).encode()
 
 
 def file_digests(paths: Iterable[str]) -> dict[str, str | None]:

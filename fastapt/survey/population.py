@@ -24,10 +24,11 @@ from ..core.problem import Problem
 from ..core.record import Json
 from ..core.site_track import SiteTrack
 from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
-from ..core.storage import check_writable, spare_inputs, write_atomically, writing_to
+from ..core.storage import check_writable, refusing_unwritable, spare_inputs
 from ..core.watch import now, start_limit, watching
 from ..reading import Source
 from ..report.folder import record_text, strict_record
+from ..report.ownership import spare_others
 from ..simulation.cadence import listed_times, time_range
 from ..simulation.draw import Pulsar, draw_pulsar
 from ..simulation.files import pulsar_texts
@@ -234,6 +235,7 @@ def population(
         raise InputError("a population of folds needs the orbit in its par; leave out --withhold-orbit or --folds")
     spare_inputs([out / "population.csv"], [recipe.cadence])
     check_writable(out)
+    spare_others(out, ["population.csv", "population.json", *["population.png"] * plots])
     environment = Environment.choose(options.ephem, options.clock_dir, None, "TT(TAI)")
     simulator = _Simulator(
         recipe, options, listed, track_site(recipe.tzrsite, *time_range(recipe, listed), environment), seed
@@ -241,7 +243,7 @@ def population(
     size = _CHUNK[bool(recipe.folds or recipe.binary or recipe.transient or orbit_search or options.method == "apt")]
     sample = sorted(np.random.default_rng(seed).choice(count, min(check, count), replace=False).tolist())
     drawn = asdict(recipe) | {"cadence": recipe.cadence if listed is None else listed.tolist()}
-    with writing_to(out):
+    with refusing_unwritable(out):
         so_far, tally = Unfinished(out, COLUMNS, settings_digest(options, drawn, seed)), Tally()
         earlier = so_far.sound_rows(count)
         while rows := list(islice(earlier, 1000)):
@@ -263,11 +265,10 @@ def population(
                     so_far.add_check(failure or strict_record(outcome))
         checks = sorted((each for each in so_far.checks if each["index"] in sample), key=lambda each: each["index"])
         summary = strict_record(_summary(simulator, tally, checks, resumed, perf_counter() - started))
-        so_far.finish(out / "population.csv")
-        write_atomically(out / "population.json", record_text(summary))
-        (out / "population.png").unlink(missing_ok=True)
+        files = dict[str, str | bytes]()
         if plots:
             from .population_plot import population_plot
 
-            write_atomically(out / "population.png", population_plot(tally))
+            files["population.png"] = population_plot(tally)
+        so_far.finish(files | {"population.json": record_text(summary)})
     return summary

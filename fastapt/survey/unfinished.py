@@ -2,13 +2,15 @@
 
 import csv
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from ..core.record import Json
 from ..core.status import ERROR
-from ..core.storage import write_atomically
+from ..core.transaction import Content, changing, settle
+from ..report.ownership import POPULATION, UNFINISHED
+from ..report.replacing import replace_outputs
 from ..report.tables import csv_text
 
 _WORDS = {"": None, "True": True, "False": False}
@@ -24,15 +26,15 @@ class Unfinished:
     def __init__(self, folder: Path, columns: Sequence[str], settings: str) -> None:
         self.table, self.state = folder / "population.unfinished.csv", folder / "population.unfinished.json"
         self.columns, self.settings, self.checks = columns, settings, list[Json]()
+        settle(folder)
         with suppress(OSError, ValueError, KeyError, TypeError):
             if (stored := json.loads(self.state.read_bytes()))["settings"] == settings and self.table.is_file():
                 self.checks = [each for each in stored["checks"] if "failure" not in each]
                 return
-        write_atomically(self.table, csv_text(columns, []))
-        self._save()
+        replace_outputs(folder, UNFINISHED, {self.table.name: csv_text(columns, []), self.state.name: self._text()})
 
-    def _save(self) -> None:
-        write_atomically(self.state, json.dumps({"settings": self.settings, "checks": self.checks}))
+    def _text(self) -> str:
+        return json.dumps({"settings": self.settings, "checks": self.checks})
 
     def sound_rows(self, most: int) -> Iterator[Json]:
         """Up to the first that is torn, out of place or an error. The file is then cut back to them."""
@@ -55,8 +57,9 @@ class Unfinished:
 
     def add_check(self, check: Json) -> None:
         self.checks.append(check)
-        self._save()
+        with changing(self.state.parent) as change:
+            change.put(self.state.name, self._text())
 
-    def finish(self, table: Path) -> None:
-        self.table.replace(table)
-        self.state.unlink()
+    def finish(self, others: Mapping[str, Content]) -> None:
+        """In one step, the rows become population.csv, and it and the `others` replace the earlier run's files."""
+        replace_outputs(self.table.parent, POPULATION, {"population.csv": self.table, **others})
