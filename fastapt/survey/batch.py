@@ -3,14 +3,14 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
 from ..bridge.data_files import ClockFolders, find_ephemeris
 from ..core.errors import InputError
+from ..core.options.apt import AptOptions
 from ..core.options.keywords import OptionKeywords
 from ..core.options.solve import Options, check_options, merge_options
 from ..core.record import Json, Record
@@ -72,15 +72,30 @@ class Solver:
     options: Options
     plots: bool
     work: Callable[[Case, Options], Result]
+    _digests: dict[str, str] = field(default_factory=dict, compare=False)  # of each distinct set of options
 
-    @cached_property
-    def settings(self) -> str:
-        return settings_digest(self.options, self.plots)
+    def options_for(self, case: Case) -> Options:
+        """The batch's own, with those of the pulsar's row in a manifest in their place."""
+        if case.options is None:
+            return self.options
+        values = dict(case.options.values)
+        options = replace(self.options, apt=AptOptions()) if values.get("method") == "lattice" else self.options
+        options = merge_options(options, values)
+        check_options(options)
+        return options
+
+    def settings(self, case: Case) -> str:
+        options = self.options_for(case)
+        key = repr(options)
+        if key not in self._digests:
+            self._digests[key] = settings_digest(options, self.plots)
+        return self._digests[key]
 
     def __call__(self, case: Case) -> tuple[Json, Files, list[str]]:
         digests = file_digests(case.files)  # before reading, so that a change meanwhile shows next time
+        settings = self.settings(case)
         try:
-            result = self.work(case, self.options)
+            result = self.work(case, self.options_for(case))
         except InputError as error:
             record, files = error_record(case.name, str(error)), Files()
             settled = not _may_include(case.tim)  # else the fault may be in a file whose change would go unseen
@@ -93,7 +108,7 @@ class Solver:
         record["case"] = case.name
         if settled:
             record["fingerprint"] = {
-                "settings": self.settings,
+                "settings": settings,
                 "inputs": digests,
                 "outputs": sorted(files),
                 "periods": list(case.periods),
@@ -139,7 +154,7 @@ def batch(
 
     Args:
         source: a folder of NAME.par and NAME.tim or of folders NAME/ of folds, or a manifest CSV
-            with the columns name, par and tim.
+            with the columns name, par and tim. A further column gives an option to single pulsars.
         out: the output folder.
         options: an `Options`. Its fields can also be given as keywords.
         jobs: worker processes. The default is one a core.
@@ -164,9 +179,28 @@ def make_solver(options: Options, plots: bool, work: Callable[[Case, Options], R
     }
     options = merge_options(options, {name: Path(path).absolute() for name, path in files.items()})
     if client is None:  # one message now, not the same one for every pulsar
-        find_ephemeris(options.ephem, None)
-        ClockFolders(options.clock_dir)
+        _check_data_files(options)
     return Solver(options, plots, work)
+
+
+def _check_data_files(options: Options) -> None:
+    find_ephemeris(options.ephem, None)
+    ClockFolders(options.clock_dir)
+
+
+def _check_rows(solver: Solver, cases: list[Case], is_local: bool) -> None:
+    """Refuse a row whose options do not go together, or with the batch's, before any pulsar is solved."""
+    for case in cases:
+        if case.options is None:
+            continue
+        columns = [name for name, _ in case.options.values]
+        try:
+            options = solver.options_for(case)
+            if is_local and {"ephem", "clock_dir"}.intersection(columns):
+                _check_data_files(options)
+        except InputError as error:
+            where = f"in the column{'s' * (len(columns) > 1)} {', '.join(columns)}"
+            raise InputError(f"{where}: {error}", case.options.manifest, case.options.line) from None
 
 
 def run_cases(
@@ -178,10 +212,11 @@ def run_cases(
     order: Callable[[Json], Any] = lambda row: 0,
 ) -> list[Json]:
     """Do the cases that are not done yet, and write the summary, whose rows are returned."""
+    _check_rows(solver, cases, workers.client is None)
     check_writable(out)
     spare_others(out, [SUMMARY])
     with refusing_unwritable(out):
-        stored = ((case, finished_record(case, out / case.folder, solver.settings)) for case in cases)
+        stored = ((case, finished_record(case, out / case.folder, solver.settings(case))) for case in cases)
         rows = {case: summary_row(case.name, case.folder, record) for case, record in stored if record}
     waiting = [case for case in cases if case not in rows]
     try:

@@ -1,20 +1,37 @@
 """Which pulsars a batch holds: the pairs in a folder, or the rows of a manifest."""
 
-import csv
 import hashlib
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..core.errors import InputError, printable
+from ..core.options.apt import AptOptions
+from ..core.options.solve import Options
 from ..folds.files import reader_of
-from ..reading import Source
-from ..reading.text import read_lines
 from ..report.progress import say
+from .manifest import Row, declared_options, read_manifest
 
 _COLUMNS = ("name", "par", "tim")
 _RESERVED = ("summary.csv", "report.html", "result.json", ".", "..")
+
+
+class RowOptions(NamedTuple):
+    """The options that a row of a manifest gives to its pulsar, and where that row is."""
+
+    values: tuple[tuple[str, Any], ...]
+    manifest: str
+    line: int
+
+
+class NewData(NamedTuple):
+    """What an update of a batch is given for one pulsar."""
+
+    tim: str = ""  # or a folder of folds. Empty if there are no new TOAs
+    periods: tuple[str, ...] = ()
+    options: RowOptions | None = None
 
 
 @dataclass(frozen=True)
@@ -24,6 +41,7 @@ class Case:
     par: str  # empty for folds that have none
     tim: str  # or a folder of folds
     periods: tuple[str, ...] = ()
+    options: RowOptions | None = field(default=None, compare=False)
 
     @property
     def files(self) -> list[str]:
@@ -75,39 +93,25 @@ def _from_folder(folder: Path) -> list[Case]:
     ]
 
 
-def _rows(manifest: Path, columns: tuple[str, ...], optional: tuple[str, ...] = ()) -> list[tuple[int, list[str]]]:
-    """The lines that hold anything, from the heading on, with their cells in the order of `columns`."""
-    lines = read_lines(Source(str(manifest)), [])
-    for start, line in enumerate(lines[:20]):
-        for delimiter in ",;\t|":
-            heading = [cell.strip(" \"'").lower() for cell in line.split(delimiter)]
-            if set(heading) >= set(columns):
-                reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
-                try:
-                    rows = [(start + 1 + reader.line_num, row + [""] * len(heading)) for row in reader]
-                except csv.Error as error:
-                    raise InputError(
-                        f"not CSV ({error}); mend the line", manifest, start + 1 + reader.line_num
-                    ) from None
-                places = [heading.index(each) if each in heading else -1 for each in (*columns, *optional)]
-                cells = [(number, [row[place].strip() for place in places]) for number, row in rows]
-                return [(number, row) for number, row in cells if any(row) and not row[0].startswith("#")]
-    names = f"{', '.join(columns[:-1])} and {columns[-1]}"
-    raise InputError(f"has no heading with the columns {names}; add the line {','.join(columns)}", manifest, 1)
+def _row_options(manifest: Path, row: Row) -> RowOptions | None:
+    return RowOptions(tuple(row.options.items()), str(manifest), row.line) if row.options else None
 
 
 def _from_manifest(manifest: Path) -> list[Case]:
-    cases, seen = [], dict[str, int]()
-    for number, (name, par, tim, periods) in _rows(manifest, _COLUMNS, ("periods",)):
-        if not (name and tim and (par or (manifest.parent / tim).is_dir())):
-            raise InputError("needs a name, a par and a tim; fill in the empty cell", manifest, number)
+    cases = []
+    seen = dict[str, int]()
+    home = manifest.parent.absolute()
+    for row in read_manifest(manifest, _COLUMNS, declared_options(Options, AptOptions)):
+        name, par, tim = (row.cells[column] for column in _COLUMNS)
+        if not (name and tim and (par or (home / tim).is_dir())):
+            raise InputError("needs a name, a par and a tim; fill in the empty cell", manifest, row.line)
         folder = folder_name(name)
-        if seen.setdefault(folder.casefold(), number) != number:
+        if seen.setdefault(folder.casefold(), row.line) != row.line:
             raise InputError(
-                f"the name {name!r} is also on line {seen[folder.casefold()]}; make names distinct", manifest, number
+                f"the name {name!r} is also on line {seen[folder.casefold()]}; make names distinct", manifest, row.line
             )
-        home = manifest.parent.absolute()
-        cases.append(Case(name, folder, par and str(home / par), str(home / tim), _periods_named(home, periods)))
+        periods = _periods_named(home, row.cells["periods"])
+        cases.append(Case(name, folder, par and str(home / par), str(home / tim), periods, _row_options(manifest, row)))
     if not cases:
         raise InputError("lists no pulsars; add a row for each", manifest)
     return cases
@@ -117,17 +121,28 @@ def find_cases(source: Path) -> list[Case]:
     return _from_folder(source) if source.is_dir() else _from_manifest(source)
 
 
-def find_tims(source: Path) -> dict[str, tuple[str, tuple[str, ...]]]:
-    """Each pulsar's tim and periods: every NAME.tim of a folder, or a manifest with the columns name and tim."""
+def _new_data_in_manifest(manifest: Path) -> dict[str, NewData]:
+    """A row with options and no tim gives them to a pulsar that is only carried over."""
+    found = dict[str, NewData]()
+    home = manifest.parent.absolute()
+    options = {name: spec for name, spec in declared_options(Options).items() if name != "method"}
+    for row in read_manifest(manifest, ("name", "tim"), options):
+        name, tim = row.cells["name"], row.cells["tim"]
+        if not (name and (tim or row.options)) or name in found:
+            raise InputError("needs a tim, and a name that no other line has; mend it", manifest, row.line)
+        periods = _periods_named(home, row.cells["periods"])
+        found[name] = NewData(tim and str(home / tim), periods, _row_options(manifest, row))
+    return found
+
+
+def find_tims(source: Path) -> dict[str, NewData]:
+    """Each pulsar's new data: every NAME.tim or NAME/ of a folder, or a manifest with the columns name and tim."""
     if source.is_dir():
-        tims = {path.stem: (str(path.absolute()), _periods_beside(path)) for path in sorted(source.glob("*.tim"))}
-        tims = {each.name: (str(each), ()) for each in _folders_of_folds(source)} | tims
+        tims = {each.name: NewData(str(each)) for each in _folders_of_folds(source)}
+        for path in sorted(source.glob("*.tim")):
+            tims[path.stem] = NewData(str(path.absolute()), _periods_beside(path))
     else:
-        tims = {}
-        for number, (name, tim, periods) in _rows(source, ("name", "tim"), ("periods",)):
-            if not (name and tim) or name in tims:
-                raise InputError("needs a tim, and a name that no other line has; mend it", source, number)
-            tims[name] = str(source.parent.absolute() / tim), _periods_named(source.parent.absolute(), periods)
+        tims = _new_data_in_manifest(source)
     if not tims:
         raise InputError(
             "holds no new TOAs; give a folder of NAME.tim or NAME/, or a manifest CSV with name and tim", source

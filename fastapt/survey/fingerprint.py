@@ -5,13 +5,14 @@ import json
 import os
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 
 from ..bridge.data_files import clock_folders
 from ..core.errors import InputError
+from ..core.options.apt import AptOptions
 from ..core.options.solve import Options
-from ..core.record import Record
+from ..core.record import Json, Record
 from ..core.transaction import settle
 from ..folds.files import digest_of
 from ..reading.text import read_bytes
@@ -21,13 +22,33 @@ from ..report.replacing import PREVIOUS, earlier_files
 from ..version import __version__
 from .cases import Case
 
+# The options of release 0.3.0, which its digests hold whatever their values. Never add to this list.
+_ALWAYS_DIGESTED = """
+    method position_error f0_error f1_range f1_sign trust_par_errors period_range odds time_limit jumps keep_all
+    no_glitches no_orbit_search trust_pn fit freeze clock_dir ephem thorough template parts bands as_folded apt
+    starting_points maskfile max_starts n_pred ledge_multiplier redge_multiplier raj_lim decj_lim f1_lim ftest_lim
+    check_bad_points plot_bad_points check_bp_min_diff check_bp_max_resid check_bp_n_groups try_poly_extrap
+    plot_poly_extrap pe_min_span pe_max_resid span1_c span2_c span3_c max_wrap chisq_cutoff plot_final as_published
+    rank_observations vertex_wraps retry backtrack save_steps seed
+""".split()  # noqa: SIM905
+
+
+def _digested(options: Options | AptOptions) -> Json:
+    """A later option counts only once it is set, so that adding one does not make every stored batch stale."""
+    values = asdict(options)
+    for spec in fields(options):
+        if spec.name not in _ALWAYS_DIGESTED and getattr(options, spec.name) == spec.default:
+            del values[spec.name]
+    return values
+
 
 def settings_digest(options: Options, *others: object) -> str:
     """Of the options, the release and the files that the options name, wherever those now are."""
     files = [path for folder in clock_folders(options.clock_dir) for path in sorted(folder.iterdir())]
     files += [Path(each) for each in (options.ephem, options.apt.maskfile, options.template) if each]
     contents = [(path.name, _digest(path)) for path in files if path.is_file()]
-    named = asdict(options) | {"clock_dir": None, "ephem": options.ephem and Path(options.ephem).name}
+    named = _digested(options) | {"apt": _digested(options.apt)}
+    named |= {"clock_dir": None, "ephem": options.ephem and Path(options.ephem).name}
     return hashlib.sha256(json.dumps([named, __version__, contents, *others]).encode()).hexdigest()
 
 

@@ -14,7 +14,7 @@ from ..report.folder import RECORD, batch_records
 from ..solving import Result
 from ..solving.update import update
 from .batch import COLUMNS, SUMMARY, make_solver, run_cases
-from .cases import Case, find_tims, folder_name
+from .cases import Case, NewData, find_tims, folder_name
 from .running import Workers
 
 UPDATE_COLUMNS = (*COLUMNS[:2], "new_glitch_mjd", "held_back_toas", "added_toas", *COLUMNS[2:])
@@ -26,6 +26,12 @@ def _update(case: Case, options: Options) -> Result:
     if not folder.is_dir():
         raise InputError("the batch has no pulsar of this name; solve it first, or mend the name", case.tim)
     return update(folder, case.tim, options, periods=case.periods)
+
+
+def _case(name: str, folder: Path, new: NewData) -> Case:
+    """A pulsar with no new TOAs is given its old ones again."""
+    tim = new.tim or str(folder / "as-read.tim")
+    return Case(name, folder.name, str(folder / RECORD), tim, new.periods, new.options)
 
 
 def _order(row: Json) -> tuple[bool, bool, int]:
@@ -52,18 +58,15 @@ def update_batch(
     Args:
         old: a folder that `batch` or `update_batch` wrote. It is never changed.
         source: a folder of NAME.tim and any NAME.per, or a manifest CSV with the columns name, tim and any periods.
+            A further column gives an option to single pulsars.
         out: the output folder. The other arguments are those of `batch`, which it resumes like.
     """
     old, out = Path(old).absolute(), Path(out)
     if out.resolve() == old.resolve():
         raise InputError("holds the old solutions, which update never overwrites; give -o another folder", out)
-    solver, tims, cases = (
-        make_solver(merge_options(options, keywords), plots, _update, client),
-        find_tims(Path(source)),
-        [],
-    )
-    for name, folder, _ in batch_records(old):
-        cases.append(Case(name, folder.name, str(folder / RECORD), *tims.pop(name, (str(folder / "as-read.tim"), ()))))
-    cases += [Case(name, folder_name(name), str(old / folder_name(name) / RECORD), *new) for name, new in tims.items()]
+    solver = make_solver(merge_options(options, keywords), plots, _update, client)
+    tims = find_tims(Path(source))
+    cases = [_case(name, folder, tims.pop(name, NewData())) for name, folder, _ in batch_records(old)]
+    cases += [_case(name, old / folder_name(name), new) for name, new in tims.items()]
     spare_inputs([out / SUMMARY], [str(source)])
     return run_cases(solver, cases, out, Workers(jobs, client, timeout, progress), UPDATE_COLUMNS, _order)
