@@ -94,7 +94,9 @@ def _option_value(manifest: Path, line: int, heading: str, spec: Field[Any], cel
     try:
         return spec.metadata["parse"](_located(spec, cell, manifest.parent.absolute()))
     except (ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"the column {heading} cannot be {cell!r}: {error}", manifest, line) from None
+        has_comma = re.fullmatch(r"[-+\d]+,[\d,]+", cell) and "," not in spec.metadata["metavar"]
+        cure = f"{error}, with a point for decimals and no commas" if has_comma else error
+        raise InputError(f"the column {heading} cannot be {cell!r}: {cure}", manifest, line) from None
 
 
 def _has_slipped(cells: list[str], width: int, option_places: Mapping[int, Field[Any]]) -> bool:

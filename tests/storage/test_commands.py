@@ -71,6 +71,7 @@ def mistype(out):
     assert main(["solve", "mistyped.par", "mistyped.tim", "-o", str(out), "--no-plots"]) == 2
 
 
+@pytest.mark.slow
 def test_an_error_moves_the_result_aside_in_one_step(out):
     good = visible(out)
     assert_always_whole(out, lambda: mistype(out), killed)

@@ -72,6 +72,7 @@ def test_paths_are_relative_to_the_manifest(write):
     ("columns", "cells", "message"),
     [
         ("--odds", "many", "line 3: the column --odds cannot be 'many': give a number"),
+        ("odds", '"2,000"', "line 3: the column odds cannot be '2,000': give a number, with a point .* no commas"),
         ("keep_all", "perhaps", "line 3: the column keep_all cannot be 'perhaps': give True or False"),
         ("template", "lost.txt", "line 3: the column template cannot be 'lost.txt': there is no such file"),
         ("ephem", "DE999", "line 3: in the column ephem: the ephemeris DE999 is not on this machine; run"),
