@@ -3,22 +3,25 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
 from ..bridge.data_files import ClockFolders, find_ephemeris
 from ..core.errors import InputError
+from ..core.options.apt import AptOptions
 from ..core.options.keywords import OptionKeywords
 from ..core.options.solve import Options, check_options, merge_options
 from ..core.record import Json, Record
 from ..core.status import ERROR
-from ..core.storage import check_writable, spare_inputs, write_atomically, writing_to
+from ..core.storage import check_writable, refusing_unwritable, spare_inputs
+from ..core.transaction import changing
 from ..reading.text import read_bytes
 from ..report.attention import held_back
-from ..report.folder import RECORD, error_record, record_text, write_folder
+from ..report.folder import RECORD, error_record, record_text
+from ..report.ownership import RESULT, spare_others
+from ..report.replacing import replace_outputs, write_error
 from ..report.tables import csv_text
 from ..solving import Result, solve
 from ..solving.result import Files, result_files
@@ -69,15 +72,30 @@ class Solver:
     options: Options
     plots: bool
     work: Callable[[Case, Options], Result]
+    _digests: dict[str, str] = field(default_factory=dict, compare=False)  # of each distinct set of options
 
-    @cached_property
-    def settings(self) -> str:
-        return settings_digest(self.options, self.plots)
+    def options_for(self, case: Case) -> Options:
+        """The batch's own, with those of the pulsar's row in a manifest in their place."""
+        if case.options is None:
+            return self.options
+        values = dict(case.options.values)
+        options = replace(self.options, apt=AptOptions()) if values.get("method") == "lattice" else self.options
+        options = merge_options(options, values)
+        check_options(options)
+        return options
+
+    def settings(self, case: Case) -> str:
+        options = self.options_for(case)
+        key = repr(options)
+        if key not in self._digests:
+            self._digests[key] = settings_digest(options, self.plots)
+        return self._digests[key]
 
     def __call__(self, case: Case) -> tuple[Json, Files, list[str]]:
         digests = file_digests(case.files)  # before reading, so that a change meanwhile shows next time
+        settings = self.settings(case)
         try:
-            result = self.work(case, self.options)
+            result = self.work(case, self.options_for(case))
         except InputError as error:
             record, files = error_record(case.name, str(error)), Files()
             settled = not _may_include(case.tim)  # else the fault may be in a file whose change would go unseen
@@ -90,7 +108,7 @@ class Solver:
         record["case"] = case.name
         if settled:
             record["fingerprint"] = {
-                "settings": self.settings,
+                "settings": settings,
                 "inputs": digests,
                 "outputs": sorted(files),
                 "periods": list(case.periods),
@@ -109,7 +127,10 @@ def _store(case: Case, outcome: Any, out: Path) -> Json:
         outcome = summary_row(case.name, case.folder, record), {RECORD: record_text(record)}, case.files
     row, files, inputs = outcome
     try:
-        write_folder(out / case.folder, files, inputs, failed=row["status"] == ERROR)
+        if row["status"] == ERROR:
+            write_error(out / case.folder, files[RECORD], inputs)
+        else:
+            replace_outputs(out / case.folder, RESULT, files, inputs)
     except InputError as error:
         return summary_row(case.name, case.folder, error_record(case.name, str(error)))
     return dict(row)
@@ -133,7 +154,7 @@ def batch(
 
     Args:
         source: a folder of NAME.par and NAME.tim or of folders NAME/ of folds, or a manifest CSV
-            with the columns name, par and tim.
+            with the columns name, par and tim. A further column gives an option to single pulsars.
         out: the output folder.
         options: an `Options`. Its fields can also be given as keywords.
         jobs: worker processes. The default is one a core.
@@ -158,9 +179,28 @@ def make_solver(options: Options, plots: bool, work: Callable[[Case, Options], R
     }
     options = merge_options(options, {name: Path(path).absolute() for name, path in files.items()})
     if client is None:  # one message now, not the same one for every pulsar
-        find_ephemeris(options.ephem, None)
-        ClockFolders(options.clock_dir)
+        _check_data_files(options)
     return Solver(options, plots, work)
+
+
+def _check_data_files(options: Options) -> None:
+    find_ephemeris(options.ephem, None)
+    ClockFolders(options.clock_dir)
+
+
+def _check_rows(solver: Solver, cases: list[Case], is_local: bool) -> None:
+    """Refuse a row whose options do not go together, or with the batch's, before any pulsar is solved."""
+    for case in cases:
+        if case.options is None:
+            continue
+        columns = [name for name, _ in case.options.values]
+        try:
+            options = solver.options_for(case)
+            if is_local and {"ephem", "clock_dir"}.intersection(columns):
+                _check_data_files(options)
+        except InputError as error:
+            where = f"in the column{'s' * (len(columns) > 1)} {', '.join(columns)}"
+            raise InputError(f"{where}: {error}", case.options.manifest, case.options.line) from None
 
 
 def run_cases(
@@ -172,9 +212,11 @@ def run_cases(
     order: Callable[[Json], Any] = lambda row: 0,
 ) -> list[Json]:
     """Do the cases that are not done yet, and write the summary, whose rows are returned."""
+    _check_rows(solver, cases, workers.client is None)
     check_writable(out)
-    with writing_to(out):
-        stored = ((case, finished_record(case, out / case.folder, solver.settings)) for case in cases)
+    spare_others(out, [SUMMARY])
+    with refusing_unwritable(out):
+        stored = ((case, finished_record(case, out / case.folder, solver.settings(case))) for case in cases)
         rows = {case: summary_row(case.name, case.folder, record) for case, record in stored if record}
     waiting = [case for case in cases if case not in rows]
     try:
@@ -185,6 +227,6 @@ def run_cases(
                 bar.advance(1)
     finally:
         listed = sorted((dict.fromkeys(columns) | rows[case] for case in cases if case in rows), key=order)
-        with writing_to(out):
-            write_atomically(out / SUMMARY, csv_text(columns, listed))
+        with changing(out) as change:
+            change.put(SUMMARY, csv_text(columns, listed))
     return listed
