@@ -17,6 +17,7 @@ from fastapt_kernels.jit import Flags, Integers
 from ..fitting import Fit, Noise
 from ..reading import Toa
 from ..version import __version__
+from .failures import PintError, calling_pint
 from .glitches import add_found_terms, extended_mapping
 from .parameter_map import ParameterMap
 from .prepare import Prepared
@@ -42,6 +43,7 @@ class Exported:
     toas: Any  # those kept, with their pulse numbers
     pulse_numbers: Integers  # of all the fit's TOAs, kept or not
     parameters: dict[str, Parameter]
+    failure: str | None = None  # what PINT raised in place of taking the fit. The model is then the rough one
 
 
 def _parameter(model: Any, name: str) -> Any:
@@ -129,7 +131,10 @@ def add_noise(model: Any, noise: Noise) -> None:
 
 
 class _ReadyZero:
-    """Stands in for `AbsPhase.get_TZR_toa`, which would download clock files, until TZRMJD is changed."""
+    """Stands in for `AbsPhase.get_TZR_toa`, which would download clock files, until TZRMJD is changed.
+
+    It lets a user fit `Result.model` with no network. PINT's check is made on a model without it.
+    """
 
     def __init__(self, component: Any, toa: Any) -> None:
         self.component, self.toa = component, toa
@@ -171,11 +176,29 @@ def pulse_numbers(fit: Fit) -> tuple[Integers, int]:
     return numbers - numbers[zero], zero
 
 
+def _rows(prepared: Prepared, chosen: Flags | None) -> Integers:
+    return np.arange(prepared.order.size) if chosen is None else np.flatnonzero(chosen)
+
+
+def _numbered_toas(prepared: Prepared, fit: Fit, chosen: Flags | None, numbers: Integers) -> Any:
+    """PINT's TOAs that the fit kept, with their pulse numbers and any half turns."""
+    toas = select(prepared.toas, _rows(prepared, chosen)[fit.kept])
+    toas.table["pulse_number"] = numbers[fit.kept].astype(float) * u.one
+    for row in () if fit.problem.flipped is None else np.flatnonzero(fit.problem.flipped[fit.kept]):
+        toas.table["delta_pulse_number"][row] += 0.5
+        flags = dict(toas.table["flags"][row]) | {"padd": str(toas.table["delta_pulse_number"][row])}
+        toas.table["flags"][row] = FlagDict.from_dict(flags)
+    return toas
+
+
 def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exported:
-    """`chosen` marks the prepared TOAs that the fit's problem holds, if it is not all."""
-    rows = np.arange(prepared.order.size) if chosen is None else np.flatnonzero(chosen)
+    """The fit as a PINT model with its TOAs, or a PintError.
+
+    `chosen` marks the prepared TOAs that the fit's problem holds, if it is not all.
+    """
+    rows = _rows(prepared, chosen)
     numbers, zero = pulse_numbers(fit)
-    with quiet(prepared.environment.verbose):
+    with quiet(prepared.environment.verbose), calling_pint():
         model = copy.deepcopy(prepared.model)
         add_found_terms(model, fit.problem)
         if fit.problem.terms.get("DM1") in fit.free and model.DMEPOCH.value is not None:
@@ -187,17 +210,24 @@ def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exporte
         model.EPHEM.value, model.CLOCK.value = prepared.environment.ephemeris, prepared.environment.clocks.timescale
         model.TRACK.value = "-2"
         set_phase_zero(model, prepared.toas, int(rows[zero]), prepared.pair.toas[prepared.order[rows[zero]]])
-        toas = select(prepared.toas, rows[fit.kept])
-        toas.table["pulse_number"] = numbers[fit.kept].astype(float) * u.one
-        for row in () if fit.problem.flipped is None else np.flatnonzero(fit.problem.flipped[fit.kept]):
-            toas.table["delta_pulse_number"][row] += 0.5
-            flags = dict(toas.table["flags"][row]) | {"padd": str(toas.table["delta_pulse_number"][row])}
-            toas.table["flags"][row] = FlagDict.from_dict(flags)
+        toas = _numbered_toas(prepared, fit, chosen, numbers)
+        model.as_parfile(include_info=False)  # a model that PINT cannot write must fail before the verdict
     return Exported(model, toas, numbers, parameters)
+
+
+def export_or_keep_count(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exported:
+    """As `export`, but if PINT raises an exception, the fit's pulse numbers are given with the rough model."""
+    try:
+        return export(prepared, fit, chosen)
+    except PintError as error:
+        numbers, _ = pulse_numbers(fit)
+        return Exported(prepared.model, _numbered_toas(prepared, fit, chosen, numbers), numbers, {}, str(error))
 
 
 def with_errors(exported: Exported, errors: dict[str, float]) -> Exported:
     """Errors in PINT's units, in place of the fit's. A held parameter gets its error too, and stays held."""
+    if exported.failure:
+        return exported
     parameters = dict(exported.parameters)
     for name, error in errors.items():
         exported.model[name].uncertainty = error * exported.model[name].units
@@ -213,3 +243,14 @@ def par_text(model: Any, environment: Environment, comment: str) -> str:
         header.append(f"Clock files not at hand, and taken as zero: {', '.join(sorted(clocks.missing))}")
     with quiet(environment.verbose):
         return "".join(f"# {line}\n" for line in header) + str(model.as_parfile(include_info=False))
+
+
+def exported_par_text(prepared: Prepared, exported: Exported, comment: str) -> str:
+    """The par of the exported model. After a failure it is the rough par, which is written without PINT."""
+    if not exported.failure:
+        return par_text(exported.model, prepared.environment, comment)
+    return (
+        f"# fastapt {__version__}: the rough model, not a solution. Its tim has the pulse numbers that were found\n"
+        f"# The fitted model could not be written, because PINT raised {exported.failure}\n"
+        f"{prepared.pair.par.text().rstrip()}\nTRACK -2\n"
+    )

@@ -94,10 +94,7 @@ def _against_the_count(solution: Solution, fit: Fit, options: SearchOptions) -> 
     return ["the residuals are larger than any noise model allows"]
 
 
-def verdict(
-    solution: Solution, fit: Fit, check: CrossCheck | None, options: SearchOptions, obstacle: Obstacle | None = None
-) -> Verdict:
-    """`check` is None until PINT has been asked, which it is only about what would otherwise be solved."""
+def _before_the_check(solution: Solution, fit: Fit, options: SearchOptions, obstacle: Obstacle | None) -> Verdict:
     if obstacle is Obstacle.APT_FAILED:
         return Verdict(UNSOLVED, ["none of APT's attempts ended under --chisq-cutoff; try the default method"])
     if obstacle is Obstacle.NO_SPIN:
@@ -118,8 +115,19 @@ def verdict(
         if solution.alias_day:
             return Verdict(status, [ONLY_ALIASES + cadence_in_words(solution.alias_day)])
         return Verdict(status, [f"the best count's odds are less than {options.odds:g} to 1"])
-    if check and not check.agrees:
-        what = "the fit" if check.pulse_numbers_agree else "the pulse numbers"
-        reason = f"PINT could not refit the model ({check.failure})" if check.failure else f"PINT disagrees with {what}"
-        return Verdict(AMBIGUOUS if check.pulse_numbers_agree else UNSOLVED, [reason])
     return Verdict(SOLVED, [])
+
+
+def verdict(
+    solution: Solution, fit: Fit, check: CrossCheck | None, options: SearchOptions, obstacle: Obstacle | None = None
+) -> Verdict:
+    """The status, and why it is not solved. `check` is None until PINT has been asked, and it can only refuse."""
+    found = _before_the_check(solution, fit, options, obstacle)
+    if check is None or check.agrees:
+        return found
+    if check.failure:  # which is no evidence against the count, so that stays as a candidate
+        status = AMBIGUOUS if found.status == SOLVED else found.status
+        return Verdict(status, [*found.reasons, f"PINT raised an exception ({check.failure})"])
+    if check.pulse_numbers_agree:
+        return Verdict(AMBIGUOUS, ["PINT disagrees with the fit"])
+    return Verdict(UNSOLVED, ["PINT disagrees with the pulse numbers"])
