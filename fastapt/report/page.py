@@ -32,7 +32,7 @@ def _crosscheck(check: CrossCheckRecord | None) -> str:
     if not check:
         return ""
     if check["failure"]:
-        return bullets([f"PINT could not refit the model: {check['failure']}"])
+        return bullets([f"PINT raised an exception, so nothing was checked: {check['failure']}"])
     return table(
         ("PINT's refit", "Result"),
         [

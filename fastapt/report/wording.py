@@ -41,6 +41,11 @@ def verdict_text(record: Record) -> str:
         return f"The count of turns has odds of {odds} against all other counts together, and PINT agrees with the fit."
     if record["status"] == ERROR:
         return reasons
+    if (check := record.get("crosscheck")) and check["failure"] and len(record["reasons"]) == 1:
+        return (
+            f"A count of turns was found, with odds of {odds}, but it could not be checked: {reasons}. That says"
+            " nothing against the pulsar. The count is in candidate-1.tim. Please report the exception."
+        )
     if is_in_part(record):
         own = odds_text(next(span for span in record["spans"] if span["file"])["log10_odds"])
         longest = f"The longest stretch that connects by itself has odds of {own}."

@@ -11,6 +11,7 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing import layout as at
 
 from ..bridge.export import export, pulse_numbers
+from ..bridge.failures import PintError
 from ..core.errors import InputError
 from ..core.problem import Problem
 from ..core.status import SOLVED, UNSOLVED
@@ -145,7 +146,11 @@ def _by_toas(observed: Observed, verbose: bool, started: float, guide: Guide | N
             return first
         doing("folding again with the solution")
         factor = int(first.connection.solution.candidates[0].rough.harmonic)
-        foretold = _foretold(first, faster := at_harmonic(season, factor), observed)
+        faster = at_harmonic(season, factor)
+        try:
+            foretold = _foretold(first, faster, observed)
+        except PintError:  # the same export fails again when this is concluded, and is reported then
+            return first
         if factor == 1 or not has_unequal_pulses(season, foretold, factor):
             break
         evidence[factor] = -inf

@@ -8,7 +8,7 @@ from typing import cast
 from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
-from ..bridge.export import Exported, export, par_text, pulse_numbers
+from ..bridge.export import Exported, export_or_keep_count, exported_par_text, pulse_numbers
 from ..bridge.glitches import extended_mapping
 from ..bridge.portable import portable
 from ..bridge.prepare import Prepared
@@ -42,9 +42,7 @@ def _pair_of_files(
     solution: Solution | None = None,
 ) -> Files:
     numbers = parts.in_file_order(prepared, exported.pulse_numbers, fit, chosen)
-    par, toas = portable(
-        par_text(exported.model, prepared.environment, comment), parts.toas_as_fitted(prepared, fit, chosen)
-    )
+    par, toas = portable(exported_par_text(prepared, exported, comment), parts.toas_as_fitted(prepared, fit, chosen))
     return {
         f"{stem}.par": par,
         f"{stem}.tim": tim_text(toas, numbers, parts.reasons_left_out(prepared, fit, chosen, solution)),
@@ -63,7 +61,8 @@ def _rivals(given: Given, connection: Connection, files: Files) -> list[RivalRec
                 f"a candidate of probability {candidate.probability:.2g}, not a solution",
                 f"candidate-{rank}.par",
             )
-            files |= _pair_of_files(prepared, f"candidate-{rank}", comment, export(prepared, fit), fit, None)
+            exported = export_or_keep_count(prepared, fit)
+            files |= _pair_of_files(prepared, f"candidate-{rank}", comment, exported, fit, None)
         values, errors = mapping.values(fit.model), mapping.uncertainties(fit.model, fit.free, fit.root)
         rivals.append(
             {
@@ -86,7 +85,7 @@ def _spans(prepared: Prepared, connection: Connection, files: Files) -> list[Spa
     for span in connection.spans:
         stem = "candidate-1" if connection.chosen is not None else f"candidate-{rank}"
         if span is longest and connection.chosen is None:
-            exported = export(prepared, span.fit, span.chosen)
+            exported = export_or_keep_count(prepared, span.fit, span.chosen)
             files |= _pair_of_files(prepared, stem, "a solution of part of the TOAs", exported, span.fit, span.chosen)
         records.append(
             {

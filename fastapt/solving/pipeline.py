@@ -5,7 +5,7 @@ from time import perf_counter
 from typing import Any, Unpack
 
 from ..bridge.crosscheck import crosscheck
-from ..bridge.export import export, with_errors
+from ..bridge.export import export_or_keep_count, with_errors
 from ..bridge.objects import ParInput, TimInput
 from ..core.errors import InputError
 from ..core.options.keywords import OptionKeywords, lists_options
@@ -111,8 +111,8 @@ def conclude(given: Given, connection: Connection, toas_lean: bool = False) -> R
     connected, connection = now(), _with_cuts_said(connection if toas_lean else _with_cause(connection))
     checking, prepared = now(), given.as_found(connection.solution.candidates[0])
     doing("checking with PINT" if connection.status == SOLVED else "writing the candidates")
-    exported = export(prepared, connection.fit, connection.chosen)
-    if connection.status == SOLVED:
+    exported = export_or_keep_count(prepared, connection.fit, connection.chosen)
+    if connection.status == SOLVED or exported.failure:
         exported, check = crosscheck(prepared, exported, connection.fit)
         connection = replace(connection, check=check)
     if connection.status != UNSOLVED:
