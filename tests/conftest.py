@@ -1,4 +1,7 @@
+import os
+import runpy
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -12,6 +15,20 @@ settings.register_profile(
 settings.load_profile("quick")
 
 SHARED = Path(__file__).parents[2] / "shared"
+STILL_CLOCK = Path(__file__).parent / "still_clock"
+
+
+def pytest_configure():
+    """This runs before any test module imports fastapt, which takes its clocks as it is imported."""
+    runpy.run_path(str(STILL_CLOCK / "sitecustomize.py"))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STILL_CLOCK), os.environ.get("PYTHONPATH")]))
+    # A shell starts a background job with Ctrl-C ignored, and the programs that the tests start would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    """The slow tests of shared data are the longest. They go first, so that two workers end together on short ones."""
+    items.sort(key=lambda item: not (item.get_closest_marker("slow") and "shared" in item.fixturenames))
 
 
 @pytest.fixture(scope="session", autouse=True)

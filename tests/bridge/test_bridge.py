@@ -1,7 +1,6 @@
 """Barycentring, clocks and ephemerides, against plain PINT and with nothing at hand."""
 
 import os
-import re
 import subprocess
 import sys
 import threading
@@ -60,7 +59,7 @@ def test_with_nothing_at_hand_each_fallback_warns_once_and_the_par_names_what_wa
     run = run_program(
         "solve", par, easy.tim, "-o", tmp_path / "out", env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
     )
-    assert (run.returncode, re.sub(r"fastapt: \d+ s: .*\n", "", run.stderr)) == (0, "")  # a busy machine says it waits
+    assert (run.returncode, run.stderr) == (0, "")
     warnings = record_in(tmp_path / "out")["warnings"]
     assert [sum(word in each for each in warnings) for word in ("DE436 is not", "time_gbt.dat", "BIPM2019")] == [
         1,

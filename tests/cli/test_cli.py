@@ -1,7 +1,6 @@
 """The contract: files, exit codes and messages."""
 
 import json
-import re
 import shutil
 
 import numpy as np
@@ -25,7 +24,7 @@ def names_in(folder):
 
 def test_the_demo_solves_real_toas_quietly(tmp_path):
     run = run_program("demo", cwd=tmp_path)
-    assert (run.returncode, re.sub(r"fastapt: \d+ s: .*\n", "", run.stderr)) == (0, "")  # a busy machine shows progress
+    assert (run.returncode, run.stderr) == (0, "")
     assert "SOLVED" in run.stdout and run.stdout.count("\n") < 25
     assert names_in(tmp_path / "fastapt-demo") == ALWAYS | {"solution.par", "solution.tim"}
     assert record_in(tmp_path / "fastapt-demo")["parameters"]["F0"]["value"] == pytest.approx(61.485476554, abs=1e-9)
