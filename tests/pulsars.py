@@ -102,4 +102,4 @@ def program(*words):
 
 
 def run_program(*words, **settings):
-    return subprocess.run(program(*words), capture_output=True, text=True, timeout=300, **settings)
+    return subprocess.run(program(*words), capture_output=True, text=True, **settings)

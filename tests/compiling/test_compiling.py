@@ -2,9 +2,9 @@
 
 import subprocess
 import sys
-import time
 
 import pytest
+from numba.core import event
 
 from fastapt.core.watch import doing, is_late, start_limit, watching
 from fastapt_kernels import jit
@@ -39,10 +39,11 @@ def test_a_kernel_compiled_in_a_search_says_so_and_stops_the_clock(monkeypatch, 
     namespace = {"__name__": "uncached"}
     exec("def twice(x): return 2 * x", namespace)  # with no file, it has no cache to be found in
     twice = jit.kernel(namespace["twice"])
-    with watching() as watch:
-        start_limit(1e4)
+    with event.install_recorder("numba:compile") as compiling, watching() as watch:
+        for module in ("fastapt.core.watch", "fastapt.compiling.cache"):  # only compiling takes any time
+            monkeypatch.setattr(f"{module}.perf_counter", lambda: 100.0 * len(compiling.buffer))
+        start_limit(1.0)
         doing("doubling")
-        started = time.perf_counter()
         assert twice(21) == 42
-        assert 0.5 * (time.perf_counter() - started) < watch.paused and not is_late()
+        assert watch.paused >= 100 and not is_late()
     assert "compiling more kernels (doubling)" in capsys.readouterr().err

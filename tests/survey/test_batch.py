@@ -1,14 +1,16 @@
 """Batches: many workers, bad pulsars, killed processes, and a real Dask cluster."""
 
 import csv
+import itertools
 import os
 import shutil
 import signal
 import subprocess
+import sys
 import threading
 import time
+from types import SimpleNamespace
 
-import psutil
 import pytest
 
 import fastapt
@@ -16,7 +18,7 @@ from fastapt.cli import main
 from fastapt.survey.cluster import run_on_cluster
 from fastapt.survey.workers import Failure, run_locally
 
-from ..pulsars import edited, program, record_in, run_program
+from ..pulsars import edited, record_in, run_program
 
 COUNT = 12
 
@@ -59,11 +61,32 @@ def summary(out):
         return list(csv.DictReader(file))
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
+SIGNALLED = """
+import os, sys, psutil
+from fastapt.cli import run
+from fastapt.survey.running import Progress
+
+number, pulsars = int(sys.argv.pop(1)), int(sys.argv.pop(1))
+advance = Progress.advance
+
+def advance_and_signal(bar, count):
+    advance(bar, count)
+    if bar.done >= pulsars:
+        print(len(psutil.Process().children()), flush=True)
+        os.kill(os.getpid(), number)
+
+Progress.advance = advance_and_signal
+run()
+"""
+
+
+def run_until_signalled(number, pulsars, *words):
+    """Run the program, which prints how many workers it has and gets the signal once so many pulsars are done.
+
+    This returns only when the workers have gone too, since they hold its output open.
+    """
+    command = [sys.executable, "-c", SIGNALLED, *map(str, (int(number), pulsars, *words))]
+    return subprocess.run(command, capture_output=True)
 
 
 def test_results_do_not_depend_on_the_number_of_workers(survey, expected, tmp_path):
@@ -78,13 +101,10 @@ def test_results_do_not_depend_on_the_number_of_workers(survey, expected, tmp_pa
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_batch_resumes_and_loses_and_repeats_nothing(survey, expected, tmp_path, how):
     words = "batch", survey, "-o", tmp_path, "-j", 2, "--no-plots"
-    process = subprocess.Popen(program(*words), stderr=subprocess.PIPE)
-    wait_until(lambda: len(stamps(tmp_path)) >= 3)
-    workers = psutil.Process(process.pid).children()
-    process.send_signal(how)
-    assert b"Traceback" not in process.communicate()[1]  # it returns only once the workers have gone too
+    run = run_until_signalled(how, 3, *words)
+    assert b"Traceback" not in run.stderr
     done = stamps(tmp_path)
-    assert len(workers) == 2 and len(done) < COUNT
+    assert (int(run.stdout), len(done)) == (2, 3)
     assert run_program(*words).returncode == 0
     assert results(tmp_path) == expected and len(summary(tmp_path)) == COUNT
     assert done.items() <= stamps(tmp_path).items()
@@ -157,13 +177,19 @@ def troublesome(task):
     if kind == "dies" or (kind == "dies once" and not marker.exists()):
         marker.touch()
         os.kill(os.getpid(), signal.SIGKILL)
-    time.sleep(1000 * (kind == "hangs"))
+    if kind == "hangs":
+        threading.Event().wait()
     return 1 / (kind != "raises")
 
 
-def test_a_worker_that_dies_hangs_or_raises_costs_only_its_task(tmp_path):
+def test_a_worker_that_dies_hangs_or_raises_costs_only_its_task(tmp_path, monkeypatch):
     kinds = ["fine", "dies", "dies once", "hangs", "raises", "fine"]
-    outcomes = dict(run_locally(troublesome, [(kind, tmp_path / kind) for kind in kinds], 2, timeout=3))
+    outcomes = {}
+    # The clock stands still until every other task has ended, and then it is past the timeout.
+    clock = SimpleNamespace(monotonic=lambda: float(len(outcomes) == len(kinds) - 1), sleep=time.sleep)
+    monkeypatch.setattr("fastapt.survey.workers.time", clock)
+    for index, outcome in run_locally(troublesome, [(kind, tmp_path / kind) for kind in kinds], 2, timeout=0.1):
+        outcomes[index] = outcome
     assert [isinstance(outcomes[index], Failure) for index in range(6)] == [False, True, False, True, True, False]
     assert "died" in outcomes[1].message and "--timeout" in outcomes[3].message
 
@@ -186,19 +212,16 @@ def test_a_dask_cluster_gives_the_local_results(survey, expected, client, tmp_pa
     assert results(tmp_path) == expected
 
 
-def test_also_when_a_dask_worker_is_killed_halfway(survey, expected, client, tmp_path):
-    victim, when = next(iter(client.run(os.getpid).values())), []
+def test_also_when_a_dask_worker_is_killed_halfway(survey, expected, client, tmp_path, monkeypatch):
+    victims = list(client.run(os.getpid).values())[:1]
 
-    def kill():
-        wait_until(lambda: len(stamps(tmp_path)) >= 4)
-        os.kill(victim, signal.SIGKILL)
-        when.append(len(stamps(tmp_path)))
+    def kill_at_the_fourth(bar, count):
+        if len(stamps(tmp_path)) == 4:
+            os.kill(victims.pop(), signal.SIGKILL)
 
-    killer = threading.Thread(target=kill)
-    killer.start()
+    monkeypatch.setattr("fastapt.survey.running.Progress.advance", kill_at_the_fourth)
     fastapt.batch(survey, tmp_path, client=client, plots=False)
-    killer.join()
-    assert results(tmp_path) == expected and when[0] < COUNT
+    assert results(tmp_path) == expected and not victims
 
 
 def test_a_task_that_kills_the_only_dask_worker_fails_alone():
@@ -224,9 +247,10 @@ def test_a_dask_worker_that_dies_while_it_is_polled_stops_nothing(client, monkey
         asked.append(True)
         raise OSError("Stream is closed")
 
-    monkeypatch.setattr("fastapt.survey.cluster._POLL", 0.01)
+    minutes = itertools.count(step=60)  # so that the workers are polled at every chance
+    monkeypatch.setattr("fastapt.survey.cluster.time", SimpleNamespace(monotonic=minutes.__next__))
     monkeypatch.setattr(client, "call_stack", closed)
-    assert dict(run_on_cluster(client, lambda task: time.sleep(0.1) or task, range(2), 60)) == {0: 0, 1: 1} and asked
+    assert dict(run_on_cluster(client, lambda task: task, range(2), 60)) == {0: 0, 1: 1} and asked
 
 
 def population_rows(out):
@@ -283,10 +307,7 @@ def test_a_population_by_the_papers_method_and_an_incoherent_one(tmp_path):
 def test_a_killed_population_resumes_unless_the_settings_differ(tmp_path):
     out, growing = tmp_path / "a", tmp_path / "a" / "population.unfinished.csv"
     words = "population", "--count", 1500, "--check", 1, "-j", 1, "--no-plots", "-o", out
-    process = subprocess.Popen(program(*words), stderr=subprocess.PIPE)
-    wait_until(lambda: growing.exists() and growing.read_text().count("\n") > 200)
-    process.kill()
-    assert b"\r" not in process.communicate()[1]
+    assert b"\r" not in run_until_signalled(signal.SIGKILL, 200, *words).stderr
     done = growing.read_text().count("\n") - 1
     with growing.open("a") as file:
         file.write(f"{done},7.3,-1e")  # as if it died in the middle of a row
