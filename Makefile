@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-all lint accuracy bench
+.PHONY: install demo test test-slow test-all lint accuracy bench
 
 install: .venv/.installed
 
@@ -18,8 +18,11 @@ demo: install
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
 
-test-all: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+# Each worker takes one test at a time, since some take minutes.
+test-slow: install
+	$(BIN)/pytest --numprocesses 2 --dist load --maxschedchunk 1 -m slow
+
+test-all: test test-slow
 
 lint: install
 	$(BIN)/ruff check .

@@ -7,8 +7,9 @@ import pytest
 
 from tests.plain_pint import isolate
 
+from .goals import pytest_runtest_call, pytest_terminal_summary, report  # noqa: F401
+
 SHARED_CASES = Path(__file__).parents[2] / "shared" / "cases"
-_RATIOS = []
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -43,23 +44,3 @@ def cases(tmp_path_factory):
         return fastapt.simulate(folder, 100, seed=0)
 
     return find
-
-
-@pytest.fixture
-def report(request):
-    """Record a figure and its goal."""
-
-    def record(what, value, at_least=None, at_most=None):
-        goal = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most else ""
-        missed = (at_least and value < at_least) or (at_most and value > at_most)
-        _RATIOS.append(f"{what:<68}{value:>12,.2f}  {goal}{'  MISSED' if missed else ''}")
-        if "benchmark" in request.fixturenames:
-            request.getfixturevalue("benchmark").extra_info[what] = value
-
-    return record
-
-
-def pytest_terminal_summary(terminalreporter):
-    terminalreporter.section("ratios")
-    for line in _RATIOS:
-        terminalreporter.line(line)

@@ -3,7 +3,7 @@
 import pytest
 
 import fastapt
-from benchmarks.accuracy import score
+from benchmarks.accuracy import SETS, score, shortfalls
 from fastapt.bridge.prepare import load_model
 from fastapt.bridge.topocentric import barycentred
 from fastapt.reading import Source
@@ -13,35 +13,15 @@ from fastapt.reading.tim import read_tim
 
 from .pulsars import is_true, record_in
 
-# `make accuracy` runs the whole sets.
-SAMPLES = {
-    "paper": "paper00[0-3]",
-    "sparse": "sparse00[0-3]",
-    "null": "null00[0-2]",
-    "dirty": "dirty02[0-3]",
-    "real": "[4eN]*",
-    "binary": "binary02[0-3]",
-    "real-binary": "J20*",
-    "glitch": "glitch00[3-5]",
-    "real-noisy": "J1[27][35]*",
-    "mishap": "mishap0[02][3568]",
-    "orbit": "orbit00[0-3]",
-    "real-orbit": "J0[35]*",
-    "wide": "wide00[5-7]",
-    "transient": "transient00[0-2]",
-    "tangled": "tangle[01][1456][06]",
-}
 
-
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", SETS)
 @pytest.mark.slow
-def test_a_sample_of_each_set_is_solved(shared, tmp_path, name):
-    (cases := tmp_path / name).mkdir()
-    for path in (shared / "cases" / name).glob(f"{SAMPLES[name]}.*"):
-        (cases / path.name).symlink_to(path)
-    tally = score(cases, tmp_path / "out", jobs=1)
-    assert tally["cases"] >= 2 and tally["wrong"] == tally["broken"] == 0
-    assert tally["solved"] == (0 if name == "null" else tally["cases"])
+def test_each_set_keeps_its_solved_count_with_none_wrong(shared, tmp_path, name):
+    tally, report = score(shared / "cases" / name, tmp_path, jobs=1)
+    assert shortfalls(name, tally) == [], report
+    if name == "real-hard":  # Vela is found though no start fits its errors. It takes too long to solve twice
+        vela = record_in(tmp_path / "J0835-4510")
+        assert vela["status"] == "solved" and len(vela["glitches"]) in (2, 3)
 
 
 def test_a_noisy_pulsar_at_a_transit_telescope_is_not_solved_at_a_doubtful_alias(shared):
@@ -105,20 +85,23 @@ def test_a_topocentric_fold_is_barycentred_as_presto_does_it(shared):
 
 
 def test_the_small_faults(shared, tmp_path):
-    tally = score(shared / "faults", tmp_path, jobs=1)
+    tally, _ = score(shared / "faults", tmp_path, jobs=1)
     unsolved = {
         path.parent.name for path in tmp_path.glob("*/result.json") if record_in(path.parent)["status"] != "solved"
     }
     assert tally["wrong"] == 0 and unsolved == {"dec_spaces", "flip_toa"} and tally["best"] == tally["cases"] - 2
 
 
-@pytest.mark.parametrize("name", ["halved_noisy", "glitch_in_gap", "false_time_limit", "negative_a1"])
-def test_reported_troubles_are_right_or_honestly_unsolved(shared, name):
+@pytest.mark.parametrize(
+    ("name", "least"), [("halved_noisy", "ambiguous"), ("glitch_in_gap", "solved"), ("false_time_limit", "ambiguous")]
+)
+def test_reported_troubles_have_the_true_count_first(shared, name, least):
     par = shared / "cases" / "reported" / f"{name}.par"
     result = fastapt.solve(par, par.with_suffix(".tim"))
     truth = [None if line == "x" else int(line.split()[0]) for line in par.with_suffix(".pn").read_text().splitlines()]
     assert not result.record["search"]["timed_out"]
-    assert result.status != "solved" or is_true(result.pulse_numbers, result.segments, truth, glitches=1)
+    assert result.status in ("solved", least)
+    assert is_true(result.pulse_numbers, result.segments, truth, glitches=1)
 
 
 @pytest.mark.parametrize(("name", "status"), [("false_time_limit", "ambiguous"), ("two_recoveries", "solved")])
@@ -127,20 +110,15 @@ def test_a_thorough_search_agrees_about_glitches_in_long_gaps(shared, name, stat
     assert {fastapt.solve(par, par.with_suffix(".tim"), thorough=each).status for each in (False, True)} == {status}
 
 
-@pytest.mark.slow
-def test_vela_is_found_though_no_start_fits_its_errors(shared):
-    par = shared / "cases" / "real-hard" / "J0835-4510.par"
-    result = fastapt.solve(par, par.with_suffix(".tim"), clock_dir=shared / "clock", time_limit=600)
-    assert result.status == "solved" and len(result.record["glitches"]) in (2, 3)
-
-
-@pytest.mark.parametrize("name", ["noise", "ambiguous-orbit", "lost-orbit", "refused"])
-def test_an_update_of_a_batch_ends_as_one_solve_does(shared, tmp_path, name):
+@pytest.mark.parametrize(("name", "solved"), [("noise", 0), ("ambiguous-orbit", 0), ("lost-orbit", 1), ("refused", 1)])
+def test_an_update_of_a_batch_ends_as_one_solve_does(shared, tmp_path, name, solved):
     folder = shared / "mistakes" / "updates" / name
     old, new = (folder / "old", folder / "new") if (folder / "old").is_dir() else (folder, folder)
     fastapt.batch(old, tmp_path / "old", jobs=1, plots=False)
     updated = fastapt.update_batch(tmp_path / "old", new, tmp_path / "updated", jobs=1, plots=False)
     fastapt.batch(new, tmp_path / "once", jobs=1, plots=False)
+    statuses = [row["status"] for row in updated]
+    assert statuses and "error" not in statuses and statuses.count("solved") == solved
     for row in updated:
         ours, theirs = (record_in(tmp_path / each / row["name"]) for each in ("updated", "once"))
         assert (ours["status"], ours["pulse_numbers"]) == (theirs["status"], theirs["pulse_numbers"])

@@ -91,12 +91,17 @@ def test_periods_folded_at_a_harmonic_lead_to_a_solution_that_pint_reproduces(tm
 
 
 def test_half_the_spin_with_one_toa_a_day_is_not_taken_for_half_turns(track):
+    rights = []
     for index in range(8):
         drawn = pulsar(index, times=DAYS)
         problem, truth = problem_of(replace(drawn, error=drawn.error / 3, harmonic=0.5), track)
         connection = connect(problem, QUICK)
-        assert connection.status != "solved" or counts_are_right(connection, truth)
-        assert connection.status == "solved" or "harmonic" in " ".join(connection.warnings)
+        rights.append(counts_are_right(connection, truth))
+        if connection.status == "solved":
+            assert rights[-1]
+        else:
+            assert connection.status == "ambiguous" and "harmonic" in " ".join(connection.warnings)
+    assert sum(rights) >= 6
 
 
 def test_evenly_spaced_toas_are_no_evidence_for_a_slower_spin(track):
@@ -158,22 +163,27 @@ def test_troubled_pulsars_are_mostly_solved_and_none_wrongly(track):
     assert all(rights) and len(rights) >= 14
 
 
-@settings(max_examples=20)
-@given(index=st.integers(0, 10**6), factor=st.sampled_from([1 / 3, 1 / 2, 2, 3]))
-def test_a_par_at_any_harmonic_gives_the_true_counts_or_no_solution(track, index, factor):
-    drawn = draw_pulsar(TROUBLED, None, 78, index)
-    problem, truth = problem_of(drawn, track)
-    if drawn.harmonic == 1 and drawn.has_spin and not drawn.binary and "flips" not in drawn.troubles:
+def test_a_par_at_any_harmonic_mostly_gives_the_true_counts_and_never_others(track):
+    troubled = (draw_pulsar(TROUBLED, None, 78, index) for index in count())
+    eligible = (
+        each
+        for each in troubled
+        if each.harmonic == 1 and each.has_spin and not each.binary and "flips" not in each.troubles
+    )
+    rights = []
+    for factor, drawn in zip([1 / 3, 1 / 2, 2, 3] * 3, eligible, strict=False):
+        problem, truth = problem_of(drawn, track)
         scaled = with_spin(problem, factor * problem.spin)
-        connection, truth = connect(scaled, QUICK), truth + (problem.pulses - scaled.pulses)
-        assert connection.status != "solved" or counts_are_right(connection, truth, **known(drawn), least_kept=0.7)
+        connection = connect(scaled, QUICK)
+        if connection.status == "solved":
+            truth = truth + (problem.pulses - scaled.pulses)
+            rights.append(counts_are_right(connection, truth, **known(drawn), least_kept=0.7))
+    assert all(rights) and len(rights) >= 9
 
 
-@settings(max_examples=4)
-@given(index=st.integers(0, 10**6), share=st.floats(0.3, 1.0))
-@pytest.mark.slow
-def test_an_update_equals_one_solve(tmp_path_factory, index, share):
-    drawn, folder = draw_pulsar(TROUBLED, None, 79, index), tmp_path_factory.mktemp("update")
+def status_after_update(folder, index, share):
+    """Solve the first share of a troubled pulsar's TOAs, add the rest, and compare with one solve of them all."""
+    drawn = draw_pulsar(TROUBLED, None, 79, index)
     files, cut = write_pulsar(folder, drawn), max(int(share * drawn.mjds.size), 8)
     periods = folder / "psr.per" if drawn.periods else None
     first = edited(files.tim, folder / "first.tim", lambda lines: lines[: 2 + cut])
@@ -190,6 +200,14 @@ def test_an_update_equals_one_solve(tmp_path_factory, index, share):
     else:
         assert (updated.status, updated.pulse_numbers) == (at_once.status, at_once.pulse_numbers)
         assert updated.log10_odds == pytest.approx(at_once.log10_odds, abs=1e-6)
+    return updated.status
+
+
+@pytest.mark.slow
+def test_an_update_equals_one_solve(tmp_path):
+    shares = (0.3, 0.5, 0.8, 1.0)
+    statuses = [status_after_update(tmp_path / str(index), index, share) for index, share in enumerate(shares)]
+    assert statuses.count("solved") >= 2
 
 
 @settings(max_examples=6)
@@ -217,6 +235,7 @@ def test_simulated_troubles_are_named_and_their_files_agree_with_memory(tmp_path
     assert all(2 <= len(par.with_suffix(".sol").read_text().splitlines()[0].split()[1:]) <= 4 for par in pars)
     summary = fastapt.population(3, tmp_path / "out", seed=81, troubles=True, jobs=1, check=3, plots=False)
     assert [check["agrees"] for check in summary["checks"]] == [True] * 3 and summary["outcomes"]["wrongly solved"] == 0
+    assert summary["outcomes"]["solved"] >= 1
 
 
 def test_the_check_of_counts_can_fail():
