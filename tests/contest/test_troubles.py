@@ -233,8 +233,8 @@ def test_the_time_limit_changes_nothing_until_it_is_reached(track, index):
 def test_simulated_troubles_are_named_and_their_files_agree_with_memory(tmp_path):
     pars = fastapt.simulate(tmp_path, 3, seed=81, troubles=True)
     assert all(2 <= len(par.with_suffix(".sol").read_text().splitlines()[0].split()[1:]) <= 4 for par in pars)
-    summary = fastapt.population(3, tmp_path / "out", seed=81, troubles=True, jobs=1, check=3, plots=False)
-    assert [check["agrees"] for check in summary["checks"]] == [True] * 3 and summary["outcomes"]["wrongly solved"] == 0
+    summary = fastapt.population(5, tmp_path / "out", seed=81, troubles=True, jobs=1, check=5, plots=False)
+    assert [check["agrees"] for check in summary["checks"]] == [True] * 5 and summary["outcomes"]["wrongly solved"] == 0
     assert summary["outcomes"]["solved"] >= 1
 
 
