@@ -17,7 +17,7 @@ from .markup import Cell, Markup, document, table, text
 from .ownership import spare_others
 from .page import result_page
 from .sketch import residual_sketch
-from .wording import found_by_search, is_in_part, odds_text
+from .wording import found_by_search, is_in_part, odds_label
 
 _PAGE = "report.html"
 _HEADINGS = (
@@ -60,7 +60,7 @@ def _batch_row(name: str, record: Record, link: Path) -> tuple[tuple[object, ...
     cells: list[Cell] = [
         Markup(f'<a href="./{quote(bytes(link))}">{text(name)}</a>'),
         (status, URGENCY[status]),
-        ("in part" if is_in_part(record) else odds_text(record["log10_odds"]), record["log10_odds"]),
+        ("in part" if is_in_part(record) else odds_label(record), record["log10_odds"]),
         *((None if value is None else format(value, form), value) for value, form in figures),
         Markup(residual_sketch(record)) if status != ERROR else None,
         " ".join(notes),

@@ -88,8 +88,9 @@ def _count_text(record: Record) -> str:
     if record["status"] == ERROR:
         return reasons
     if (check := record.get("crosscheck")) and check["failure"] and len(record["reasons"]) == 1:
+        found = "asserted" if record["log10_odds"] is None else f"found, with odds of {odds}"
         return (
-            f"A count of turns was found, with odds of {odds}, but it could not be checked: {reasons}. That says"
+            f"A count of turns was {found}, but it could not be checked: {reasons}. That says"
             " nothing against the pulsar. The count is in candidate-1.tim. Please report the exception."
         )
     if is_in_part(record):

@@ -39,7 +39,9 @@ def said(result, words):
 
 @pytest.mark.parametrize("options", [{}, {"position_error": 1 / 60}])
 def test_a_true_position_settles_an_ambiguous_count(tmp_path, options):
-    drawn = pulsar(times=56000 + np.array([0, 20.137, 47.391, 90.243, 133.478, 200.712, 260.169, 311.654, 340.91, 388.023]))
+    drawn = pulsar(
+        times=56000 + np.array([0, 20.137, 47.391, 90.243, 133.478, 200.712, 260.169, 311.654, 340.91, 388.023])
+    )
     rough, known = write_pulsar(tmp_path / "rough", drawn), write_pulsar(tmp_path / "known", located(drawn))
     assert fastapt.solve(rough.par, rough.tim).status == "ambiguous"
     result = fastapt.solve(known.par, known.tim, **options)
