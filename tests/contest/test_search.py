@@ -131,7 +131,7 @@ def test_the_users_priors_and_threshold_count(track):
     assert attempt(drawn, track)[0].status == "ambiguous"
     solved(drawn, track, position_error=0.7, f1_range=(-3e-14, -1e-14))
     right, wrong = (attempt(pulsar(), track, f1_sign=sign)[0].solution.incoherent for sign in ("negative", "positive"))
-    assert right < 1e-6 * wrong
+    assert 30 < wrong / right < 1000  # a wrong prior costs about the 1 in 100 that is allowed for it
     assert attempt(pulsar(observations=13), track, odds=1e60)[0].status == "ambiguous"
 
 
