@@ -13,9 +13,12 @@ from ...core.logs import log_sum
 from ...core.orbits import ENTRIES, RoughOrbit
 from ...core.problem import Problem
 from ...core.rough import Proposal, RoughModel
+from ...core.spins import Spin
 from ...lattice.orbit_priors import orbit_root
 from ...lattice.priors import F0_ERROR
+from ...lattice.weighing import Claim, Entry
 from ..state import Contest
+from .hints import weigh_counts
 
 _EVEN_STEP = 6.0  # turns within which the steps between TOAs on a schedule agree
 _SAME_SPIN = 4.0  # sigmas within which a peak of the spin search is the par's own
@@ -25,7 +28,14 @@ def _are_bursts(problem: Problem) -> bool:
     """Whether the TOAs of an observation come at uneven times, so that they alone may have given the period."""
     steps = np.diff(problem.mjds)[np.diff(problem.observation) == 0] * DAY * problem.spin
     steps = steps[steps > _EVEN_STEP]
-    return bool(steps.size > 1 and np.median(np.abs(steps - np.median(steps))) > _EVEN_STEP)
+    are_many = 2 * steps.size > problem.observation[-1] + 1  # a few repeated scans could never have given a period
+    return bool(are_many and np.median(np.abs(steps - np.median(steps))) > _EVEN_STEP)
+
+
+def _is_weighed(peak: Spin, spin: float) -> bool:
+    """Whether the contest weighs this peak anyway, as the par's F0 or as a harmonic of it."""
+    reach = _SAME_SPIN * max(peak.error, F0_ERROR * min(spin, 1.0))
+    return any(abs(peak.frequency - spin * harmonic) < reach for harmonic in weights.HARMONIC.weights)
 
 
 def _log_weight_of_spin(contest: Contest) -> float:
@@ -35,7 +45,7 @@ def _log_weight_of_spin(contest: Contest) -> float:
     spins = find_spins(
         problem.timing.table[at.TIME, order], problem.errors[order] / problem.spin, contest.options.period_range
     )
-    others = [each for each in spins.peaks if abs(each.frequency - problem.spin) > _SAME_SPIN * each.error]
+    others = [each for each in spins.peaks if not _is_weighed(each, problem.spin)]
     contest.ledger.add_incoherent(None, "other periods", log_sum([0.0, *(each.log_evidence for each in others)]))
     return spins.log_prior_mass(problem.spin, 2 * F0_ERROR * min(problem.spin, 1.0))
 
@@ -47,19 +57,33 @@ def _log_weight_of_orbit(problem: Problem) -> float:
     return weights.COMPANION[problem.is_recycled].log[True] + orbit.log_prior_mass()
 
 
+def _weigh_own_count(contest: Contest, start: Entry) -> None:
+    """The prior is now wide enough for the search to miss the par's own count, so that is weighed in any case."""
+    problem = contest.problem
+    connected = np.isfinite(problem.hints)
+    if not connected.all():  # the count of only a stretch is followed later, like any other hint
+        return
+    own = Claim(problem.pulses + problem.hints, connected)
+    if not start.weighing.entry_for(own):
+        at_the_par = contest.carry(start.hypothesis, own, np.zeros(problem.timing.reference.size))
+        weigh_counts(contest, at_the_par.hypothesis, own)
+
+
 def open_refitted(contest: Contest) -> None:
-    """Open the par at its lower weight, and beside it the same pulsar with no orbit. Other pars need nothing here."""
+    """Open such a par at its lower weight, and beside it the same pulsar with no orbit. Other pars need nothing."""
     problem, refitted = contest.problem, contest.problem.parameters.refitted
     if not refitted or problem.periods or problem.known.any():
         return
-    if problem.is_binary and at.A1 in refitted and problem.without_orbit:
+    shortest, longest = contest.options.period_range
+    has_fitted_orbit = problem.is_binary and at.A1 in refitted
+    has_fitted_period = at.F0 in refitted and not problem.is_binary and problem.profile_evidence is None
+    if has_fitted_orbit:
         contest.par = replace(contest.par, log_weight=_log_weight_of_orbit(problem))
-        contest.open(RoughModel(contest.par))
+    elif has_fitted_period and shortest < 1 / problem.spin < longest and _are_bursts(problem):
+        contest.par = replace(contest.par, log_weight=_log_weight_of_spin(contest))
+        contest.isolated = contest.par
+    _weigh_own_count(contest, contest.open(RoughModel(contest.par)))
+    if has_fitted_orbit and problem.without_orbit and contest.is_new("set aside"):
         bare = problem.without_orbit()
         contest.isolated = Proposal(bare, bare)
-        contest.is_new("set aside")
         contest.open(RoughModel(contest.isolated))
-    elif not problem.is_binary and at.F0 in refitted and problem.profile_evidence is None and _are_bursts(problem):
-        shortest, longest = contest.options.period_range
-        if shortest < 1 / problem.spin < longest:
-            contest.par = contest.isolated = replace(contest.par, log_weight=_log_weight_of_spin(contest))
