@@ -77,6 +77,7 @@ COMPANION = (
     _whether(0.5, "Judged: most recycled pulsars do, but the par would often say so."),
 )
 WRONG_ORBIT = _whether(0.01, "The par's orbit is of no use. Judged.")
+WRONG_PB_RANGE = _whether(0.01, "The range of PB that the user gives is of no use. Judged, as for the par's orbit.")
 WRONG_PERIODS = _whether(1e-3, "A table of periods is of no use. Judged.")
 ECCENTRICITY = Choice(
     {3e-4: 0.62, 0.02: 0.08, 0.3: 0.3}, "The rms of EPS1 and of EPS2 of an unknown orbit. Judged: tides round most."
@@ -143,6 +144,12 @@ GLITCH_SIZE = _shares(
 )
 ANTI_GLITCH = _whether(0.02, "The step in frequency is downward. Judged: a few are known.")
 RECOVERY = Choice({0.0: 0.6, 0.015: 0.38, 0.25: 0.02}, "The rms share of a glitch that decays, in each time. Judged.")
+WRONG_GLITCH_SIZES = _whether(0.01, "Of a par's glitches, only the epochs are of use. Judged, as for its orbit.")
+STATED_EPOCH = Choice(
+    {"its gap": 0.78, "nearby": 0.2, "anywhere": 0.02},
+    "Where the glitch lies, if a par gives its GLEP and no size, and it is real. Judged: an epoch is often read off a"
+    " plot. That it is real at all is taken to be as likely as not.",
+)
 
 # How often a pulsar glitches, in glitches a year. The chance of one in a gap is the rate times the gap.
 SPIN_DOWN_REVERSED = 0.01  # the share of its spin-down that a pulsar wins back in glitches (Espinoza et al. 2011)
