@@ -21,7 +21,7 @@ from .moves import (
     steps,
     unmarked_steps,
 )
-from .sources import hints, orbits, spins
+from .sources import hints, orbits, spins, stated_glitches
 from .state import Contest, Grade
 
 _BUDGET = 3e8  # units of work: about half a minute. Once it is spent, only the guards are tried
@@ -62,6 +62,8 @@ MOVES = (
     Move("a far-off par", priors.try_far_off, Grade.STRAINED, starts=1),
     Move("the counts in the tim", lambda contest, entry: hints.follow(contest, entry, run), Grade.PLAIN, starts=2),
     Move("glitches", following.follow, Grade.STRAINED, starts=4),
+    Move("the par's glitches", stated_glitches.try_each, Grade.CLEAR, contenders=2, starts=2, is_guard=True),
+    Move("other sizes of the par's glitches", stated_glitches.set_sizes_aside, Grade.FITS, starts=1),
     Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED, is_guard=True),
     Move("small glitches", glitches.add_small, Grade.CLEAR, contenders=2),
     Move("other gaps and sizes of a glitch", glitch_rivals.survey, Grade.FITS, contenders=3, is_guard=True),

@@ -22,6 +22,7 @@ from .doubts import doubts
 from .loop import open_sources, run
 from .moves.aliases import daily_alias, nearest_spin
 from .sources.hints import weigh_counts
+from .sources.stated_glitches import to_be_weighed
 from .state import NOISE_SPACING, Contest, OutOfTime, likeliest
 from .vouching import Vouched, vouch
 
@@ -35,7 +36,7 @@ _COMPARED = 8  # rivals that are looked at to tell whether all are daily aliases
 
 def _held(problem: Problem, options: SearchOptions) -> Contest:
     """The contest, run to its end or to the time limit."""
-    contest = Contest(problem, options)
+    contest = Contest(to_be_weighed(problem), options)
     with suppress(OutOfTime):
         open_sources(contest)
         run(contest)

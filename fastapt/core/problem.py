@@ -11,9 +11,10 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.layout import Timing
 
-from .constants import RECYCLED_SPIN
+from .constants import DAY, RECYCLED_SPIN
 from .grouping import renumber
 from .periods import Periods
+from .stated_glitches import StatedGlitch
 
 if TYPE_CHECKING:
     from .orbits import RoughOrbit
@@ -86,6 +87,7 @@ class Problem:
     noise: StatedNoise | None = None
     setups: tuple[Setup, ...] = ()  # those that have no JUMP
     glitches: tuple[Glitch, ...] = ()  # those in the model
+    stated_glitches: tuple[StatedGlitch, ...] = ()  # what the par says of glitches
     steps: tuple[tuple[int, Setup], ...] = ()  # JUMPs that the search found, and their entries
     terms: Mapping[str, int] = field(default_factory=dict)  # PINT's names of smooth terms that were found, and entries
     series: tuple[tuple[int, ...], ...] = ()  # the entries of each, which is fitted only as far as it is needed
@@ -120,6 +122,11 @@ class Problem:
     def observation_days(self) -> Floats:
         """The mean MJD of each observation."""
         return np.bincount(self.observation, self.mjds) / np.bincount(self.observation)
+
+    @property
+    def pulsar_days(self) -> Floats:
+        """The MJD at the pulsar of each TOA, under the rough model."""
+        return self.pepoch + self.timing.table[at.TIME] / DAY
 
     @cached_property
     def has_bandwidth(self) -> bool:

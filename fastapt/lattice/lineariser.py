@@ -1,5 +1,6 @@
 """Making linearisations: folding the observations, averaging them, and moving to another model."""
 
+from dataclasses import replace
 from functools import cached_property
 from math import lgamma, log
 from typing import Any
@@ -18,6 +19,7 @@ from ..core.blocks import find_blocks
 from ..core.problem import Problem
 from ..core.rough import ONE, RoughModel
 from .changes import Changes, with_columns
+from .glitches import log_gain_from_epochs
 from .linearisation import Clusters, Linearisation, LinearPhases
 from .priors import Prior
 
@@ -52,8 +54,13 @@ class Lineariser:
         problem, parts = rough.problem, [each.columns(rough.problem) for each in changes]
         self.rough, self.cell, self.changes, self._cell_prior = rough, cell, changes, prior
         self.problem, self.prior = with_columns(problem, prior, parts) if parts else (problem, prior)
+        if problem.stated_glitches:
+            self.prior = replace(self.prior, log_weight=self.prior.log_weight + log_gain_from_epochs(problem, changes))
         self.tokens: dict[object, object] = {}  # one for the identity of each hypothesis, which is slow to hash
-        self.cuts = tuple(sorted(part.cut for part in parts if part.cut is not None))
+        cuts = {part.cut for part in parts if part.cut is not None}
+        if problem.glitches:  # the par's own may start segments too
+            cuts.update((np.flatnonzero(np.diff(problem.segments)) + 1).tolist())
+        self.cuts = tuple(sorted(cuts))
         self.log_among_faults = max([0.0, *(part.log_among_faults for part in parts)])
         self.blocks, self.spared = find_blocks(self.problem), problem.known | keep_all
         for part in parts:
