@@ -105,7 +105,7 @@ def toas(arguments: Namespace) -> int:
 def orbit(arguments: Namespace) -> int:
     out = check_writable(arguments.out or _default_folder(arguments.files[0], "orbit"))
     _check_paths(*_needed(arguments.files), arguments.par)
-    found = fastapt.orbit(arguments.files, arguments.par, time_limit=arguments.time_limit)
+    found = fastapt.orbit(arguments.files, arguments.par, **given(arguments, Options))
     found.write(out, arguments.plots)
     print(found.summary(), printable(f"Written to {out}"), sep="\n")
     return EXIT_CODES[SOLVED if found.status == "found" else UNSOLVED]

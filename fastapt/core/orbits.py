@@ -1,7 +1,7 @@
 """A rough orbit with its covariance: as a par has it, and as the prior of a search."""
 
 from dataclasses import dataclass, replace
-from math import atan2, degrees, hypot, log, pi
+from math import atan2, degrees, erf, hypot, log, pi, sqrt
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from fastapt_kernels.timing.orbit import orbit_delay
 from .constants import DAY
 from .problem import Problem
 from .record import Json
-from .weights import ECCENTRICITY
+from .weights import ECCENTRICITY, WRONG_PB_RANGE
 
 ENTRIES = [at.FB0, at.LONGITUDE, at.A1, at.EPS1, at.EPS2, at.F0]  # of a model vector, in a rough orbit's order
 PULSAR_MASS = 1.4  # solar masses: the conventional value
@@ -53,6 +53,20 @@ def log_prior_density(frequency: float, size: float) -> float:
     """Per unit of log PB, of orbital phase and of log A1."""
     heavy = max(log(mass_function(frequency, size) / _HEAVIEST), 0.0)
     return -log(_DECADES_OF_PERIOD * _DECADES_OF_SIZE * log(10) ** 2) - 2 * heavy
+
+
+def log_gain_from_range(pb_range: tuple[float, float] | None, days: float, relative_error: float) -> float:
+    """The log of an orbit's prior given the user's range of PB, over its usual prior. PB and the range are in days.
+
+    The prior is flat in log PB within the range, but for a small share that stays as usual, since the range may be
+    wrong. An orbit gains only for the part of its Gaussian that lies within the range.
+    """
+    if pb_range is None:
+        return 0.0
+    low, high = (log(end / days) / (sqrt(2) * max(relative_error, 1e-12)) for end in pb_range)
+    inside = (erf(high) - erf(low)) / 2
+    narrowing = max(_DECADES_OF_PERIOD * log(10) / log(pb_range[1] / pb_range[0]), 1.0)
+    return log(WRONG_PB_RANGE.weights[True] + WRONG_PB_RANGE.weights[False] * inside * narrowing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +145,8 @@ class RoughOrbit:
             "OM": (degrees(2 * pi * longitude), 360 * min(float(np.linalg.norm(turns)), 0.5)),
         }
 
-    def log_prior_mass(self) -> float:
-        """The prior probability, for a binary, of an orbit within its Gaussian."""
+    def log_prior_mass(self, pb_range: tuple[float, float] | None = None) -> float:
+        """The prior probability, for a binary, of an orbit within its Gaussian. `pb_range` is the user's, in days."""
         frequency, _, size, h, k, _ = self.values
         scaled = self.root[:, [3, 4, 0, 1, 2]] / [1, 1, frequency, 1, size]
         widths = np.abs(triangular_root(scaled).diagonal())
@@ -142,7 +156,8 @@ class RoughOrbit:
             for sigma, weight in ECCENTRICITY.weights.items()
         )
         volume = np.log(np.minimum(np.sqrt(2 * pi) * widths[2:], 1.0)).sum()
-        return float(log_prior_density(frequency, size) + volume + np.log(shape))
+        gain = log_gain_from_range(pb_range, self.days, self.errors[0] / frequency)
+        return float(log_prior_density(frequency, size) + gain + volume + np.log(shape))
 
 
 def with_orbit(problem: Problem, orbit: RoughOrbit, is_round: bool) -> Problem:

@@ -154,6 +154,7 @@ class OrbitFindingRecord(OrbitSearchRecord):
     name: str
     status: str
     timed_out: bool
+    given_pb_range_days: NotRequired[list[float] | None]
     constant_probability: float
     error_scale: float
     periods: dict[str, list[float]]

@@ -55,6 +55,7 @@ _KEPT_OPTIONS = (
     "trust_pn",
     "freeze",
     "period_range",
+    "pb_range",
     "no_orbit_search",
 )
 

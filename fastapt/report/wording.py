@@ -118,6 +118,8 @@ def assumptions_text(record: Record) -> str:
     priors = [f"{text} in {name}" for name, text in assumed["priors"].items() if name != "orbit"]
     text = f"The ephemeris is {assumed['ephemeris']} and the clock is {assumed['clock']}. {noise_text(record)}"
     text += f" The search allowed the par to be off by {in_a_row(priors)}." * bool(priors)
+    if pb_range := record["options"].get("pb_range"):
+        text += " PB was given as {:g} to {:g} days.".format(*pb_range)
     orbit = assumed["priors"].get("orbit") if "orbit" not in found_by_search(record) else None
     return text + f" The par's orbit was taken to be {orbit}." * bool(orbit)
 

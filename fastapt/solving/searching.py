@@ -17,7 +17,7 @@ from ..core.status import SOLVED
 from ..core.watch import current, doing, now
 from ..fitting import Noise, finish, rough_fit
 from .connection import Connection
-from .findings import rough_model_warnings, warnings_of
+from .findings import pb_range_warnings, rough_model_warnings, warnings_of
 from .verdict import Obstacle, is_credible
 
 _COUNTING = "counting the turns"
@@ -79,6 +79,7 @@ def fitted(problem: Problem, solution: Solution, options: SearchOptions, timings
     started, leader, stage = now(), solution.candidates[0], current().stage
     doing("fitting the model" if stage == _COUNTING else stage)
     warnings = rough_model_warnings(problem, solution, options.odds)
+    warnings += pb_range_warnings(problem, solution, options.priors.pb_range)
     if is_credible(solution):
         fit, notes = finish(leader, options.keep_all)
         warnings += warnings_of(solution, fit) + notes

@@ -41,7 +41,16 @@ from .searching import connect
 
 _LEAST_COHERENCE = 0.7  # the length of the mean of exp(2 pi i residual)
 _OPEN_OBSERVATIONS = 5  # at the end of the old solution: they may be held back again, and are not taken on trust
-_PRIOR_OPTIONS = ("position_error", "f0_error", "f1_range", "f1_sign", "trust_par_errors", "period_range", "trust_pn")
+_PRIOR_OPTIONS = (
+    "position_error",
+    "f0_error",
+    "f1_range",
+    "f1_sign",
+    "trust_par_errors",
+    "period_range",
+    "pb_range",
+    "trust_pn",
+)
 _FOLD_OPTIONS = ("template", "parts", "bands", "as_folded")
 
 

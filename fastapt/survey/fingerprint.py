@@ -25,6 +25,8 @@ def settings_digest(options: Options, *others: object) -> str:
     files += [Path(each) for each in (options.ephem, options.apt.maskfile, options.template) if each]
     contents = [(path.name, _digest(path)) for path in files if path.is_file()]
     named = asdict(options) | {"clock_dir": None, "ephem": options.ephem and Path(options.ephem).name}
+    if options.pb_range is None:  # so that results stored before there was such an option still count as finished
+        del named["pb_range"]
     return hashlib.sha256(json.dumps([named, __version__, contents, *others]).encode()).hexdigest()
 
 

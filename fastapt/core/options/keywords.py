@@ -22,6 +22,7 @@ class OptionKeywords(TypedDict, total=False):
     f1_sign: Literal["any", "negative", "positive"]
     trust_par_errors: bool
     period_range: tuple[float, float]
+    pb_range: tuple[float, float] | None
     odds: float
     time_limit: float
     jumps: Literal["auto", "keep", "drop"]

@@ -13,6 +13,7 @@ class PriorOptions:
     f1_range: tuple[float, float] | None = None  # Hz/s
     f1_bounds: tuple[float, float] = (-inf, inf)  # the range, cut to the sign that was asked for
     trust_par_errors: bool = False
+    pb_range: tuple[float, float] | None = None  # days
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,9 @@ class Options(Declared):
     period_range: tuple[float, float] = option(
         PERIOD_RANGE, interval(above(1e-3, 1e6)), "spin periods to search when the par has none, in seconds", "LOW,HIGH"
     )
+    pb_range: tuple[float, float] | None = option(
+        None, interval(above(1e-3, 1e6)), "where the orbital period lies, in days", "LOW,HIGH"
+    )
     odds: float = option(1000.0, above(1), "odds that `solved` needs")
     time_limit: float = option(120.0, positive, "stop searching and fitting after this long", "SECONDS")
     jumps: str = option(
@@ -59,6 +62,8 @@ class Options(Declared):
             raise InputError(f"{', '.join(sorted(both))} is in both --fit and --freeze; take it out of one")
         if self.period_range[0] == self.period_range[1]:
             raise InputError("--period-range is empty; give LOW,HIGH")
+        if self.pb_range and self.pb_range[0] == self.pb_range[1]:
+            raise InputError("--pb-range is empty; give LOW,HIGH")
         low, high = self.f1_bounds
         if low >= high:
             raise InputError("--f1-range and --f1-sign leave no room for F1; widen the range, or use --freeze F1")
@@ -71,7 +76,9 @@ class Options(Declared):
 
     @cached_property
     def search(self) -> SearchOptions:
-        priors = PriorOptions(self.position_error, self.f0_error, self.f1_range, self.f1_bounds, self.trust_par_errors)
+        priors = PriorOptions(
+            self.position_error, self.f0_error, self.f1_range, self.f1_bounds, self.trust_par_errors, self.pb_range
+        )
         is_lattice = self.method == "lattice"
         return SearchOptions(
             priors,
