@@ -7,7 +7,6 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..core.blocks import find_blocks
 from ..core.problem import Problem
 from ..core.solution import Candidate
 from ..core.watch import is_too_late_to_fit
@@ -80,9 +79,6 @@ def finish(candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
     It may leave out more TOAs, but it adds none and changes no count.
     """
     fit = rough = rough_fit(candidate)
-    alias_note = None
-    if fit.problem.has_bandwidth and (aliased := find_blocks(fit.problem).aliased) is not None:
-        alias_note = dm_alias(fit, aliased)
     # What only a prior was holding goes back to the par's value, until an F-test calls for it.
     held = np.ones(fit.model.size, bool)
     held[base_parameters(fit.problem)] = False
@@ -103,4 +99,4 @@ def finish(candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
             break
         fit = _with_noise(add_needed(fit))
     fit = fit if fit is rough else least_jumps(hold_unconstrained(fit, _padded(candidate, fit.problem)))
-    return fit, [note for note in (alias_note, mirror_note) if note]
+    return fit, [note for note in (dm_alias(fit), mirror_note) if note]
