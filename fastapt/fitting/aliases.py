@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
+from ..core.blocks import find_blocks
 from ..core.constants import ARCMINUTE, POSITION_ERROR
 from ..core.geometry import OBLIQUITY, to_ecliptic
 from .gls import Fit
@@ -36,9 +36,15 @@ def least_jumps(fit: Fit) -> Fit:
     return fit if (counts == fit.counts).all() else replace(fit, counts=counts, model=model)
 
 
-def dm_alias(fit: Fit, band: Flags) -> str | None:
-    """A warning if one more whole turn in `band`, or one fewer, fits about as well."""
-    if (band & fit.problem.known).any() and (~band & fit.problem.known).any():
+def dm_alias(fit: Fit) -> str | None:
+    """A warning if DM can take up one more whole turn in a band, or one fewer. Only the TOAs that are kept count."""
+    aliased = find_blocks(fit.problem.subset(fit.kept)).aliased if fit.problem.has_bandwidth else None
+    if aliased is None:
+        return None
+    band = fit.kept.copy()
+    band[fit.kept] = aliased
+    known = fit.problem.known & fit.kept
+    if (band & known).any() and (~band & known).any():
         return None
     with_dm = fit if at.DM in fit.free else fit.refit(free=(*fit.free, at.DM))
     others = [with_dm.refit(counts=fit.counts + turns * band) for turns in (1, -1)]

@@ -16,6 +16,7 @@ from ..core.watch import is_too_late_to_fit
 from .gls import Fit
 
 F_TEST_LIMIT = 5e-4  # the chance that noise gives such a gain: 3.5 sigmas
+_WIDE_BAND = 1.05  # the highest frequency over the lowest. Judged: a retuned receiver moves by less
 _PROPER_MOTION = (at.PM_LON, at.PM_LAT)
 _ECCENTRICITY = (at.EPS1, at.EPS2)
 _SHAPIRO = (at.M2, at.SINI)
@@ -81,12 +82,17 @@ def optional_groups(problem: Problem) -> list[Group]:
     return [free for group in groups if (free := tuple(index for index in group if not frozen[index]))]
 
 
+def _measures_dm(fit: Fit, dm: float, error: float) -> bool:
+    """Whether the TOAs that are kept span enough frequency to measure DM, whatever its F-test says."""
+    frequencies = fit.problem.frequencies[fit.kept]
+    return bool(frequencies.max() > _WIDE_BAND * frequencies.min() and error < max(1.0, 0.02 * abs(dm)))
+
+
 def _worth_fitting(fit: Fit, group: Group, values: list[float], error: float) -> bool | None:
     """True or False where the values decide whether to fit a group, and None where the F-test does."""
     size = hypot(*values)
     if group == (at.DM,):
-        wide = fit.problem.frequencies.max() > 1.05 * fit.problem.frequencies.min()
-        return True if wide and error < max(1.0, 0.02 * size) else None
+        return True if _measures_dm(fit, size, error) else None
     if group == _ECCENTRICITY and size > 4 * error:
         return True
     unphysical = (
@@ -150,11 +156,17 @@ def add_needed(fit: Fit) -> Fit:
 
 
 def drop_unneeded(fit: Fit) -> Fit:
-    """Take out any optional group that a richer noise model has made insignificant."""
+    """Take out any optional group that a richer noise model has made insignificant.
+
+    A DM that the band measures stays. One from a narrow band can be timing noise at the TOAs that were tuned otherwise.
+    """
     base = set(base_parameters(fit.problem))
+    dm = fit.problem.timing.reference[at.DM] + fit.model[at.DM]
+    if at.DM in fit.free and _measures_dm(fit, dm, fit.uncertainties[at.DM]):
+        base.add(at.DM)
     for group in reversed(optional_groups(fit.problem)):
         fitted = [index for index in group if index in fit.free and index not in base]
-        if fitted and group[0] not in (at.DM, at.EPS1):
+        if fitted and group[0] != at.EPS1:
             model = fit.model.copy()
             model[list(group)] = 0.0
             simpler = fit.refit(free=[index for index in fit.free if index not in fitted], model=model)
