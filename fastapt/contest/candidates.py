@@ -5,6 +5,7 @@ from math import exp, log
 
 import numpy as np
 
+from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
 from ..core.logs import LOG_10, log_sum
@@ -27,6 +28,7 @@ _ABOVE_WANDER = 2.0  # times the rms by which timing noise moves F0. Such noise 
 _ONE_PULSE = 0.2  # turns within which components count as one wide pulse
 _OUTSIDE_BRACKET = 0.005  # the probability that a glitch lies beyond either end of its bracket
 _FEWEST_BEYOND = {True: 2, False: 3}  # observations on each side to fit a glitch, by whether it is counted across
+_SAME_GLITCH = 4  # gaps within which a glitch that was found stands for one that the par states. As far as they stray
 
 
 def representative(contender: Contender) -> Entry:
@@ -38,7 +40,9 @@ def representative(contender: Contender) -> Entry:
         groups.setdefault(len(entry.hypothesis.changes(GlitchIn)), []).append(entry)
 
     def log_support(count: int) -> float:
-        small = count - len(groups[count][0].weighing.lineariser.cuts)
+        first = groups[count][0]
+        cuts, problem = first.weighing.lineariser.cuts, first.rough.problem
+        small = sum(each.first_toa(problem) not in cuts for each in first.hypothesis.changes(GlitchIn))
         return once_each((each.weighing, each.log_evidence) for each in groups[count]) - _REPORTED * small
 
     return groups[max(groups, key=log_support)][0]
@@ -46,6 +50,7 @@ def representative(contender: Contender) -> Entry:
 
 def _bracket(problem: Problem, log_evidence: dict[int, float], best: int) -> tuple[float, float]:
     """From the evidence of the gaps that were tried. Those between them are no likelier than their neighbours."""
+    log_evidence = log_evidence or {best: 0.0}
     gaps = np.array(sorted(log_evidence))
     shares = np.exp(np.array([log_evidence[gap] for gap in gaps]) - log_sum(list(log_evidence.values())))
     low, high = np.searchsorted(np.cumsum(shares), (_OUTSIDE_BRACKET, 1 - _OUTSIDE_BRACKET))
@@ -77,6 +82,20 @@ def _glitch(contest: Contest, glitch: GlitchIn, others: list[GlitchIn], size: fl
         counted=first not in claim.cuts,
         log10_odds=log_odds / LOG_10,
     )
+
+
+def _unseen(problem: Problem, seen: list[GlitchIn], kept: Flags) -> list[tuple[GlitchIn, float]]:
+    """The par's glitches that have sizes but that the count does not need. The final fit still measures them."""
+    counted = np.unique(problem.observation[kept])
+    unseen = {}
+    for stated in problem.stated_glitches:
+        gap = stated.gap(problem.observation_days)
+        if stated.is_in_model or not stated.delta_f0 or gap is None:
+            continue
+        fewest = min(np.count_nonzero(counted < gap), np.count_nonzero(counted >= gap))
+        if fewest >= _FEWEST_BEYOND[False] and all(abs(each.gap - gap) > _SAME_GLITCH for each in seen):
+            unseen[gap] = GlitchIn(gap, 0), stated.delta_f0
+    return list(unseen.values())
 
 
 def _as_one_pulse(rough: RoughModel, claim: Claim) -> tuple[RoughModel, Claim]:
@@ -117,6 +136,9 @@ def candidate(contest: Contest, entry: Entry, claim: Claim, log_probability: flo
         for each, size in (zip(found, fitted_sizes(hypothesis, model), strict=True) if found else ())
         if abs(size) > least or each.first_toa(problem) in claim.cuts
     ]
+    if unseen := _unseen(problem, [each for each, _ in sizes], claim.kept) if problem.stated_glitches else []:
+        sizes = sorted(sizes + unseen)
+        found = [each for each, _ in sizes]
     flipped = (counts % 1 > 0) & claim.kept if hypothesis.faults or rough.components else None
     setups = [problem.setups[step.setup] for step in hypothesis.changes(Step)]
     setups += [setup for steps in hypothesis.changes(UnmarkedSteps) for setup in steps.setups(problem)]

@@ -11,6 +11,7 @@ from fastapt_kernels.timing.design import design
 from ..core.constants import DAY
 from ..core.glitches import RECOVERIES, TERMS, glitch_columns
 from ..core.problem import Glitch, Problem
+from ..core.stated_glitches import StatedGlitch
 from .gls import Fit, fit_counts
 
 FEWEST_FOR_F1 = 3  # observations after a glitch: one each for its steps in phase, F0 and F1
@@ -31,8 +32,17 @@ def _columns(days: Floats, glitch: Glitch) -> Floats:
     return glitch_columns(np.maximum(days - glitch.mjd, 0.0) * DAY, decays * DAY)
 
 
+def _stated_in(problem: Problem, earlier: float, later: float) -> StatedGlitch | None:
+    """The par's glitch between these MJDs, if it has one there that the search weighed."""
+    weighed = (each for each in problem.stated_glitches if not each.is_in_model)
+    return next((each for each in weighed if earlier < each.mjd < later), None)
+
+
 def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, model: Floats) -> Problem:
-    """One in the gap of a glitch that the par states only says that the par's values are off, so it is not added."""
+    """Each is put at the par's epoch for its gap, or else in the middle.
+
+    One in the gap of a glitch that is in the model only says that the par's values are off, so it is not added.
+    """
     days = _days(problem, model)
     for glitch in glitches:
         first = int(np.searchsorted(problem.mjds, glitch.mjd))
@@ -42,7 +52,9 @@ def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, m
             problem = replace(problem, glitches=tuple(merged if each is same[0] else each for each in problem.glitches))
             continue
         entries = {name: problem.timing.reference.size + place for place, name in enumerate(_ENTRIES)}
-        glitch = replace(glitch, mjd=float(days[first - 1 : first + 1].mean()), entries=entries)
+        stated = _stated_in(problem, days[first - 1], days[first])
+        epoch = stated.mjd if stated else float(days[first - 1 : first + 1].mean())
+        glitch = replace(glitch, mjd=epoch, entries=entries)
         problem = problem.with_columns(_columns(days, glitch), offsets=int(not glitch.counted))
         later = np.unique(problem.observation[first:][kept[first:]]).size
         problem.parameters.requested[entries["GLF1"]] = later >= FEWEST_FOR_F1
@@ -85,18 +97,23 @@ def _best_decay(fit: Fit, glitch: Glitch, days: Floats) -> float:
     return float(f"{times[sigmas.argmax()]:.3g}") if gain > _RECOVERY_NEEDED * scale else 0.0
 
 
-def _with_recoveries(fit: Fit, glitch: Glitch, days: Floats) -> tuple[Fit, Glitch]:
-    """Each is added while one is called for. One time alone falls between two true ones, so all are chosen again."""
+def _with_recoveries(fit: Fit, glitch: Glitch, days: Floats, stated: tuple[float, ...]) -> tuple[Fit, Glitch]:
+    """Each is added while one is called for. One time alone falls between two true ones, so all are chosen again.
+
+    The par's `stated` days of recovery are taken as they are, as far as enough observations follow to fit them.
+    """
 
     def with_decays(*decays: float) -> None:
         nonlocal fit, glitch
         new = replace(glitch, decay_days=tuple(filter(None, decays)))
         fit, glitch = (fit, glitch) if new.decay_days == glitch.decay_days else (_changed(fit, glitch, new, days), new)
 
-    with_decays()
-    for count in range(1, len(RECOVERIES) + 1):
+    later = np.unique(fit.problem.observation[fit.kept & (days > glitch.mjd)]).size
+    with_decays(*stated[: min(max(later - FEWEST_FOR_F1 - 1, 0), len(RECOVERIES))])
+    held = len(glitch.decay_days)
+    for count in range(held + 1, len(RECOVERIES) + 1):
         with_decays(*glitch.decay_days, _best_decay(fit, glitch, days))
-        for _ in range(_SWEEPS * count if len(glitch.decay_days) == count > 1 else 0):
+        for _ in range(_SWEEPS * count if len(glitch.decay_days) == count > 1 and not held else 0):
             with_decays(*glitch.decay_days[1:])
             with_decays(*glitch.decay_days, _best_decay(fit, glitch, days))
         if len(glitch.decay_days) < count:
@@ -105,12 +122,20 @@ def _with_recoveries(fit: Fit, glitch: Glitch, days: Floats) -> tuple[Fit, Glitc
 
 
 def settle_glitches(fit: Fit) -> Fit:
-    """Choose each found glitch's recovery and, if it is counted across, the epoch that leaves no step in phase."""
+    """Choose each found glitch's recovery and, if it is counted across, the epoch that leaves no step in phase.
+
+    An epoch that the par states is kept.
+    """
     places = [place for place, glitch in enumerate(fit.problem.glitches) if glitch.log10_odds is not None]
     for place in places * 2 if len(places) > 1 else places:
         days, glitch = _days(fit.problem, fit.model), fit.problem.glitches[place]
-        fit, new = _with_recoveries(fit, glitch, days)
-        if new.counted and (size := fit.model[[new.entries[term] for term in ("GLF0", *RECOVERIES)]].sum()):
+        stated = next((each for each in fit.problem.stated_glitches if each.mjd == glitch.mjd), None)
+        fit, new = _with_recoveries(fit, glitch, days, stated.decay_days if stated else ())
+        if (
+            new.counted
+            and not stated
+            and (size := fit.model[[new.entries[term] for term in ("GLF0", *RECOVERIES)]].sum())
+        ):
             earlier, later = days[days < new.mjd].max(), days[days > new.mjd].min()
             epoch, margin = new.mjd - fit.model[new.entries["GLPH"]] / size / DAY, 0.02 * (later - earlier)
             fit = _changed(fit, new, replace(new, mjd=float(np.clip(epoch, earlier + margin, later - margin))), days)

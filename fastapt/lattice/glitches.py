@@ -1,7 +1,7 @@
 """A glitch in one gap between observations. PINT's counterpart: Glitch. docs/glitches.md gives the sources."""
 
 from dataclasses import dataclass, field
-from math import log, log10
+from math import log, log10, pi
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ..core import weights
 from ..core.constants import DAY, RECYCLED_SPIN, YEAR
 from ..core.glitches import glitch_columns
 from ..core.problem import Problem
-from .changes import Columns
+from ..core.stated_glitches import Knowledge
+from .changes import Changes, Columns
 from .hypothesis import Hypothesis
 
 SIZES = np.logspace(-10, -4, 13)  # the ladder of dF/F, whose weights and their source are in core/weights.py
@@ -49,11 +50,15 @@ class GlitchIn:
     def first_toa(self, problem: Problem) -> int:
         return int(np.searchsorted(problem.observation, self.gap))
 
-    def log_prior(self, problem: Problem) -> float:
+    def chance(self, problem: Problem) -> float:
+        """Of a glitch of any size in its gap, if nothing is known of this pulsar's glitches."""
         first = self.first_toa(problem)
         expected = glitch_rate(problem.spin, self.spin_down) * (problem.mjds[first] - problem.mjds[first - 1]) * DAY
+        return min(float(expected), 1.0)
+
+    def log_prior(self, problem: Problem) -> float:
         kind = weights.RECOVERY.log[self.recovery] + weights.ANTI_GLITCH.log[self.sign < 0]
-        return log(min(expected, 1.0) * WEIGHTS[self.rung]) + kind
+        return log(self.chance(problem) * WEIGHTS[self.rung]) + kind
 
     def since(self, problem: Problem) -> Floats:
         """Seconds from the middle of its gap to each TOA after it."""
@@ -75,6 +80,36 @@ class GlitchIn:
         if slip > _SLIP:
             return found._replace(offsets=(after,), gaussians=gaussians, cut=first)
         return found._replace(gaussians=(*gaussians, (after, 0.0, _WIDTH * slip)))
+
+
+def _share_of_gap(gap: int, stated_gap: int, gaps: int) -> float:
+    """The chance that a glitch stated for one of the `gaps` is in this one. Nearby it falls as the distance squared."""
+    where = weights.STATED_EPOCH.weights
+    if gap == stated_gap:
+        return where["its gap"]
+    return where["nearby"] * 3 / (pi * (gap - stated_gap)) ** 2 + where["anywhere"] / gaps
+
+
+def log_gain_from_epochs(problem: Problem, changes: Changes) -> float:
+    """What the log prior of a hypothesis's glitches gains from the epochs that the par gives with no size.
+
+    Each epoch stands for one glitch, so it raises the chance of only one, and the pairs that gain most are made first.
+    """
+    days = problem.observation_days
+    epochs = {each.gap(days) for each in problem.stated_glitches if each.knowledge is Knowledge.EPOCH}
+    glitches = [each for each in changes if isinstance(each, GlitchIn)]
+    gains = {
+        (glitch.gap, epoch): log(1 + _share_of_gap(glitch.gap, epoch, days.size - 1) / glitch.chance(problem))
+        for glitch in glitches
+        for epoch in epochs
+        if epoch
+    }
+    total = 0.0
+    while gains:
+        gap, epoch = max(gains, key=gains.__getitem__)
+        total += gains[gap, epoch]
+        gains = {pair: gain for pair, gain in gains.items() if pair[0] != gap and pair[1] != epoch}
+    return total
 
 
 def fitted_sizes(hypothesis: Hypothesis, model: Floats) -> list[float]:

@@ -109,6 +109,13 @@ def _noise(par: Par) -> None:
     par.selecting = list(seen.values())
 
 
+def _hold_glitch_epochs(par: Par) -> None:
+    """GLPH is fitted in place of GLEP, and PINT refuses a par that flags both."""
+    for name, entry in par.entries.items():
+        if re.fullmatch(r"GLEP_\d+", name) and entry.rest and entry.rest[0].upper() in ("1", "2", "Y"):
+            entry.rest = ("0", *entry.rest[1:])
+
+
 def read_par(source: Source, to_fit: tuple[str, ...] = ()) -> Par:
     """`to_fit` names parameters that must exist, so that they can be fitted."""
     par = read_par_lines(source)
@@ -125,5 +132,6 @@ def read_par(source: Source, to_fit: tuple[str, ...] = ()) -> Par:
     _position(par)
     _units(par)
     _noise(par)
+    _hold_glitch_epochs(par)
     clean_orbit(par)
     return par

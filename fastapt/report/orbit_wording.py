@@ -40,6 +40,19 @@ def _range_text(search: OrbitSearchRecord) -> str:
     return "PB from {:.3g} to {:.4g} days".format(*search["pb_range_days"] or ())
 
 
+def outside_range_warnings(
+    pb_range: tuple[float, float] | None, subject: str, days: float, error: float = 0.0
+) -> list[str]:
+    """A warning if a PB is over three times its error outside the user's range. All are in days."""
+    if pb_range is None or pb_range[0] - 3 * error <= days <= pb_range[1] + 3 * error:
+        return []
+    return [f"{subject} has PB {days:.7g} d, which contradicts --pb-range {pb_range[0]:g},{pb_range[1]:g}."]
+
+
+def no_orbit_warning(pb_range: tuple[float, float]) -> str:
+    return f"No orbit was found, either within --pb-range {pb_range[0]:g},{pb_range[1]:g} or outside it."
+
+
 def search_lines(search: OrbitSearchRecord) -> list[str]:
     """For the summary of a solve."""
     covered = f"The {search['source']} were searched for {_range_text(search)}" if search["pb_range_days"] else ""
@@ -61,6 +74,8 @@ def orbit_summary(record: OrbitFindingRecord) -> str:
         lines += ["", *table([(name, value, f"+/- {error} {unit}") for name, (value, error, unit) in cells.items()])]
         lines += ["", f"{masses_text(best)}."]
     lines.append(f"Searched: {len(mjds)} periods over {mjds[-1] - mjds[0]:.1f} days, for {_range_text(record)}.")
+    if given := record.get("given_pb_range_days"):
+        lines.append("PB was given as {:g} to {:g} days.".format(*given))
     lines += [f"The error bars were scaled by {scale:.3g}."] * (not 0.7 < scale < 1.4)
     lines += ["The time limit came before all eccentric orbits were tried; raise --time-limit."] * record["timed_out"]
     lines += [*_rest(record), *(f"Warning: {note}" for note in record.get("warnings", []))]

@@ -12,11 +12,21 @@ from ..core.counts import same_counts
 from ..core.problem import Glitch, Problem
 from ..core.record import GlitchRecord, NewGlitchRecord
 from ..core.solution import Solution
+from ..core.stated_glitches import StatedGlitch
 from ..core.words import counted
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends
 from ..lattice.glitches import SIZES, glitch_rate
+from ..report.orbit_wording import no_orbit_warning, outside_range_warnings
 from ..report.wording import cadence_in_words
+
+_OTHER_SIZE = 5.0  # sigmas, and also a fifth of the par's step, by which a fitted step contradicts it. Judged
+
+
+def _is_at(problem: Problem, glitch: Glitch, stated: StatedGlitch) -> bool:
+    """Whether a glitch of the model is in the gap where the par states one."""
+    gap = int(np.searchsorted(problem.observation_days, glitch.mjd))
+    return gap == stated.gap(problem.observation_days)
 
 
 def _stated_odds(fit: Fit, glitch: Glitch, size: float, error: float) -> float:
@@ -58,7 +68,7 @@ def glitch_records(fit: Fit) -> list[GlitchRecord]:
                 "recovery_days": max(glitch.decay_days, default=None),
                 "log10_odds": None if odds is None else min(odds, 300.0),
                 "counted_across": glitch.counted,
-                "in_par": glitch.log10_odds is None,
+                "in_par": any(_is_at(fit.problem, glitch, each) for each in fit.problem.stated_glitches),
             }
         )
     return records
@@ -77,6 +87,36 @@ def _near(mjds: np.ndarray) -> str:
 def _possible_glitch_warning(glitch: Glitch) -> str:
     when = f"near MJD {glitch.mjd:.1f} (between {glitch.after:.1f} and {glitch.before:.1f})"
     return f"Possible glitch {when}. Too few observations follow it to measure it, so the solution stops before it."
+
+
+def _against_stated(stated: StatedGlitch, fit: Fit, records: list[GlitchRecord]) -> str | None:
+    """What the TOAs say against one of the par's glitches. `records` are those of the fit's glitches."""
+    problem = fit.problem
+    name = f"GLEP_{stated.terms[0].number} (MJD {stated.mjd:.1f})"
+    same = [record for each, record in zip(problem.glitches, records, strict=True) if _is_at(problem, each, stated)]
+    if same:
+        size, error = same[0]["delta_f0"], same[0]["delta_f0_error"] or np.inf
+        expected = stated.delta_f0
+        if not expected or abs(size - expected) < max(_OTHER_SIZE * error, abs(expected) / _OTHER_SIZE):
+            return None
+        return (
+            f"The TOAs contradict the par's glitch at {name}: F0 steps by {size:.3g} Hz there, not by {expected:.3g}."
+        )
+    if stated.is_in_model:
+        return None
+    kept = problem.mjds[fit.kept]
+    if not kept[0] < stated.mjd < kept[-1]:
+        return f"The par's {name} lies outside the TOAs that were fitted, so no glitch was fitted there."
+    others = [each for each in records if not each["in_par"]]
+    if not others:
+        return f"The TOAs show no glitch at the par's {name}, so none was fitted. Any there is too small to measure."
+    nearest = min(others, key=lambda each: abs(each["mjd"] - stated.mjd))
+    if nearest["after"] < stated.mjd < nearest["before"]:
+        return f"The TOAs favour MJD {nearest['mjd']:.1f} over the par's {name}, so the glitch was put there."
+    return (
+        f"The TOAs show no glitch at the par's {name}, so none was fitted there. The nearest that they show is between"
+        f" MJD {nearest['after']:.1f} and {nearest['before']:.1f}."
+    )
 
 
 def warnings_of(solution: Solution, fit: Fit) -> list[str]:
@@ -112,7 +152,9 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
             " That happens when the template matches an interpulse. They are kept, with the flag -half_turn and a fixed"
             " JUMP."
         )
-    for glitch in glitch_records(fit) if problem.glitches else ():
+    records = glitch_records(fit) if problem.glitches else []
+    notes += filter(None, (_against_stated(each, fit, records) for each in problem.stated_glitches))
+    for glitch in records:
         if not glitch["counted_across"] and abs(glitch["delta_f0"]) < 3 * (glitch["delta_f0_error"] or 0):
             notes.append(
                 f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase, with no change of frequency. The"
@@ -159,6 +201,25 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
             f"Another harmonic of F0 is not ruled out: the odds against it are"
             f" {10**solution.log10_harmonic_odds:.2g} to 1. Compare profiles folded at half and at twice the period."
         )
+    return notes
+
+
+def pb_range_warnings(given: Problem, solution: Solution, pb_range: tuple[float, float] | None) -> list[str]:
+    """Where the par's orbit, or the first candidate's, is not in the user's range of PB in days."""
+    if pb_range is None:
+        return []
+    leader, notes = solution.candidates[0], []
+    if given.is_binary:
+        notes += outside_range_warnings(pb_range, "The par's orbit", 1 / (given.timing.reference[at.FB0] * DAY))
+    if orbit := leader.rough.proposal.orbit:
+        # Connected TOAs measure PB far better than the rough orbit's error says.
+        error = orbit.days * orbit.errors[0] / orbit.values[0] if solution.incoherent > 0.5 else 0.0
+        notes += outside_range_warnings(pb_range, "The orbit that fits best", orbit.days, error)
+    elif not leader.problem.is_binary and solution.orbit_search:
+        notes.append(no_orbit_warning(pb_range))
+    elif not leader.problem.is_binary:
+        why = "The TOAs connect with no orbit" if solution.incoherent < 0.5 else "No orbit was sought"
+        notes.append(f"{why}, so --pb-range was not used.")
     return notes
 
 

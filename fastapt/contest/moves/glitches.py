@@ -35,7 +35,9 @@ def spin_down(entry: Entry) -> float:
     return float(entry.rough.problem.timing.reference[at.F1] + entry.model[at.F1])
 
 
-def with_glitches(contest: Contest, base: Hypothesis, glitches: list[GlitchIn], claim: Claim, model: Floats) -> Entry:
+def with_glitches(
+    contest: Contest, base: Hypothesis, glitches: list[GlitchIn], claim: Claim, model: Floats | None
+) -> Entry:
     """The best count under `base` with these glitches in place of its own. One gap holds only one."""
     distinct = sorted({glitch.gap: glitch for glitch in glitches}.values())
     others = [each for each in base.linearisation.lineariser.changes if not isinstance(each, GlitchIn)]
