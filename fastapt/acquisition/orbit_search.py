@@ -13,13 +13,15 @@ from fastapt_kernels.periodogram.orbit_fit import Priors, fit_orbit, predict
 from fastapt_kernels.periodogram.orbit_scan import scan_circles, scan_shapes
 
 from ..core.constants import DAY, RECYCLED_SPIN
-from ..core.orbits import RoughOrbit, log_prior_density, triangular_root, true_anomalies
+from ..core.orbits import RoughOrbit, log_gain_from_range, log_prior_density, triangular_root, true_anomalies
 from ..core.periods import Periods
 from ..core.watch import current, is_late
 from ..core.weights import ECCENTRICITY, YEARLY_ERROR
 
 SHORTEST_DAYS = 1 / 24  # one hour: about the shortest orbit of any known radio pulsar
 _SPANS = 5.0  # the longest orbit that is sought, in spans of the data. Any longer one is only a polynomial
+_LEAST_SPAN = 0.01  # days, so that periods of one moment still give a scan
+_VARYING = 1.6  # times their errors by which the periods must scatter for eccentric orbits to be scanned
 _STEP = 0.06  # orbits across the span, from one frequency to the next
 _MOST_FREQUENCIES = 4_000_000  # beyond which the shortest orbits are given up
 # Eccentricities, and how many mean anomalies each needs, since periastron gets briefer.
@@ -131,7 +133,10 @@ def _priors(periods: Periods, eccentricities: list[float]) -> Priors:
 
 
 class _Fitter:
-    def __init__(self, periods: Periods) -> None:
+    def __init__(self, periods: Periods, pb_range: tuple[float, float] | None) -> None:
+        self.pb_range = pb_range
+        self.shortest = min([SHORTEST_DAYS, *(pb_range or ())]) / 1.2  # days: a fit may end a little beyond the scans
+        self.longest = 2 * max([_SPANS * periods.span, *(pb_range or ())])
         self.periods, (self.scanned, self.unit) = periods, periods.for_scanning()
         round_one, *others = ECCENTRICITY.weights
         self.priors = _priors(periods, [round_one]), _priors(periods, others)
@@ -163,15 +168,15 @@ class _Fitter:
             )
             frequency, speed = model[entry.FREQUENCY] / DAY, model[entry.SPEED]
             if not (
-                np.isfinite(log_evidence)
-                and speed > 0
-                and SHORTEST_DAYS / 1.2 < 1 / model[entry.FREQUENCY] < 2 * _SPANS * span
+                np.isfinite(log_evidence) and speed > 0 and self.shortest < 1 / model[entry.FREQUENCY] < self.longest
             ):
                 continue
             # The fit's evidence has Gaussians of these widths where the prior is flat.
             log_evidence += log_prior_density(frequency, speed / (2 * pi * frequency)) + log(
                 0.5 * 0.25 * 0.7 * (2 * pi) ** 1.5
             )
+            relative_error = float(np.linalg.norm(root[entry.FREQUENCY]) / model[entry.FREQUENCY])
+            log_evidence += log_gain_from_range(self.pb_range, 1 / model[entry.FREQUENCY], relative_error)
             fit = Fitted(model, root, bad, efac, log_evidence)
             cycles = float(model[entry.FREQUENCY]) * span
             twins = [key for key in self.fits if key[0] == is_eccentric and abs(key[1] - cycles) < SAME_ORBIT]
@@ -197,30 +202,58 @@ class _Fitter:
             self.fit(*starts[:, peak].tolist())
 
 
-def find_orbits(periods: Periods, most_peaks: int = _MOST_PEAKS) -> Orbits:
-    """Round orbits are scanned first. Eccentric ones follow, an octave at a time, unless one is already decisive."""
-    fitter, span = _Fitter(periods), max(periods.span, 0.01)
-    first, step = 1 / (_SPANS * span), _STEP / span
-    count = max(min(int((1 / SHORTEST_DAYS - first) / step), _MOST_FREQUENCIES), 1)
-    frequencies, round_scores = first + step * np.arange(count), np.full(count, -np.inf)
-    for piece in pieces(0, count, periods.mjds.size):
-        round_scores[piece] = scan_circles(fitter.scanned, frequencies[piece.start], step, piece.stop - piece.start)
-    fitter.follow_up(round_scores, np.array([frequencies, np.zeros(count), np.zeros(count)]), most_peaks)
-    (table, eccentricities, anomalies), scores, shapes = (
-        shape_table(),
-        np.full(count, -np.inf),
-        np.zeros(count, np.int64),
-    )
-    varies, start = fitter.constant.efac > 1.6, 0
-    while start < count and varies and not fitter.is_decisive() and not is_late():
-        part = slice(start, min(max(2 * start, 4000), count))
-        for piece in pieces(start, part.stop, periods.mjds.size * eccentricities.size):
-            lowest, length = frequencies[piece.start], piece.stop - piece.start
-            scores[piece], shapes[piece] = scan_shapes(fitter.scanned, table, lowest, step, length)
-        for peak in start + peaks_of(scores[part], 1 if is_late() else _FIRST_PEAKS):
-            fitter.fit(frequencies[peak], eccentricities[shapes[peak]], anomalies[shapes[peak]])
-        start = part.stop
-    if start:
-        fitter.follow_up(scores, np.array([frequencies, eccentricities[shapes], anomalies[shapes]]), most_peaks)
+class _Scan:
+    """Orbital frequencies from `lowest` to `highest`, in orbits a day, whose peaks are given to a fitter."""
+
+    def __init__(self, fitter: _Fitter, lowest: float, highest: float, most_peaks: int) -> None:
+        self.fitter = fitter
+        self.most_peaks = most_peaks
+        self.step = _STEP / max(fitter.periods.span, _LEAST_SPAN)
+        count = max(min(int((highest - lowest) / self.step), _MOST_FREQUENCIES), 1)
+        self.frequencies = lowest + self.step * np.arange(count)
+
+    def round_orbits(self) -> None:
+        fitter, frequencies = self.fitter, self.frequencies
+        scores = np.full(frequencies.size, -np.inf)
+        for piece in pieces(0, frequencies.size, fitter.periods.mjds.size):
+            scores[piece] = scan_circles(fitter.scanned, frequencies[piece.start], self.step, piece.stop - piece.start)
+        zeros = np.zeros(frequencies.size)
+        fitter.follow_up(scores, np.array([frequencies, zeros, zeros]), self.most_peaks)
+
+    def eccentric_orbits(self) -> None:
+        """An octave at a time, until an orbit is decisive."""
+        fitter, frequencies = self.fitter, self.frequencies
+        table, eccentricities, anomalies = shape_table()
+        scores = np.full(frequencies.size, -np.inf)
+        shapes = np.zeros(frequencies.size, np.int64)
+        start = 0
+        while start < frequencies.size and not fitter.is_decisive() and not is_late():
+            part = slice(start, min(max(2 * start, 4000), frequencies.size))
+            for piece in pieces(start, part.stop, fitter.periods.mjds.size * eccentricities.size):
+                lowest, length = frequencies[piece.start], piece.stop - piece.start
+                scores[piece], shapes[piece] = scan_shapes(fitter.scanned, table, lowest, self.step, length)
+            for peak in start + peaks_of(scores[part], 1 if is_late() else _FIRST_PEAKS):
+                fitter.fit(frequencies[peak], eccentricities[shapes[peak]], anomalies[shapes[peak]])
+            start = part.stop
+        if start:
+            fitter.follow_up(
+                scores, np.array([frequencies, eccentricities[shapes], anomalies[shapes]]), self.most_peaks
+            )
+
+
+def find_orbits(periods: Periods, most_peaks: int = _MOST_PEAKS, pb_range: tuple[float, float] | None = None) -> Orbits:
+    """Round orbits are scanned first, and eccentric ones follow unless one is already decisive.
+
+    Each kind is scanned within the user's `pb_range`, in days, before it is scanned everywhere.
+    """
+    fitter, span = _Fitter(periods, pb_range), max(periods.span, _LEAST_SPAN)
+    scans = [_Scan(fitter, 1 / (_SPANS * span), 1 / SHORTEST_DAYS, most_peaks)]
+    if pb_range:
+        scans.insert(0, _Scan(fitter, 1 / pb_range[1], 1 / pb_range[0] + 2 * _STEP / span, most_peaks))
+    for scan in scans:
+        scan.round_orbits()
+    for scan in scans if fitter.constant.efac > _VARYING else ():
+        scan.eccentric_orbits()
     fits = sorted(fitter.fits.values(), key=lambda fit: -fit.log_evidence)
-    return Orbits(periods, fits, fitter.constant, (1 / frequencies[-1], 1 / first), current().ran_out)
+    whole = scans[-1].frequencies
+    return Orbits(periods, fits, fitter.constant, (1 / whole[-1], 1 / whole[0]), current().ran_out)

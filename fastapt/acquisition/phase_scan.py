@@ -170,19 +170,29 @@ class _Scan:
 
 
 def scan_phases(
-    problem: Problem, options: PriorOptions, shifts: Shifts | None, parts: int = 1, effort: float = 1.0
+    problem: Problem,
+    options: PriorOptions,
+    shifts: Shifts | None,
+    parts: int = 1,
+    effort: float = 1.0,
+    pb_range: tuple[float, float] | None = None,
 ) -> tuple[list[RoughOrbit], tuple[float, float] | None]:
     """The orbits that promise a count, and the range of PB in days that was covered, from the longest down.
 
-    The counts are in `parts` of a turn. `effort` is the share of the usual work that is done.
+    The counts are in `parts` of a turn. `effort` is the share of the usual work that is done. With a `pb_range`,
+    in days, all that work is spent within the range.
     """
     scan = _Scan(_densest(problem), options, shifts, parts)
     size = scan.days.size
     if not _FEWEST_POINTS <= size <= _MOST_POINTS or parts * scan.error > 0.05:
         return [], None
-    first = frequency = 0.5 / scan.span
+    first, last = 0.5 / scan.span, 1 / SHORTEST_DAYS
+    if pb_range:
+        first = max(first, 1 / pb_range[1])
+        last = 1 / pb_range[0] + 0.5 / scan.span  # the longest step, so that the end of the range is covered
+    frequency = first
     peaks, work, best = list[Peak](), 0.0, None
-    while frequency < 1 / SHORTEST_DAYS and work < effort * _WORK and not is_late():
+    while frequency < last and work < effort * _WORK and not is_late():
         steps = []
         for wave, amplitude in scan.amplitudes(frequency):
             steps.append(scan.step(amplitude))

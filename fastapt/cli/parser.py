@@ -16,7 +16,7 @@ _EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 ran and could not solve."
 _APT_FLAGS = "With --method apt, the flags under `fastapt apt --help` apply too."
 _OF_FOLDS = ("template", "parts", "bands", "as_folded")
 _OF_TOAS = (*_OF_FOLDS, "clock_dir")
-_NOT_IN_MEMORY = ("f0_error", "jumps", "trust_pn", "fit", "freeze", "no_orbit_search", *_OF_FOLDS)
+_NOT_IN_MEMORY = ("f0_error", "jumps", "trust_pn", "fit", "freeze", "no_orbit_search", "pb_range", *_OF_FOLDS)
 _PER_PULSAR = ("maskfile",)
 _NOTHING_SAVED = (*_PER_PULSAR, "save_steps", "plot_bad_points", "plot_poly_extrap", "plot_final", "seed")
 
@@ -124,6 +124,7 @@ def _add_first_looks(commands: Any) -> None:
     )
     parser.add_argument("--par", help="checks the unit, barycentres topocentric periods, and starts orbit.par")
     parser.add_argument("--time-limit", type=checked(positive), default=120.0, metavar="SECONDS", help="(default: 120)")
+    add_options(parser, Options, "searching", skip=[each.name for each in fields(Options) if each.name != "pb_range"])
 
     where, codes = "where to write (default: NAME-period)", "Exit codes: 0 found, 2 bad input, 3 no one period."
     parser = _command(commands, "period", "find a spin period from the times of bursts", where, True, epilog=codes)

@@ -25,7 +25,7 @@ from ..reading.par_lines import Par
 from ..reading.periods import PeriodTable
 from ..report.folder import ORBIT_RECORD, record_text
 from ..report.markup import summary_view
-from ..report.orbit_wording import orbit_summary
+from ..report.orbit_wording import no_orbit_warning, orbit_summary, outside_range_warnings
 from ..version import FORMAT_VERSION, __version__
 from .inputs import Files, par_source, read_period_files
 from .observed import fold_paths, observe
@@ -100,6 +100,14 @@ def _warnings(base: Par) -> list[str]:
     return [f"orbit.par has no {missing}. Add what is missing before you fold with it, or give a par."] * bool(missing)
 
 
+def _range_warnings(pb_range: tuple[float, float] | None, orbits: list[tuple[RoughOrbit, float]]) -> list[str]:
+    if not orbits:
+        return [no_orbit_warning(pb_range)] if pb_range else []
+    best = orbits[0][0]
+    error = best.days * best.errors[0] / best.values[0]
+    return outside_range_warnings(pb_range, "The orbit that fits best", best.days, error)
+
+
 def _periods_of_folds(paths: list[Path], par: Par | None) -> tuple[PeriodTable, Par]:
     with watching():
         observed = observe(par, paths, Options())
@@ -111,7 +119,9 @@ def _periods_of_folds(paths: list[Path], par: Par | None) -> tuple[PeriodTable, 
     return PeriodTable(rows, [], None, observed.files, notes), observed.par
 
 
-def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitResult:
+def orbit(
+    files: Files, par: Any = None, *, time_limit: float = 120.0, pb_range: tuple[float, float] | None = None
+) -> OrbitResult:
     """Search measured spin periods for an orbit, with no starting guess. Nothing is written until `write`.
 
     Args:
@@ -120,10 +130,12 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
         par: a path or a PINT TimingModel. It checks the periods' unit, barycentres topocentric ones, and gives
             `orbit.par` its name, position and DM. Any orbit in it is ignored.
         time_limit: seconds after which no further eccentric orbits are tried.
+        pb_range: the shortest and the longest PB that you expect, in days. The periods can overrule it.
 
     Raises:
         InputError: the input cannot be used. The message names the file, the line and the cure.
     """
+    pb_range = Options(pb_range=pb_range).pb_range
     limit, base = positive(time_limit), None if par is None else read_par(par_source(par))
     if any(
         holds_folds(Path(each))
@@ -140,7 +152,7 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
         base = read_par(Source(table.files[0], f"PSR {name}\n{position}F0 1\n"))
     with watching():
         start_limit(limit)
-        found = find_orbits(periods := periods_of(table))
+        found = find_orbits(periods := periods_of(table), pb_range=pb_range)
     status, ranked = orbit_status(found), found.distinct()
     listed = [] if status == "constant" else ranked[:1] + [each for each in ranked[1:_MOST_LISTED] if each[1] > _LISTED]
     orbits, best = [(found.rough(fit), share) for fit, share in listed], listed[0][0] if listed else found.constant
@@ -152,6 +164,7 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
         "status": status,
         "source": "periods",
         "pb_range_days": [float(each) for each in found.days],
+        "given_pb_range_days": list(pb_range) if pb_range else None,
         "timed_out": found.timed_out,
         "constant_probability": found.probability(found.constant),
         "orbits": [orbit_record(*each) for each in orbits],
@@ -165,7 +178,7 @@ def orbit(files: Files, par: Any = None, *, time_limit: float = 120.0) -> OrbitR
             "residual": ((periods.rows.values - best.predicted(periods))[:count] * periods.period).tolist(),
             "bad": best.bad[:count].tolist(),
         },
-        "warnings": _warnings(base) if orbits else [],
+        "warnings": _range_warnings(pb_range, orbits) + (_warnings(base) if orbits else []),
         "repairs": table.notes,
         "inputs": inputs,
     }

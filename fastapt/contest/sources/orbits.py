@@ -27,7 +27,8 @@ from ...lattice.faults import HalfTurns, Step
 from ...lattice.orbit_priors import cell_count
 from ...lattice.weighing import Entry
 from ..moves.harmonics import BLIND, is_open
-from ..state import LOG_CONVINCING, Contest, Outline, outline
+from ..state import LOG_CONVINCING, Contest, Grade, Outline, outline
+from .stated_glitches import to_be_weighed
 
 _INFLATION = 2.5  # of an orbit's errors from periods, since the TOAs come from the same folds
 _VARYING = 3.5  # sigmas by which the observations' frequencies must scatter to be searched for an orbit
@@ -68,8 +69,9 @@ def from_periods(contest: Contest, isolated: Proposal) -> None:
     They come from the same folds as the TOAs, so what the TOAs say within an observation is not held against a rival
     orbit twice: its weight is raised by as much, though never above the likeliest's.
     """
-    assert contest.problem.periods
-    table = find_orbits(periods := contest.problem.periods)
+    periods = contest.problem.periods
+    assert periods
+    table = find_orbits(periods, pb_range=contest.options.priors.pb_range)
     best = max([*table.fits[:1], table.constant], key=lambda fit: fit.log_evidence)
     error = float(np.median(periods.errors) * best.efac)
     contest.orbit_search = OrbitSearch("periods", table.days, error, best.bad[: periods.mjds.size])
@@ -99,7 +101,7 @@ def set_aside(contest: Contest, entry: Entry) -> None:
     may_search = (problem.periods or options.finds_orbits) and not problem.known.any()
     connects = ledger.log_best > max(ledger.log_incoherent + LOG_CONVINCING, 0) and not options.thorough
     if problem.is_binary and problem.without_orbit and may_search and not connects and contest.is_new("set aside"):
-        bare = problem.without_orbit()
+        bare = to_be_weighed(problem.without_orbit())
         contest.isolated = Proposal(bare, bare, weights.WRONG_ORBIT.log_odds[True])
         from_periods(contest, contest.isolated) if problem.periods else contest.open(RoughModel(contest.isolated))
 
@@ -161,10 +163,12 @@ def _shifts(contest: Contest, rough: RoughModel) -> tuple[Shifts | None, bool]:
 
 def _try_orbits(contest: Contest, rough: RoughModel, orbits: list[RoughOrbit], *outlines: Outline) -> None:
     """Each has its share of the prior on all orbits, and the rough model's harmonic."""
-    log_binary, room = weights.COMPANION[rough.problem.is_recycled].log[True], _MOST_CELLS
-    for orbit in sorted(orbits, key=lambda each: -each.log_prior_mass())[:_MOST_TRIED]:
+    pb_range, room = contest.options.priors.pb_range, _MOST_CELLS
+    # Whoever gives a range of PB takes the pulsar for a binary, which a recycled one often is.
+    log_binary = weights.COMPANION[rough.problem.is_recycled or pb_range is not None].log[True]
+    for orbit in sorted(orbits, key=lambda each: -each.log_prior_mass(pb_range))[:_MOST_TRIED]:
         at_the_pars = orbit.at_harmonic(float(1 / rough.harmonic))
-        proposal = with_found_orbit(rough.proposal, at_the_pars, log_binary + orbit.log_prior_mass())
+        proposal = with_found_orbit(rough.proposal, at_the_pars, log_binary + orbit.log_prior_mass(pb_range))
         if (cells := cell_count(proposal.problem)) <= room:
             room -= cells
             for each in dict.fromkeys(outlines):
@@ -196,7 +200,7 @@ def from_frequencies(contest: Contest, entry: Entry) -> None:
     def fit(values: Floats) -> None:
         contest.check_time()
         contest.work += _WORK_OF_A_SCAN / 10
-        table = find_orbits(shifts.periods(spin, values), _MOST_PEAKS)
+        table = find_orbits(shifts.periods(spin, values), _MOST_PEAKS, contest.options.priors.pb_range)
         if table.probability(table.constant) < _PLAUSIBLE:  # a slighter orbit is for the scan of phases to find
             fits = [table.rough(fit) for fit in table.fits[:_MOST_FITS] if table.probability(fit) > _PLAUSIBLE]
             orbits = [each for fit in fits for each in aliased_spins(_widened(fit), shifts, spin)]
@@ -214,19 +218,23 @@ def from_frequencies(contest: Contest, entry: Entry) -> None:
 def from_phases(contest: Contest, entry: Entry) -> None:
     """A companion too light to show in the frequencies still breaks the phase.
 
-    A scan is slow, so one serves for every step, and only if nothing connects is there a second in half turns.
+    A scan is slow, so one serves for every step, and only if nothing connects is there a second in half turns. Each
+    covers the user's range of PB first, and goes on to all periods unless an orbit there fits.
     """
     if not (rough := _isolated(contest)):
         return
     (shifts, wraps), steps = _shifts(contest, rough), tuple(map(Step, range(len(rough.problem.setups))))
+    given = contest.options.priors.pb_range
     for halves in () if wraps else (outline(entry)[1], (HalfTurns(),)):
         if halves != outline(entry)[1] and (contest.is_coherent() or contest.options.keep_all):
             return
-        if contest.is_new("phases", rough, halves):
+        for pb_range in dict.fromkeys((given, None)) if contest.is_new("phases", rough, halves) else ():
+            if given and not pb_range and contest.ledger.best.rough.proposal.orbit and contest.grade() >= Grade.FITS:
+                break
             contest.check_time()
             effort = 1.0 if halves == outline(entry)[1] else _ON_THE_OFF_CHANCE
             contest.work += effort * _WORK_OF_A_SCAN
             problem = contest.lineariser(rough, 0, steps).problem
-            orbits, days = scan_phases(problem, contest.options.priors, shifts, 2 if halves else 1, effort)
+            orbits, days = scan_phases(problem, contest.options.priors, shifts, 2 if halves else 1, effort, pb_range)
             _covered(contest, days)
             _try_orbits(contest, rough, orbits, ((), halves), (steps, halves))
