@@ -65,10 +65,17 @@ class GlitchIn:
         times, first = problem.timing.table[at.TIME], self.first_toa(problem)
         return (times - (times[first - 1] + times[first]) / 2) * (problem.observation >= self.gap)
 
+    def decays(self, problem: Problem) -> list[float]:
+        """Seconds over which its recovery may decay: the usual times, and any that the par gives for its gap."""
+        if not self.recovery:
+            return []
+        stated = [each for each in problem.stated_glitches if each.gap(problem.observation_days) == self.gap]
+        return [*_DECAYS, *(days * DAY for each in stated for days in each.decay_days)]
+
     def columns(self, problem: Problem) -> Columns:
         """The step in frequency comes first. The epoch within the gap shows only as an offset."""
         first = self.first_toa(problem)
-        after, since, bend, *decays = glitch_columns(self.since(problem), _DECAYS if self.recovery else ())
+        after, since, bend, *decays = glitch_columns(self.since(problem), self.decays(problem))
         size, rate_step = problem.spin * SIZES[self.rung], RATE_STEP * max(abs(self.spin_down), 1e-16)
         share, slip = self.recovery * size, 2 * since[first] * size
         gaussians = (
