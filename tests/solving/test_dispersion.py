@@ -10,6 +10,7 @@ from fastapt import Options
 from fastapt.core.rough import as_given
 from fastapt.core.solution import Candidate
 from fastapt.fitting import finish
+from fastapt.fitting.selection import drop_unneeded
 from fastapt.simulation.memory import problem_of
 from fastapt.solving.searching import connect
 from fastapt_kernels.timing import layout as at
@@ -19,17 +20,21 @@ from ..pulsars import late, pulsar, red_noise
 DAYS = 56000 + np.cumsum(np.random.default_rng(1).uniform(2, 14, 90))
 
 
-def test_timing_noise_at_a_few_retuned_toas_is_no_dm(track):
+@pytest.mark.parametrize(("megahertz", "stays"), [(840.0, False), (1400.0, True)])
+def test_under_timing_noise_an_insignificant_dm_stays_only_if_the_band_measures_it(track, megahertz, stays):
     drawn = pulsar(times=DAYS)
-    drawn = replace(drawn, frequencies=np.where(np.arange(DAYS.size) < 3, 840.0, 835.0))
+    drawn = replace(drawn, frequencies=np.where(np.arange(DAYS.size) % 9, 835.0, megahertz))
+    drawn = replace(drawn, rough=drawn.rough | {"DM": drawn.truth["DM"]})
     fit = connect(problem_of(late(drawn, red_noise(DAYS, 0.05)), track)[0], Options()).fit
-    assert fit.noise.red_amplitude and at.DM not in fit.free and fit.model[at.DM] == 0
+    with_dm = fit if at.DM in fit.free else fit.refit(free=(*fit.free, at.DM))
+    assert fit.noise.red_amplitude and abs(with_dm.model[at.DM]) < 3 * with_dm.uncertainties[at.DM]
+    assert (at.DM in drop_unneeded(with_dm).free) == stays
 
 
 def test_a_band_that_is_all_left_out_gives_no_alias(track):
     problem, truth = problem_of(pulsar(f0_value=300, second_band=820), track)
     model = connect(problem, Options()).solution.candidates[0].model
-    for kept, is_aliased in ((problem.band >= 0, True), (problem.band == 1, False)):
+    for kept, is_aliased in ((problem.band >= 0, True), (problem.band == 0, False)):
         _, notes = finish(Candidate(as_given(problem), truth, kept, model), False)
         assert any("DM is aliased" in note for note in notes) == is_aliased
 
