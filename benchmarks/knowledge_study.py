@@ -31,6 +31,7 @@ RECIPES = {
     "young": {"observations": 10},
     "sparse": {"cadence": "sparse", "observations": 9},
     "noisy": {"cadence": "sparse", "observations": 12, "red_noise": (0.01, 0.1)},
+    "glitch": {"observations": 16, "glitches": 1},
     "binary": {"binary": "ell1", "observations": 12},
     "no orbit": {"binary": "ell1", "withhold_orbit": True, "observations": 12},
     "bursts": {"transient": True, "observations": 8},

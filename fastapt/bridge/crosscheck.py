@@ -75,8 +75,9 @@ def _compare(exported: Exported, fit: Fit) -> CrossCheck:
     shifts, changes = [0.0], [0.0]
     for name, ours in exported.parameters.items():
         theirs = getattr(fitter.model, name)
-        shifts.append(abs(float(theirs.value - getattr(model, name).value)) / ours.uncertainty)
-        changes.append(abs(float(theirs.uncertainty_value) / ours.uncertainty - 1))
+        error = max(ours.uncertainty, 1e-300)  # an error of 0 is a disagreement, and must not raise
+        shifts.append(abs(float(theirs.value - getattr(model, name).value)) / error)
+        changes.append(abs(float(theirs.uncertainty_value) / error - 1))
     counts_agree = bool(np.abs(difference).max() < _LARGEST_PHASE_CHANGE)
     agrees = (
         counts_agree

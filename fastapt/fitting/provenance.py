@@ -9,6 +9,7 @@ from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.timing import layout as at
 
 from ..core.problem import ORBITAL, Problem
+from ..core.stated_glitches import Knowledge, StatedGlitch
 from .gls import Fit, fit_counts
 from .weighting import Noise, Weighting
 
@@ -157,4 +158,12 @@ def find_provenance(problem: Problem, span: tuple[float, float] | None) -> Prove
 
 def with_refitted(problem: Problem, refitted: frozenset[int]) -> Problem:
     """The same problem, knowing that the par's values of these entries came from its TOAs."""
-    return replace(problem, parameters=replace(problem.parameters, refitted=refitted))
+
+    def is_fitted(glitch: StatedGlitch) -> bool:
+        is_among_toas = glitch.gap(problem.observation_days) is not None
+        return glitch.knowledge is Knowledge.SIZES and is_among_toas and not refitted.isdisjoint(glitch.entries)
+
+    glitches = tuple(
+        replace(each, knowledge=Knowledge.FITTED) if is_fitted(each) else each for each in problem.stated_glitches
+    )
+    return replace(problem, parameters=replace(problem.parameters, refitted=refitted), stated_glitches=glitches)

@@ -210,7 +210,7 @@ def other_beliefs(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:
 
 def misinformed(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:
     """The same rough model under the usual priors, if the options have put others in their place."""
-    if options == PriorOptions() or rough.is_misinformed or rough.is_far_off:
+    if options == PriorOptions(pb_range=options.pb_range) or rough.is_misinformed or rough.is_far_off:
         return []
     return [replace(rough, is_misinformed=True, par_errors=0.0, has_par_position=False)]
 

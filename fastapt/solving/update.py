@@ -41,7 +41,16 @@ from .result import Result
 from .searching import connect
 
 _OPEN_OBSERVATIONS = 5  # at the end of the old solution: they may be held back again
-_PRIOR_OPTIONS = ("position_error", "f0_error", "f1_range", "f1_sign", "trust_par_errors", "period_range", "trust_pn")
+_PRIOR_OPTIONS = (
+    "position_error",
+    "f0_error",
+    "f1_range",
+    "f1_sign",
+    "trust_par_errors",
+    "period_range",
+    "pb_range",
+    "trust_pn",
+)
 _FOLD_OPTIONS = ("template", "parts", "bands", "as_folded")
 
 

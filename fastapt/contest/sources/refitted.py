@@ -50,11 +50,11 @@ def _log_weight_of_spin(contest: Contest) -> float:
     return spins.log_prior_mass(problem.spin, 2 * F0_ERROR * min(problem.spin, 1.0))
 
 
-def _log_weight_of_orbit(problem: Problem) -> float:
+def _log_weight_of_orbit(problem: Problem, pb_range: tuple[float, float] | None) -> float:
     """The prior mass, among all orbits and none, of those that are near enough to the par's to fold an observation."""
     root = np.vstack((orbit_root(problem)[:, ENTRIES], 1e-12 * np.diag(problem.timing.reference[ENTRIES] + 1e-9)))
     orbit = RoughOrbit(problem.pepoch, problem.timing.reference[ENTRIES], root)
-    return weights.COMPANION[problem.is_recycled].log[True] + orbit.log_prior_mass()
+    return weights.COMPANION[problem.is_recycled].log[True] + orbit.log_prior_mass(pb_range)
 
 
 def _weigh_own_count(contest: Contest, start: Entry) -> None:
@@ -78,7 +78,7 @@ def open_refitted(contest: Contest) -> None:
     has_fitted_orbit = problem.is_binary and at.A1 in refitted
     has_fitted_period = at.F0 in refitted and not problem.is_binary and problem.profile_evidence is None
     if has_fitted_orbit:
-        contest.par = replace(contest.par, log_weight=_log_weight_of_orbit(problem))
+        contest.par = replace(contest.par, log_weight=_log_weight_of_orbit(problem, contest.options.priors.pb_range))
     elif has_fitted_period and shortest < 1 / problem.spin < longest and _are_bursts(problem):
         contest.par = replace(contest.par, log_weight=_log_weight_of_spin(contest))
         contest.isolated = contest.par
