@@ -130,7 +130,7 @@ BRAKING_INDEX = 30.0  # judged typical between a young pulsar's glitches. Vela's
 # Faults.
 STRAY = _whether(exp(LOG_STRAY), "A TOA is at a random phase, though the rest of its observation agrees. Judged.")
 BAD_POINTS = _whether(0.075, "Some points are at random phases. Judged. Each further one is half as likely.")
-HALF_TURNS = _whether(0.01, "Some observations are half a turn off. Judged. Their share falls to nothing at a half.")
+HALF_TURNS = _whether(0.02, "Some observations are half a turn off. Judged. Any share of them is as likely as another.")
 SPLIT_OBSERVATION = _whether(0.01, "One point of an observation is then half a turn from the others. Judged.")
 STEP = _whether(0.05, "A change of setup has an offset and no JUMP. Judged: people usually think of the JUMP.")
 UNMARKED_STEP = _whether(0.01, "The phase steps where no flag changes, as after a clock's reset. Judged.")

@@ -16,6 +16,8 @@ from .changes import Columns
 from .hypothesis import Hypothesis, Terms
 from .linearisation import Linearisation
 
+_LOG_EITHER_GROUP = log(2)  # flipping all the other observations instead gives the same solution
+
 
 def log_bad_prior(bad: int, points: int) -> float:
     """The odds that just these `bad` points are at random phases, against none."""
@@ -87,10 +89,14 @@ class HalfTurns:
 
 @lru_cache(maxsize=16)
 def log_flip_priors(observations: int) -> Floats:
-    """The probability of one pattern of half turns, by how many observations it flips."""
-    shares, flipped = (np.arange(200) + 0.5) / 400, np.arange(observations + 1)[:, None]
-    log_terms = np.log((1 - 2 * shares) / 100) + flipped * np.log(shares) + (observations - flipped) * np.log1p(-shares)
-    return np.asarray(np.logaddexp.reduce(log_terms, axis=1))
+    """The log probability of one pattern of half turns, by how many observations it flips, from none to all.
+
+    Each number of flips is equally likely. An interpulse that is much like the pulse flips nearly half, so only the
+    prior weights can tell such a pattern from twice the spin.
+    """
+    flipped = np.arange(1, observations + 1)
+    log_patterns = np.append(0.0, np.log((observations + 1 - flipped) / flipped).cumsum())
+    return -log(observations + 1) - log_patterns
 
 
 def weigh_flips(linearisation: Linearisation, counts: Floats, used: Flags) -> Floats:
@@ -101,7 +107,8 @@ def weigh_flips(linearisation: Linearisation, counts: Floats, used: Flags) -> Fl
     starts = np.flatnonzero(np.diff(linearisation.observation[used], prepend=-1))
     off, sizes = np.add.reduceat(halves, starts, axis=1), np.diff(starts, append=used.sum())
     split = np.minimum(off, sizes - off).sum(axis=1) * weights.SPLIT_OBSERVATION.log_odds[True]
-    return np.asarray(log_flip_priors(starts.size)[np.count_nonzero(2 * off > sizes, axis=1)] + split)
+    flipped = np.count_nonzero(2 * off > sizes, axis=1)
+    return np.asarray(log_flip_priors(starts.size)[flipped] + _LOG_EITHER_GROUP + split)
 
 
 @dataclass(frozen=True, order=True)
