@@ -121,7 +121,9 @@ DRIFT_SIZES = (
     _shares((0.1, 1.0, 10.0, 100.0, 1000.0), (8, 4, 2, 1, 1), "Turns of rms. Judged: Vela has 100 in ten years."),
     _shares((0.5, 5.0, 50.0), (2, 2, 1), "Turns of rms. Judged."),
     _shares(
-        (0.0, 1e-4, 1e-3, 1e-2, 0.1), (2, 3, 3, 2, 1), "The rms in pc/cm^3, or 0 for the solar wind alone. Judged."
+        (0.0, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1),
+        (4, 4, 3, 3, 3, 2, 2, 1),
+        "The rms in pc/cm^3, or 0 for the solar wind alone. Judged. So many modes share it that it needs small steps.",
     ),
     _shares((0.03, 0.3, 3.0, 30.0), (2, 3, 3, 2), "Seconds of rms. Spiders' nodes move by up to a minute."),
 )

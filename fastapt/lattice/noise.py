@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import takewhile
 from math import ceil, exp, hypot, log, sqrt
 
 import numpy as np
@@ -15,11 +16,11 @@ from .linearisation import Linearisation
 
 _LARGEST_SCATTER = 0.1  # turns: beyond this an observation says next to nothing about its count
 _LARGEST_JITTER = 0.06  # turns. Judged: with twice this, the verdict refuses the fit
+_LARGEST_DM_JITTER = 0.12  # turns in the lowest band. Judged: the higher bands have far less, and hold the count
 _SMALLEST_RED, _LARGEST_RED = 3e-4, 20.0  # turns. Less changes no count, and with more the phases are as good as random
 # Sigmas of amplitude under which a mode counts as white noise, and the fewest modes. Judged.
 _UNSEEN, _FEWEST_MODES = 0.5, 6
 _EFAC_STEP = 1.4  # no value is then more than a fifth from a step
-_DM_LEVELS = 8  # enough to go from the most precise TOAs to the largest jitter
 
 
 def _log_kind(kind: str, linearisation: Linearisation) -> float:
@@ -72,8 +73,8 @@ class DmJitter:
     level: int
 
     def rms(self, linearisation: Linearisation) -> float:
-        """Turns in the lowest band: from twice the typical error up, fourfold."""
-        return 2 * linearisation.typical_error * 4.0**self.level
+        """Turns in the lowest band, in the same steps as jitter."""
+        return Jitter(self.level).rms(linearisation)
 
     def name(self, linearisation: Linearisation) -> str:
         return f"a DM that varies by {self.terms(linearisation).dm_jitter:.2g}"
@@ -168,16 +169,19 @@ class RedNoise:
         ]
 
 
+def _levels(kind: type[Jitter | DmJitter], largest: float, linearisation: Linearisation) -> list[NoiseModel]:
+    """Each level of one kind of jitter whose rms is under `largest` turns."""
+    levels = map(kind, weights.JITTER_LEVEL.weights)
+    return list(takewhile(lambda each: each.rms(linearisation) < largest, levels))
+
+
 @lru_cache(maxsize=2)
 def noise_models(linearisation: Linearisation) -> list[NoiseModel]:
     """Those to try first, with each kind from its least up."""
     error, models = linearisation.typical_error, list[NoiseModel]([AS_STATED])
     models += [ScaledErrors(efac) for efac in weights.ERROR_FACTOR.weights if efac * error < _LARGEST_SCATTER]
-    for level in weights.JITTER_LEVEL.weights:
-        if Jitter(level).rms(linearisation) >= _LARGEST_JITTER:
-            break
-        models.append(Jitter(level))
+    models += _levels(Jitter, _LARGEST_JITTER, linearisation)
     if linearisation.problem.band.any():
-        models += [each for each in map(DmJitter, range(_DM_LEVELS)) if each.rms(linearisation) < _LARGEST_JITTER]
+        models += _levels(DmJitter, _LARGEST_DM_JITTER, linearisation)
     red = map(RedNoise, weights.RED_COARSE_LEVEL.weights if error < _LARGEST_SCATTER / 2 else ())
     return models + [each for each in red if each.rms(linearisation) < _LARGEST_RED]
