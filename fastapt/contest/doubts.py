@@ -11,7 +11,7 @@ from fastapt_kernels.timing import layout as at
 
 from ..core.problem import Problem
 from ..core.weights import HALF_TURNS
-from ..lattice.faults import BadPoints, HalfTurns, LostEnd, Step, log_bad_prior, log_flip_priors
+from ..lattice.faults import BadPoints, HalfTurns, LostEnd, log_bad_prior, log_flip_priors
 from ..lattice.glitches import WEIGHTS, GlitchIn, glitch_rate, log_gain_among_faults
 from ..lattice.noise import AS_STATED
 from ..lattice.weighing import Entry
@@ -77,7 +77,7 @@ def _log_evidences(contest: Contest, entry: Entry) -> Floats:
         _VISIBLE * efac * frequency_errors(problem.mjds, problem.errors, problem.observation)[linearisation.observation]
     )
     log_priors = log_break_prior(problem, spin_down, days, visible)
-    if (hypothesis.faults or hypothesis.changes(Step)) and not hypothesis.changes(GlitchIn):
+    if hypothesis.trouble_count and not hypothesis.changes(GlitchIn):
         log_priors += log_gain_among_faults(problem.spin, spin_down)
     gains = log_gains_by_break(terms, linearisation.observation, days, log_priors)
     for row, end in enumerate((0, -1)):

@@ -150,8 +150,13 @@ RECOVERY = Choice({0.0: 0.6, 0.015: 0.38, 0.25: 0.02}, "The rms share of a glitc
 SPIN_DOWN_REVERSED = 0.01  # the share of its spin-down that a pulsar wins back in glitches (Espinoza et al. 2011)
 LEAST_GLITCH_RATE = (5e-3, 3e-5)  # added to that. Judged, and tested on simulated updates
 GREATEST_GLITCH_RATE = 3.0  # that of PSR J0537-6910, which glitches most often
-# Troubles come together, so a slow pulsar whose TOAs have other faults is taken to glitch at least this often. Judged,
-# and tested on `population --troubles`. Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
+
+# Troubles come together. A trouble is a harmonic, noise beyond the error bars, a smooth change, or a kind of fault.
+# The weights above are for a pulsar's first, and each further one has its odds multiplied by this. Judged, and tested
+# on `population --troubles`, which draws most troubles several times as often as those weights say.
+FURTHER_TROUBLE = 4.0
+# Likewise, a slow pulsar with any trouble is taken to glitch at least this often. Judged, and tested in the same way.
+# Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
 GLITCH_RATE_AMONG_FAULTS = 0.2
 
 # Folds that are too faint for a TOA.

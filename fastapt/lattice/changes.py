@@ -20,7 +20,8 @@ class Columns(NamedTuple):
     gaussians: tuple[tuple[Floats, float, float], ...] = ()  # a column, and the mean and the sigma of its prior
     cut: int | None = None  # the first TOA beyond a gap that cannot be counted across
     spared: tuple[int, ...] = ()  # TOAs that are never taken for strays
-    log_among_faults: float = 0.0  # what its prior gains where the hypothesis also has faults
+    log_among_faults: float = 0.0  # what its prior gains where the hypothesis also has a trouble
+    trouble: str | None = None  # the kind that it counts as. Several changes of one kind are one trouble
     swing: bool = False  # whether the gaussians' columns are seconds by which the orbit is ahead
 
 

@@ -118,7 +118,8 @@ class Step:
     setup: int  # its place among the problem's
 
     def columns(self, problem: Problem) -> Columns:
-        return Columns(weights.STEP.log_odds[True], (problem.setups[self.setup].toas.astype(float),))
+        offset = problem.setups[self.setup].toas.astype(float)
+        return Columns(weights.STEP.log_odds[True], (offset,), trouble="step")
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ class UnmarkedSteps:
         count = len(self.gaps)
         log_prior = weights.UNMARKED_STEP.log_odds[True] - log(comb(int(problem.observation[-1]), count))
         log_prior += (count - 1) * weights.ANOTHER_STEP.log[True] + weights.ANOTHER_STEP.log[False]
-        return Columns(log_prior, tuple(each.toas.astype(float) for each in self.setups(problem)))
+        return Columns(log_prior, tuple(each.toas.astype(float) for each in self.setups(problem)), trouble="step")
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ half turns, and a prior weight. What can vary within an observation, as an orbit
 linearisation instead: see changes.py.
 """
 
+from math import log
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 
-from ..core.weights import BAD_POINTS, HALF_TURNS
+from ..core.weights import BAD_POINTS, FURTHER_TROUBLE, HALF_TURNS
 from .linearisation import Linearisation
 
 _MOST_JITTER_COLUMNS = 200  # the cost of a hypothesis grows as their square
@@ -47,6 +48,10 @@ Kind = TypeVar("Kind")
 
 
 class NoiseModel(Departure, Protocol):
+    @property
+    def is_trouble(self) -> bool:
+        """Whether it adds anything to the error bars."""
+
     def name(self, linearisation: Linearisation) -> str: ...
 
 
@@ -90,11 +95,23 @@ class Hypothesis(NamedTuple):
         faults = [each for each in self.faults if type(each) is not kind] + ([fault] if fault else [])
         return Hypothesis(self.linearisation, self.noise, tuple(sorted(faults, key=lambda each: type(each).__name__)))
 
+    @property
+    def trouble_count(self) -> int:
+        """How many kinds of trouble it needs, apart from glitches."""
+        return self.linearisation.lineariser.trouble_count + self.noise.is_trouble + len(self.faults)
+
+    @property
+    def log_gain_together(self) -> float:
+        """What its log prior gains because troubles come together, while each departure gives its weight alone."""
+        if not (count := self.trouble_count):
+            return 0.0
+        return (count - 1) * log(FURTHER_TROUBLE) + self.linearisation.lineariser.log_among_faults
+
     def form(self) -> Form:
         linearisation, log_prior, counted, parts = self.linearisation, _LOG_NO_FAULTS, None, 1
         variances, columns = linearisation.stated_noise
         points, offsets, state = linearisation.points, linearisation.points.offsets, linearisation.state
-        log_prior += linearisation.lineariser.log_among_faults * bool(self.faults)
+        log_prior += self.log_gain_together
         for departure in (self.noise, *self.faults):
             terms = departure.terms(linearisation)
             log_prior, parts = log_prior + terms.log_prior, parts * terms.parts

@@ -33,6 +33,10 @@ class ScaledErrors:
 
     efac: float
 
+    @property
+    def is_trouble(self) -> bool:
+        return self.efac != 1
+
     def name(self, linearisation: Linearisation) -> str:
         return "error bars as stated" if self.efac == 1 else f"error bars x {self.efac:g}"
 
@@ -50,6 +54,7 @@ class Jitter:
     """A random offset common to the TOAs of each observation. PINT's nearest counterpart: ECORR."""
 
     level: int
+    is_trouble = True
 
     def rms(self, linearisation: Linearisation) -> float:
         """From twice the typical error up: fourfold while too small to trouble a count, and then twofold."""
@@ -71,6 +76,7 @@ class DmJitter:
     """A DM that differs from one observation to the next. PINT's nearest counterpart: a flat PLDMNoise."""
 
     level: int
+    is_trouble = True
 
     def rms(self, linearisation: Linearisation) -> float:
         """Turns in the lowest band, in the same steps as jitter."""
@@ -119,6 +125,7 @@ class RedNoise:
     index: float = 5.0
     efac_level: int = 1
     jitter_level: int = 0  # none, or from the typical error up, twofold
+    is_trouble = True
 
     def rms(self, linearisation: Linearisation) -> float:
         """Turns left after a quadratic is fitted."""

@@ -55,17 +55,18 @@ class Smooth:
         places, steps = (problem.timing.table[at.TIME] - self.middle) / self.reach, np.arange(1.0, self.terms + 1)
         log_prior = weights.DRIFTS[self.drift][problem.is_recycled].log_odds[True]
         log_prior += weights.DRIFT_SIZES[self.drift].log[self.size]
+        weighted = Columns(log_prior, trouble=self.drift.name)
         if self.drift is Drift.DISPERSION:
             angles, sizes = np.pi / 2 * steps[:, None] * places, np.tile(self.size * steps**_DM_SLOPE, 2)
             waves = np.concatenate((np.sin(angles), np.cos(angles))) * dm_column(problem)
             wander = [(wave, 0.0, size) for wave, size in zip(waves, sizes.tolist(), strict=True) if size]
-            return Columns(log_prior, gaussians=((wind_column(problem), *_WIND), *wander))
+            return weighted._replace(gaussians=((wind_column(problem), *_WIND), *wander))
         is_orbit = self.drift is Drift.ORBIT
         shape = np.array(_TORQUE_SHAPE) if self.drift is Drift.TORQUE else ((steps + 1) / 2) ** _ORBIT_SLOPE
         terms = zip(
             self._polynomials(places, 3 if self.drift is Drift.F2 else 2), (self.size * shape).tolist(), strict=True
         )
-        return Columns(log_prior, gaussians=tuple((column, 0.0, size) for column, size in terms), swing=is_orbit)
+        return weighted._replace(gaussians=tuple((column, 0.0, size) for column, size in terms), swing=is_orbit)
 
 
 def possible(problem: Problem, drift: Drift) -> list[Smooth]:
