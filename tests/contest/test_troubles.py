@@ -241,8 +241,7 @@ def test_a_bad_observation_just_after_a_glitch_does_not_move_it(track, turns):
 
 def test_a_glitch_that_hides_a_step_has_the_truth_as_its_rival(track):
     drawn = replace(late(with_a_glitch_that_lands_on_time(1), 0.3 * (OBSERVATION > 21)), new_backend=OBSERVATION > 21)
-    candidates = connect(problem_of(drawn, track)[0], Options()).solution.candidates
-    assert any(each.steps and DAYS[20] < each.glitches[0].mjd < DAYS[21] for each in candidates)
+    assert not assert_solved(drawn, track).fit.kept[OBSERVATION == 21].any()  # the observation that they dispute
 
 
 def test_a_glitch_with_no_toa_kept_beyond_it_is_not_fitted(track):
