@@ -176,10 +176,9 @@ class RedNoise:
         ]
 
 
-def _levels(kind: type[Jitter | DmJitter], largest: float, linearisation: Linearisation) -> list[NoiseModel]:
-    """Each level of one kind of jitter whose rms is under `largest` turns."""
-    levels = map(kind, weights.JITTER_LEVEL.weights)
-    return list(takewhile(lambda each: each.rms(linearisation) < largest, levels))
+def _levels_under(largest: float, linearisation: Linearisation) -> list[int]:
+    """The levels of jitter whose rms is under `largest` turns."""
+    return list(takewhile(lambda level: Jitter(level).rms(linearisation) < largest, weights.JITTER_LEVEL.weights))
 
 
 @lru_cache(maxsize=2)
@@ -187,8 +186,8 @@ def noise_models(linearisation: Linearisation) -> list[NoiseModel]:
     """Those to try first, with each kind from its least up."""
     error, models = linearisation.typical_error, list[NoiseModel]([AS_STATED])
     models += [ScaledErrors(efac) for efac in weights.ERROR_FACTOR.weights if efac * error < _LARGEST_SCATTER]
-    models += _levels(Jitter, _LARGEST_JITTER, linearisation)
+    models += map(Jitter, _levels_under(_LARGEST_JITTER, linearisation))
     if linearisation.problem.band.any():
-        models += _levels(DmJitter, _LARGEST_DM_JITTER, linearisation)
+        models += map(DmJitter, _levels_under(_LARGEST_DM_JITTER, linearisation))
     red = map(RedNoise, weights.RED_COARSE_LEVEL.weights if error < _LARGEST_SCATTER / 2 else ())
     return models + [each for each in red if each.rms(linearisation) < _LARGEST_RED]
