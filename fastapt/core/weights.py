@@ -122,7 +122,9 @@ DRIFT_SIZES = (
     _shares((0.1, 1.0, 10.0, 100.0, 1000.0), (8, 4, 2, 1, 1), "Turns of rms. Judged: Vela has 100 in ten years."),
     _shares((0.5, 5.0, 50.0), (2, 2, 1), "Turns of rms. Judged."),
     _shares(
-        (0.0, 1e-4, 1e-3, 1e-2, 0.1), (2, 3, 3, 2, 1), "The rms in pc/cm^3, or 0 for the solar wind alone. Judged."
+        (0.0, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1),
+        (4, 4, 3, 3, 3, 2, 2, 1),
+        "The rms in pc/cm^3, or 0 for the solar wind alone. Judged. So many modes share it that it needs small steps.",
     ),
     _shares((0.03, 0.3, 3.0, 30.0), (2, 3, 3, 2), "Seconds of rms. Spiders' nodes move by up to a minute."),
 )
@@ -131,7 +133,7 @@ BRAKING_INDEX = 30.0  # judged typical between a young pulsar's glitches. Vela's
 # Faults.
 STRAY = _whether(exp(LOG_STRAY), "A TOA is at a random phase, though the rest of its observation agrees. Judged.")
 BAD_POINTS = _whether(0.075, "Some points are at random phases. Judged. Each further one is half as likely.")
-HALF_TURNS = _whether(0.01, "Some observations are half a turn off. Judged. Their share falls to nothing at a half.")
+HALF_TURNS = _whether(0.02, "Some observations are half a turn off. Judged. Any share of them is as likely as another.")
 SPLIT_OBSERVATION = _whether(0.01, "One point of an observation is then half a turn from the others. Judged.")
 STEP = _whether(0.05, "A change of setup has an offset and no JUMP. Judged: people usually think of the JUMP.")
 UNMARKED_STEP = _whether(0.01, "The phase steps where no flag changes, as after a clock's reset. Judged.")
@@ -155,8 +157,13 @@ STATED_EPOCH = Choice(
 SPIN_DOWN_REVERSED = 0.01  # the share of its spin-down that a pulsar wins back in glitches (Espinoza et al. 2011)
 LEAST_GLITCH_RATE = (5e-3, 3e-5)  # added to that. Judged, and tested on simulated updates
 GREATEST_GLITCH_RATE = 3.0  # that of PSR J0537-6910, which glitches most often
-# Troubles come together, so a slow pulsar whose TOAs have other faults is taken to glitch at least this often. Judged,
-# and tested on `population --troubles`. Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
+
+# Troubles come together. A trouble is a harmonic, noise beyond the error bars, a smooth change, or a kind of fault.
+# The weights above are for a pulsar's first, and each further one has its odds multiplied by this. Judged, and tested
+# on `population --troubles`, which draws most troubles several times as often as those weights say.
+FURTHER_TROUBLE = 4.0
+# Likewise, a slow pulsar with any trouble is taken to glitch at least this often. Judged, and tested in the same way.
+# Yu et al. (2013) found one glitch in 18 years among 165 pulsars.
 GLITCH_RATE_AMONG_FAULTS = 0.2
 
 # Folds that are too faint for a TOA.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import takewhile
 from math import ceil, exp, hypot, log, sqrt
 
 import numpy as np
@@ -15,11 +16,11 @@ from .linearisation import Linearisation
 
 _LARGEST_SCATTER = 0.1  # turns: beyond this an observation says next to nothing about its count
 _LARGEST_JITTER = 0.06  # turns. Judged: with twice this, the verdict refuses the fit
+_LARGEST_DM_JITTER = 0.12  # turns in the lowest band. Judged: the higher bands have far less, and hold the count
 _SMALLEST_RED, _LARGEST_RED = 3e-4, 20.0  # turns. Less changes no count, and with more the phases are as good as random
 # Sigmas of amplitude under which a mode counts as white noise, and the fewest modes. Judged.
 _UNSEEN, _FEWEST_MODES = 0.5, 6
 _EFAC_STEP = 1.4  # no value is then more than a fifth from a step
-_DM_LEVELS = 8  # enough to go from the most precise TOAs to the largest jitter
 
 
 def _log_kind(kind: str, linearisation: Linearisation) -> float:
@@ -31,6 +32,10 @@ class ScaledErrors:
     """Error bars that are all too small by one factor. PINT's counterpart: EFAC."""
 
     efac: float
+
+    @property
+    def is_trouble(self) -> bool:
+        return self.efac != 1
 
     def name(self, linearisation: Linearisation) -> str:
         return "error bars as stated" if self.efac == 1 else f"error bars x {self.efac:g}"
@@ -49,6 +54,7 @@ class Jitter:
     """A random offset common to the TOAs of each observation. PINT's nearest counterpart: ECORR."""
 
     level: int
+    is_trouble = True
 
     def rms(self, linearisation: Linearisation) -> float:
         """From twice the typical error up: fourfold while too small to trouble a count, and then twofold."""
@@ -70,10 +76,11 @@ class DmJitter:
     """A DM that differs from one observation to the next. PINT's nearest counterpart: a flat PLDMNoise."""
 
     level: int
+    is_trouble = True
 
     def rms(self, linearisation: Linearisation) -> float:
-        """Turns in the lowest band: from twice the typical error up, fourfold."""
-        return 2 * linearisation.typical_error * 4.0**self.level
+        """Turns in the lowest band, in the same steps as jitter."""
+        return Jitter(self.level).rms(linearisation)
 
     def name(self, linearisation: Linearisation) -> str:
         return f"a DM that varies by {self.terms(linearisation).dm_jitter:.2g}"
@@ -118,6 +125,7 @@ class RedNoise:
     index: float = 5.0
     efac_level: int = 1
     jitter_level: int = 0  # none, or from the typical error up, twofold
+    is_trouble = True
 
     def rms(self, linearisation: Linearisation) -> float:
         """Turns left after a quadratic is fitted."""
@@ -168,16 +176,18 @@ class RedNoise:
         ]
 
 
+def _levels_under(largest: float, linearisation: Linearisation) -> list[int]:
+    """The levels of jitter whose rms is under `largest` turns."""
+    return list(takewhile(lambda level: Jitter(level).rms(linearisation) < largest, weights.JITTER_LEVEL.weights))
+
+
 @lru_cache(maxsize=2)
 def noise_models(linearisation: Linearisation) -> list[NoiseModel]:
     """Those to try first, with each kind from its least up."""
     error, models = linearisation.typical_error, list[NoiseModel]([AS_STATED])
     models += [ScaledErrors(efac) for efac in weights.ERROR_FACTOR.weights if efac * error < _LARGEST_SCATTER]
-    for level in weights.JITTER_LEVEL.weights:
-        if Jitter(level).rms(linearisation) >= _LARGEST_JITTER:
-            break
-        models.append(Jitter(level))
+    models += map(Jitter, _levels_under(_LARGEST_JITTER, linearisation))
     if linearisation.problem.band.any():
-        models += [each for each in map(DmJitter, range(_DM_LEVELS)) if each.rms(linearisation) < _LARGEST_JITTER]
+        models += map(DmJitter, _levels_under(_LARGEST_DM_JITTER, linearisation))
     red = map(RedNoise, weights.RED_COARSE_LEVEL.weights if error < _LARGEST_SCATTER / 2 else ())
     return models + [each for each in red if each.rms(linearisation) < _LARGEST_RED]
