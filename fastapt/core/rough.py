@@ -16,7 +16,6 @@ from .problem import Problem
 from .spins import Spin, with_spin
 
 ONE = Fraction(1)
-WRONG_OPTIONS = weights.Choice({False: 0.99, True: 0.01}, "What the options say of the par's errors is wrong. Judged.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +88,7 @@ class RoughModel:
             + weights.ORBIT_DRIFT.log_odds[self.orbit_drift]
             + weights.FAR_OFF.log_odds[self.is_far_off]
             + weights.PAR_ERRORS.log_odds[self.par_errors]
-            + WRONG_OPTIONS.log_odds[self.is_misinformed]
+            + weights.WRONG_OPTIONS.log_odds[self.is_misinformed]
             + (self.components.log_weight if self.components else 0.0)
         )
 

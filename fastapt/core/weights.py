@@ -61,6 +61,7 @@ PAR_ERRORS = Choice(
     "The par's true errors of spin and position over those that it states, or 0 if they say nothing. Judged: a"
     " discovery's errors leave out the Doppler shift, and timing noise spoils a published ephemeris as it ages.",
 )
+WRONG_OPTIONS = _whether(0.01, "What the options say of the par's position, F0 or F1 is wrong. Judged.")
 BREADTH = Choice(
     {(1.0, 1.0): 0.37, (0.1, 1.0): 0.2, (1 / 3, 1.0): 0.36, (4.0, 1.0): 0.05, (4.0, 10.0): 0.02},
     "Factors on the usual errors of position and F0. They cover the beams of Phillips & Ransom (2022), with a tail.",

@@ -155,13 +155,11 @@ def orbit_cells(rough: RoughModel, options: PriorOptions) -> list[Prior]:
     They reach to other counts of orbits if the prior does.
     """
     problem, root = rough.proposal.problem, orbit_root(rough.proposal.problem)
-    options = PriorOptions() if rough.is_misinformed else options
-    belief = rough.par_errors, rough.has_par_position
     if not problem.is_binary:
-        return [rough_prior(rough.problem, options, root, *belief)]
+        return [rough_prior(rough.problem, options, root, rough)]
     root = np.vstack((rough.orbit_errors * root, *[rough.orbit_drift * drift_root(problem)] * bool(rough.orbit_drift)))
     root[:, at.F0] *= float(rough.harmonic)
-    if not (prior := rough_prior(rough.problem, options, root, *belief)).orbital:
+    if not (prior := rough_prior(rough.problem, options, root, rough)).orbital:
         return [prior]
     prior, allowed = with_round_orbits(problem, prior), _allowed_drift(problem)
     _, drifts, axes = np.linalg.svd(_phase_drift(problem, prior.basis[: prior.orbital]), full_matrices=False)

@@ -13,7 +13,7 @@ from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, YEAR
 from ..core.knowledge import independent_options, stated_position_errors
 from ..core.options.layers import PriorOptions
 from ..core.problem import PARALLAX, Problem
-from ..core.rough import RoughModel
+from ..core.rough import RoughModel, as_given
 from ..core.smooth import orbital_speed
 from ..core.weights import BREADTH, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
 
@@ -95,12 +95,14 @@ def _rungs(given: float | None, stated: float, usual: Floats, trust: float) -> F
     return usual if stated <= usual[-1] else np.where(_BREADTH[-1] == _BREADTH, stated, usual)
 
 
-def _f0_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
+def _f0_errors(problem: Problem, options: PriorOptions, trust: float, harmonic: float = 1.0) -> Floats:
+    """[rungs] Hz. The error is that of the par's own F0, so it grows with the `harmonic` of it that the problem has."""
+    spin, given = problem.spin / harmonic, options.f0_error and harmonic * options.f0_error
     stated = min(problem.parameters.stated[at.F0], 1e-2)
-    usual = _F0_ERRORS * min(max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2), 1.0)
+    usual = harmonic * _F0_ERRORS * min(max(spin, (spin / _SLOW_SPIN) ** 2), 1.0)
     if at.F0 in problem.parameters.refitted:  # it and the truth may each lie so far from the discovery's F0
         usual, trust = 2 * usual, 0.0
-    return _rungs(problem.parameters.spin_error or options.f0_error, stated, usual, trust)
+    return _rungs(problem.parameters.spin_error or given, stated, usual, trust)
 
 
 def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[Floats, float]:
@@ -137,18 +139,17 @@ def _position_errors(problem: Problem, options: PriorOptions, trust: float) -> F
     return _rungs(given, stated, _POSITION_ERRORS, trust)
 
 
-def rough_prior(
-    problem: Problem, options: PriorOptions, orbit_root: Floats, trust: float = 0.0, trusts_position: bool = False
-) -> Prior:
+def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rough: RoughModel | None = None) -> Prior:
     """The prior on how far the truth lies from the problem's reference model.
 
     Args:
         orbit_root: [changes, entries] each row is an independent 1-sigma change of the orbit.
-        trust: the factor by which the par's errors of spin and position are believed, or 0 for the usual ladder.
-        trusts_position: whether its errors of position are believed in any case.
+        rough: the rough model whose problem this is, if it is at a harmonic or changes what is believed.
     """
-    options = independent_options(problem, options)
-    is_timed, trust = bool(trust), trust or float(options.trust_par_errors)
+    rough = rough or as_given(problem)
+    options = PriorOptions() if rough.is_misinformed else independent_options(problem, options)
+    is_timed = bool(rough.par_errors)
+    trust = rough.par_errors or float(options.trust_par_errors)
     known, reference, size = problem.parameters, problem.timing.reference, problem.timing.reference.size
     others, orbital = _other_errors(problem), len(orbit_root)
     count, frozen = orbital + len(others) + 6, known.frozen.tolist()
@@ -162,17 +163,16 @@ def rough_prior(
     for row, vector, free in ((EAST, east, movable[0]), (NORTH, north, movable[1]), (RADIAL, toward, any(movable))):
         if free:
             basis[row, size:] = vector
-    position = _position_errors(problem, options, trust or float(trusts_position))
+    position = _position_errors(problem, options, trust or float(rough.has_par_position))
     f1_errors, centre[at.F1] = _f1_errors(problem, options, trust)
     # The par's F0 was measured at some time near the data, and with the wrong position's Doppler shift.
     drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
     if is_timed:  # but a timing solution's F0 is that at PEPOCH
         drift, doppler = known.epoch_gap, 0.0
-    f0_errors = _f0_errors(problem, options, trust)
+    f0_errors = _f0_errors(problem, options, trust, float(rough.harmonic))
     scales = ladder_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
-    if not (
-        is_timed or options.f0_error or trust
-    ):  # F0 may be older than a better position, and have the old one's shift
+    # F0 may be older than a position that is known better than usual, and so have the Doppler shift of a usual one.
+    if (rough.has_par_position or options.position_error) and not (trust or options.f0_error):
         scales[:, F0] = np.hypot(scales[:, F0], doppler * np.sqrt(np.maximum(_POSITION_ERRORS**2 - position**2, 0.0)))
     basis[DM, at.DM], basis[F0, at.F0], basis[F1, at.F1] = dm_error(problem), not frozen[at.F0], not frozen[at.F1]
 
