@@ -1,10 +1,10 @@
 """Check that data count once, and that what the user knows helps. docs/benchmarks.md gives the figures.
 
 usage: python -m benchmarks.knowledge_study fitted COUNT SEED [KIND...]
-       python -m benchmarks.knowledge_study sparse
+       python -m benchmarks.knowledge_study sparse | glitch
 
 `fitted` feeds each candidate of COUNT ambiguous pulsars back as the par, in several forms. `sparse` solves the shared
-set of that name with true and with false knowledge.
+set of that name with true and with false knowledge, and `glitch` solves that set with its true epochs.
 """
 
 import re
@@ -139,5 +139,25 @@ def sparse(name="sparse"):
     return any("WRONG" in outcome for _, outcome in tally)
 
 
+def glitch():
+    """Each case without and with its true GLEPs. It is lost if they cost it its status, a segment or a TOA."""
+    tally = Counter()
+    for path in sorted((SHARED / "cases" / "glitch").glob("*.par")):
+        epochs = re.findall(r"(?m)^GLEP_\d+\s+\S+", path.with_suffix(".sol").read_text())
+        truth = [int(line.split()[0]) for line in path.with_suffix(".pn").read_text().splitlines()]
+        told = Source("par", "\n".join([path.read_text(), *epochs, ""]))
+        plain, informed = (fastapt.solve(par, path.with_suffix(".tim")) for par in (path, told))
+        is_solved = informed.status == "solved"
+        claims_less = informed.pulse_numbers.count(None) > plain.pulse_numbers.count(None) or len(
+            set(informed.segments) - {None}
+        ) > len(set(plain.segments) - {None})
+        tally["solved without them"] += plain.status == "solved"
+        tally["solved with them"] += is_solved
+        tally["LOST"] += plain.status == "solved" and (not is_solved or claims_less)
+        tally["WRONG"] += is_solved and not is_true(informed.pulse_numbers, informed.segments, truth, 9, least_kept=0)
+    print(dict(tally))
+    return bool(tally["LOST"] or tally["WRONG"])
+
+
 if __name__ == "__main__":
-    sys.exit({"fitted": fitted, "sparse": sparse}[sys.argv[1]](*sys.argv[2:]))
+    sys.exit({"fitted": fitted, "sparse": sparse, "glitch": glitch}[sys.argv[1]](*sys.argv[2:]))

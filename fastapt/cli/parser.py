@@ -16,7 +16,7 @@ _EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 ran and could not solve."
 _APT_FLAGS = "With --method apt, the flags under `fastapt apt --help` apply too."
 _OF_FOLDS = ("template", "parts", "bands", "as_folded")
 _OF_TOAS = (*_OF_FOLDS, "clock_dir")
-_NOT_IN_MEMORY = ("f0_error", "jumps", "trust_pn", "fit", "freeze", "no_orbit_search", "pb_range", *_OF_FOLDS)
+_NOT_IN_MEMORY = ("choose", "f0_error", "jumps", "trust_pn", "fit", "freeze", "no_orbit_search", "pb_range", *_OF_FOLDS)
 _PER_PULSAR = ("maskfile",)
 _NOTHING_SAVED = (*_PER_PULSAR, "save_steps", "plot_bad_points", "plot_poly_extrap", "plot_final", "seed")
 
@@ -95,7 +95,7 @@ def _add_solving(commands: Any) -> None:
     parser.add_argument(
         "solution",
         metavar="SOLUTION",
-        help="a result's folder, a par with START and FINISH, or a batch's folder",
+        help="a result's folder, a par, or a batch's folder",
     )
     parser.add_argument(
         "files",

@@ -113,7 +113,7 @@ def make_result(given: Given, connection: Connection, exported: Exported, timing
     orbits = None if solution.candidates[0].rough.proposal.given.is_binary else solution.orbit_search
     if connection.status != UNSOLVED:
         stem, comment = (
-            ("solution", "solved")
+            ("solution", "solved, with counts that were asserted" if connection.asserted else "solved")
             if connection.status == SOLVED
             else ("candidate-1", "the best candidate, not a solution")
         )

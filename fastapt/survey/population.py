@@ -229,6 +229,8 @@ def population(
     orbit_search = orbit_search or recipe.troubles
     options = replace(options, no_orbit_search=not orbit_search)
     check_options(options)
+    if options.choose:
+        raise InputError("a population measures what the search finds by itself; leave out choose")
     if (recipe.transient or recipe.troubles) and options.method == "apt":
         raise InputError("the paper's method needs a spin; leave out --method apt, or --transient and --troubles")
     if recipe.folds and recipe.withhold_orbit:
