@@ -63,7 +63,11 @@ def fit_like(best: Fit, rival: Candidate) -> Fit:
     size = rival.problem.timing.reference.size
     own = {index for series in fit.problem.series for index in series}
     free = [i for i in best.free if i < size and i not in own] + [i for i in fit.free if i >= size or i in own]
-    return fit if set(free) == set(fit.free) and best.noise == Noise() else fit.refit(noise=best.noise, free=free)
+    if set(free) == set(fit.free) and best.noise == Noise():
+        return fit
+    # What is to be held stays where the search put it. With no prior, a position can run many degrees away.
+    is_held = not set(fit.free) <= set(free)
+    return fit.refit(noise=best.noise, free=free, model=_padded(rival, fit.problem) if is_held else fit.model)
 
 
 def _with_noise(fit: Fit) -> Fit:

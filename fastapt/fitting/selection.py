@@ -59,13 +59,19 @@ def unconstrained(fit: Fit) -> int | None:
     return None
 
 
+def _has_run_away(fit: Fit, start: Floats) -> bool:
+    """Whether the position has gone degrees from where the search put it, as it can when F0 and F1 make up for it."""
+    scales = np.array([cos(fit.problem.timing.reference[at.LAT]), 1.0])
+    return bool(np.linalg.norm(scales * (fit.model - start)[[at.LON, at.LAT]]) > 4 * _USELESS_ERROR[at.LAT])
+
+
 def hold_unconstrained(fit: Fit, fallback: Floats) -> Fit:
     """Hold what cannot be fitted at its value in `fallback`, or where it has come to rest on a boundary."""
     while (index := unconstrained(fit)) is not None:
         model = fit.model.copy()
         if index in fit.problem.parameters.nonnegative:
             model[index] = 0.0
-        elif fit.uncertainties[index] > _USELESS_ERROR.get(index, 1e300):
+        elif fit.uncertainties[index] > _USELESS_ERROR.get(index, 1e300) or _has_run_away(fit, fallback):
             model[list(fit.free)] = fallback[list(fit.free)]
         fit = fit.refit(free=[other for other in fit.free if other != index], model=model)
     return fit

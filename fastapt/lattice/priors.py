@@ -95,14 +95,13 @@ def _rungs(given: float | None, stated: float, usual: Floats, trust: float) -> F
     return usual if stated <= usual[-1] else np.where(_BREADTH[-1] == _BREADTH, stated, usual)
 
 
-def _f0_errors(problem: Problem, options: PriorOptions, trust: float, harmonic: float = 1.0) -> Floats:
-    """[rungs] Hz. The error is that of the par's own F0, so it grows with the `harmonic` of it that the problem has."""
-    spin, given = problem.spin / harmonic, options.f0_error and harmonic * options.f0_error
+def _f0_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
+    """[rungs] Hz."""
     stated = min(problem.parameters.stated[at.F0], 1e-2)
-    usual = harmonic * _F0_ERRORS * min(max(spin, (spin / _SLOW_SPIN) ** 2), 1.0)
+    usual = _F0_ERRORS * min(max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2), 1.0)
     if at.F0 in problem.parameters.refitted:  # it and the truth may each lie so far from the discovery's F0
         usual, trust = 2 * usual, 0.0
-    return _rungs(problem.parameters.spin_error or given, stated, usual, trust)
+    return _rungs(problem.parameters.spin_error or options.f0_error, stated, usual, trust)
 
 
 def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[Floats, float]:
@@ -144,7 +143,7 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rou
 
     Args:
         orbit_root: [changes, entries] each row is an independent 1-sigma change of the orbit.
-        rough: the rough model whose problem this is, if it is at a harmonic or changes what is believed.
+        rough: the rough model whose problem this is, if it changes what is believed.
     """
     rough = rough or as_given(problem)
     options = PriorOptions() if rough.is_misinformed else independent_options(problem, options)
@@ -169,7 +168,7 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rou
     drift, doppler = known.epoch_gap + problem.span * DAY / 2, problem.spin * EARTH_SPEED * any(movable)
     if is_timed:  # but a timing solution's F0 is that at PEPOCH
         drift, doppler = known.epoch_gap, 0.0
-    f0_errors = _f0_errors(problem, options, trust, float(rough.harmonic))
+    f0_errors = _f0_errors(problem, options, trust)
     scales = ladder_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
     # F0 may be older than a position that is known better than usual, and so have the Doppler shift of a usual one.
     if (rough.has_par_position or options.position_error) and not (trust or options.f0_error):

@@ -1,5 +1,6 @@
 """What the user gave, in PINT's hands and as a problem. It is kept apart from whatever the search then finds."""
 
+import re
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from ..core.problem import ParNoise, Problem
 from ..core.smooth import Drift
 from ..core.solution import Candidate
 from ..core.watch import now
+from ..core.words import in_a_row
 from ..fitting.provenance import find_provenance, with_refitted
 from ..reading import Pair
 from ..reading.orbit import is_orbital, remove_orbit
@@ -24,12 +26,33 @@ from .earlier_releases import forget_measured_noise
 from .orbit_records import periods_of
 
 
+def _held_series(pair: Pair, options: Options) -> list[str]:
+    """The par's higher derivatives of the spin and the orbit that are not zero, and that nothing has asked to fit.
+
+    If they came from these TOAs, holding them would bend the model toward the par's own count.
+    """
+    return [
+        name
+        for name, entry in pair.par.entries.items()
+        if re.fullmatch(r"F[3-9]|FB[2-9]|FB?[1-9]\d", name)
+        and entry.number
+        and not (entry.fit or name in options.fit + options.freeze)
+        and not (name.startswith("FB") and "ORBIT" in options.freeze)
+    ]
+
+
 class Given:
     def __init__(self, pair: Pair, options: Options, verbose: bool = False, started: float = 0.0) -> None:
         self.pair, self.options, self.started, read = pair, options, started, perf_counter()
         ensure_compiled(BINARY if pair.periods or "BINARY" in pair.par.entries else ISOLATED)
-        preparing, self.prepared = now(), prepare(pair, options.bridge, verbose)
+        preparing, self._bridge = now(), options.bridge
+        self.prepared = prepare(pair, self._bridge, verbose)
         self.provenance = find_provenance(self.prepared.problem, pair.fitted_range)
+        if self.provenance.is_fitted and (held := _held_series(pair, options)):
+            self._bridge = replace(self._bridge, fit=(*self._bridge.fit, *held))
+            self.prepared = prepare(pair, self._bridge, verbose)
+            self.prepared.repairs.append(f"The par may have got {in_a_row(held)} from these TOAs, so they were fitted.")
+            self.provenance = find_provenance(self.prepared.problem, pair.fitted_range)
         self.prepared = replace(self.prepared, problem=with_refitted(self.prepared.problem, self.provenance.refitted))
         self.tim_counts = self.prepared.problem.hints  # [TOAs] from the -pn flags, or NaN
         uses_par_counts = self.provenance.is_fitted and not np.isfinite(self.tim_counts).any()
@@ -47,7 +70,7 @@ class Given:
     @cached_property
     def _bare(self) -> Prepared:
         remove_orbit(par := deepcopy(self.pair.par))
-        bridge = self.options.bridge
+        bridge = self._bridge
         fit, freeze = (tuple(name for name in names if not is_orbital(name)) for names in (bridge.fit, bridge.freeze))
         return prepare(
             replace(self.pair, par=par), replace(bridge, fit=fit, freeze=freeze), self.prepared.environment.verbose
@@ -86,5 +109,5 @@ class Given:
             return self.prepared
         if (key := (rough.proposal, rough.harmonic, wanders)) not in self._found:
             base = self.prepared if rough.proposal.given.is_binary == self.problem.is_binary else self._bare
-            self._found[key] = with_found(base, rough, self.options.bridge, wanders)
+            self._found[key] = with_found(base, rough, self._bridge, wanders)
         return self._found[key]

@@ -83,6 +83,19 @@ def test_fitted_noise_and_a_fitted_period_gain_no_odds(tmp_path, kind, index):
     assert ("TNREDAMP" in par.read_text()) == ("TNREDAMP" in again.model.as_parfile()) == (kind == "noisy")
 
 
+@pytest.mark.parametrize(("kind", "index", "rank"), [("glitch", 7, 3), ("early", 54, 4)])
+def test_held_derivatives_and_a_loose_position_do_not_prove_a_rival(tmp_path, kind, index, rank):
+    recipe = fastapt.Recipe(**RECIPES[kind])
+    texts = pulsar_texts("psr", draw_pulsar(recipe, None, 2062, index), recipe)
+    rough = fastapt.solve(Source("par", texts["par"]), tim := Source("tim", texts["tim"]))
+    again = fastapt.solve(
+        Source("par", FORMS["values alone"](candidates_in(rough, tmp_path)[rank - 1].read_text())), tim
+    )
+    truth = [int(line.split()[0]) for line in texts["pn"].splitlines()]
+    assert again.status != "solved" or is_true(again.pulse_numbers, again.segments, truth)
+    assert again.record["par"]["is_fitted"]
+
+
 @pytest.mark.parametrize("form", ["with its span", "without its span"])
 @pytest.mark.parametrize("command", [fastapt.solve, fastapt.update])
 def test_a_published_ephemeris_connects_a_few_new_toas(tmp_path, form, command):
