@@ -1,6 +1,7 @@
 """A fit as a PINT model with its TOAs, and as the text of a par."""
 
 import copy
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -224,8 +225,11 @@ def export_or_keep_count(prepared: Prepared, fit: Fit, chosen: Flags | None = No
         return Exported(prepared.model, _numbered_toas(prepared, fit, chosen, numbers), numbers, {}, str(error))
 
 
-def with_errors(exported: Exported, errors: dict[str, float]) -> Exported:
-    """Errors in PINT's units, in place of the fit's. A held parameter gets its error too, and stays held."""
+def with_errors(exported: Exported, errors: dict[str, float], known: Collection[str] = ()) -> Exported:
+    """Errors in PINT's units, in place of the fit's.
+
+    A held parameter gets its error too, and stays held. If it is `known` from other data, it is listed with the rest.
+    """
     if exported.failure:
         return exported
     parameters = dict(exported.parameters)
@@ -233,6 +237,11 @@ def with_errors(exported: Exported, errors: dict[str, float]) -> Exported:
         exported.model[name].uncertainty = error * exported.model[name].units
         if name in parameters:
             parameters[name] = replace(parameters[name], uncertainty=error)
+        elif name in known:
+            held = exported.model[name]
+            parameters[name] = Parameter(
+                float(held.value), error, str(held.units), str(held.str_quantity(held.quantity))
+            )
     return replace(exported, parameters=parameters)
 
 

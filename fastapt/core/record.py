@@ -78,7 +78,7 @@ class SpanRecord(TypedDict):
     start: float
     finish: float
     toas: int
-    log10_odds: float
+    log10_odds: float | None
     file: str | None
 
 

@@ -94,8 +94,9 @@ def _count_text(record: Record) -> str:
             " nothing against the pulsar. The count is in candidate-1.tim. Please report the exception."
         )
     if is_in_part(record):
-        own = odds_text(next(span for span in record["spans"] if span["file"])["log10_odds"])
-        longest = f"The longest stretch that connects by itself has odds of {own}."
+        own = next(span for span in record["spans"] if span["file"])["log10_odds"]
+        worth = "is one whose counts were asserted" if own is None else f"has odds of {odds_text(own)}"
+        longest = f"The longest stretch that connects by itself {worth}."
         return f"No count of all the turns can be trusted: {reasons}. {longest}"
     if reasons.startswith(ONLY_ALIASES):
         days = re.search(r"([\d.]+) days", reasons)
@@ -103,6 +104,8 @@ def _count_text(record: Record) -> str:
             f"T{reasons[1:]} (steps of {1 / DAY / (float(days[1]) if days else 1):.3g} Hz). F1 and the position hardly"
             " depend on that. Of the aliases that fit alike, the one nearest the par's F0 comes first."
         )
+    if record["status"] == AMBIGUOUS and record["log10_odds"] is None:
+        return f"The count of turns was asserted, but it cannot be called a solution: {reasons}."
     if record["status"] == AMBIGUOUS and (record["log10_odds"] or 0) < _HOPELESS:
         return f"The TOAs look coherent, but very many counts of turns fit them, and none stands out: {reasons}."
     if record["status"] == AMBIGUOUS:

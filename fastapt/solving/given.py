@@ -51,7 +51,7 @@ class Given:
         if self.provenance.is_fitted and (held := _held_series(pair, options)):
             self._bridge = replace(self._bridge, fit=(*self._bridge.fit, *held))
             self.prepared = prepare(pair, self._bridge, verbose)
-            self.prepared.repairs.append(f"The par may have got {in_a_row(held)} from these TOAs, so they were fitted.")
+            self.prepared.repairs.append(f"The par may have got {in_a_row(held)} from these TOAs, so each was fitted.")
             self.provenance = find_provenance(self.prepared.problem, pair.fitted_range)
         self.prepared = replace(self.prepared, problem=with_refitted(self.prepared.problem, self.provenance.refitted))
         self.tim_counts = self.prepared.problem.hints  # [TOAs] from the -pn flags, or NaN

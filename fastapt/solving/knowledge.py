@@ -12,7 +12,6 @@ from ..core.constants import ARCMINUTE
 from ..core.knowledge import independent_options, position_errors
 from ..core.status import SOLVED, UNSOLVED
 from ..core.words import in_a_row
-from ..fitting import Fit
 from ..fitting.known_position import AXES, CONTRADICTED, position_sigmas, separation, with_known_position
 from .connection import Connection
 from .given import Given
@@ -58,7 +57,6 @@ def with_knowledge(given: Given, connection: Connection) -> Connection:
     if connection.status == UNSOLVED:
         return connection
     notes, fit = _spin_warnings(given, connection), connection.fit
-    held: dict[int, float] = {}
     errors = position_errors(given.problem, given.options.search.priors)
     if errors and (sigmas := position_sigmas(fit, errors)) > CONTRADICTED:
         subject = "the fit" if connection.status == SOLVED else "the best candidate"
@@ -68,23 +66,23 @@ def with_knowledge(given: Given, connection: Connection) -> Connection:
             " the same source, and its proper motion."
         )
     elif errors and connection.status == SOLVED:
-        fit, held = _with_position_held(given, fit, errors, notes)
-    return replace(connection, fit=fit, held_position=held, warnings=notes + connection.warnings)
+        connection = _with_position_held(given, connection, errors)
+    return replace(connection, warnings=notes + connection.warnings)
 
 
-def _with_position_held(
-    given: Given, fit: Fit, errors: tuple[float, float], notes: list[str]
-) -> tuple[Fit, dict[int, float]]:
-    """An axis that --fit or --freeze names is left as the user asked."""
+def _with_position_held(given: Given, connection: Connection, errors: tuple[float, float]) -> Connection:
+    """An axis that --fit or --freeze names is left as the user asked, and so is a fit that holding would spoil."""
     known = given.problem.parameters
     names = dict(zip(AXES, _AXIS_NAMES[known.ecliptic], strict=True))
     asked = canonical(given.options.fit)
     axes = [index for index in AXES if not known.frozen[index] and names[index] not in asked]
-    fit, held = with_known_position(fit, errors, axes)
-    if held:
-        listed = in_a_row([names[index] for index in AXES if index in held])
-        notes.append(
-            f"The position that was given is better than these TOAs can measure, so the fit held {listed} at the"
-            " par's value. The other errors allow for its error. Use --fit to time it instead."
-        )
-    return fit, held
+    fit, held = with_known_position(connection.fit, errors, axes)
+    if not held:
+        return connection
+    listed = in_a_row([names[index] for index in AXES if index in held])
+    note = (
+        f"The position that was given is better than these TOAs can measure, so the fit held {listed} at the par's"
+        " value. The other errors allow for its error. Use --fit to time it instead."
+    )
+    holding = replace(connection, fit=fit, held_position=held, warnings=[note, *connection.warnings])
+    return holding if holding.status == SOLVED else connection

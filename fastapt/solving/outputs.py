@@ -94,7 +94,7 @@ def _spans(prepared: Prepared, connection: Connection, files: Files) -> list[Spa
                 "start": span.mjds[0],
                 "finish": span.mjds[1],
                 "toas": int(span.fit.kept.sum()),
-                "log10_odds": span.connection.solution.log10_odds,
+                "log10_odds": None if span.fit.problem.known.all() else span.connection.solution.log10_odds,
                 "file": f"{stem}.par" if span is longest else None,
             }
         )

@@ -122,7 +122,9 @@ def conclude(given: Given, connection: Connection, toas_lean: bool = False) -> R
         connection = replace(connection, check=check)
     if connection.status != UNSOLVED:
         errors, notes = wider_errors(prepared, connection.fit, exported, connection.held_position)
-        exported, connection = with_errors(exported, errors), replace(connection, warnings=connection.warnings + notes)
+        known = [name for name, index in prepared.mapping.index.items() if index in connection.held_position]
+        exported = with_errors(exported, errors, known)
+        connection = replace(connection, warnings=connection.warnings + notes)
     timings = given.timings | connection.timings | {"spans": checking - connected, "crosscheck": now() - checking}
     result = make_result(given, connection, exported, timings)
     result.record["timings"] |= {"compile": current().paused, "total": perf_counter() - given.started}

@@ -69,7 +69,7 @@ def _with_assertions_tested(trusting: Connection) -> Connection:
     elif not holds and free.solution.log10_odds > 0 and not is_plain:
         is_far_better = free.solution.log_evidence > trusting.solution.log_evidence + np.log(options.odds)
         if is_far_better and (has_won or not free.solution.candidates[0].glitches):
-            return replace(trusting, obstacle=Obstacle.TRUST_MISPLACED)
+            return replace(trusting, obstacle=Obstacle.TRUST_MISPLACED, asserted=asserted)
     notes = _unused_assertion_warnings(connection) if connection.status != UNSOLVED else []
     if has_won and not holds:
         notes.append("The data contradict the asserted counts: without --trust-pn, another count is solved.")

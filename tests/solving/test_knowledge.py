@@ -78,7 +78,8 @@ def test_a_position_better_than_timing_is_held_and_sharpens_the_spin_down(tmp_pa
     refit = load_and_fit(tmp_path / "out" / "solution.par", tmp_path / "out" / "solution.tim").model
     assert refit.DECJ.frozen and refit.DECJ.uncertainty_value == pytest.approx(ARCSECOND, rel=0.01)
     assert refit.F1.uncertainty_value < rate.uncertainty  # which allows for the position's error
-    assert "DECJ" in fastapt.solve(known.par, known.tim, fit=("RAJ", "DECJ")).parameters
+    assert result.parameters["DECJ"].uncertainty == pytest.approx(ARCSECOND, rel=0.01)
+    assert not fastapt.solve(known.par, known.tim, fit=("RAJ", "DECJ")).model.DECJ.frozen
 
 
 def test_an_asserted_count_has_no_odds(tmp_path, capsys):
@@ -90,6 +91,16 @@ def test_an_asserted_count_has_no_odds(tmp_path, capsys):
     assert "8 TOAs were asserted" in printed and "10^" not in printed
     assert record["log10_odds"] is None and record["asserted"]["toas"] == 8
     assert math.isnan(fastapt.load(tmp_path / "out").log10_odds)
+
+
+def test_counts_that_are_refused_or_connect_only_in_part_have_no_odds_either(tmp_path):
+    files = write_pulsar(tmp_path)
+    refused = fastapt.solve(files.par, numbered(files, tmp_path, slip=lambda toa: toa > 80), trust_pn=True)
+    assert refused.status == "unsolved" and refused.record["log10_odds"] is None
+    phases = np.random.default_rng(0).uniform(-0.5, 0.5, 99)
+    files = write_pulsar(tmp_path, late(pulsar(), lambda mjds, observation: phases[observation] * (mjds > 56100)))
+    in_part = fastapt.solve(files.par, numbered(files, tmp_path, lambda toa: pulsar().mjds[toa] < 56100), trust_pn=True)
+    assert in_part.status == "ambiguous" and "asserted" in in_part.summary() and "10^300" not in in_part.summary()
 
 
 TROUBLES = {
