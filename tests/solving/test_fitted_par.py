@@ -93,7 +93,8 @@ def test_held_derivatives_and_a_loose_position_do_not_prove_a_rival(tmp_path, ki
     )
     truth = [int(line.split()[0]) for line in texts["pn"].splitlines()]
     assert again.status != "solved" or is_true(again.pulse_numbers, again.segments, truth)
-    assert again.record["par"]["is_fitted"]
+    declinations = [each["parameters"].get("DECJ", {}).get("value") for each in again.record["rivals"]]
+    assert all(abs(each - rough.model.DECJ.value) < 5 for each in [again.model.DECJ.value, *filter(None, declinations)])
 
 
 @pytest.mark.parametrize("form", ["with its span", "without its span"])
