@@ -34,15 +34,15 @@ class Provenance:
     refitted: frozenset[int]  # the entries of the model vector whose values and errors may come from that fit
 
 
-def _connected_stretch(problem: Problem) -> tuple[Flags, float]:
+def _connected_stretch(problem: Problem, parts: int = 1) -> tuple[Flags, float]:
     """The TOAs of the run of observations that the par's phase follows best, and the phase in turns that they share.
 
     Each observation scores the log of its density under the par, over that of a random phase. No TOA is marked if the
-    best run could be chance.
+    best run could be chance. With two `parts`, phases are counted in half turns.
     """
     observation = problem.observation
-    phasors = np.exp(2j * pi * problem.timing.table[at.FRACTION])
-    weights = problem.errors**-2.0
+    phasors = np.exp(2j * pi * parts * problem.timing.table[at.FRACTION])
+    weights = (parts * problem.errors) ** -2.0
     totals = np.bincount(observation, weights)
     means = np.bincount(observation, weights * phasors.real) + 1j * np.bincount(observation, weights * phasors.imag)
     phases = np.angle(means) / (2 * pi)
@@ -78,6 +78,14 @@ def _own_counts(problem: Problem) -> Floats:
     misses = np.abs(phases - np.rint(phases))
     is_near = misses < np.maximum(6 * problem.errors, 5 * np.median(misses[stretch]))
     return np.where(stretch & is_near & (misses < 0.25), np.rint(phases), np.nan)
+
+
+def _connects_unseen(problem: Problem) -> bool:
+    """Whether a par that has been timed may connect the TOAs, though timing noise or half turns hide that."""
+    if not problem.timing.reference[at.F1]:
+        return False
+    has_timing_noise = problem.noise is not None and len(problem.noise.basis) > 0
+    return has_timing_noise or bool(_connected_stretch(problem, parts=2)[0].any())
 
 
 def _fit(problem: Problem, toas: Flags, entries: list[int], counts: Floats) -> Fit:
@@ -134,18 +142,19 @@ def find_provenance(problem: Problem, span: tuple[float, float] | None) -> Prove
     """Judge the par against the TOAs. `span` is its START and FINISH, in MJD, if it has them.
 
     A par comes from other data if its span lies elsewhere, if its F0 is far more precise than these TOAs allow, or if
-    it shows no sign of having met them. The marks of a fit to these TOAs overrule all that.
+    it shows no sign of having been timed. The marks of a fit to these TOAs overrule all that.
     """
-    known, reference = problem.parameters, problem.timing.reference
+    known = problem.parameters
     counts = _own_counts(problem)
-    # Strong timing noise hides the connection, but only a par that has been timed has a model of that noise.
-    connects = bool(np.isfinite(counts).any() or (problem.noise and len(problem.noise.basis) and reference[at.F1]))
+    connects = bool(np.isfinite(counts).any()) or _connects_unseen(problem)
     start, finish = span or (-inf, inf)
     inside = (problem.mjds > start - _SPAN_MARGIN) & (problem.mjds < finish + _SPAN_MARGIN)
     if _is_their_best_fit(problem, counts) or _has_their_errors(problem):
         inside[:] = True
     else:
-        has_met_them = inside.any() and (connects or (span is not None and known.stated[at.F0] > 0))
+        has_fitted_rate = known.requested[at.F1] and known.stated[at.F1] and problem.timing.reference[at.F1]
+        is_from_a_fit = known.stated[at.F0] > 0 and (span is not None or has_fitted_rate)
+        has_met_them = inside.any() and (connects or is_from_a_fit)
         if not has_met_them or _is_beyond(problem, inside, at.F0, [at.F1] if known.stated[at.F1] else []):
             return Provenance(counts, False, frozenset())
     # A par that connects may have lost its flags and its errors, so then any of its values may have been fitted.

@@ -97,6 +97,15 @@ def test_held_derivatives_and_a_loose_position_do_not_prove_a_rival(tmp_path, ki
     assert all(abs(each - rough.model.DECJ.value) < 5 for each in [again.model.DECJ.value, *filter(None, declinations)])
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_a_rival_that_needs_half_turns_is_known_for_a_fit(tmp_path, form):
+    recipe = fastapt.Recipe(**RECIPES["early"])
+    texts = pulsar_texts("psr", draw_pulsar(recipe, None, 2063, 403), recipe)
+    rough = fastapt.solve(Source("par", texts["par"]), tim := Source("tim", texts["tim"]))
+    again = fastapt.solve(Source("par", FORMS[form](candidates_in(rough, tmp_path)[1].read_text())), tim)
+    assert again.status == "ambiguous" and again.record["par"]["is_fitted"]
+
+
 @pytest.mark.parametrize("form", ["with its span", "without its span"])
 @pytest.mark.parametrize("command", [fastapt.solve, fastapt.update])
 def test_a_published_ephemeris_connects_a_few_new_toas(tmp_path, form, command):
