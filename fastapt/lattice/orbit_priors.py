@@ -89,6 +89,8 @@ def with_round_orbits(problem: Problem, prior: Prior) -> Prior:
     reference, changes = problem.timing.reference, np.abs(prior.basis[:, at.EPS1 : at.EPS2 + 1]).sum(axis=1)
     if not changes.any() or problem.parameters.stated[at.EPS1] or eccentricity(reference) > 0.002:
         return prior
+    if at.EPS1 in problem.parameters.refitted and eccentricity(reference):  # they would be centred on the fit's value
+        return prior
     tidal = max(1e-5, 2e-6 / (reference[at.FB0] * DAY))
     narrowing, ladder = tidal / np.maximum(changes, tidal), prior.ladder
     link_weights = np.exp(ladder.chain_log_weights)

@@ -106,6 +106,16 @@ def test_a_rival_that_needs_half_turns_is_known_for_a_fit(tmp_path, form):
     assert again.status == "ambiguous" and again.record["par"]["is_fitted"]
 
 
+@pytest.mark.slow
+def test_a_fitted_eccentricity_with_no_error_is_not_taken_as_exact(tmp_path):
+    recipe = fastapt.Recipe(**RECIPES["no orbit"])
+    texts = pulsar_texts("psr", draw_pulsar(recipe, None, 2065, 101), recipe)
+    tim = Source("tim", texts["tim"])
+    rough = fastapt.solve(Source("par", texts["par"]), tim, periods=Source("per", texts["per"]))
+    rival = FORMS["values alone"](candidates_in(rough, tmp_path)[2].read_text())
+    assert fastapt.solve(Source("par", rival), tim).status == "ambiguous"
+
+
 @pytest.mark.parametrize("form", ["with its span", "without its span"])
 @pytest.mark.parametrize("command", [fastapt.solve, fastapt.update])
 def test_a_published_ephemeris_connects_a_few_new_toas(tmp_path, form, command):
