@@ -20,7 +20,6 @@ from ..faint.knots import Knots
 from ..faint.leaning import Leaning, lean
 from ..faint.outcome import Outcome
 from ..faint.search import find_track
-from ..fitting.provenance import with_refitted
 from ..folds.arrivals import Arrival, arrivals, final_arrivals
 from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, refolded
 from ..folds.season import Season
@@ -168,13 +167,13 @@ def _by_toas(observed: Observed, verbose: bool, started: float, guide: Guide | N
     return first._replace(season=faster, foretold=foretold)
 
 
-def knots_of(observed: Observed, verbose: bool = False) -> tuple[Knots, Given]:
+def knots_of(observed: Observed, verbose: bool, refitted: frozenset[int] = frozenset()) -> Knots:
+    """Knots are not data, so they say nothing of the par's origin. `refitted` are its entries that these folds gave."""
     season, options, par = observed.season, observed.options, observed.par
     parts, toas = knot_toas(season, options.folds, orbital_frequency(par))
-    given = Given(observed.pair(toas), options, verbose)
+    given = Given(observed.pair(toas), options, verbose, refitted=refitted)
     places = np.split(np.argsort(given.prepared.order), np.cumsum([each.size for each in parts])[:-1])
-    problem = with_refitted(given.problem, frozenset())  # knots are not data, so they say nothing of the par's origin
-    return Knots([each.fold for each in season.sightings], parts, places, problem), given
+    return Knots([each.fold for each in season.sightings], parts, places, given.problem)
 
 
 def _leaning_on(observed: Observed, outcome: Outcome, verbose: bool, started: float) -> tuple[Leaning, Given]:
@@ -186,14 +185,14 @@ def _leaning_on(observed: Observed, outcome: Outcome, verbose: bool, started: fl
 
 
 def _by_track(observed: Observed, verbose: bool, started: float) -> Timed:
-    options, season, knots = observed.options, observed.season, knots_of(observed, verbose)[0]
+    options, season, knots = observed.options, observed.season, knots_of(observed, verbose)
     start_limit(options.time_limit, unless_started=True)
     searching, outcome = now(), find_track(season, knots, options.search, observed.template)
     seconds = now() - searching
     leaning, given = _leaning_on(observed, outcome, verbose, started)
     # Only TOAs can show that the par was fitted to these folds. If it was, it has counted twice, so search again.
     if outcome.is_found and (provenance := given.provenance).is_fitted:
-        knots, searching = replace(knots, problem=with_refitted(knots.problem, provenance.refitted)), now()
+        knots, searching = knots_of(observed, verbose, provenance.refitted), now()
         outcome = find_track(season, knots, options.search, observed.template, outcome.tracks)
         seconds += now() - searching
         leaning, given = _leaning_on(observed, outcome, verbose, started)

@@ -19,7 +19,7 @@ from ..core.smooth import Drift
 from ..core.solution import Candidate
 from ..core.watch import now
 from ..core.words import in_a_row
-from ..fitting.provenance import find_provenance, with_refitted
+from ..fitting.provenance import Provenance, find_provenance, with_refitted
 from ..reading import Pair
 from ..reading.orbit import is_orbital, remove_orbit
 from .earlier_releases import forget_measured_noise
@@ -42,17 +42,25 @@ def _held_series(pair: Pair, options: Options) -> list[str]:
 
 
 class Given:
-    def __init__(self, pair: Pair, options: Options, verbose: bool = False, started: float = 0.0) -> None:
+    def __init__(
+        self,
+        pair: Pair,
+        options: Options,
+        verbose: bool = False,
+        started: float = 0.0,
+        refitted: frozenset[int] | None = None,
+    ) -> None:
+        """The TOAs usually show which entries of the par were fitted to them. If they cannot, `refitted` says."""
         self.pair, self.options, self.started, read = pair, options, started, perf_counter()
         ensure_compiled(BINARY if pair.periods or "BINARY" in pair.par.entries else ISOLATED)
         preparing, self._bridge = now(), options.bridge
         self.prepared = prepare(pair, self._bridge, verbose)
-        self.provenance = find_provenance(self.prepared.problem, pair.fitted_range)
+        self.provenance = self._judged(refitted)
         if self.provenance.is_fitted and (held := _held_series(pair, options)):
             self._bridge = replace(self._bridge, fit=(*self._bridge.fit, *held))
             self.prepared = prepare(pair, self._bridge, verbose)
             self.prepared.repairs.append(f"The par may have got {in_a_row(held)} from these TOAs, so each was fitted.")
-            self.provenance = find_provenance(self.prepared.problem, pair.fitted_range)
+            self.provenance = self._judged(refitted)
         self.prepared = replace(self.prepared, problem=with_refitted(self.prepared.problem, self.provenance.refitted))
         self.tim_counts = self.prepared.problem.hints  # [TOAs] from the -pn flags, or NaN
         uses_par_counts = self.provenance.is_fitted and not np.isfinite(self.tim_counts).any()
@@ -66,6 +74,12 @@ class Given:
         self.problem = self._without_fitted_noise(self.problem)
         self.timings = {"read": read - started, "prepare": now() - preparing}
         self._found: dict[object, Prepared] = {}
+
+    def _judged(self, refitted: frozenset[int] | None) -> Provenance:
+        problem = self.prepared.problem
+        if refitted is None:
+            return find_provenance(problem, self.pair.fitted_range)
+        return Provenance(np.full(problem.mjds.size, np.nan), bool(refitted), refitted)
 
     @cached_property
     def _bare(self) -> Prepared:

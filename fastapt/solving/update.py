@@ -100,7 +100,7 @@ def _update(solution: Result | ParInput, tim: Any, periods: Files | None, asked:
     pair = pair if options.trust_pn else without_leaning(pair)
     pair = with_periods(pair, periods or (), options, old.periods) if periods or old.periods else pair
     given = Given(pair, options, verbose, started)
-    problem, order = given.problem, given.prepared.order
+    order = given.prepared.order
     new = np.array([twin is None for twin in twins])[order]
     before = np.array([numbers.get(id(twin)) for twin in twins], float)[order]
     if old.is_users and old.tim.toas:

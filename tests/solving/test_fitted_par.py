@@ -5,9 +5,10 @@ import pytest
 
 import fastapt
 from benchmarks.knowledge_study import FORMS, RECIPES
-from fastapt.reading import Source
+from fastapt.reading import Source, read_pair
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
+from fastapt.solving.given import Given
 
 from ..folds.making import SPARSE_DAYS, write_folds
 from ..pulsars import edited, is_true, pulsar, record_in, write_pulsar
@@ -147,3 +148,11 @@ def test_the_reported_pars_are_all_ambiguous_in_a_batch(shared, tmp_path):
     assert [row["status"] for row in results] == ["ambiguous"] * 5
     ranks = [record_in(tmp_path / "out" / f"fitted{number}")["par"]["rank"] for number in (1, 2, 3)]
     assert sorted(ranks) == [1, 2, 3]
+
+
+def test_times_that_are_not_data_leave_the_par_as_it_is(ambiguous):
+    files, _, pars = ambiguous
+    pair = read_pair(Source("par", pars[0].read_text() + "F3 1e-36\n"), Source(str(files.tim)))
+    as_data, as_times = Given(pair, fastapt.Options()), Given(pair, fastapt.Options(), refitted=frozenset())
+    assert "F3" in as_data.problem.parameters.linear_names and as_data.problem.parameters.refitted
+    assert "F3" not in as_times.problem.parameters.linear_names and not as_times.problem.parameters.refitted

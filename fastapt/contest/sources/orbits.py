@@ -21,6 +21,7 @@ from ...acquisition.orbit_search import SHORTEST_DAYS, find_orbits
 from ...acquisition.phase_scan import scan_phases
 from ...core import weights
 from ...core.orbits import RoughOrbit, with_orbit
+from ...core.problem import Problem
 from ...core.rough import ONE, Proposal, RoughModel
 from ...core.solution import OrbitSearch
 from ...lattice.faults import HalfTurns, Step
@@ -161,14 +162,18 @@ def _shifts(contest: Contest, rough: RoughModel) -> tuple[Shifts | None, bool]:
     return contest.once(("shifts", rough), measure)
 
 
+def log_weight_of_orbit(problem: Problem, orbit: RoughOrbit, pb_range: tuple[float, float] | None) -> float:
+    """The log prior probability that the pulsar has a companion, and that its orbit lies within this one's errors."""
+    # Whoever gives a range of PB takes the pulsar for a binary, which a recycled one often is.
+    return weights.COMPANION[problem.is_recycled or pb_range is not None].log[True] + orbit.log_prior_mass(pb_range)
+
+
 def _try_orbits(contest: Contest, rough: RoughModel, orbits: list[RoughOrbit], *outlines: Outline) -> None:
     """Each has its share of the prior on all orbits, and the rough model's harmonic."""
     pb_range, room = contest.options.priors.pb_range, _MOST_CELLS
-    # Whoever gives a range of PB takes the pulsar for a binary, which a recycled one often is.
-    log_binary = weights.COMPANION[rough.problem.is_recycled or pb_range is not None].log[True]
     for orbit in sorted(orbits, key=lambda each: -each.log_prior_mass(pb_range))[:_MOST_TRIED]:
         at_the_pars = orbit.at_harmonic(float(1 / rough.harmonic))
-        proposal = with_found_orbit(rough.proposal, at_the_pars, log_binary + orbit.log_prior_mass(pb_range))
+        proposal = with_found_orbit(rough.proposal, at_the_pars, log_weight_of_orbit(rough.problem, orbit, pb_range))
         if (cells := cell_count(proposal.problem)) <= room:
             room -= cells
             for each in dict.fromkeys(outlines):

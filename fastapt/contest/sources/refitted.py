@@ -8,7 +8,6 @@ from fastapt_kernels.timing import layout as at
 
 from ...acquisition.spin_search import find_spins
 from ...core import weights
-from ...core.constants import DAY
 from ...core.logs import log_sum
 from ...core.orbits import ENTRIES, RoughOrbit
 from ...core.problem import Problem
@@ -19,17 +18,18 @@ from ...lattice.priors import F0_ERROR
 from ...lattice.weighing import Claim, Entry
 from ..state import Contest
 from .hints import weigh_counts
+from .orbits import log_weight_of_orbit
+from .spins import EVEN_STEP, steps_within_observations
+from .stated_glitches import to_be_weighed
 
-_EVEN_STEP = 6.0  # turns within which the steps between TOAs on a schedule agree
 _SAME_SPIN = 4.0  # sigmas within which a peak of the spin search is the par's own
 
 
 def _are_bursts(problem: Problem) -> bool:
     """Whether the TOAs of an observation come at uneven times, so that they alone may have given the period."""
-    steps = np.diff(problem.mjds)[np.diff(problem.observation) == 0] * DAY * problem.spin
-    steps = steps[steps > _EVEN_STEP]
+    steps = steps_within_observations(problem)
     are_many = 2 * steps.size > problem.observation[-1] + 1  # a few repeated scans could never have given a period
-    return bool(are_many and np.median(np.abs(steps - np.median(steps))) > _EVEN_STEP)
+    return bool(are_many and np.median(np.abs(steps - np.median(steps))) > EVEN_STEP)
 
 
 def _is_weighed(peak: Spin, spin: float) -> bool:
@@ -50,11 +50,11 @@ def _log_weight_of_spin(contest: Contest) -> float:
     return spins.log_prior_mass(problem.spin, 2 * F0_ERROR * min(problem.spin, 1.0))
 
 
-def _log_weight_of_orbit(problem: Problem, pb_range: tuple[float, float] | None) -> float:
+def _log_weight_of_the_pars_orbit(problem: Problem, pb_range: tuple[float, float] | None) -> float:
     """The prior mass, among all orbits and none, of those that are near enough to the par's to fold an observation."""
     root = np.vstack((orbit_root(problem)[:, ENTRIES], 1e-12 * np.diag(problem.timing.reference[ENTRIES] + 1e-9)))
     orbit = RoughOrbit(problem.pepoch, problem.timing.reference[ENTRIES], root)
-    return weights.COMPANION[problem.is_recycled].log[True] + orbit.log_prior_mass(pb_range)
+    return log_weight_of_orbit(problem, orbit, pb_range)
 
 
 def _weigh_own_count(contest: Contest, start: Entry) -> None:
@@ -78,12 +78,13 @@ def open_refitted(contest: Contest) -> None:
     has_fitted_orbit = problem.is_binary and at.A1 in refitted
     has_fitted_period = at.F0 in refitted and not problem.is_binary and problem.profile_evidence is None
     if has_fitted_orbit:
-        contest.par = replace(contest.par, log_weight=_log_weight_of_orbit(problem, contest.options.priors.pb_range))
+        log_weight = _log_weight_of_the_pars_orbit(problem, contest.options.priors.pb_range)
+        contest.par = replace(contest.par, log_weight=log_weight)
     elif has_fitted_period and shortest < 1 / problem.spin < longest and _are_bursts(problem):
         contest.par = replace(contest.par, log_weight=_log_weight_of_spin(contest))
         contest.isolated = contest.par
     _weigh_own_count(contest, contest.open(RoughModel(contest.par)))
     if has_fitted_orbit and problem.without_orbit and contest.is_new("set aside"):
-        bare = problem.without_orbit()
+        bare = to_be_weighed(problem.without_orbit())
         contest.isolated = Proposal(bare, bare)
         contest.open(RoughModel(contest.isolated))

@@ -5,6 +5,7 @@ from math import log
 
 import numpy as np
 
+from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ...acquisition.spin_search import Spins, find_spins
@@ -26,7 +27,7 @@ _FEWEST_PULSES = 5  # as many as the fewest TOAs that a solve takes
 _LOG_FITTED = -2.0, -1.5  # the cost of fitting the share of interference, and the jitter
 _FARTHEST_SPIN = 20.0  # times the par's period. Judged: a search seldom finds a pulsar at a higher harmonic
 _FOLDED = 15.0  # of log evidence within the observations: with more, the par's spin is right
-_SAME_STEP = 6.0  # turns: each TOA is moved to the nearest pulse, and the par may be at up to 5 times the true spin
+EVEN_STEP = 6.0  # turns: each TOA is moved to the nearest pulse, and the par may be at up to 5 times the true spin
 
 
 def _proposal(problem: Problem, peak: Spin, spins: Spins, log_weight: float) -> Proposal:
@@ -56,11 +57,16 @@ def search(contest: Contest, seconds: tuple[float, float], log_weight: float) ->
     ledger.add_incoherent(None, "other periods", log_weight + log_sum([each.log_evidence for each in peaks[tried:]]))
 
 
+def steps_within_observations(problem: Problem) -> Floats:
+    """The turns from each TOA to the next of the same observation, without those that are as good as simultaneous."""
+    steps = np.diff(problem.mjds)[np.diff(problem.observation) == 0] * DAY * problem.spin
+    return steps[steps > EVEN_STEP]
+
+
 def _is_scheduled(problem: Problem) -> bool:
     """Whether the TOAs of an observation are evenly spaced, as those of folds are, and single bursts are not."""
-    gaps = np.diff(problem.mjds)[np.diff(problem.observation) == 0] * DAY * problem.spin
-    gaps = gaps[gaps > _SAME_STEP]
-    return bool(gaps.size and np.median(np.abs(gaps - np.median(gaps))) < _SAME_STEP)
+    gaps = steps_within_observations(problem)
+    return bool(gaps.size and np.median(np.abs(gaps - np.median(gaps))) < EVEN_STEP)
 
 
 def afresh(contest: Contest, entry: Entry) -> None:
