@@ -94,7 +94,7 @@ def _for_all_toas(model: Any, kind: type, name: str, unit: Any) -> Any:
     same = [getattr(component, each) for each in component.params if each.rstrip("0123456789") == name]
     for parameter in same:
         if (
-            parameter.key == "mjd"
+            str(parameter.key).lower() == "mjd"
             and tuple(float(getattr(end, "value", end)) for end in parameter.key_value) == _ALL_TOAS
         ):
             return parameter

@@ -99,3 +99,11 @@ def test_a_clone_of_the_clock_repository_and_a_closing_row(tmp_path, closing, is
 def test_toas_past_the_tables_are_warned_of():
     assert table_warnings(58000.0) == []
     assert ["Earth-rotation" in each for each in table_warnings(69000.0)] == [True, False]
+
+
+def test_measured_noise_joins_the_pars_own_term_so_that_the_solution_can_be_read_again(easy, tmp_path):
+    (par := tmp_path / "psr.par").write_text(easy.par.read_text() + "EFAC MJD 0 99999 0.3\n")
+    fastapt.solve(par, easy.tim).write(tmp_path / "out", plots=False)
+    solution = tmp_path / "out" / "solution.par"
+    (efac,) = (float(line.split()[-1]) for line in solution.read_text().splitlines() if "EFAC" in line)
+    assert 0.7 < efac < 1.3 and fastapt.solve(solution, easy.tim).status == "solved"
