@@ -23,6 +23,9 @@ EARTH_SPEED = 1e-4  # of light
 _LARGEST_DM_ERROR = 100.0  # pc/cm^3. Judged: no discovery is off by more, however narrow its band
 # A position that was fitted to the TOAs says only where to look. Its prior is so wide that it favours no count.
 _REFITTED_POSITION_ERROR = 4 * POSITION_ERROR
+_FARTHEST_REFITTED = np.radians(10.0)  # the rms beyond which a position's effect is too far from linear to be searched
+_LEFT_OF_A_SLIP = 0.2  # turns that F0 and F1 leave of a slipped turn near one end of the TOAs
+_EARTH_ORBIT = 499.0  # light seconds
 _NOTHING = 1e-30  # stands for an error of 0, which could not be divided by
 
 _F1_ERRORS = [np.array(list(each.weights)) for each in SPIN_DOWN]
@@ -128,13 +131,25 @@ def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[F
     return np.array([*(min(error, widest) for error in errors[:-1].tolist()), widest]), centre - value
 
 
+def _refitted_position_error(problem: Problem) -> float:
+    """Radians by which a position that was fitted to these TOAs may be off, since it may have taken up a slipped turn.
+
+    Over an arc x of the Earth's orbit, F0 and F1 absorb all of a position's effect but for x^3 / 192 of it, which is
+    the part of the cubic term that is no parabola. So in the first weeks a slip can move a position by degrees.
+    """
+    arc = 2 * np.pi * problem.span * DAY / YEAR
+    turns_a_radian = _EARTH_ORBIT * problem.spin * min(arc**3 / 192, 1.0)
+    slipped = _LEFT_OF_A_SLIP / max(turns_a_radian, _NOTHING)
+    return float(np.clip(slipped, _REFITTED_POSITION_ERROR, _FARTHEST_REFITTED))
+
+
 def _position_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
     """[rungs] radians on each axis."""
     known = problem.parameters
     given = options.position_error and options.position_error * ARCMINUTE
     stated = min(max(known.stated[at.LON] * np.cos(problem.timing.reference[at.LAT]), known.stated[at.LAT]), 0.2)
     if known.refitted & {at.LON, at.LAT}:
-        return _rungs(given, stated, np.maximum(_POSITION_ERRORS, _REFITTED_POSITION_ERROR), 0.0)
+        return _rungs(given, stated, np.maximum(_POSITION_ERRORS, _refitted_position_error(problem)), 0.0)
     return _rungs(given, stated, _POSITION_ERRORS, trust)
 
 

@@ -156,3 +156,13 @@ def test_times_that_are_not_data_leave_the_par_as_it_is(ambiguous):
     as_data, as_times = Given(pair, fastapt.Options()), Given(pair, fastapt.Options(), refitted=frozenset())
     assert "F3" in as_data.problem.parameters.linear_names and as_data.problem.parameters.refitted
     assert "F3" not in as_times.problem.parameters.linear_names and not as_times.problem.parameters.refitted
+
+
+@pytest.mark.parametrize(("kind", "index"), [("early", 169), ("young", 207)])
+def test_a_position_that_took_up_a_slipped_turn_does_not_prove_the_slip(tmp_path, kind, index):
+    recipe = fastapt.Recipe(**RECIPES[kind])
+    texts = pulsar_texts("psr", draw_pulsar(recipe, None, 2066, index), recipe)
+    rough = fastapt.solve(Source("par", texts["par"]), tim := Source("tim", texts["tim"]))
+    again = fastapt.solve(candidates_in(rough, tmp_path)[1], tim)
+    assert abs(again.model.DECJ.value - rough.model.DECJ.value) > 2 or again.record["par"]["rank"] > 1
+    assert again.status == "ambiguous" and again.log10_odds < 1.5
