@@ -16,6 +16,7 @@ _NICKNAMES = {
     "sardinia": "srt", "tianma": "shao", "tmrt": "shao", "lwa": "lwa1", "chimepulsar": "chime", "chimefrb": "chime",
     "ilofar": "ie613", "birr": "ie613", "irelfr": "ie613", "irelfrhba": "ie613", "ie613hba": "ie613",
     "gb43m": "gb140", "gb140ft": "gb140", "nrao20": "gb140",  # as PRESTO reads these
+    "sardiniaradiotelescope": "srt", "mwa128t": "mwa", "geocentre": "geocenter", "jbo": "jodrell",
 }  # fmt: skip
 # ITRF metres of stations that PINT lacks. IE613 is the centre of I-LOFAR's high-band field.
 _ADDED = {"ie613": (3801692.0, -528983.9, 5076958.0)}

@@ -236,6 +236,8 @@ class FoldFileRecord(TypedDict):
 class TemplateRecord(TypedDict):
     file: str
     frequency: float
+    folds: NotRequired[int]
+    mode_of: NotRequired[str | None]
     snr: float
     profile: list[float]
     template: list[float]
@@ -256,6 +258,7 @@ class FoldsRecord(TypedDict):
     files: list[FoldFileRecord]
     refused: list[dict[str, str]]
     faint: NotRequired[FaintRecord]
+    eclipse: NotRequired[list[float]]
 
 
 class ToaMakingRecord(TypedDict):

@@ -53,7 +53,7 @@ def lean(season: Season, outcome: Outcome, options: FoldOptions, given: Complex 
     season = at_harmonic(Season(sightings, outcome.templates, season.dm), factor)
     if not outcome.is_found:  # TOAs along it would be noise, so only the few that a result needs are made
         follows, found = (
-            np.array([each.is_detected for each in sightings]),
+            np.array([each.fixes_phase for each in season.sightings]),
             final_arrivals(season, 0 * follows > 0, options),
         )
         if sum(map(len, found)) >= FEWEST_TOAS:
@@ -67,7 +67,7 @@ def lean(season: Season, outcome: Outcome, options: FoldOptions, given: Complex 
         placed = zip(season.sightings, foretold, strict=True)
         season = replace(
             season,
-            sightings=[each if each.is_detected else replace(each, alignment=one.alignment) for each, one in placed],
+            sightings=[each if each.fixes_phase else replace(each, alignment=one.alignment) for each, one in placed],
         )
     found = final_arrivals(season, follows, options, are_mostly_faint=True)
     for place, (each, one) in enumerate(zip(season.sightings, foretold, strict=True)):

@@ -92,8 +92,8 @@ def _harmonics(season: Season, foretold: list[Foretold], claimed: range, usual: 
             if each.shape == middle.shape
         ]
     )
-    profile, snr = stack.total / np.sqrt(np.maximum(stack.weight, 1e-9)), float(np.sqrt(stack.weight.max()))
-    evidence = symmetry_evidence([(np.ones(size), profile, snr)])
+    snr = float(np.sqrt(stack.weight.max()))
+    evidence = symmetry_evidence([(stack.weight / snr**2, snr * stack.mean, snr)])
     return {1: 0.0} | {factor: HARMONIC.log_odds[Fraction(factor)] + each for factor, each in evidence.items()}
 
 
@@ -111,6 +111,8 @@ def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> O
     foretold = best.frame.knots.foretold(best.frame.at_knots(best.u), pool.season.dm)
     if checks:
         harmonics = _harmonics(pool.season, foretold, stretch, max(pool.brightness.usual, 1.0))
+        expected = best.frame.knots.problem.profile_evidence or {}
+        harmonics = {factor: each + expected.get(factor, 0.0) for factor, each in harmonics.items()}
     factor = max(harmonics, key=harmonics.__getitem__)
     log_harmonics = log_sum([each - harmonics[factor] for other, each in harmonics.items() if other != factor])
     log_none = log_sum([pool.log_dropped, -pool.brightness.log_present]) - best.log_evidence

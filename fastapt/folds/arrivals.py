@@ -14,7 +14,8 @@ from ..core.constants import DAY
 from ..core.options.layers import FoldOptions
 from ..reading import Toa
 from ..reading.period_rows import PeriodRow
-from .fold import BARYCENTRE, Fold, delays, middle_frequency
+from ..reading.toa import flag_value, toa_name
+from .fold import BARYCENTRE, Fold, delays
 from .matching import Match, filter_for, refine
 from .refolding import likely_brightness
 from .season import Season, Sighting
@@ -53,12 +54,12 @@ def _toa(fold: Fold, seconds: float, frequency: float, error: float, flags: dict
         "be": header.backend,
         "f": header.receiver and f"{header.receiver}_{header.backend}",
     }
-    texts = {key: "_".join(str(value).split()).lstrip("-") for key, value in (names | flags).items()}
+    texts = {key: flag_value(str(value)) for key, value in (names | flags).items()}
     fraction = f"{min(round(within / DAY * 1e16), 10**16 - 1):016d}"
     return Toa(
-        header.name, frequency if frequency < np.inf else 0.0, fold.parts.day + int(days), fraction,
+        toa_name(header.name), frequency if frequency < np.inf else 0.0, fold.parts.day + int(days), fraction,
         float(f"{1e6 * error:.4g}"), header.site.lower(),
-        {key: value.encode("ascii", "replace").decode() for key, value in texts.items() if value}, file=header.file,
+        {key: value for key, value in texts.items() if value}, file=header.label,
     )  # fmt: skip
 
 
@@ -102,7 +103,7 @@ def arrivals(
                 break
         error = np.sqrt(match.sharpness) / (amplitude * match.curvature)
         middle = times.start + int(np.abs(whole.places[times] - whole.places[times] @ (gains**2).sum(axis=1)).argmin())
-        frequency, spin = middle_frequency(whole.frequencies[channels]), whole.parts.spins[middle]
+        frequency, spin = whole.frequency_of(times, channels), whole.parts.spins[middle]
         lag = sighting.alignment.dm * float(np.diff(delays(np.array([whole.frequency, frequency])))[0])
         phase = sighting.alignment.offsets[middle] + spin * lag + shift
         profile = np.einsum("pck,pc->k", aligned(cube, offsets[times, channels] + shift), gains)
@@ -112,10 +113,15 @@ def arrivals(
             "tmplt": template_name(sighting.shape, options),
             "gof": f"{max(whole.trust @ np.abs(profile) ** 2 - snr**2, 0.0) / (2 * whole.trust.size - 2):.3g}",
             "nbin": whole.header.bins, "nch": bands, "chan": band, "subint": part, "snr": f"{max(snr, 0.0):.3g}",
-        } | ({} if brightness is None else {LEANING: "y"})  # fmt: skip
+        } | ({} if brightness is None and whole.repeats == 1 else {LEANING: "y"})  # fmt: skip
         toa = _toa(whole, whole.parts.times[middle] + (phase - np.rint(phase)) / spin, frequency, error / spin, flags)
         found.append(Arrival(toa, whole.turns[middle] - np.rint(phase)))
     return found
+
+
+def own_arrivals(season: Season, options: FoldOptions, is_final: bool) -> list[list[Arrival]]:
+    """The TOAs of each fold that gives them with no help from a solution."""
+    return [arrivals(each, options, is_final) if each.fixes_phase else [] for each in season.sightings]
 
 
 def _response(season: Season, is_counted: Flags, brightness: Floats) -> float:
@@ -138,7 +144,7 @@ def final_arrivals(
     response = _response(season, is_counted, brightness) if are_mostly_faint else 1.0
     found = [
         arrivals(each, options, True, None if each.is_detected else response * level)
-        if each.is_detected or (is_sure and level >= _LEAST_BRIGHTNESS)
+        if each.fixes_phase or (is_sure and level >= _LEAST_BRIGHTNESS)
         else []
         for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True)
     ]
@@ -163,7 +169,7 @@ def spin_period(sighting: Sighting) -> PeriodRow:
     """As the telescope saw it in the middle of the fold. Its error is 0 if there is only one part to measure it by."""
     assert sighting.template is not None
     fold, site = sighting.fold, None if sighting.fold.header.site == BARYCENTRE else sighting.fold.header.site
-    row = PeriodRow(fold.mjd, 1 / fold.spin, 0.0, fold.header.file, 0, length=fold.length, site=site)
+    row = PeriodRow(fold.mjd, 1 / fold.spin, 0.0, fold.header.label, 0, length=fold.length, site=site)
     if (order := min(int(np.count_nonzero(fold.gains.any(axis=1))) - 1, 2)) < 1 or not sighting.is_detected:
         return row
     fitted = refine(fold, sighting.alignment, sighting.template, order)

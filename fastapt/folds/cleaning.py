@@ -16,6 +16,7 @@ _FEWEST_PROFILES = 6  # from which their scatter shows the noise
 _FEWEST_PULSES = 3  # loud parts. Any two line up at some drift
 _OWN_SHAPE = 0.2  # the share by which a bright pulse may differ from its template, in phase or shape, and be no burst
 _LOUD_TONE = 6.0  # times the power that the other harmonics foretell: more than a change of shape gives
+_WEAK, _FEWEST_WEAK = 0.1, 4  # of the noise, that such a difference may add to a harmonic; and how many must be so
 _RED = 4  # harmonics that a wandering baseline may spoil. Judged: its power falls steeply
 _REPORTED = 2.0  # times the usual variance, from which cleaning is worth a mention in the table
 
@@ -53,13 +54,13 @@ def _bursts(leftovers: np.ndarray, gains: Floats) -> Floats:
     return np.maximum(loudness(leftovers, gains > 0), whole)
 
 
-def _quietened(fold: Fold, loud: Floats, variances: Floats) -> Fold:
+def _quietened(fold: Fold, loud: Floats, variances: Floats, level: float = 1.0) -> Fold:
+    """`loud` is the excess variance of each profile, and `variances` that of each harmonic, in units of `level`."""
     gains, bursts = fold.gains / np.sqrt(loud), np.count_nonzero((loud > _REPORTED).any(axis=1))
-    tones = np.count_nonzero(variances > _REPORTED * np.median(variances))
+    tones = np.count_nonzero(variances > _REPORTED)
     said = [fold.cleaned, *[f"bursts in {bursts} of {len(loud)} parts"] * bool(bursts), *[TONE] * bool(tones)]
-    level = float(np.median(variances))
     cube = scaled(fold.cube, (level * loud) ** -0.5)
-    trust, cleaned = level / np.maximum(variances, level), ", ".join(filter(None, said))
+    trust, cleaned = fold.trust / variances, ", ".join(filter(None, said))
     return replace(fold, cube=cube, gains=gains / np.linalg.norm(gains), trust=trust, cleaned=cleaned)
 
 
@@ -109,22 +110,39 @@ def without_a_steady_tone(fold: Fold, profile: np.ndarray, template: np.ndarray)
     return replace(fold, trust=np.where(np.arange(powers.size) == loudest, 0.01 / powers[loudest], fold.trust))
 
 
+def _unshared(leftovers: np.ndarray, offsets: Floats, gains: Floats) -> Floats:
+    """The variance of each harmonic. What every profile shares is a fault of the pulse's shape, and no noise."""
+    leftovers = aligned(leftovers.astype(np.complex64), offsets)
+    leftovers -= (gains[:, :, None] * np.einsum("pck,pc->k", leftovers, gains) / (gains**2).sum()).astype(np.complex64)
+    return np.asarray(_powers(leftovers)[gains > 0].sum(axis=0) / (np.count_nonzero(gains) - 1))
+
+
+def _noise_level(variances: Floats, own_shape: Floats, count: int) -> float:
+    """The true variance of the noise, from the harmonics in which a change of the pulse's shape could add little.
+
+    The lower half is best, since the noise was first measured above it, and neighbouring bins may be correlated.
+    """
+    weak = np.flatnonzero((own_shape < _WEAK) & (variances > 0))
+    if weak.size < _FEWEST_WEAK:
+        return 1.0
+    weak = weak[: max(np.count_nonzero(2 * weak < variances.size), _FEWEST_WEAK)]
+    level = float(np.median(variances[weak]))
+    return level if abs(level - 1) * np.sqrt(count * weak.size) > _RARE else 1.0
+
+
 def cleaned_around(fold: Fold, offsets: Floats, profile: np.ndarray) -> Fold:
     """Once it is known where the pulse lies in each profile. It may have any brightness in each."""
     if (count := int(np.count_nonzero(fold.gains))) < _FEWEST_PROFILES:
         return fold
+    profile = profile * (fold.trust > 0)
     pulses = aligned(np.broadcast_to(profile, fold.cube.shape).astype(np.complex64), -offsets)
     brightness = np.einsum("pck,pck->pc", fold.cube, pulses.conj()).real / max(np.vdot(profile, profile).real, 1e-30)
     pulses *= np.maximum(brightness, 0.0)[:, :, None].astype(np.float32)
-    powers = _powers(pulses)
-    leftovers = (fold.cube - pulses) / np.sqrt(1 + _OWN_SHAPE**2 * (powers + powers.mean(axis=2, keepdims=True)))
-    loud = _bursts(leftovers, fold.gains)
-    gains, leftovers = fold.gains / np.sqrt(loud), leftovers / np.sqrt(loud)[:, :, None]
-    # What every profile shares is a fault of the pulse's shape, and no noise.
-    leftovers = aligned(leftovers.astype(np.complex64), offsets)
-    leftovers -= (gains[:, :, None] * np.einsum("pck,pc->k", leftovers, gains) / (gains**2).sum()).astype(np.complex64)
-    variances = _powers(leftovers)[gains > 0].sum(axis=0) / (count - 1)
-    lower = variances[: max(variances.size // 2, 1)]  # the noise was measured above these, and bins may be correlated
-    level = float(np.median(lower))
-    level = level if abs(level - 1) * np.sqrt(count * lower.size) > _RARE else 1.0
-    return _quietened(fold, loud, np.where(variances > level * _bar(count), variances, level))
+    own_shape, leftovers = _OWN_SHAPE**2 * _powers(pulses), fold.cube - pulses
+    # A bright pulse is forgiven much before it is taken for interference. That must not make the noise seem less.
+    forgiven = leftovers / np.sqrt(1 + own_shape + own_shape.mean(axis=2, keepdims=True))
+    loud = _bursts(forgiven, fold.gains)
+    gains, quiet = fold.gains / np.sqrt(loud), loud[:, :, None] ** -0.5
+    level = _noise_level(_unshared(leftovers * quiet, offsets, gains), own_shape[gains > 0].mean(axis=0), count)
+    variances = _unshared(forgiven * quiet, offsets, gains) / level
+    return _quietened(fold, loud, np.where(variances > _bar(count), variances, 1.0), level)

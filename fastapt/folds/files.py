@@ -3,7 +3,7 @@
 import hashlib
 import stat
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -12,20 +12,24 @@ from typing import BinaryIO, TypeVar
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, printable
 from ..core.machine import available_cores
 from ..core.options.layers import FoldOptions
 from ..core.watch import current
-from .fold import Archive, Fold
+from .archive import Archive
+from .fold import Fold
+from .formats.common import beside
 from .formats.pfd import byte_order, read_pfd
 from .formats.predictors import NotCovered
 from .formats.psrfits import read_psrfits
 from .formats.series import SIGPROC, Series, open_dat, open_sigproc
 from .formats.timer import HEADER, is_timer, read_timer
-from .reduction import reduce
+from .observations import observations_in, with_true_epochs
+from .reduction import check, reduce
 
 Reader = Callable[[Path, BinaryIO], Archive]
 Opener = Callable[[Path], Series]
+Item = TypeVar("Item")
 Read = TypeVar("Read")
 _SUFFIXES = {".pfd", ".ar", ".fits", ".rf", ".sf", ".cf"}  # one of these is meant as a fold, even if it is none
 # What lies beside folds, and is passed over in silence.
@@ -82,7 +86,7 @@ def opener_of(path: Path) -> Opener | None:
         if (head := _head(path)).startswith(SIGPROC):
             return open_sigproc
         if path.suffix.lower() == ".dat" and head and (b"\0" in head or not head.isascii()):
-            return open_dat if path.with_suffix(".inf").is_file() or not _reader_for(head) else None
+            return open_dat if beside(path, f"{path.stem}.inf").is_file() or not _reader_for(head) else None
     return None
 
 
@@ -105,7 +109,10 @@ def listed(paths: Iterable[Path]) -> list[Path]:
         files += (
             [path] if inside is None else [f for f in candidates if f.suffix.lower() not in _BESIDE or reader_of(f)]
         )
-    return [each for each in dict.fromkeys(files) if each.suffix != ".inf" or each.with_suffix(".dat") not in files]
+    series = {each.with_suffix("") for each in files if each.suffix.lower() in (".dat", ".tim")}
+    return [
+        each for each in dict.fromkeys(files) if each.suffix.lower() != ".inf" or each.with_suffix("") not in series
+    ]
 
 
 def digest_of(path: Path) -> str:
@@ -136,44 +143,60 @@ def _blamed_on(path: Path) -> Iterator[None]:
 
 def open_series(path: Path) -> Series:
     with _blamed_on(path):
-        return (opener_of(path) or open_dat)(path)
+        series = (opener_of(path) or open_dat)(path)
+    return series._replace(header=replace(series.header, digest=digest_of(path)))
 
 
-def read_fold(path: Path, options: FoldOptions, dm: float | None = None, reader: Reader | None = None) -> Fold:
-    """With no `reader`, the file's content says which."""
+def open_archive(path: Path) -> Archive:
+    """Read all but the profiles. The file's content says which format it is in."""
     try:
-        reader = reader or _reader_for(head := _head(path))
+        reader = _reader_for(head := _head(path))
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check its path and its permissions", path) from None
     if reader is None:
         fault = "is not a .pfd, a PSRFITS or a Timer archive or a time series, or is cut short" if head else "is empty"
         raise InputError(f"{fault}; copy it again, or remove it", path)
     with _blamed_on(path), path.open("rb") as file:
-        fold = reduce(reader(path, file), options, dm)
-    return replace(fold, header=replace(fold.header, digest=digest_of(path)))
+        check(archive := reader(path, file))
+    return archive._replace(header=replace(archive.header, digest=digest_of(path)))
 
 
-def read_folds(paths: Sequence[Path], read: Callable[[Path], Read]) -> tuple[list[Read], dict[str, str]]:
-    """Also returns why each file that cannot be used was left out."""
+def reduced(archive: Archive, options: FoldOptions, dm: float | None = None) -> Fold:
+    """The fold of one observation. Channels are added at `dm`, or else at the file's own."""
+    with _blamed_on(Path(archive.header.label)):
+        return reduce(with_true_epochs(archive), options, dm)
 
-    def attempt(path: Path) -> Read | InputError:
+
+def read_each(
+    items: Mapping[str, Item], read: Callable[[Item], Read], in_threads: bool = False
+) -> tuple[list[Read], dict[str, str]]:
+    """`items` are listed by their files. Also returns why each that cannot be used was left out."""
+
+    def attempt(item: Item) -> Read | InputError:
         try:
-            return read(path)
+            return read(item)
         except InputError as error:
             return error
 
-    is_large = any(path.is_file() and path.stat().st_size > _WORTH_THREADS for path in paths)
-    folds, refused, watch = [], {}, current()
+    found, refused, watch = [], {}, current()
     pool = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS))
     try:
-        for done, (path, each) in enumerate(
-            zip(paths, (pool.map if is_large else map)(attempt, paths), strict=True), 1
-        ):
-            watch.detail = f"file {done} of {len(paths)}"
-            if not isinstance(each, InputError):
-                folds.append(each)
+        outcomes = (pool.map if in_threads else map)(attempt, items.values())
+        for done, (file, each) in enumerate(zip(items, outcomes, strict=True), 1):
+            watch.detail = f"file {done} of {len(items)}"
+            if isinstance(each, InputError):
+                refused[file] = str(each).removeprefix(f"{printable(file)}: ")
             else:
-                refused[str(path)] = str(each).removeprefix(f"{path}: ")
+                found.append(each)
     finally:
         pool.shutdown(cancel_futures=True)
-    return folds, refused
+    return found, refused
+
+
+def read_folds(
+    archives: Sequence[Archive], options: FoldOptions, dm: float | None = None
+) -> tuple[list[Fold], dict[str, str]]:
+    """One fold for each observation in the archives, and why any other was left out."""
+    is_large = any(Path(each.header.file).stat().st_size > _WORTH_THREADS for each in archives)
+    observations = {each.header.label: each for each in observations_in(archives)}
+    return read_each(observations, lambda each: reduced(each, options, dm), is_large)

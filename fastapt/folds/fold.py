@@ -1,14 +1,14 @@
 """A folded observation: as a file holds it, and reduced to what timing needs."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import gcd
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Cube
 from fastapt_kernels.timing.table import DISPERSION_CONSTANT
 
@@ -19,6 +19,8 @@ BARYCENTRE = "@"
 
 @dataclass(frozen=True)
 class Header:
+    """What a file says of an observation. `folds.npz` stores it, so every new field needs a default."""
+
     file: str
     source: str
     site: str
@@ -31,10 +33,26 @@ class Header:
     ephemeris: str = ""  # the text of the par that it was folded with
     note: str = ""  # anything that the reader had to assume
     digest: str = ""  # by which an update knows the file again
+    rows: str = ""  # which of the file's rows it is, as "8-15", if the file holds other observations too
+    further_files: tuple[tuple[str, str], ...] = ()  # the name and the digest of each other file that holds part of it
+    start: float = 0.0  # MJD at which the file's recording began. The pieces of a file that was split share it
+    folded_bins: int = 0  # the number of bins before any were added together, if that differs from `bins`
+    is_smooth: bool = False  # whether it is a single profile with no noise, as a smoothed template is
+    orbit_removed: str = ""  # the file and the line that say so, if an orbit was taken out of its times
+
+    @property
+    def label(self) -> str:
+        """The path of its file, with its rows if the file holds other observations too."""
+        return f"{self.file}[{self.rows}]" if self.rows else self.file
 
     @property
     def name(self) -> str:
-        return Path(self.file).name
+        return Path(self.label).name
+
+    @property
+    def half_bin(self) -> float:
+        """Turns from phase 0 to the middle of the first bin. PSRCHIVE keeps that where it is when it adds bins."""
+        return 0.5 / (self.folded_bins or self.bins)
 
 
 class Parts(NamedTuple):
@@ -45,15 +63,10 @@ class Parts(NamedTuple):
     spins: Floats  # Hz, at which each was folded
     lengths: Floats  # seconds
 
-
-class Archive(NamedTuple):
-    """A file that is open. Its data are read only as `blocks` is."""
-
-    header: Header
-    parts: Parts
-    frequencies: Floats  # MHz; infinite if dispersion has been taken out altogether
-    blocks: Iterator[np.ndarray]  # runs of parts, as [part, channel, bin]. A dead profile is flat
-    aligned_to: float = 0.0  # the frequency to which the channels have already been dedispersed, if any
+    @property
+    def turns_between(self) -> Floats:
+        """[parts - 1] turns of the folding from each part's time to the next part's."""
+        return np.diff(self.times) * (self.spins[1:] + self.spins[:-1]) / 2
 
 
 def delays(frequencies: Floats) -> Floats:
@@ -64,7 +77,7 @@ def delays(frequencies: Floats) -> Floats:
 def middle_frequency(frequencies: Floats) -> float:
     """The one whose dispersion delay is their mean, to the kHz."""
     mean = float(np.mean(frequencies**-2.0))
-    return round(mean**-0.5, 3) if frequencies.size > 1 and mean else float(frequencies[0])
+    return round(mean**-0.5, 3) if mean and np.ptp(frequencies) else float(frequencies.flat[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +86,19 @@ class Fold:
 
     header: Header
     parts: Parts
-    frequencies: Floats
-    cube: Cube
+    frequencies: Floats  # [channels] MHz
+    cube: Cube  # [parts, channels, harmonics]
     gains: Floats  # how strong a steady pulsar would be in each profile. Their squares add up to 1
     trust: Floats  # for each harmonic: 1, or less where its noise is larger
     cleaned: str = ""  # what was taken out, in words
+    part_frequencies: Floats | None = None  # [parts, channels] MHz, if they differ from one part to another
+    repeats: int = 1  # if it was folded at so many times this spin, it gives the phase only to within 1 / repeats turn
+
+    @cached_property
+    def delays(self) -> Floats:
+        """[parts, channels] seconds for each unit of DM."""
+        frequencies = self.frequencies if self.part_frequencies is None else self.part_frequencies
+        return np.broadcast_to(delays(frequencies), self.gains.shape)
 
     @cached_property
     def frequency(self) -> float:
@@ -104,13 +125,20 @@ class Fold:
     @cached_property
     def turns(self) -> Floats:
         """Whole turns of the folding from the first part's time to each part's."""
-        _, times, spins, _ = self.parts
-        return np.cumsum(np.append(0.0, np.rint(np.diff(times) * (spins[1:] + spins[:-1]) / 2)))
+        return np.cumsum(np.append(0.0, np.rint(self.parts.turns_between)))
 
     @cached_property
     def sweep(self) -> Floats:
         """Turns by which each unit of DM delays each profile, against the middle frequency."""
-        return np.outer(self.parts.spins, delays(self.frequencies) - delays(np.array([self.frequency])))
+        return self.parts.spins[:, None] * (self.delays - delays(np.array([self.frequency])))
+
+    def frequency_of(self, parts: slice, channels: slice) -> float:
+        """The frequency in MHz that stands for some of the profiles, when they are added up."""
+        if self.part_frequencies is None:
+            return middle_frequency(self.frequencies[channels])
+        weights = self.gains[parts, channels] ** 2 + 1e-30
+        squares = np.average(self.part_frequencies[parts, channels] ** -2.0, axis=0, weights=weights)
+        return round(float(squares.mean()) ** -0.5, 3)
 
     def at_harmonic(self, factor: int) -> "Fold":
         """As if it had been folded at this many times its spin frequency."""
@@ -118,4 +146,22 @@ class Fold:
             return self
         cube = np.ascontiguousarray(self.cube[:, :, factor - 1 :: factor])
         parts = self.parts._replace(spins=factor * self.parts.spins)
-        return replace(self, parts=parts, cube=cube, trust=self.trust[factor - 1 :: factor])
+        repeats = self.repeats // gcd(self.repeats, factor)
+        return replace(self, parts=parts, cube=cube, trust=self.trust[factor - 1 :: factor], repeats=repeats)
+
+    def slowed(self, factor: int) -> "Fold":
+        """As if it had been folded at its spin frequency over this factor. The harmonics that it lacks get no trust."""
+        if factor == 1:
+            return self
+        cube = np.zeros((*self.gains.shape, factor * self.trust.size), np.complex64)
+        cube[:, :, factor - 1 :: factor] = self.cube
+        trust = np.zeros(cube.shape[2])
+        trust[factor - 1 :: factor] = self.trust
+        times = self.parts.times - self.turns % factor / self.parts.spins
+        parts = self.parts._replace(times=times, spins=self.parts.spins / factor)
+        return replace(self, parts=parts, cube=cube, trust=trust, repeats=factor * self.repeats)
+
+    def only(self, parts: Flags) -> "Fold":
+        """With the other parts dead. At least one of those that stay must be live."""
+        gains = self.gains * parts[:, None]
+        return replace(self, cube=self.cube * parts[:, None, None], gains=gains / np.linalg.norm(gains))

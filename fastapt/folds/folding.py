@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.profiles.series import add_to_profile
 
 from ..core.errors import InputError
-from .fold import Archive, Parts
+from .archive import Archive
+from .fold import Parts
 from .formats.predictors import nearest_zeros
 from .formats.series import Series
 
@@ -36,7 +37,7 @@ def _samples(series: Series, file: BinaryIO, first: int, stop: int) -> Floats:
     return values
 
 
-def fold_series(series: Series, file: BinaryIO, phase: Chebyshev) -> Archive:
+def fold_series(series: Series, phase: Chebyshev) -> Archive:
     """`phase` gives the turns at a time in seconds from the series' start."""
     spin_at, step = phase.deriv(), series.step
     turn = 1 / (float(spin_at(series.samples * step / 2)) * step)  # in samples
@@ -52,21 +53,23 @@ def fold_series(series: Series, file: BinaryIO, phase: Chebyshev) -> Archive:
         max(_BLOCK // window, 1) * window,
     )
 
-    def blocks() -> Iterator[np.ndarray]:
-        profiles = np.zeros((count, 1, bins))
-        for profile, (start, end) in zip(profiles, pairwise(edges.tolist()), strict=True):
-            used = 0
-            for first in range(start, end, block):
-                values = _samples(series, file, first, min(first + block, end))
-                places = np.linspace(0.0, values.size, 4)
-                cubic = np.polyfit(places / values.size, phase(step * (first + 0.5 + places)), 3)
-                used += add_to_profile(values, window, cubic, profile[0])
-            profile /= max(used, 1)
-        yield profiles
+    def profile_of(file: BinaryIO, start: int, end: int) -> Floats:
+        profile, used = np.zeros(bins), 0
+        for first in range(start, end, block):
+            values = _samples(series, file, first, min(first + block, end))
+            places = np.linspace(0.0, values.size, 4)
+            cubic = np.polyfit(places / values.size, phase(step * (first + 0.5 + places)), 3)
+            used += add_to_profile(values, window, cubic, profile)
+        return profile / max(used, 1)
+
+    def read(rows: Integers) -> Iterator[np.ndarray]:
+        with Path(series.header.file).open("rb") as file:
+            yield np.array([[profile_of(file, int(edges[row]), int(edges[row + 1]))] for row in rows])
 
     middles = series.start + step * (edges[1:] + edges[:-1]) / 2
     times, spins = nearest_zeros(
         lambda _, seconds: phase(seconds - series.start), series.day, middles, np.longdouble(0)
     )
     parts = Parts(series.day, times, spins, step * np.diff(edges))
-    return Archive(replace(series.header, bins=bins), parts, np.array([series.frequency]), blocks())
+    frequencies = np.full((count, 1), series.band.middle)
+    return Archive(replace(series.header, bins=bins), parts, frequencies, np.ones((count, 1)), read, series.frequency)

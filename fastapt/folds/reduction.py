@@ -1,5 +1,6 @@
 """An archive, read a few parts at a time, as a small cube of harmonics that are each weighed by their noise."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.profiles.harmonics import Cube, aligned
 
+from ..core.constants import DAY
 from ..core.errors import InputError
 from ..core.options.layers import FoldOptions
 from ..reading.tim import FIRST_MJD, LAST_MJD
+from .archive import Archive, Epochs
 from .cleaning import loudness, scaled
-from .fold import Archive, Fold, Parts, delays, middle_frequency
+from .fold import Fold, Header, Parts, delays, middle_frequency
 
 # These keep a fold under 1 MB. They leave room for a drift of 8 turns and for a pulse 0.3% wide.
 _MOST_PARTS, _MOST_CHANNELS, _MOST_HARMONICS = 32, 16, 256
@@ -19,15 +22,20 @@ _FEWEST_BINS = 8  # with fewer there are too few harmonics to measure the noise 
 _SAME_NOISE = 3.5  # sigmas within which a profile's noise is taken to be its neighbours'
 _MOST_GAIN = 1.25  # times the usual: a profile that is quieter still is more likely weak than good
 _FLAT = 1e-5  # of the usual noise: a profile this quiet is dead, and only rounding is left of it
+_STANDS_OUT, _CLIPPED = 5.0, 3.5  # sigmas of a bin that may be a sharp pulse, and of one that is not taken for noise
+_SMOOTH = 1e-4  # the noise of a bin over the pulse's height. No single observation is known to reach that
 
 
-def _check(archive: Archive) -> None:
+def check(archive: Archive) -> None:
+    """Refuse a header that no observation could have."""
     (day, times, spins, lengths), frequencies = archive.parts, archive.frequencies
+    mjds = day + times / DAY
     faults = {
-        "its date": not (FIRST_MJD <= day <= LAST_MJD and (np.abs(times) < 1e8).all() and (np.diff(times) > 0).all()),
+        "its date": not ((mjds >= FIRST_MJD) & (mjds <= LAST_MJD)).all() or np.unique(times).size < times.size,
         "its folding period": not ((spins > 1e-6) & (spins < 1e4)).all() or np.ptp(spins) > 0.01 * spins[0],
         "its length": not ((lengths >= 0) & (lengths < 1e8)).all() or not lengths.any(),
-        "its radio frequency": not (frequencies >= 1).all() or (np.isinf(frequencies).any() and frequencies.size > 1),
+        "its radio frequency": not (frequencies >= 1).all()
+        or (np.isinf(frequencies).any() and frequencies[0].size > 1),
         "its DM": not abs(archive.header.dm) < 1e5,
         "its number of bins": archive.header.bins < _FEWEST_BINS,
     }
@@ -52,13 +60,29 @@ def _joined(parts: Parts, edges: Integers) -> Parts:
     return Parts(parts.day, times, spins, np.add.reduceat(parts.lengths, edges[:-1]))
 
 
-def _variances(spectra: np.ndarray) -> Floats:
-    """Of each profile's harmonics, from the upper half, where a pulse has little. 0 for a dead profile.
+def _off_pulse_variances(profiles: np.ndarray) -> Floats:
+    """The variance of one bin in each of [profiles, bins], from the second differences that a pulse has not raised."""
+    squares = (np.roll(profiles, 1, axis=1) - 2 * profiles + np.roll(profiles, -1, axis=1)).astype(float) ** 2 / 6
+    variances = np.median(squares, axis=1) / 0.455  # the median of a squared unit Gaussian
+    for _ in range(3):
+        is_noise = squares <= _CLIPPED**2 * variances[:, None]
+        variances = (squares * is_noise).sum(axis=1) / np.maximum(is_noise.sum(axis=1), 1)
+    return np.asarray(variances)
 
-    One profile gives its noise only roughly, so it gets its channel's, and that the whole run's, unless it differs.
+
+def _variances(block: np.ndarray, spectra: np.ndarray) -> Floats:
+    """Of each profile's harmonics, from the upper half, where a pulse usually has little. 0 for a dead profile.
+
+    A bright and sharp pulse does reach there, and the noise is then measured beside it. One profile gives its noise
+    only roughly, so it gets its channel's, and that the whole run's, unless it differs.
     """
-    upper = spectra[:, :, spectra.shape[2] // 2 :]
+    upper, bins = spectra[:, :, spectra.shape[2] // 2 :], block.shape[2]
     own = np.nan_to_num(np.mean(upper.real**2 + upper.imag**2, axis=2, dtype=float) / 2, posinf=0.0)
+    is_bright = (block.max(axis=2) - block.mean(axis=2)) ** 2 > _STANDS_OUT**2 * own * 2 / bins
+    if is_bright.any():
+        beside = _off_pulse_variances(block[is_bright]) * bins / 2
+        is_raised = (own[is_bright] > beside * (1 + _SAME_NOISE / np.sqrt(upper.shape[2]))) & (beside > 0)
+        own[is_bright] = np.where(is_raised, beside, own[is_bright])
     if not own.any():
         return own
     live = own > _FLAT**2 * np.quantile(own[own > 0], 0.75)
@@ -75,53 +99,90 @@ def _variances(spectra: np.ndarray) -> Floats:
     return live * settled(own, channels, upper.shape[2])
 
 
-def _weighed(block: np.ndarray, size: int) -> tuple[Cube, Floats]:
+def _weighed(block: np.ndarray, size: int, header: Header) -> tuple[Cube, Floats]:
     """The harmonics in units of their noise, with phase 0 at the leading edge of bin 0; and that noise."""
     from scipy.fft import rfft
 
-    bins = block.shape[2]
-    spectra = rfft((block - block[:, :, :1]).astype(np.float32, copy=False))[:, :, 1 : (bins + 1) // 2]
-    sigmas = np.sqrt(_variances(spectra))
-    spectra = spectra[:, :, :size] * np.exp(-1j * np.pi * np.arange(1, size + 1) / bins).astype(np.complex64)
+    block = (block - block[:, :, :1]).astype(np.float32, copy=False)
+    spectra = rfft(block)[:, :, 1 : (header.bins + 1) // 2]
+    sigmas = np.sqrt(_variances(block, spectra))
+    spectra = spectra[:, :, :size] * np.exp(-2j * np.pi * np.arange(1, size + 1) * header.half_bin).astype(np.complex64)
     spectra /= np.where(sigmas > 0, sigmas, 1.0)[:, :, None].astype(np.float32)
     spectra[sigmas == 0] = 0
     return spectra, sigmas
 
 
+def _is_smooth(profile: np.ndarray) -> bool:
+    """Whether a profile has no noise. High differences leave nothing of the ripples that smoothing makes."""
+    differences = np.diff(np.append(profile, profile[:6]).astype(float), 6) / 924**0.5
+    return bool(np.quantile(np.abs(differences), 0.4) < _SMOOTH * np.ptp(profile))
+
+
+def _on_whole_turns(archive: Archive) -> tuple[Parts, Floats]:
+    """Parts whose times are whole turns apart, and the turns by which each row's own time lies after its part's."""
+    parts = archive.parts
+    if archive.epochs is Epochs.WHOLE_TURNS:
+        return parts, np.zeros(parts.times.size)
+    turns = np.cumsum(np.append(0.0, parts.turns_between))
+    late = turns - np.rint(turns)
+    return parts._replace(times=parts.times - late / parts.spins), late
+
+
+def _cell_frequencies(frequencies: Floats, rows: Integers, columns: Integers) -> Floats:
+    """[parts, channels] the frequency of each profile that these groups of rows and of channels add up to."""
+    if (frequencies == frequencies[0]).all():
+        return np.tile(
+            [middle_frequency(frequencies[0, slice(*each)]) for each in pairwise(columns)], (rows.size - 1, 1)
+        )
+    return np.array(
+        [
+            [middle_frequency(frequencies[slice(*run), slice(*each)]) for each in pairwise(columns)]
+            for run in pairwise(rows)
+        ]
+    )
+
+
 def reduce(archive: Archive, options: FoldOptions, dm: float | None = None) -> Fold:
     """Channels are added at `dm`, or else at the file's own."""
-    _check(archive)
-    header, parts, frequencies = archive.header, archive.parts, archive.frequencies
-    rows, columns = (
-        _edges(parts.times.size, _MOST_PARTS, options.parts),
-        _edges(frequencies.size, _MOST_CHANNELS, options.bands),
-    )
-    middles = np.array([middle_frequency(frequencies[start:stop]) for start, stop in pairwise(columns)])
-    lags = (header.dm if dm is None else dm) * (delays(frequencies) - delays(middles.repeat(np.diff(columns))))
-    if archive.aligned_to:
-        lags -= header.dm * (delays(frequencies) - delays(np.array([archive.aligned_to])))
+    check(archive)
+    header, (parts, late), (count, channels) = archive.header, _on_whole_turns(archive), archive.frequencies.shape
+    rows, columns = _edges(count, _MOST_PARTS, options.parts), _edges(channels, _MOST_CHANNELS, options.bands)
+    middles = _cell_frequencies(archive.frequencies, rows, columns)
     size, group = min((header.bins - 1) // 2, _MOST_HARMONICS), np.arange(rows.size - 1).repeat(np.diff(rows))
-    cube, powers = np.zeros((rows.size - 1, middles.size, size), np.complex64), np.zeros((rows.size - 1, middles.size))
+    cube, powers = np.zeros((*middles.shape, size), np.complex64), np.zeros(middles.shape)
     first, usual, dead, noisy = 0, 0.0, 0, 0
-    for block in archive.blocks:
-        (spectra, sigmas), run = _weighed(block, size), slice(first, first := first + len(block))
-        if not (live := sigmas > 0).any():
+    for block in archive.read(np.arange(count)):
+        run, first = slice(first, first + len(block)), first + len(block)
+        block = np.where(archive.weights[run, :, None] > 0, block, 0)
+        header = replace(header, is_smooth=count * channels == 1 and _is_smooth(block[0, 0]))
+        spectra, sigmas = _weighed(block, size, header)
+        live = sigmas > 0
+        if not live.any():
             dead += live.size
             continue
         usual = usual or float(np.median(sigmas[live]))
-        gains = sigmas / usual if options.as_folded else live * np.minimum(usual / (sigmas + ~live), _MOST_GAIN)
-        if frequencies.size > 2 * _MOST_CHANNELS and not options.as_folded:  # once added, a loud one would spoil many
+        if options.as_folded:
+            gains = sigmas / usual * np.where(live, archive.weights[run], 0.0) / np.nanmax(archive.weights)
+        else:
+            gains = live * np.minimum(usual / (sigmas + ~live), _MOST_GAIN)
+        if channels > 2 * _MOST_CHANNELS and not options.as_folded:  # once added, a loud one would spoil many
             excess = np.sqrt(loudness(spectra, live))
             spectra, gains = scaled(spectra, 1 / excess), gains / excess
         dead, noisy = dead + int(np.sum(~live)), noisy + int(np.sum(live & (gains < 0.5)))
-        spectra = aligned(np.ascontiguousarray(spectra), np.outer(parts.spins[run], lags))
+        own = delays(archive.frequencies[run])
+        lags = (header.dm if dm is None else dm) * (own - delays(middles[group[run]]).repeat(np.diff(columns), axis=1))
+        if archive.aligned_to:
+            lags -= header.dm * (own - delays(np.array([archive.aligned_to])))
+        spectra = aligned(np.ascontiguousarray(spectra), parts.spins[run, None] * lags - late[run, None])
         spectra *= gains[:, :, None].astype(np.float32)
         np.add.at(cube, group[run], np.add.reduceat(spectra, columns[:-1], axis=1))
         np.add.at(powers, group[run], np.add.reduceat(gains**2, columns[:-1], axis=1))
     if not powers.any() or not np.isfinite(cube).all():
-        raise InputError("has no usable data: every profile is flat or has a weight of 0; remove it", header.file)
+        raise InputError("has no usable data: every profile is flat or has a weight of 0; remove it", header.label)
     cube /= np.sqrt(powers + (powers == 0))[:, :, None].astype(np.float32)
-    total = parts.times.size * frequencies.size
     shares = {"dead": dead, "noisy": noisy * (not options.as_folded)}
-    cleaned = ", ".join(f"{max(count / total, 0.01):.0%} {what}" for what, count in shares.items() if count)
-    return Fold(header, _joined(parts, rows), middles, cube, np.sqrt(powers / powers.sum()), np.ones(size), cleaned)
+    cleaned = ", ".join(f"{max(some / count / channels, 0.01):.0%} {what}" for what, some in shares.items() if some)
+    frequencies = np.array([middle_frequency(each) for each in middles.T])
+    part_frequencies = None if (middles == middles[0]).all() else middles
+    gains = np.sqrt(powers / powers.sum())
+    return Fold(header, _joined(parts, rows), frequencies, cube, gains, np.ones(size), cleaned, part_frequencies)

@@ -97,7 +97,7 @@ def _snr(sighting: Sighting) -> float:
 
 def _along(sighting: Sighting, alignment: Alignment) -> Sighting | None:
     """None if the pulse is clearly somewhere else. A faint fold stays exactly where the solution puts it."""
-    if sighting.template is None:
+    if sighting.template is None or sighting.is_eclipsed:
         return None
     placed = replace(sighting, alignment=alignment)
     refined = refine(placed.fold, alignment, sighting.template)

@@ -44,6 +44,13 @@ class Sighting:
     is_detected: bool  # by itself
     shape: int = 0  # which of the templates is its
     template: Complex | None = None  # without its own noise
+    mode_of: int | None = None  # the shape that the pulsar has at other times, if its own is a second mode
+    is_eclipsed: bool = False  # whether all of it is left out for that reason
+
+    @property
+    def fixes_phase(self) -> bool:
+        """Whether it says by itself where the pulse lies. A fold at half the period leaves two places."""
+        return self.is_detected and self.fold.repeats == 1
 
     @property
     def profile(self) -> Complex:
@@ -107,21 +114,22 @@ def _stack(sighting: Sighting, size: int, snr: float) -> Stack:
     return Stack.of(sighting.fold, dimming * sighting.profile, snr, size)
 
 
-def _moved(sighting: Sighting, phase: float) -> Sighting:
+def moved(sighting: Sighting, phase: float) -> Sighting:
     return replace(sighting, alignment=sighting.alignment._replace(offsets=sighting.alignment.offsets + phase))
 
 
 def _on_peak(sighting: Sighting, template: Complex) -> Sighting:
     """At whichever phase the template fits best."""
     phase, snr = best_phase(sighting.profile, filter_for(sighting.fold, template).harmonics)
-    return replace(_moved(sighting, phase), snr=snr)
+    return replace(moved(sighting, phase), snr=snr)
 
 
 def _with_shapes(sightings: list[Sighting], size: int) -> list[Sighting]:
     """Align each band's folds with each other, a typical one first, and then the bands. Those alike share a shape."""
     bands, stacks, placed = bands_of([each.fold for each in sightings]), dict[int, Stack](), list(sightings)
     bright = _bright(sightings)
-    for place in sorted(range(len(placed)), key=lambda each: abs(np.log((sightings[each].snr + 1) / bright * 1.5))):
+    unusual = [(each.fold.repeats, abs(np.log((each.snr + 1) / bright * 1.5))) for each in sightings]
+    for place in sorted(range(len(placed)), key=unusual.__getitem__):
         if placed[place].is_detected:
             earlier = stacks.get(band := bands[place])
             placed[place] = _on_peak(placed[place], earlier.template) if earlier else placed[place]
@@ -135,7 +143,7 @@ def _with_shapes(sightings: list[Sighting], size: int) -> list[Sighting]:
         turns[band] = compared[shapes[band] if shapes[band] < len(firsts) else 0][0]
         firsts += [stacks[band].turned(turns[band])] * (shapes[band] == len(firsts))
     return [
-        replace(_moved(each, turns.get(band, 0.0)), shape=shapes.get(band, 0))
+        replace(moved(each, turns.get(band, 0.0)), shape=shapes.get(band, 0))
         for each, band in zip(placed, bands, strict=True)
     ]
 
@@ -161,12 +169,13 @@ def cleaned_again(sighting: Sighting) -> Sighting:
     raw, template = sighting.raw, sighting.template[: sighting.raw.trust.size]
     profile = np.pad(template, (0, raw.trust.size - template.size))
     fold = cleaned_around(raw, sighting.alignment.everywhere(raw), profile)
-    if (trust := np.minimum(fold.trust, sighting.fold.trust)).min() < 0.5 and TONE not in fold.cleaned:
+    if (trust := np.minimum(fold.trust, sighting.fold.trust))[raw.trust > 0].min() < 0.5 and TONE not in fold.cleaned:
         fold = replace(fold, cleaned=", ".join(filter(None, [fold.cleaned, TONE])))
     return replace(sighting, fold=replace(fold, trust=trust))
 
 
-def _second_look(sighting: Sighting, dm: float, as_folded: bool) -> Sighting:
+def second_look(sighting: Sighting, dm: float, as_folded: bool = False) -> Sighting:
+    """The fold searched, cleaned and aligned again, now with the template that it has been given."""
     assert sighting.template is not None
     template, sighting = sighting.template, replace(sighting, alignment=sighting.alignment._replace(dm=dm))
     if as_folded:
@@ -198,5 +207,5 @@ def survey(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, d
         season = with_templates(
             sightings, [min(each.snr, _bright(sightings)) * each.is_detected for each in sightings], given, dm
         )
-        season = replace(season, sightings=[_second_look(each, dm, options.as_folded) for each in season.sightings])
+        season = replace(season, sightings=[second_look(each, dm, options.as_folded) for each in season.sightings])
     return season if options.as_folded else replace(season, dm=common_dm(season.detected, dm))

@@ -1,14 +1,17 @@
 """Which folds are of the one pulsar, each observation once."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
+from ..core.constants import DAY
 from .fold import Fold
 
 _SAME_SPIN = 2e-3  # relative: beyond the speed of any known pulsar in its orbit
 _SAME_PLACE = np.radians(3.0)  # beyond the beam of any telescope that times pulsars
 _MOST_ROTATIONS = 8  # in one fold. Judged: with more, a match of the periods could be chance
+_LONGER_SUM = 1.5  # times the longest observation that it may hold. Judged: a template adds up several
 
 
 def _direction(position: tuple[str, str]) -> np.ndarray:
@@ -20,47 +23,72 @@ def _direction(position: tuple[str, str]) -> np.ndarray:
     return np.array([np.cos(longitude) * np.cos(latitude), np.sin(longitude) * np.cos(latitude), np.sin(latitude)])
 
 
-def _rotations(fold: Fold, spin: float) -> int:
-    """How many of the pulsar's the fold holds, or 0 if it is another's."""
-    count = round(spin / fold.spin)
-    fits = 0 < count <= min(_MOST_ROTATIONS, fold.trust.size // 3) and abs(count * fold.spin / spin - 1) < _SAME_SPIN
-    return count * fits
+def rotations(fold: Fold, spin: float) -> Fraction:
+    """How many rotations at this spin a turn of the fold holds: a whole number, or one over one. 0 if it is neither."""
+    ratio = spin / fold.spin
+    count = Fraction(round(ratio)) if ratio > 0.75 else Fraction(1, round(1 / ratio))
+    is_few = 1 / _MOST_ROTATIONS <= count <= min(_MOST_ROTATIONS, fold.trust.size // 3)
+    return count if is_few and abs(count / ratio - 1) < _SAME_SPIN else Fraction(0)
+
+
+def usual_spin(folds: Sequence[Fold], of_par: float | None) -> float:
+    """The par's, if any fold is at it or at a harmonic of it. Otherwise it is the spin that most folds have."""
+    if of_par and any(rotations(each, of_par) for each in folds):
+        return of_par
+    spins = np.array([each.spin for each in folds])
+    return float(spins[(np.abs(spins / spins[:, None] - 1) < _SAME_SPIN).sum(axis=1).argmax()])
 
 
 def _overlap(first: Fold, second: Fold) -> bool:
-    apart = abs(first.mjd - second.mjd) * 86400
+    """Whether half of the shorter one, or more, is the same data."""
+    apart = abs(first.mjd - second.mjd) * DAY
     is_same_band = (
         abs(first.frequency - second.frequency) < 0.25 * max(first.header.bandwidth, 1e-3)
         or first.frequency == second.frequency
     )
     return (
-        apart < 0.25 * min(first.length, second.length)
+        apart < 0.49 * max(first.length, second.length)
         and is_same_band
         and first.header.site.lower() == second.header.site.lower()
     )
 
 
-def of_one_pulsar(folds: Sequence[Fold], spin: float | None) -> tuple[list[Fold], dict[str, str]]:
-    """In order of time and at one harmonic, and why each other file was left out. `spin` is the par's.
+def _is_a_sum(fold: Fold, folds: Sequence[Fold]) -> bool:
+    """Whether it is one profile that psradd made of others: it has the first one's start, and is far longer."""
+    same_start = [each for each in folds if each is not fold and each.header.start == fold.header.start > 0]
+    if fold.gains.size > 1 or fold.header.rows or not same_start:
+        return False
+    return fold.length > _LONGER_SUM * max(each.length for each in same_start)
 
-    Of two folds of one observation, the later in `folds` is kept.
+
+def without_templates(folds: Sequence[Fold]) -> tuple[list[Fold], dict[str, str]]:
+    """Those that are observations, and why each other was left out. If all look like templates, all stay."""
+    templates = [each for each in folds if each.header.is_smooth or _is_a_sum(each, folds)]
+    if len(templates) == len(folds):
+        return list(folds), {}
+    reason = "is a template, and not an observation; name it with --template to time the folds by it"
+    return [each for each in folds if each not in templates], {each.header.label: reason for each in templates}
+
+
+def of_one_pulsar(folds: Sequence[Fold], spin: float) -> tuple[list[Fold], dict[str, str]]:
+    """Those at this spin or at a harmonic of it, in order of time, and why each other was left out.
+
+    Of two folds of one observation, that with the longer period is kept, since it says more. If their periods are the
+    same, it is the later in `folds`.
     """
-    if not spin or not any(_rotations(each, spin) for each in folds):
-        spins = np.array([each.spin for each in folds])
-        spin = float(spins[(np.abs(spins / spins[:, None] - 1) < _SAME_SPIN).sum(axis=1).argmax()])
-    places = [_direction(each.header.position) for each in folds if each.header.position and _rotations(each, spin)]
+    places = [_direction(each.header.position) for each in folds if each.header.position and rotations(each, spin)]
     home = max(places, key=lambda each: np.count_nonzero(np.array(places) @ each > np.cos(_SAME_PLACE)), default=None)
     kept, refused = list[Fold](), {}
-    for fold in reversed(folds):
+    for fold in sorted(folds, key=lambda each: rotations(each, spin))[::-1]:
         header, cure = fold.header, "move it to the folder of its own pulsar"
-        if not (rotations := _rotations(fold, spin)):
-            refused[header.file] = (
+        if not rotations(fold, spin):
+            refused[header.label] = (
                 f"is folded at {1e3 / fold.spin:.6g} ms, and the pulsar at {1e3 / spin:.6g} ms; {cure}"
             )
         elif header.position and _direction(header.position) @ home < np.cos(_SAME_PLACE):
-            refused[header.file] = f"points at {' '.join(header.position)}, far from the other folds; {cure}"
+            refused[header.label] = f"points at {' '.join(header.position)}, far from the other folds; {cure}"
         elif twin := next((each for each in kept if abs(each.mjd - fold.mjd) < 1 and _overlap(each, fold)), None):
-            refused[header.file] = f"is the same observation as {twin.header.name}, which was used; remove one"
+            refused[header.label] = f"is the same observation as {twin.header.name}, which was used; remove one"
         else:
-            kept.append(fold.at_harmonic(rotations))
+            kept.append(fold)
     return sorted(kept, key=lambda each: (each.mjd, each.frequency)), refused

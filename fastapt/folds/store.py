@@ -3,7 +3,7 @@
 import json
 import zipfile
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from io import BytesIO
 
 import numpy as np
@@ -19,6 +19,8 @@ def stored(folds: Sequence[Fold]) -> bytes:
     for place, fold in enumerate(folds):
         arrays[f"cube{place}"] = fold.cube
         arrays[f"axes{place}"] = np.concatenate((*fold.parts[1:], fold.frequencies, fold.gains.ravel()))
+        if fold.part_frequencies is not None:
+            arrays[f"frequencies{place}"] = fold.part_frequencies
     np.savez(buffer := BytesIO(), allow_pickle=False, **arrays)
     return buffer.getvalue()
 
@@ -30,9 +32,11 @@ def restored(content: bytes, name: str) -> list[Fold]:
             for place, (about, day, cleaned) in enumerate(json.loads(str(arrays["about"]))):
                 parts, channels, size = (cube := arrays[f"cube{place}"]).shape
                 *axes, frequencies, gains = np.split(arrays[f"axes{place}"], np.cumsum([parts, parts, parts, channels]))
-                header = Header(**about | {"position": about["position"] and tuple(about["position"])})
+                about["position"] = about["position"] and tuple(about["position"])
+                about["further_files"] = tuple(map(tuple, about.get("further_files", ())))
                 gains = gains.reshape(parts, channels)
-                folds.append(Fold(header, Parts(day, *axes), frequencies, cube, gains, np.ones(size), cleaned))
+                fold = Fold(Header(**about), Parts(day, *axes), frequencies, cube, gains, np.ones(size), cleaned)
+                folds.append(replace(fold, part_frequencies=arrays.get(f"frequencies{place}")))
     except (ValueError, KeyError, TypeError, EOFError, OSError, zipfile.BadZipFile):
         raise InputError("is missing or damaged; solve the pulsar again from all of its folds", name) from None
     return folds

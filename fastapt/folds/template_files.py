@@ -1,7 +1,11 @@
 """A template that the user gives, and one written for PRESTO and PSRCHIVE."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from statistics import mode
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,64 +13,99 @@ from fastapt_kernels.profiles.harmonics import Complex
 
 from ..core.errors import InputError
 from ..core.options.layers import FoldOptions
+from ..reading.profile_table import read_profile
 from ..reading.text import Source, number, read_lines
-from .files import read_fold, reader_of
+from .archive import Epochs
+from .files import open_archive, opener_of, reader_of, reduced
+from .fold import Fold, delays
 from .matching import Alignment, gaussian, profile_of
 from .templates import as_bins, turned
 
 _FWHM = 2.3548  # sigmas
-_MOST_BYTES, _FEWEST_BINS = 2**22, 8
+_MOST_BYTES, _MOST_HARMONICS = 2**22, 256
+_OWN = "A template made by fastapt"
+_COMPONENT = re.compile(r"\s*(phas|fwhm|ampl)\d+\s*=\s*(\S*).*", re.IGNORECASE)
+_PRESTO_HEADING = re.compile(r"#\s*(Input file|Profile Bins)\s*=")
+
+
+class GivenTemplate(NamedTuple):
+    """The TOAs fall at its phase 0."""
+
+    harmonics: Complex
+    is_on_first_bin: bool  # whether phase 0 goes with a fold's first bin, as in PRESTO and PSRCHIVE, and not its edge
+
+    def for_folds(self, folds: Sequence[Fold]) -> Complex:
+        """Its harmonics in the phase of these folds. If their bins differ, the commonest kind decides for all."""
+        late = mode(each.header.half_bin for each in folds) if self.is_on_first_bin else 0.0
+        return turned(self.harmonics, -late) / np.abs(self.harmonics).max()
+
+
+def _as_get_toas_turns_it(harmonics: Complex) -> GivenTemplate:
+    """PRESTO's get_TOAs.py first turns a template so that its first harmonic peaks at phase 0."""
+    return GivenTemplate(turned(harmonics, -float(np.angle(harmonics[0])) / (2 * np.pi)), True)
 
 
 def _from_gaussians(path: Path, lines: list[str]) -> Complex:
     """As PRESTO's pygaussfit.py writes them. Each amplitude is an area."""
-    found = {key: re.findall(rf"(?m)^\s*{key}\d+\s*=\s*(\S+)", "\n".join(lines)) for key in ("phas", "fwhm", "ampl")}
-    phases, widths, areas = ([number(each) or 0.0 for each in values] for values in found.values())
+    found: dict[str, list[float]] = {"phas": [], "fwhm": [], "ampl": []}
+    for line, text in enumerate(lines, 1):
+        if match := _COMPONENT.fullmatch(text):
+            if (value := number(match[2].replace(",", "."))) is None:
+                raise InputError(f"{match[1]} is not a number; mend it", path, line)
+            found[match[1].lower()].append(value)
+    phases, widths, areas = found.values()
     if not len(phases) == len(widths) == len(areas) or min(widths) < 1e-4:
         raise InputError("each component needs a phas, a positive fwhm and an ampl; mend the file", path)
-    pulses = (
-        area * turned(gaussian(width / _FWHM), -phase) for phase, width, area in zip(phases, widths, areas, strict=True)
-    )
-    return np.asarray(np.sum([np.pad(each, (0, 256 - each.size)) for each in pulses], axis=0))
+    harmonics = np.zeros(_MOST_HARMONICS, complex)
+    for phase, width, area in zip(phases, widths, areas, strict=True):
+        pulse = gaussian(width / _FWHM, _MOST_HARMONICS)
+        harmonics[: pulse.size] += area * turned(pulse, -phase)
+    return harmonics
 
 
-def _from_text(path: Path) -> Complex:
-    """The last number of each line is a bin, as in a .bestprof or from `pdv -t`."""
+def _from_text(path: Path) -> GivenTemplate:
     lines = read_lines(Source(str(path)), [], _MOST_BYTES)
-    if any(re.match(r"\s*phas\d", line) for line in lines):
-        return _from_gaussians(path, lines)
-    rows = [
-        (place, line.replace(",", " ").split()) for place, line in enumerate(lines, 1) if re.match(r"\s*[-+.\d]", line)
-    ]
-    values = [number(words[-1]) for _, words in rows]
-    if None in values:
-        raise InputError("this line does not end in a number; give one bin a line", path, rows[values.index(None)][0])
-    if len(values) < _FEWEST_BINS:
-        raise InputError(f"is no profile of {_FEWEST_BINS} bins or more; give one bin a line, or a fold", path)
-    return turned(np.fft.rfft(np.array(values, float))[1 : (len(values) + 1) // 2], -0.5 / len(values))
+    if any(map(_COMPONENT.fullmatch, lines)):
+        return _as_get_toas_turns_it(_from_gaussians(path, lines))
+    profile = read_profile(lines, str(path))
+    harmonics = np.fft.rfft(profile - profile[0])[1 : (profile.size + 1) // 2]
+    if any(_OWN in line for line in lines):  # it gives again the TOAs that it was made with
+        return GivenTemplate(turned(harmonics, -0.5 / profile.size), False)
+    if path.suffix.lower() == ".bestprof" or any(_PRESTO_HEADING.match(line.strip()) for line in lines):
+        return _as_get_toas_turns_it(harmonics)
+    return GivenTemplate(harmonics, True)
 
 
-def read_template(given: str) -> Complex:
-    """Its own phase 0 is where the TOAs fall."""
+def _from_archive(path: Path) -> GivenTemplate:
+    """As pat takes a standard: its channels are added at their weighted frequency, unless it is dedispersed already."""
+    archive = open_archive(path)
+    dm = 0.0 if archive.aligned_to else archive.header.dm
+    as_it_is = archive._replace(header=replace(archive.header, dm=dm), aligned_to=0.0, epochs=Epochs.WHOLE_TURNS)
+    fold = reduced(as_it_is, FoldOptions(as_folded=True))
+    weighted = np.average(archive.frequencies, weights=np.where(archive.weights > 0, archive.weights, 0.0))
+    lag = (
+        float(np.diff(delays(np.array([round(weighted, 3), fold.frequency])))[0]) if fold.frequencies.size > 1 else 0.0
+    )
+    return GivenTemplate(profile_of(fold, Alignment(dm * lag * fold.parts.spins + fold.header.half_bin, dm)), True)
+
+
+def read_template(given: str) -> GivenTemplate:
+    """From a file, or from the text of a Gaussian's FWHM in turns."""
     path = Path(given)
     if (width := number(given)) is not None and not path.exists():
         if not 1e-3 <= width <= 0.5:
             raise InputError(f"--template {given} is no FWHM; give 0.001 to 0.5 turn, or a file")
-        return gaussian(width / _FWHM)
-    if reader_of(path):
-        fold = read_fold(path, FoldOptions(as_folded=True))
-        template = profile_of(fold, Alignment(np.zeros(fold.places.size), fold.header.dm))
-    else:
-        template = _from_text(path)
-    if not np.abs(template).max() > 0:
+        return GivenTemplate(gaussian(width / _FWHM), False)
+    template = _from_archive(path) if reader_of(path) and not opener_of(path) else _from_text(path)
+    if not np.abs(template.harmonics).max() > 0:
         raise InputError("is flat, so it cannot be a template; give a profile with a pulse", path)
-    return template / np.abs(template).max()
+    return template
 
 
-def template_text(harmonics: Complex, bins: int, comment: str) -> str:
-    """In the layout of a .bestprof, which PRESTO's get_TOAs.py takes with -t."""
+def template_text(harmonics: Complex, bins: int) -> str:
+    """In the layout of a .bestprof. PRESTO's get_TOAs.py takes it with -t, and keeps its phase 0 with -r."""
     values = as_bins(harmonics, bins)
     values = (values - np.median(values)) / np.ptp(values)
-    return f"# {comment}\n# Profile Bins     =  {bins}\n" + "".join(
+    return f"# {_OWN}\n# Profile Bins     =  {bins}\n" + "".join(
         f"{i:4d}  {each:.6f}\n" for i, each in enumerate(values)
     )

@@ -94,7 +94,9 @@ def compare(first: Stack, second: Stack) -> tuple[float, bool]:
     return phase, chi2_sigmas(chi2, 2.0 * size - 2) < _SAME_SHAPE
 
 
-def symmetry_evidence(profiles: Sequence[tuple[Floats, Complex, float]]) -> dict[int, float]:
+def symmetry_evidence(
+    profiles: Sequence[tuple[Floats, Complex, float]], factors: Sequence[int] = _FACTORS
+) -> dict[int, float]:
     """The log odds that each fold holds just so many rotations, from its trust, its profile and its S/N.
 
     Only every so-many-th harmonic then has power. Powers are used, and not the template, since that has had to choose
@@ -109,10 +111,12 @@ def symmetry_evidence(profiles: Sequence[tuple[Floats, Complex, float]]) -> dict
     powers, evidence = (squares * excesses).sum(axis=0) / second, {}
     floor = 2 * (squares + 1e-30).sum(axis=0) / second  # the noise that was taken out of them
     quantiles = -np.log((np.arange(64) + 0.5) / 64)[:, None]  # of an exponential distribution
-    for factor in (each for each in _FACTORS if 2 * each <= size):
+    for factor in (each for each in factors if 2 * each <= size):
         harmonics = np.arange(1, size + 1)
         is_on = harmonics % factor == 0
         envelope = np.interp(harmonics, harmonics[is_on], np.maximum(powers[is_on], 0.0))
+        # A wide pulse has nearly all its power below the first harmonic that equal pulses would share.
+        envelope[: factor - 1] = np.maximum(envelope[: factor - 1], powers[:factor].mean())
 
         def log_likelihoods(true: Floats, others: np.ndarray = ~is_on) -> Floats:
             """By the gamma distribution of the right mean and variance, since a few powers have a long tail."""

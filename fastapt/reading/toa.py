@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 REPEAT = "__again"
+_LONGEST_FLAG = 31  # characters, which is all that tempo2 has room for
 # PINT takes a line for a comment, a command or a Princeton TOA if its name starts like one.
 _RISKY_NAME = re.compile(
-    r"#|.$|CC$|DITHER|EFAC|EM[AI]|EQUAD|FM[AI]|INCLUDE|INFO|JUMP|MODE|NOSKIP|PHA|SEARCH|SI[GM]|SKIP|TIME|TRACK|ZAWGT|FORMAT|END",
+    r"[#-]|.$|CC$|DITHER|EFAC|EM[AI]|EQUAD|FM[AI]|INCLUDE|INFO|JUMP|MODE|NOSKIP|PHA|SEARCH|SI[GM]|SKIP|TIME|TRACK|ZAWGT|FORMAT|END",
     re.IGNORECASE,
 )
 
@@ -25,6 +26,11 @@ def toa_name(name: str) -> str:
     """As it is written in a tim."""
     name = re.sub(r"[^!-~]+", "_", name) or "toa"
     return f"toa_{name}" if _RISKY_NAME.match(name) else name
+
+
+def flag_value(text: str) -> str:
+    """Any text as a flag's value that PINT, tempo2 and fastapt all read alike. It may come out empty."""
+    return re.sub(r"[^!$-~]+", "_", text.strip()).lstrip("-")[:_LONGEST_FLAG]
 
 
 @dataclass

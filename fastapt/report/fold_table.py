@@ -28,6 +28,23 @@ def fold_table(record: FoldsRecord) -> str:
     return csv_text(COLUMNS, fold_rows(record))
 
 
+def _behaviour_lines(record: FoldsRecord) -> list[str]:
+    """What the pulsar itself does that the timing had to allow for."""
+    counts, lines = {each["file"]: each.get("folds") for each in record["templates"]}, []
+    for each in record["templates"]:
+        if first := each.get("mode_of"):
+            lines.append(
+                f"Modes: the pulse has two shapes, as it does when a pulsar changes mode. {counts.get(first)} folds"
+                f" were timed with {first} and {each['folds']} with {each['file']}, with a JUMP between them."
+            )
+    if eclipse := record.get("eclipse"):
+        lines.append(
+            f"Eclipse: the pulse is hidden or delayed from orbital phase {eclipse[0]:.2f} to {eclipse[1]:.2f}, counted"
+            " from the ascending node, so those parts of the folds were left out."
+        )
+    return lines
+
+
 def fold_lines(record: FoldsRecord) -> list[str]:
     files = record["files"]
     timed, leaning = sum(bool(each["toas"]) for each in files), sum(each["leans"] for each in files)
@@ -39,11 +56,11 @@ def fold_lines(record: FoldsRecord) -> list[str]:
         )
     else:
         if leaning:
-            text += f" {leaning} of the folds show no pulse by themselves, and their TOAs have the flag -lean."
+            text += f" {leaning} of the folds cannot be timed by themselves, and their TOAs have the flag -lean."
         if record["templates"]:
             sums = " and ".join(f"{each['snr']:,.0f}" for each in record["templates"])
             text += f" Added up, they have a S/N of {sums}."
     notes = {each["note"]: each["file"] for each in reversed(files) if each["note"]}
     lines = [f"File left out: {each['file']}: {each['reason']}." for each in record["refused"]]
     lines += [f"Warning: {file}: {note}." for note, file in list(notes.items())[-3:]]
-    return [printable(line) for line in (text, *lines)]
+    return [printable(line) for line in (text, *_behaviour_lines(record), *lines)]

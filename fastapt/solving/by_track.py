@@ -29,7 +29,8 @@ class Way(Enum):
 
 def ways_for(season: Season, options: Options) -> list[Way]:
     """In the order in which they are tried. A track knows of no glitch and no unknown orbit, but needs no detection."""
-    seen, unseen = len(season.detected), len(season.sightings) - len(season.detected)
+    seen = sum(each.fixes_phase for each in season.sightings)
+    unseen = len(season.sightings) - seen
     if unseen < _FEWEST_UNSEEN or options.method == "apt":
         return [Way.TOAS]
     return [Way.TRACK] if seen < FEWEST_TOAS else [Way.TRACK, Way.TOAS] if unseen > seen else [Way.TOAS, Way.TRACK]

@@ -12,7 +12,7 @@ from ..faint.outcome import Outcome
 from ..folds.arrivals import LEANING, Arrival, template_name
 from ..folds.matching import profile_of
 from ..folds.refolding import Foretold, likely_brightness
-from ..folds.season import Season
+from ..folds.season import Season, Sighting
 from ..folds.store import STORE, stored
 from ..folds.template_files import template_text
 from ..folds.templates import Stack, as_bins
@@ -50,12 +50,24 @@ def _templates(season: Season, observed: Observed, is_coherent: bool) -> list[Te
             {
                 "file": template_name(shape, observed.options.folds),
                 "frequency": float(np.median([each.fold.frequency for each in own])),
+                "folds": len(own),
+                "mode_of": None if (first := own[0].mode_of) is None else template_name(first, observed.options.folds),
                 "snr": float(scale * np.linalg.norm(template)),
                 "profile": _rounded(summed, bins),
                 "template": _rounded(np.pad(scale * template, (0, size - template.size)), bins),
             }
         )
     return records
+
+
+def _why_left_out(sighting: Sighting) -> str:
+    if sighting.is_eclipsed:
+        return "it lies in the eclipse"
+    if sighting.is_detected:
+        return (
+            f"it is folded at 1/{sighting.fold.repeats} of the period, so only a solution can say which pulse it shows"
+        )
+    return "the pulsar is too faint in it"
 
 
 def folds_record(
@@ -68,7 +80,7 @@ def folds_record(
             alignment = alignment._replace(offsets=0 * alignment.offsets)
         files.append(
             {
-                "file": header.file,
+                "file": header.label,
                 "mjd": each.fold.mjd,
                 "frequency": each.fold.frequency,
                 "seconds": each.fold.length,
@@ -77,7 +89,7 @@ def folds_record(
                 "leans": any(LEANING in one.toa.flags for one in some),
                 "cleaned": each.fold.cleaned,
                 "note": header.note,
-                "left_out": None if some else "the pulsar is too faint in it",
+                "left_out": None if some else _why_left_out(each),
                 "phase": foretold[place].pulse - alignment.offsets[0] if foretold else None,
                 "profile": _rounded(each.fold.trust * profile_of(each.fold, alignment), _ROW_BINS),
             }
@@ -104,8 +116,6 @@ def faint_record(outcome: Outcome) -> FaintRecord:
 def fold_files(observed: Observed, season: Season, record: FoldsRecord, with_store: bool = True) -> Files:
     files = Files({"folds.csv": fold_table(record)} | ({STORE: stored(observed.folds)} if with_store else {}))
     for shape, template in season.templates.items() if observed.template is None else ():
-        bins = max(each.fold.header.bins for each in season.sightings if each.shape == shape)
-        files[template_name(shape, observed.options.folds)] = template_text(
-            template, bins, "A template made by fastapt"
-        )
+        bins = max(each.fold.header.bins * each.fold.repeats for each in season.sightings if each.shape == shape)
+        files[template_name(shape, observed.options.folds)] = template_text(template, bins)
     return files

@@ -20,7 +20,9 @@ from ..faint.knots import Knots
 from ..faint.leaning import Leaning, lean
 from ..faint.outcome import Outcome
 from ..faint.search import find_track
-from ..folds.arrivals import Arrival, arrivals, final_arrivals
+from ..folds.arrivals import Arrival, final_arrivals, own_arrivals
+from ..folds.eclipses import Eclipse, find_eclipse, without_eclipse
+from ..folds.modes import as_one_mode, in_phase
 from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, refolded
 from ..folds.season import Season
 from ..folds.templates import symmetry_evidence
@@ -29,11 +31,14 @@ from ..reading.par_lines import at_harmonic as par_at_harmonic
 from .asserting import choose
 from .by_track import Way, is_better, is_enough, track_connection, ways_for
 from .connection import Connection
+from .eclipsed import orbital_phases
 from .foretelling import foretell, knot_toas, residual_at, shifted
 from .given import Given
 from .observed import Observed
 from .rough_folding import orbital_frequency
 from .searching import by_contest, connect
+
+_ECLIPSE_MARGINS = (0.05, 0.12)  # of the orbit, that are left out beside the phases with no pulse. Judged
 
 
 class Timed(NamedTuple):
@@ -45,6 +50,7 @@ class Timed(NamedTuple):
     connection: Connection
     foretold: list[Foretold] | None = None  # by the best count, if it is credible
     outcome: Outcome | None = None  # of the search for a track, if this comes from one
+    eclipse: Eclipse | None = None  # the orbital phases that were left out
 
     def in_time_order(self, of_each: Callable[[int, Arrival], float]) -> Floats:
         return in_time_order(self.given, self.arrivals, of_each)
@@ -63,7 +69,7 @@ def _first_solve(
     observed: Observed, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
 ) -> Timed:
     season, options = observed.season, observed.options
-    found = [arrivals(each, options.folds, False) if each.is_detected else [] for each in season.sightings]
+    found = own_arrivals(season, options.folds, False)
     toas = [each.toa for some in found for each in some]
     if len(toas) + len(observed.other_toas) < FEWEST_TOAS:
         raise InputError(
@@ -88,6 +94,20 @@ def _foretold(timed: Timed, season: Season, observed: Observed) -> list[Foretold
     return [shifted(each, -float(fit.residuals[zero])) for each in foretold]
 
 
+def _without_delays(
+    first: Timed, season: Season, foretold: list[Foretold], known: Eclipse | None
+) -> tuple[Season, Eclipse | None]:
+    """The season without any eclipse that the solution shows, beyond the one that is already left out."""
+    fit = first.connection.fit
+    if not fit.problem.is_binary:
+        return season, None
+    phases = orbital_phases(season, fit.problem, fit.model)
+    if not (eclipse := find_eclipse(season, phases, foretold)):
+        return season, known
+    eclipse = Eclipse(min(eclipse.start, known.start), max(eclipse.end, known.end)) if known else eclipse
+    return without_eclipse(season, phases, eclipse), eclipse
+
+
 def _vouched_for(fit_mjds: Floats, segments: Integers, season: Season) -> Flags:
     """The folds that have a TOA with a certain count, or lie between two with no uncounted gap between them."""
     starts, ends = (
@@ -98,16 +118,30 @@ def _vouched_for(fit_mjds: Floats, segments: Integers, season: Season) -> Flags:
     return (after - before > 1) | is_between & (segments[before] == segments[np.minimum(after, fit_mjds.size - 1)])
 
 
-def _second_solve(first: Timed, season: Season, foretold: list[Foretold], observed: Observed, factor: int) -> Timed:
+def _second_solve(
+    first: Timed, season: Season, foretold: list[Foretold], observed: Observed, factor: int
+) -> Timed | None:
     """The counts that the first solve vouches for are taken as certain, so its odds still bound the result's."""
     fit, options, noise = first.connection.fit, observed.options, residual_at(first.connection.fit)
-    near = [shifted(one, noise(each.fold.mjd)) for one, each in zip(foretold, season.sightings, strict=True)]
+
+    def with_noise(smooth: list[Foretold]) -> list[Foretold]:
+        return [shifted(one, noise(each.fold.mjd)) for one, each in zip(smooth, season.sightings, strict=True)]
+
+    if any(each.mode_of is not None for each in season.sightings):
+        with_jumps, foretold = foretold, _foretold(first, as_one_mode(season), observed)
+        season = in_phase(season, with_noise(with_jumps), with_noise(foretold))
+    near, eclipse = with_noise(foretold), first.eclipse
+    if not options.keep_all and not options.as_folded:
+        season, eclipse = _without_delays(first, season, near, eclipse)
     season, follows = refolded(season, near, observed.template, not options.as_folded)
     is_counted = _vouched_for(fit.problem.mjds[fit.kept], fit.problem.segments[fit.kept], season) & follows
     found = final_arrivals(season, is_counted, options.folds)
-    pair = observed.pair([each.toa for some in found for each in some], par_at_harmonic(observed.par, factor))
+    if sum(len(some) for some, is_sure in zip(found, is_counted, strict=True) if is_sure) < FEWEST_TOAS:
+        return None
+    toas = [each.toa for some in found for each in some]
+    pair = observed.pair(toas, par_at_harmonic(observed.par, factor))
     given = Given(pair, options, first.given.prepared.environment.verbose, first.given.started)
-    return _counted(first, Timed(season, found, given, first.connection, foretold), is_counted)
+    return _counted(first, Timed(season, found, given, first.connection, foretold, eclipse=eclipse), is_counted)
 
 
 def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
@@ -142,27 +176,51 @@ def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
     return second._replace(connection=connection)
 
 
+def _first_solve_around_eclipse(
+    observed: Observed, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
+) -> Timed:
+    """If nothing is solved and the par's orbit shows an eclipse, the delayed TOAs beside it may be the cause."""
+    first = _first_solve(observed, evidence, guide, verbose, started)
+    problem, season, options = first.given.problem, observed.season, observed.options
+    if first.connection.status == SOLVED or not problem.is_binary or options.keep_all or options.as_folded:
+        return first
+    phases = orbital_phases(season, problem)
+    hidden = find_eclipse(season, phases, None)
+    for margin in _ECLIPSE_MARGINS if hidden else ():
+        assert hidden
+        rest = without_eclipse(season, phases, eclipse := hidden.widened(margin))
+        if sum(each.fixes_phase for each in rest.sightings) < FEWEST_TOAS or is_late():
+            break
+        again = _first_solve(replace(observed, season=rest), evidence, guide, verbose, started)
+        if again.connection.solution.log10_odds > max(first.connection.solution.log10_odds, 0.0):
+            first = again._replace(eclipse=eclipse)
+        if first.connection.status == SOLVED:
+            break
+    return first
+
+
 def _by_toas(observed: Observed, verbose: bool, started: float, guide: Guide | None) -> Timed:
     season = observed.season
     profiles = [(each.fold.trust, each.profile, each.snr) for each in season.detected]
     evidence = symmetry_evidence(profiles) if profiles else {}
+    evidence = {factor: each + observed.log_odds_of_multiples.get(factor, 0.0) for factor, each in evidence.items()}
     while True:
-        first = _first_solve(observed, evidence, guide, verbose, started)
+        first = _first_solve_around_eclipse(observed, evidence, guide, verbose, started)
         if first.connection.status == UNSOLVED or is_late():
             return first
         doing("folding again with the solution")
         factor = int(first.connection.solution.candidates[0].rough.harmonic)
-        faster = at_harmonic(season, factor)
+        faster = at_harmonic(first.season, factor)
         try:
             foretold = _foretold(first, faster, observed)
         except PintError:  # the same export fails again when this is concluded, and is reported then
             return first
-        if factor == 1 or not has_unequal_pulses(season, foretold, factor):
+        if factor == 1 or not has_unequal_pulses(first.season, foretold, factor):
             break
         evidence[factor] = -inf
     if first.connection.status == SOLVED and observed.options.method == "lattice":
         second = _second_solve(first, faster, foretold, observed, factor)
-        if second.connection.status == SOLVED:
+        if second and second.connection.status == SOLVED:
             return second
     return first._replace(season=faster, foretold=foretold)
 
@@ -173,7 +231,8 @@ def knots_of(observed: Observed, verbose: bool, refitted: frozenset[int] = froze
     parts, toas = knot_toas(season, options.folds, orbital_frequency(par))
     given = Given(observed.pair(toas), options, verbose, refitted=refitted)
     places = np.split(np.argsort(given.prepared.order), np.cumsum([each.size for each in parts])[:-1])
-    return Knots([each.fold for each in season.sightings], parts, places, given.problem)
+    problem = replace(given.problem, profile_evidence=observed.log_odds_of_multiples)
+    return Knots([each.fold for each in season.sightings], parts, places, problem)
 
 
 def _leaning_on(observed: Observed, outcome: Outcome, verbose: bool, started: float) -> tuple[Leaning, Given]:

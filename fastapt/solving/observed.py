@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from decimal import Decimal
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,12 @@ from ..core.errors import InputError
 from ..core.options.solve import Options
 from ..core.watch import doing
 from ..folds.arrivals import spin_period, template_name
-from ..folds.files import digest_of, holds_folds, listed, opener_of, read_fold, read_folds
+from ..folds.files import digest_of, holds_folds, listed, open_archive, opener_of, read_folds
 from ..folds.fold import Fold
+from ..folds.harmonics import at_one_spin
+from ..folds.modes import with_modes
 from ..folds.season import Season, survey
-from ..folds.sorting import of_one_pulsar
+from ..folds.sorting import of_one_pulsar, usual_spin, without_templates
 from ..folds.template_files import read_template
 from ..reading import Pair, Source, Toa
 from ..reading.pair import join
@@ -31,11 +34,12 @@ from ..reading.par_lines import Entry, Par, at_harmonic
 from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable
 from ..reading.tim import Tim
-from ..reading.toa import toa_name
-from .rough_folding import at_known_site, read_series
+from ..reading.toa import flag_value, toa_name
+from .rough_folding import open_files, read_series, with_portable_site
 
 UNWANTED = "its TOAs were commented out of solution.tim"
 _SAME_SPIN = 2e-3  # relative: beyond the speed of any known pulsar in its orbit
+_SLOWEST = 0.12  # of the par's spin: an eighth, which is the slowest fold that is taken for the same pulsar's
 _FEWEST_PERIODS = 6  # one for each parameter of an orbit
 _WRONG_POSITION = 1e-6  # the Doppler shift of a position that is half a degree off
 _VARYING = 3.0  # sigmas by which a quarter of the periods must miss. Noise alone gives 1.15
@@ -59,6 +63,7 @@ class Observed:
     template: Complex | None  # the user's
     options: Options
     other_toas: list[Toa] = field(default_factory=list)  # from a tim, in an update that mixes the two
+    log_odds_of_multiples: dict[int, float] = field(default_factory=dict)  # of a faster spin, beyond its usual prior
 
     @cached_property
     def _stated(self) -> Par:
@@ -101,11 +106,18 @@ class Observed:
             par.put("F0", 1 / middle.period)
             par.put("PEPOCH", round(middle.mjd))
             par.has_spin = True
-        if (ratio := round(spin / par.value("F0"))) < 1 or abs(spin / par.value("F0") / ratio - 1) > _SAME_SPIN:
+        ratio = spin / par.value("F0")
+        factor = Decimal(round(ratio)) if ratio > 0.75 else Decimal(1) / round(1 / ratio)
+        if abs(ratio / float(factor) - 1) > _SAME_SPIN or ratio < _SLOWEST:
             raise par.refuse(
                 f"F0 is {par.value('F0'):.6g} Hz, but the folds have {spin:.6g} Hz; check the pulsar", "F0"
             )
-        return at_harmonic(par, ratio)
+        if factor < 1:
+            said = f"F0 was divided by {round(1 / ratio)}, since the folds at that period do not show equal pulses"
+            par.note(said, par.entries["F0"])
+        elif factor > 1:
+            par.note(f"F0 was multiplied by {factor}, as the folds have it", par.entries["F0"])
+        return at_harmonic(par, factor)
 
     @property
     def name(self) -> str:
@@ -116,7 +128,7 @@ class Observed:
         par = deepcopy(par)
         stated = {each.selector for each in par.selecting if each.name == "JUMP"}
         for shape in (each for each in self.season.templates if each or self.other_toas):
-            if (selector := ("-tmplt", template_name(shape, self.options.folds))) not in stated:
+            if (selector := ("-tmplt", flag_value(template_name(shape, self.options.folds)))) not in stated:
                 par.selecting.append(Entry("JUMP", "0", fit=True, selector=selector))
         return par
 
@@ -150,6 +162,24 @@ def _vary(rows: list[PeriodRow]) -> bool:
     return bool(np.quantile(np.abs(shifts / errors - design @ fitted), 0.75) > _VARYING)
 
 
+def _read(
+    par: Par | None, files: Sequence[Path], options: Options, earlier: Sequence[Fold]
+) -> tuple[list[Fold], dict[str, str], Par | None]:
+    """The earlier folds and the new ones, why any file was left out, and the par, which series may correct."""
+    known = {(Path(each.header.file).name, digest) for each in earlier for digest in (each.header.digest, "")}
+    known |= {further for each in earlier for further in each.header.further_files}
+    fresh = [path for path in files if not known or (path.name, digest_of(path)) not in known]
+    series = dict.fromkeys(filter(opener_of, fresh))
+    archives, unopened = open_files([path for path in fresh if path not in series], open_archive, par)
+    folds, refused = read_folds(archives, options.folds, par.value("DM") or None if par else None)
+    if series:
+        may_slow = not (earlier or folds or options.template or options.as_folded)
+        folded, unfolded, par = read_series(list(series), par, options, may_slow)
+        folds, refused = folded + folds, refused | unfolded
+    earlier = [replace(each, header=with_portable_site(each.header)) for each in earlier]
+    return [*earlier, *folds], unopened | refused, par
+
+
 def observe(
     par: Par | None,
     paths: Sequence[Path],
@@ -163,29 +193,30 @@ def observe(
     the next update, but it is not timed.
     """
     doing("reading the folds")
-    template, files = read_template(options.template) if options.template else None, listed(paths)
-    known = {(each.header.name, digest) for each in earlier for digest in (each.header.digest, "")}
-    fresh = [path for path in files if not known or (path.name, digest_of(path)) not in known]
-    dm, series = par.value("DM") or None if par else None, dict.fromkeys(filter(opener_of, fresh))
-    read = partial(at_known_site, partial(read_fold, options=options.folds, dm=dm))
-    folds, refused = read_folds([path for path in fresh if path not in series], read)
-    if series:
-        may_slow = not (earlier or folds or options.template or options.as_folded)
-        folded, unfolded, par = read_series(list(series), par, options, may_slow)
-        folds, refused = folded + folds, refused | unfolded
-    if not (folds := [*earlier, *folds]):
+    given, files = read_template(options.template) if options.template else None, listed(paths)
+    folds, refused, par = _read(par, files, options, earlier)
+    if not folds:
         reasons = " ".join(f"{file}: {reason}." for file, reason in list(refused.items())[:_MOST_NAMED])
-        if len(files) == 1:
-            raise InputError(refused[str(files[0])], files[0])
+        if len(files) == 1 and refused:
+            raise InputError(next(iter(refused.values())), files[0])
         raise InputError(
             f"holds no folds that can be used. {reasons or 'Give .pfd, PSRFITS or Timer files, or time series.'}",
             paths[0],
         )
-    kept, foreign = of_one_pulsar(folds, par.value("F0") if par and par.has_spin else None)
-    refused |= {each.header.file: UNWANTED for each in kept if toa_name(each.header.name) in unwanted}
-    if not (kept := [each for each in kept if toa_name(each.header.name) not in unwanted]):
+    folds, templates = without_templates(folds)
+    spin = usual_spin(folds, par.value("F0") if par and par.has_spin else None)
+    folds, foreign = of_one_pulsar(folds, spin)
+    refused |= templates | foreign
+    refused |= {each.header.label: UNWANTED for each in folds if toa_name(each.header.name) in unwanted}
+    if not (wanted := [each for each in folds if toa_name(each.header.name) not in unwanted]):
         raise InputError("the TOAs of every fold are commented out of solution.tim; take some back, or add folds")
     doing("finding the pulse in each fold")
-    season = survey(kept, options.folds, template, dm or float(np.median([each.header.dm for each in kept])))
-    folds = [each for each in folds if each.header.file not in foreign]
-    return Observed(season, folds, refused | foreign, [str(each) for each in files], par, template, options)
+    dm = (par and par.value("DM")) or float(np.median([each.header.dm for each in wanted]))
+    common = at_one_spin(wanted, spin, lambda some: survey(some, options.folds, None, dm))
+    template = given.for_folds(common.folds) if given else None
+    season = survey(common.folds, options.folds, template, dm)
+    season = season if given or options.as_folded else with_modes(season)
+    return Observed(
+        season, folds, refused | common.refused, [str(each) for each in files], par, template, options,
+        log_odds_of_multiples=common.log_odds_of_multiples,
+    )  # fmt: skip

@@ -136,6 +136,8 @@ def conclude_folds(observed: Observed, timed: Timed) -> Result:
     record = folds_record(observed, timed.season, timed.arrivals, timed.foretold)
     if timed.outcome:
         record["faint"] = faint_record(timed.outcome)
+    if timed.eclipse:
+        record["eclipse"] = [round(each % 1, 3) for each in timed.eclipse]
     result.record["folds"] = strict_record({"folds": record})["folds"]
     result._texts.update(fold_files(observed, timed.season, record))
     result._inputs.extend(filter(None, [observed.options.template]))

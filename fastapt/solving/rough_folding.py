@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from decimal import Decimal
-from functools import partial
 from math import ceil
 from pathlib import Path
 from typing import TypeVar
@@ -13,12 +13,13 @@ from numpy.polynomial import Chebyshev
 
 from ..bridge.arrivals import model_phases
 from ..bridge.prepare import environment_of, load_model
-from ..bridge.sites import find_site
+from ..bridge.sites import portable_name
 from ..core.constants import DAY
 from ..core.errors import InputError
 from ..core.options.solve import Options
-from ..folds.files import open_series, read_fold, read_folds
-from ..folds.fold import Fold
+from ..folds.archive import Archive
+from ..folds.files import open_series, read_each, read_folds
+from ..folds.fold import Fold, Header
 from ..folds.folding import fold_series
 from ..folds.formats.series import Series
 from ..folds.season import survey
@@ -28,7 +29,7 @@ from ..reading.pair import FEWEST_TOAS, join
 from ..reading.par_lines import Par, at_harmonic
 from ..reading.tim import Tim
 
-Opened = TypeVar("Opened", Fold, Series)
+Opened = TypeVar("Opened", Archive, Series)
 _SLOWER, _SLOWEST = (
     (2, 3, 5),
     8,
@@ -60,13 +61,33 @@ def folding_phases(series: Sequence[Series], par: Par, options: Options) -> list
     ]
 
 
-def at_known_site(read: Callable[[Path], Opened], path: Path) -> Opened:
-    opened = read(path)
+def with_portable_site(header: Header) -> Header:
+    """With a name for its site that PINT and tempo2 both know."""
     try:
-        find_site(opened.header.site)
+        return replace(header, site=portable_name(header.site))
     except InputError as error:
-        raise InputError(str(error), path) from None
-    return opened
+        raise InputError(str(error), header.file) from None
+
+
+def open_files(
+    paths: Sequence[Path], opener: Callable[[Path], Opened], par: Par | None
+) -> tuple[list[Opened], dict[str, str]]:
+    """The archives or the series that can be timed with this par, and why each other file cannot."""
+
+    def checked(path: Path) -> Opened:
+        opened = opener(path)
+        header = with_portable_site(opened.header)
+        if header.orbit_removed and par and "BINARY" in par.entries:
+            raise InputError(
+                f"its orbit has been removed already ({header.orbit_removed}), and the par has one; take the orbit out"
+                " of the par, or give a series that still has it",
+                path,
+            )
+        if header.orbit_removed:
+            header = replace(header, note="an orbit was removed from it, so its TOAs are not true times of arrival")
+        return opened._replace(header=header)
+
+    return read_each({str(each): each for each in paths}, checked)
 
 
 def _folded(series: Sequence[Series], par: Par, options: Options) -> tuple[list[Fold], dict[str, str]]:
@@ -75,14 +96,12 @@ def _folded(series: Sequence[Series], par: Par, options: Options) -> tuple[list[
         for name, text in zip(("RAJ", "DECJ"), position, strict=True):
             par.put(name, text)
     phases = {
-        Path(each.header.file): (each, phase)
+        each.header.file: (each, phase)
         for each, phase in zip(series, folding_phases(series, par, options), strict=True)
     }
-
-    def fold(path: Path) -> Fold:
-        return read_fold(path, options.folds, None, lambda _, file: fold_series(phases[path][0], file, phases[path][1]))
-
-    return read_folds(list(phases), fold)
+    archives, unfit = read_each(phases, lambda each: fold_series(*each))
+    folds, refused = read_folds(archives, options.folds)
+    return folds, unfit | refused
 
 
 def _slower(series: Sequence[Series], folds: Sequence[Fold], par: Par, options: Options) -> int:
@@ -104,7 +123,7 @@ def read_series(
     """Also returns the par, with its F0 divided if the pulses at that spin turn out to differ in turn."""
     if not (par and par.has_spin):
         return [], dict.fromkeys(map(str, paths), "is a time series, which needs a period; give a par with F0"), par
-    series, unopened = read_folds(paths, partial(at_known_site, open_series))
+    series, unopened = open_files(paths, open_series, par)
     folds, refused, divisor = *(_folded(series, par, options) if series else ([], {})), 1
     while may_slow and divisor < _SLOWEST and (factor := _slower(series, folds, par, options)) > 1:
         par, divisor = at_harmonic(par, Decimal(1) / factor), divisor * factor

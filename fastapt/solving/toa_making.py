@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.options.solve import Options
 from ..core.record import ToaMakingRecord
 from ..core.watch import watching
-from ..folds.arrivals import arrivals
+from ..folds.arrivals import own_arrivals
 from ..reading import tim_text
 from ..reading.par import read_par
 from ..reading.period_rows import PeriodRow
@@ -105,7 +105,7 @@ def toas(
     with watching() as watch, narrated(watch, progress):
         observed = observe(None if par is None else read_par(par_source(par)), paths, options)
         season = observed.season
-        found = [arrivals(each, options.folds, True) if each.is_detected else [] for each in season.sightings]
+        found = own_arrivals(season, options.folds, True)
         folds, files = folds_record(observed, season, found), dict[str, str | bytes]()
         files["toas.tim"] = tim_text(each.toa for some in found for each in some)
         if (

@@ -140,7 +140,7 @@ def _with_folds(
 
     def counted(given: Given, season: Season, found: list[list[Arrival]]) -> tuple[Floats, Flags]:
         """The old pulse number of each TOA, and whether it is new."""
-        folds = [(phases.get(each.fold.header.file), each.alignment.offsets[0]) for each in season.sightings]
+        folds = [(phases.get(each.fold.header.label), each.alignment.offsets[0]) for each in season.sightings]
         firsts = [np.rint(phase + offset) if phase is not None and numbers else np.nan for phase, offset in folds]
         before: list[float | None] = [numbers.get(id(twin)) for _, twin in others]
         before += [first + each.turns for first, some in zip(firsts, found, strict=True) for each in some]

@@ -14,7 +14,7 @@ from ..core.watch import now
 from ..faint.leaning import lean
 from ..faint.search import find_track
 from ..fitting import Fit
-from ..folds.arrivals import arrivals
+from ..folds.arrivals import own_arrivals
 from ..folds.season import Season, survey
 from ..simulation.draw import Pulsar
 from ..simulation.files import pulsar_folds, true_phases
@@ -35,8 +35,7 @@ def is_on_pulses(numbers: Floats, phases: Floats) -> bool:
 
 def _timed(way: Way, season: Season, folds: MemoryFolds, options: Options) -> tuple[Connection, Floats]:
     if way is Way.TOAS:
-        found = [arrivals(each, options.folds, False) if each.is_detected else [] for each in season.sightings]
-        problem, phases = folds.problem_of(found)
+        problem, phases = folds.problem_of(own_arrivals(season, options.folds, False))
         return connect(problem, options, listed=1), phases
     started, outcome = now(), find_track(season, folds.knots, options.search)
     seconds, leaning = now() - started, lean(season, outcome, options.folds, None)

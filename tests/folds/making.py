@@ -8,6 +8,8 @@ from fastapt import Recipe
 from fastapt.bridge.arrivals import model_phases
 from fastapt.bridge.prepare import load_model
 from fastapt.bridge.session import Environment
+from fastapt.core.options.layers import FoldOptions
+from fastapt.folds.files import open_archive, reduced
 from fastapt.folds.fold import Header, delays
 from fastapt.folds.formats.writing import PlainFold
 from fastapt.reading import Source
@@ -34,6 +36,10 @@ def plain_fold(snr=40.0, phase=0.3, drift=0.0, seed=0, shape=(16, 4, 64), dm=30.
     cube = snr * pulse / np.linalg.norm(pulse) + np.random.default_rng(seed).standard_normal(shape)
     header = Header("", "J1", "gbt", "BE", "FE", dm, bins, 180.0 * channels / (channels - 1), ("12:00:00", "20:00:00"))
     return PlainFold(header, 56000.25, 800.0, (5.0, 0.0), frequencies, cube)
+
+
+def read_fold(path):
+    return reduced(open_archive(path), FoldOptions())
 
 
 def misses(tim, phase=0.3, drift=0.0, dm=30.0):

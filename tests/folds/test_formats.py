@@ -11,12 +11,10 @@ from astropy.io import fits
 
 import fastapt
 from fastapt import InputError
-from fastapt.core.options.layers import FoldOptions
-from fastapt.folds.files import read_fold
 from fastapt.folds.fold import delays
 from fastapt.folds.formats.writing import pfd_bytes, psrfits_bytes
 
-from .making import misses, plain_fold
+from .making import misses, plain_fold, read_fold
 
 FWHM = 0.02 * 2.3548
 
@@ -126,7 +124,7 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(tmp_path, write):
             content[place : place + 2] = rng.choice([b"\xff\x7f", b"99", b"  ", rng.bytes(2), b"-1"]).ljust(2)
         (tmp_path / "fold").write_bytes(content)
         with suppress(InputError):
-            fold = read_fold(tmp_path / "fold", FoldOptions())
+            fold = read_fold(tmp_path / "fold")
             assert np.isfinite(fold.cube).all() and np.isfinite(fold.gains).all() and np.isfinite(fold.sweep).all()
             read += 1
     assert 0 < read < 250

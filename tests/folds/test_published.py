@@ -9,12 +9,12 @@ import fastapt
 from fastapt.bridge.arrivals import model_phases
 from fastapt.bridge.prepare import load_model
 from fastapt.bridge.session import Environment
-from fastapt.core.options.layers import FoldOptions
-from fastapt.folds.files import read_fold
 from fastapt.folds.fold import delays
 from fastapt.reading import Source
 from fastapt.reading.par import read_par
 from fastapt.reading.tim import read_tim
+
+from .making import read_fold
 
 
 def later(ours, theirs, dm):
@@ -28,7 +28,7 @@ def test_toas_agree_with_prestos_to_a_tenth_of_their_errors(shared):
     references = sorted((shared / "folds" / "presto").glob("*.ref_n4_s?.tim"))
     for reference in references:
         path = reference.with_name(reference.name.partition(".ref")[0])
-        fold, theirs = read_fold(path, FoldOptions()), read_tim(Source(str(reference))).toas
+        fold, theirs = read_fold(path), read_tim(Source(str(reference))).toas
         made = fastapt.toas(path, template=0.1, parts=4, bands=len(theirs) // 4, as_folded=True)
         for ours, other in zip(read_tim(Source("t", made.tim)).toas, theirs, strict=True):
             spin = np.interp(ours.mjd, fold.parts.day + fold.parts.times / 86400, fold.parts.spins)
@@ -61,6 +61,6 @@ def test_a_millisecond_pulsar_gets_its_published_counts_and_toas(shared, tmp_pat
     assert result.status == "solved" and np.ptp(phases - [toa.pulse_number for toa in ours]) < 0.1
     listed = read_tim(Source(str(home.with_suffix(".reference.tim")))).toas
     theirs = {(toa.name.rpartition("/")[2], round(toa.frequency)): toa for toa in listed}
-    periods = {path.name: 1 / read_fold(path, FoldOptions()).spin for path in home.iterdir()}
+    periods = {path.name: 1 / read_fold(path).spin for path in home.iterdir()}
     turns = np.array([later(toa, theirs[toa.name, round(toa.frequency)], 62.4) / periods[toa.name] for toa in ours])
     assert turns.size == 800 and np.std((turns - turns[0] + 0.5) % 1) / 216.37 < 2e-6

@@ -4,10 +4,25 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from fastapt_kernels.jit import Floats, Integers
+
 from ...core.errors import InputError
+from ..archive import Epochs
+from ..fold import Parts
 
 _BLOCK = 2**20  # values that are read at once, unless one part alone has more
-_CALIBRATOR = re.compile(r".*(_R|_CAL|_ON|_OFF)|CAL.*", re.IGNORECASE)
+_CALIBRATOR = re.compile(r".*(_R|_CAL|_OFF)|CAL([\W_\d].*)?", re.IGNORECASE)
+_PRESTO_CANDIDATE = re.compile(r".*_Cand(_\d+)?|PSR_.*")  # the names that prepfold gives
+_WHOLE = 0.01  # turns within which rows are a whole number of periods apart
+# The numbers of SIGPROC's headers. Programs disagree on some others, so those are not guessed at.
+SIGPROC_SITES = {
+    1: "Arecibo", 2: "Ooty", 3: "Nancay", 4: "Parkes", 5: "Jodrell", 6: "GBT", 7: "GMRT", 8: "Effelsberg", 9: "ATA",
+    10: "SRT", 11: "LOFAR", 12: "VLA", 20: "CHIME", 21: "FAST", 30: "MWA", 64: "MeerKAT", 65: "KAT-7",
+}  # fmt: skip
+# Backends at Jodrell Bank that have a clock of their own, and the sites that PSRCHIVE's pat gives them.
+_JODRELL_SITES = {("jodrell", "roach"): "jbroach", ("jodrell", "cobra2"): "jb42", ("jb_mkii", "roach"): "jbmk2roach"}
 
 
 def check_size(path: Path, needed: int) -> None:
@@ -23,9 +38,48 @@ def check_source(path: Path, source: str) -> None:
         raise InputError("is an observation of a calibrator; move it out of the pulsar's folder", path)
 
 
-def runs(parts: int, values_each: int) -> Iterator[range]:
+def site_of(telescope: str, backend: str) -> str:
+    return _JODRELL_SITES.get((telescope.lower(), backend.lower()), telescope)
+
+
+def beside(path: Path, name: str) -> Path:
+    """The file of this name in the same folder, with its ending in capitals if only that one exists."""
+    usual = path.with_name(name)
+    others = (usual.with_suffix(each) for each in (usual.suffix.upper(), usual.suffix.title()))
+    return usual if usual.is_file() else next((each for each in others if each.is_file()), usual)
+
+
+def runs(rows: Integers, values_each: int) -> Iterator[Integers]:
+    """The rows, as many at a time as may be in memory together."""
     step = max(_BLOCK // max(values_each, 1), 1)
-    return (range(start, min(start + step, parts)) for start in range(0, parts, step))
+    return (rows[start : start + step] for start in range(0, rows.size, step))
+
+
+def live_rows(path: Path, weights: Floats) -> Integers:
+    """Those with any weight. Programs that zap a row may also zero its time, so nothing else in it is believed."""
+    if not (rows := np.flatnonzero((weights > 0).any(axis=1))).size:
+        raise InputError("has no usable data: every profile has a weight of 0; remove it", path)
+    return rows
+
+
+def without_zapped_frequencies(frequencies: Floats, weights: Floats) -> Floats:
+    """[rows, channels] where a profile has no weight, its channel's usual frequency stands in for its own."""
+    is_stated = (weights > 0) | ((frequencies >= 1) & np.isfinite(frequencies) & ~(weights > 0).any(axis=0))
+    if is_stated.all():
+        return frequencies
+    counts = is_stated.sum(axis=0)
+    usual = np.sort(np.where(is_stated, frequencies, np.inf), axis=0)[(counts - 1) // 2, np.arange(counts.size)]
+    channels = np.arange(counts.size)
+    return np.where(is_stated, frequencies, np.interp(channels, channels[counts > 0], usual[counts > 0]))
+
+
+def epochs_without_predictor(parts: Parts, source: str, backend: str) -> Epochs:
+    """PSRCHIVE calls the epochs of a converted .pfd valid. Its name or the steps between its rows give it away."""
+    is_stepping = np.isclose(np.diff(parts.times), (parts.lengths[1:] + parts.lengths[:-1]) / 2, 0, 1e-6)
+    turns = parts.turns_between[is_stepping]
+    is_off_the_turns = 2 * turns.size >= is_stepping.size and (np.abs(turns - np.rint(turns)) > _WHOLE).any()
+    is_named = not backend and _PRESTO_CANDIDATE.fullmatch(source)
+    return Epochs.MIDDLES if is_named or is_off_the_turns else Epochs.EACH_ITS_OWN
 
 
 def text_of(raw: bytes) -> str:

@@ -1,12 +1,32 @@
 """PRESTO's .inf, which describes a time series."""
 
 import re
+from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from ...core.errors import InputError
-from ...reading.text import Source, number, read_lines
+from ...reading.text import Source, number, plain, read_lines
+from ..fold import middle_frequency
+from .common import SIGPROC_SITES
 
 _MOST_BYTES = 2**20
+_SAME_BAND = 0.02  # the share within which the channels add up to the whole band, as both are rounded
+_MOST_CHANNELS = 2**22
+
+
+class Band(NamedTuple):
+    """The channels that were added up to make a time series, in MHz. Both frequencies are infinite for photons."""
+
+    top: float  # the one to which the others were dedispersed
+    middle: float  # the one at which the sum's pulse truly lies, whatever DM was used: it has their mean delay
+    width: float
+
+    @classmethod
+    def of(cls, channels: np.ndarray, width: float) -> "Band":
+        return cls(float(channels.max()), middle_frequency(channels) if channels.min() > 0 else 0.0, width)
 
 
 class Inf:
@@ -20,22 +40,64 @@ class Inf:
     def text(self, start: str) -> str:
         return next(iter(self.texts(start)), "")
 
+    def line(self, start: str) -> int | None:
+        return next((line for line, label, _ in self.lines if label.startswith(start)), None)
+
+    def decimal(self, start: str) -> Decimal:
+        """With every digit that was written."""
+        if self.line(start) is None:
+            raise InputError(f"has no line for '{start}', so it may be cut short; copy it again", self.path)
+        if number(self.text(start)) is None:
+            raise InputError(f"has no number for '{start}'; mend that line", self.path, self.line(start))
+        if len(set(self.texts(start))) > 1:
+            raise InputError(f"has two values for '{start}'; remove one", self.path, self.line(start))
+        return Decimal(plain(self.text(start)))
+
     def number(self, start: str) -> float:
-        if (value := number(self.text(start))) is None:
-            line = next((line for line, label, _ in self.lines if label.startswith(start)), None)
-            raise InputError(f"has no number for '{start}'; mend that line", self.path, line)
-        return value
+        return float(self.decimal(start))
+
+    @property
+    def site(self) -> str:
+        """peasoup writes SIGPROC's number for the telescope, which is not TEMPO's."""
+        if not (name := self.text("telescope")).isdecimal():
+            return name
+        if int(name) not in SIGPROC_SITES:
+            raise InputError(f"telescope {name} is not known; write its name", self.path, self.line("telescope"))
+        return SIGPROC_SITES[int(name)]
+
+    @property
+    def is_radio(self) -> bool:
+        return self.text("type of observation").lower() in ("", "radio") or self.line("central freq") is not None
+
+    @property
+    def orbit_removed(self) -> str:
+        """The file and the line that say so, if an orbit was taken out of the series."""
+        line = self.line("orbit removed")
+        return f"{self.path.name}, line {line}" if line and self.number("orbit removed") else ""
+
+    @property
+    def band(self) -> Band:
+        if not self.is_radio:
+            return Band(np.inf, np.inf, 0.0)
+        labels = "central freq", "total bandwidth", "number of channels", "channel bandwidth"
+        lowest, total, count, width = map(self.number, labels)
+        if width == total and count >= 1:  # peasoup writes the whole band here
+            width = total / count
+        if not (1 <= count <= _MOST_CHANNELS and abs(abs(count * width) - abs(total)) <= _SAME_BAND * abs(total)):
+            raise InputError(
+                f"{count:g} channels of {width:g} MHz do not make its whole band of {total:g} MHz; mend those lines",
+                self.path,
+                self.line("channel bandwidth"),
+            )
+        return Band.of(lowest + width * np.arange(count), abs(total))
 
 
 def read_inf(path: Path) -> Inf:
-    """A label may itself hold an equals sign, in brackets."""
-    lines = enumerate(read_lines(Source(str(path)), [], _MOST_BYTES), 1)
-    found = ((line, re.fullmatch(r"((?:[^=(]|\([^)]*\))*)=(.*)", text)) for line, text in lines)
-    return Inf(path, [(line, match[1].strip().lower(), match[2].strip()) for line, match in found if match])
-
-
-def top_frequency(inf: Inf) -> float:
-    """Infinite for any band but radio."""
-    if not inf.text("central freq"):
-        return float("inf")
-    return inf.number("central freq") + (inf.number("number of channels") - 1) * inf.number("channel bandwidth")
+    """A label may itself hold an equals sign, in brackets. The notes at the end may hold anything."""
+    found = []
+    for line, text in enumerate(read_lines(Source(str(path)), [], _MOST_BYTES), 1):
+        if text.strip().lower().startswith("any additional notes"):
+            break
+        if match := re.fullmatch(r"((?:[^=(]|\([^)]*\))*)=(.*)", text):
+            found.append((line, " ".join(match[1].lower().split()), match[2].strip()))
+    return Inf(path, found)

@@ -3,23 +3,26 @@
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Floats, Integers
 
 from ...core.constants import DAY
 from ...core.errors import InputError
-from ..fold import BARYCENTRE, Archive, Header, Parts
-from .common import check_size, position_of, runs, text_of
-from .inf import read_inf, top_frequency
+from ..archive import Archive
+from ..fold import BARYCENTRE, Header, Parts
+from .common import beside, check_size, position_of, runs, text_of
+from .inf import read_inf
 from .predictors import NotCovered, Phase, nearest_zeros, polyco_blocks, polyco_phase
 
 _MOST_PARTS, _LONGEST_TEXT = 10_000, 1000
 _NUMBERS = 9 * 8 + 3 * 32 + 7 * 8  # bytes between the position and the trial DMs
 _STATISTICS = 7  # for each profile
+_POSITION = re.compile(rb"Unknown|[+-]?\d\d?:\d")  # how the text of a position starts. Files from before 2003 have none
 
 
 def byte_order(head: bytes) -> str | None:
@@ -32,22 +35,34 @@ def byte_order(head: bytes) -> str | None:
 
 
 def _polycos(path: Path, is_events: bool, day: int, start: float) -> tuple[Phase, np.longdouble]:
-    if not (beside := path.with_name(path.name + ".polycos")).is_file():
-        raise InputError(f"was folded with polycos, and {beside.name} is missing; put that file beside it", path)
+    """The phase of the folding, and its value at the leading edge of the first bin."""
+    if not (polycos := beside(path, f"{path.name}.polycos")).is_file():
+        raise InputError(f"was folded with polycos, and {polycos.name} is missing; put that file beside it", path)
     try:
-        phase = polyco_phase(polyco_blocks(beside.read_text(errors="replace")))
+        phase = polyco_phase(polyco_blocks(polycos.read_text(errors="replace")))
         return phase, np.longdouble(0) if is_events else phase(day, np.array([start]))[0]
     except NotCovered:
         raise
     except (ValueError, IndexError, StopIteration):
-        raise InputError(f"its {beside.name} is damaged; restore that file, or fold again", path) from None
+        raise InputError(f"its {polycos.name} is damaged; restore that file, or fold again", path) from None
 
 
-def _series_frequency(path: Path, data_file: str, lowest: float) -> tuple[float, str]:
-    """A time series is dedispersed to its top channel, which only its .inf gives."""
-    if (inf := path.with_name(Path(data_file).stem + ".inf")).is_file():
-        return top_frequency(read_inf(inf)), ""
-    return lowest, f"{inf.name} is missing, so its TOAs have the lowest channel's frequency in place of the top one's"
+def _of_a_series(archive: Archive, data_file: str) -> Archive:
+    """The fold of a time series has only its lowest channel. The series' .inf gives the rest of the band."""
+    header, shape = archive.header, archive.frequencies.shape
+    path, is_barycentred = Path(header.file), header.site == BARYCENTRE
+    if (described := beside(path, f"{Path(data_file).stem}.inf")).is_file():
+        inf = read_inf(described)
+        band, dm = inf.band, inf.number("dispersion") if inf.is_radio else 0.0
+        return archive._replace(
+            header=replace(header, dm=dm, bandwidth=band.width, orbit_removed=inf.orbit_removed),
+            frequencies=np.full(shape, band.middle),
+            aligned_to=np.inf if is_barycentred else band.top,
+        )
+    if is_barycentred or not archive.frequencies.any():
+        return archive._replace(frequencies=np.full(shape, np.inf))
+    note = f"{described.name} is missing, so its TOAs have the lowest channel's frequency in place of the top one's"
+    return archive._replace(header=replace(header, note=note))
 
 
 def read_pfd(path: Path, file: BinaryIO) -> Archive:
@@ -60,8 +75,11 @@ def read_pfd(path: Path, file: BinaryIO) -> Archive:
     trial_dms, periods, slopes, bands, count, bins, channels, *_ = take("12i")
     data_file, candidate, telescope, _ = (text_of(file.read(min(abs(take("i")[0]), _LONGEST_TEXT))) for _ in range(4))
     trials, values = 8 * (trial_dms + periods + slopes), 8 * count * bands * (bins + _STATISTICS)
-    check_size(path, needed := file.tell() + _NUMBERS + trials + values)
-    position = position_of(*map(text_of, take("16s16s"))) if path.stat().st_size >= needed + 32 else None
+    needed = file.tell() + _NUMBERS + trials + values
+    has_position = bool(_POSITION.match(file.read(32))) or path.stat().st_size >= needed + 32
+    check_size(path, needed + 32 * has_position)
+    file.seek(-32, 1)
+    position = position_of(*map(text_of, take("16s16s"))) if has_position else None
     step, _, _, site_epoch, barycentric_epoch, speed, lowest, width, dm = take("9d")
     flag, *series = take("64xf4x3d")
     if take("7d")[0]:
@@ -73,8 +91,11 @@ def read_pfd(path: Path, file: BinaryIO) -> Archive:
     is_barycentred = flag == 1 and barycentric_epoch > 0
     day, fraction = divmod(barycentric_epoch if is_barycentred else site_epoch, 1)
     start, lengths = fraction * DAY, step * samples.max(axis=1)
-    if candidate.startswith("PSR_") and not any((barycentric_epoch, speed, *series[1:])):
-        phase, zero = _polycos(path, flag == 1, int(day), start)
+    # With -barypolycos, only the file of polycos tells the fold from a plain one whose par has no F1.
+    has_polycos = beside(path, f"{path.name}.polycos").is_file() if is_barycentred else not (barycentric_epoch or speed)
+    if candidate.startswith("PSR_") and has_polycos and not any(series[1:]):
+        is_events = flag == 1 and not (is_barycentred and data_file.lower().endswith(".dat"))
+        phase, zero = _polycos(path, is_events, int(day), start)
     else:
         zero = np.longdouble(0)
 
@@ -83,19 +104,19 @@ def read_pfd(path: Path, file: BinaryIO) -> Archive:
             return since * (series[0] + since * (series[1] / 2 + since * series[2] / 6))
 
     times, spins = nearest_zeros(phase, int(day), start + lengths.max() * np.arange(count) + lengths / 2, zero)
-    frequencies, note = lowest + width * ((np.arange(bands) + 1) * (channels / bands) - 1), ""
-    if channels == 1:
-        frequencies[:], note = (
-            (np.inf, "") if is_barycentred or not lowest else _series_frequency(path, data_file, lowest)
-        )
+    frequencies = lowest + width * ((np.arange(bands) + 1) * (channels / bands) - 1)
 
-    def blocks() -> Iterator[np.ndarray]:
-        file.seek(first)
-        for run in runs(count, bands * bins):
-            sums = np.frombuffer(file.read(8 * len(run) * bands * bins), f"{order}f8").reshape(len(run), bands, bins)
-            yield sums / np.maximum(samples[run], 1.0)[:, :, None]
+    def read(rows: Integers) -> Iterator[np.ndarray]:
+        with path.open("rb") as again:
+            for run in runs(rows, bands * bins):
+                again.seek(first + 8 * bands * bins * int(run[0]))
+                raw = again.read(8 * bands * bins * int(np.ptp(run) + 1))
+                sums = np.frombuffer(raw, f"{order}f8").reshape(-1, bands, bins)[run - run[0]]
+                yield sums / np.maximum(samples[run], 1.0)[:, :, None]
 
     source = re.sub(r"^PSR_", "", candidate) if candidate.startswith("PSR_") else ""
     site = BARYCENTRE if is_barycentred else telescope
-    header = Header(str(path), source, site, "PRESTO", "", dm, bins, abs(width) * channels, position, note=note)
-    return Archive(header, Parts(int(day), times, spins, lengths), frequencies, blocks())
+    header = Header(str(path), source, site, "PRESTO", "", dm, bins, abs(width) * channels, position)
+    parts = Parts(int(day), times, spins, lengths)
+    archive = Archive(header, parts, np.tile(frequencies, (count, 1)), np.ones((count, bands)), read)
+    return _of_a_series(archive, data_file) if channels == 1 else archive

@@ -2,24 +2,36 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Floats, Integers
 
+from ...core.constants import DAY
 from ...core.errors import InputError
 from ...reading.text import number
-from ..fold import Archive, Header, Parts
-from .common import check_size, check_source, position_of, runs, text_of
-from .predictors import Phase, Polyco, chebyshev_phase, nearest_zeros, polyco_phase, spins_of
+from ..archive import Archive, Epochs
+from ..fold import Header, Parts
+from .common import (
+    check_size,
+    check_source,
+    epochs_without_predictor,
+    live_rows,
+    position_of,
+    runs,
+    site_of,
+    text_of,
+    without_zapped_frequencies,
+)
+from .predictors import NotCovered, Phase, Polyco, chebyshev_phase, nearest_zeros, polyco_phase, spins_of
 
 _TYPES = {"L": "u1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8", "C": ">c8", "M": ">c16"}
 _WANTED = ("SUBINT", "HISTORY", "PSRPARAM", "POLYCO", "T2PREDICT")
 _RECORD = 2880  # bytes
-_WHOLE = 0.01  # turns within which rows are a whole number of periods apart
+_TWO_HANDS = ("AABB", "XXYY", "YYXX", "LLRR", "RRLL")  # kinds of polarisation whose first two add up to the intensity
 
 
 class _Table:
@@ -36,15 +48,17 @@ class _Table:
         if offset != self.width:
             raise ValueError("the columns do not fill a row")
 
-    def read(self, name: str, rows: range | None = None) -> np.ndarray:
-        (offset, kind), pieces = self.columns[name], []
+    def read(self, name: str, rows: Iterable[int] | None = None, file: BinaryIO | None = None) -> np.ndarray:
+        """One column of some rows, or of all. `file` is the same file, if it has been opened again."""
+        (offset, kind), pieces, file = self.columns[name], [], file or self.file
         for row in range(self.count) if rows is None else rows:
-            self.file.seek(self.start + row * self.width + offset)
-            pieces.append(self.file.read(kind.itemsize))
+            file.seek(self.start + int(row) * self.width + offset)
+            pieces.append(file.read(kind.itemsize))
         return np.frombuffer(b"".join(pieces), kind)
 
-    def last(self, name: str) -> float:
-        return float(self.read(name, range(self.count - 1, self.count))[0, 0]) if name in self.columns else 0.0
+    def number(self, name: str, row: int) -> float:
+        """0 if there is no such column."""
+        return float(self.read(name, [row % self.count])[0, 0]) if name in self.columns else 0.0
 
     def text(self) -> str:
         return "\n".join(map(text_of, self.read(next(iter(self.columns))).tolist()))
@@ -74,6 +88,10 @@ def _number(header: Any, key: str) -> float:
     return number(str(header.get(key, ""))) or 0.0
 
 
+def _text(header: Any, key: str) -> str:
+    return str(header.get(key, "")).strip()
+
+
 def _predictor(tables: dict[str, _Table], frequency: float) -> Phase | None:
     if "T2PREDICT" in tables:
         return chebyshev_phase(tables["T2PREDICT"].text(), frequency)
@@ -84,64 +102,84 @@ def _predictor(tables: dict[str, _Table], frequency: float) -> Phase | None:
     return None
 
 
-def _parts(path: Path, primary: Any, tables: dict[str, _Table], frequency: float) -> tuple[Parts, str]:
-    rows, day, note = tables["SUBINT"], int(primary["STT_IMJD"]), ""
-    start, epochs = float(primary["STT_SMJD"]) + float(primary["STT_OFFS"]), rows.header.get("EPOCHS")
-    times, lengths = start + rows.read("OFFS_SUB")[:, 0], rows.read("TSUBINT")[:, 0].astype(float)
-    if (phase := _predictor(tables, frequency)) and epochs == "VALID":
-        spins = spins_of(phase, day, times)
+def _parts(path: Path, primary: Any, rows: _Table, live: Integers, phase: Phase | None) -> tuple[Parts, Epochs]:
+    day, start = int(primary["STT_IMJD"]), float(primary["STT_SMJD"]) + float(primary["STT_OFFS"])
+    times = start + rows.read("OFFS_SUB", live)[:, 0].astype(float)
+    lengths = rows.read("TSUBINT", live)[:, 0].astype(float)
+    periods = rows.read("PERIOD", live)[:, 0].astype(float) if "PERIOD" in rows.columns else np.zeros(1)
+    stated = rows.header.get("EPOCHS")
+    if phase and stated == "VALID":
+        try:
+            return Parts(day, times, spins_of(phase, day, times), lengths), Epochs.WHOLE_TURNS
+        except NotCovered:  # psradd may keep the predictor of only one of the files that it joins
+            if not periods.all():
+                raise
     elif phase:
-        zero = np.longdouble(0) if epochs == "MIDTIME" else phase(day, np.array([start]))[0]
-        times, spins = nearest_zeros(phase, day, times, zero)
-    elif "PERIOD" in rows.columns and (periods := rows.read("PERIOD")[:, 0].astype(float)).all():
-        spins = 1 / periods
-        turns = np.diff(times) * (spins[1:] + spins[:-1]) / 2
-        is_converted = (
-            np.allclose(np.diff(times), lengths[1:], 1e-7, 0) and (abs(turns - np.rint(turns)) > _WHOLE).any()
-        )
-        if is_converted or epochs not in ("VALID", "MIDTIME"):
-            first = start - lengths[0] / 2 * is_converted
-            times = first + np.rint((times - first) * spins) / spins
-            note = "it seems to be converted from a .pfd, which loses any period derivative" * bool(is_converted)
-    else:
+        zero = np.longdouble(0) if stated == "MIDTIME" else phase(day, np.array([start]))[0]
+        return Parts(day, *nearest_zeros(phase, day, times, zero), lengths), Epochs.WHOLE_TURNS
+    if not periods.all():
         raise InputError("has neither a predictor nor a folding period; install an ephemeris with pam -E", path)
-    return Parts(day, times + _number(primary, "BE_DELAY"), spins, lengths), note
+    parts = Parts(day, times, 1 / periods, lengths)
+    epochs = epochs_without_predictor(parts, _text(primary, "SRC_NAME"), _text(primary, "BACKEND"))
+    if epochs is Epochs.MIDDLES or stated in ("VALID", "MIDTIME"):
+        return parts, epochs
+    return parts._replace(times=start + np.rint((times - start) / periods) * periods), Epochs.WHOLE_TURNS
 
 
-def _profiles(rows: _Table, channels: int, bins: int) -> Iterator[np.ndarray]:
-    polarisations = 2 if str(rows.header.get("POL_TYPE", "")).startswith("AABB") and rows.header["NPOL"] > 1 else 1
-    for run in runs(rows.count, rows.columns["DATA"][1].shape[0]):
-        raw = rows.read("DATA", run).reshape(len(run), -1, channels, bins)
-        scales = rows.read("DAT_SCL", run).reshape(len(run), -1, channels, 1).astype(np.float32)
-        total = raw[:, 0] * scales[:, 0]  # the offsets do not matter to a pulse
-        if polarisations > 1:
-            total += raw[:, 1] * scales[:, min(1, scales.shape[1] - 1)]
-        total[~(rows.read("DAT_WTS", run) > 0)] = 0.0
-        yield total
+def _profiles(path: Path, rows: _Table, wanted: Integers, channels: int) -> Iterator[np.ndarray]:
+    """The total intensity of these rows, a few at a time, as [rows, channels, bins]."""
+    has_two_hands = _text(rows.header, "POL_TYPE").upper().startswith(_TWO_HANDS) and rows.header["NPOL"] > 1
+    with path.open("rb") as file:
+        for run in runs(wanted, rows.columns["DATA"][1].shape[0]):
+            raw = rows.read("DATA", run, file).reshape(run.size, -1, channels, int(rows.header["NBIN"]))
+            scales = rows.read("DAT_SCL", run, file).reshape(run.size, -1, channels, 1).astype(np.float32)
+            total = raw[:, 0] * scales[:, 0]  # the offsets do not matter to a pulse
+            if has_two_hands:
+                total += raw[:, 1] * scales[:, min(1, scales.shape[1] - 1)]
+            yield total
+
+
+def _header(path: Path, primary: Any, tables: dict[str, _Table], frequencies: Floats) -> Header:
+    rows, history, backend = tables["SUBINT"], tables.get("HISTORY"), _text(primary, "BACKEND")
+    bins, channels = int(rows.header["NBIN"]), frequencies.size
+    first_bins = int(history.number("NBIN", 0)) if history else 0
+    width = np.ptp(frequencies) * channels / (channels - 1) if channels > 1 else 0.0
+    return Header(
+        file=str(path),
+        source=_text(primary, "SRC_NAME").removeprefix("PSR_"),
+        site=site_of(_text(primary, "TELESCOP"), backend),
+        backend=backend,
+        receiver=_text(primary, "FRONTEND"),
+        dm=_number(rows.header, "DM") or _number(primary, "CHAN_DM"),
+        bins=bins,
+        bandwidth=float(width) or abs(_number(rows.header, "CHAN_BW")),
+        position=position_of(_text(primary, "RA"), _text(primary, "DEC")),
+        ephemeris=tables["PSRPARAM"].text() if "PSRPARAM" in tables else "",
+        start=int(primary["STT_IMJD"]) + (float(primary["STT_SMJD"]) + float(primary["STT_OFFS"])) / DAY,
+        folded_bins=first_bins if first_bins > bins and first_bins % bins == 0 else 0,
+    )
 
 
 def read_psrfits(path: Path, file: BinaryIO) -> Archive:
     with warnings.catch_warnings(action="ignore"):  # of cards that break the standard
         primary, tables = _tables(path, file)
-        mode, source = (str(primary.get(key, "")).strip() for key in ("OBS_MODE", "SRC_NAME"))
-        if mode == "SEARCH":
+        if (mode := _text(primary, "OBS_MODE")) == "SEARCH":
             raise InputError("is in search mode; fold it first, with prepfold or dspsr", path)
-        check_source(path, "CAL" if mode in ("CAL", "LEVCAL", "FON", "FOF", "PCM") else source)
+        check_source(path, "CAL" if mode in ("CAL", "LEVCAL", "FON", "FOF", "PCM") else _text(primary, "SRC_NAME"))
         if "SUBINT" not in tables:
             raise InputError("is FITS, but has no folded data (no SUBINT table); copy it again, or remove it", path)
         rows, history = tables["SUBINT"], tables.get("HISTORY")
-        frequencies: Floats = rows.read("DAT_FREQ", range(1))[0].astype(float)
-        centre = (history and history.last("CTR_FREQ")) or _number(primary, "OBSFREQ") or float(frequencies.mean())
-        parts, note = _parts(path, primary, tables, centre)
-        width = np.ptp(frequencies) * frequencies.size / (frequencies.size - 1) if frequencies.size > 1 else 0.0
-        site, backend, receiver, *angles = (
-            str(primary.get(key, "")).strip() for key in ("TELESCOP", "BACKEND", "FRONTEND", "RA", "DEC")
+        weights = rows.read("DAT_WTS").astype(float)
+        live = live_rows(path, weights)
+        frequencies = without_zapped_frequencies(rows.read("DAT_FREQ", live).astype(float), weights[live])
+        centre = (history and history.number("CTR_FREQ", -1)) or _number(primary, "OBSFREQ") or frequencies.mean()
+        parts, epochs = _parts(path, primary, rows, live, _predictor(tables, float(centre)))
+        return Archive(
+            _header(path, primary, tables, frequencies[0]),
+            parts._replace(times=parts.times + _number(primary, "BE_DELAY")),
+            frequencies,
+            weights[live],
+            lambda wanted: _profiles(path, rows, live[wanted], frequencies.shape[1]),
+            float(centre) if history and history.number("DEDISP", -1) else 0.0,
+            epochs,
         )
-        header = Header(
-            str(path), source.removeprefix("PSR_"), site, backend, receiver,
-            _number(rows.header, "DM") or _number(primary, "CHAN_DM"), int(rows.header["NBIN"]),
-            float(width) or abs(_number(rows.header, "CHAN_BW")), position_of(*angles),
-            tables["PSRPARAM"].text() if "PSRPARAM" in tables else "", note,
-        )  # fmt: skip
-        aligned_to = centre if history and history.last("DEDISP") else 0.0
-    return Archive(header, parts, frequencies, _profiles(rows, frequencies.size, header.bins), aligned_to)

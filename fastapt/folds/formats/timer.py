@@ -8,11 +8,25 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from fastapt_kernels.jit import Integers
+
 from ...core.constants import DAY
 from ...core.errors import InputError
 from ...reading.tim import FIRST_MJD, LAST_MJD
-from ..fold import Archive, Header, Parts
-from .common import check_size, check_source, position_of, runs, sexagesimal, text_of
+from ..archive import Archive, Epochs
+from ..fold import Header, Parts
+from .common import (
+    check_size,
+    check_source,
+    epochs_without_predictor,
+    live_rows,
+    position_of,
+    runs,
+    sexagesimal,
+    site_of,
+    text_of,
+    without_zapped_frequencies,
+)
 
 HEADER, _PART_HEADER = 1024, 128  # bytes
 _POLARISATIONS = {0: (1, 1), 1: (2, 2), 2: (4, 2), 5: (1, 1), 6: (4, 1)}  # by mode: how many, and how many are added
@@ -47,35 +61,51 @@ def read_timer(path: Path, file: BinaryIO) -> Archive:
     check_size(path, first + count * width)
     kind = np.dtype([*profile * has_weights, ("values", ">u2", bins)])
 
-    def piece(part: int, offset: int, size: int) -> bytes:
-        file.seek(first + part * width + offset)
+    def piece(file: BinaryIO, row: int, offset: int, size: int) -> bytes:
+        file.seek(first + int(row) * width + offset)
         return file.read(size)
 
-    def profiles(part: int) -> np.ndarray:
-        return np.frombuffer(piece(part, _PART_HEADER + skipped, added * channels * kind.itemsize), kind).reshape(
-            added, -1
-        )
+    def profiles(file: BinaryIO, row: int, polarisations: int) -> np.ndarray:
+        raw = piece(file, row, _PART_HEADER + skipped, polarisations * channels * kind.itemsize)
+        return np.frombuffer(raw, kind).reshape(polarisations, -1)
 
-    def intensity(part: int) -> np.ndarray:
-        rows = profiles(part)
+    def intensity(file: BinaryIO, row: int) -> np.ndarray:
+        own = profiles(file, row, added)
         if not has_weights:
-            return np.asarray(rows["values"].sum(axis=0) * _at(piece(part, _PART_HEADER, 4), 0, "f"), np.float32)
-        is_live = (rows["weight"] > 0) & (rows["scale"] != 0)
-        return np.asarray((rows["values"] * (is_live / np.where(is_live, rows["scale"], 1))[:, :, None]).sum(axis=0))
+            return np.asarray(own["values"].sum(axis=0) * _at(piece(file, row, _PART_HEADER, 4), 0, "f"), np.float32)
+        is_scaled = own["scale"] != 0
+        return np.asarray((own["values"] * (is_scaled / np.where(is_scaled, own["scale"], 1))[:, :, None]).sum(axis=0))
 
-    def blocks() -> Iterator[np.ndarray]:
-        return (np.array([intensity(part) for part in run]) for run in runs(count, channels * bins))
+    def read(rows: Integers) -> Iterator[np.ndarray]:
+        with path.open("rb") as again:
+            for run in runs(live[rows], channels * bins):
+                yield np.array([intensity(again, row) for row in run])
 
-    heads = [piece(part, 0, _PART_HEADER) for part in range(count)]
+    centre, bandwidth = _at(head, 336, "d"), _at(head, 344, "d")
+    frequencies = np.tile(centre + bandwidth * ((np.arange(channels) + 0.5) / channels - 0.5), (count, 1))
+    weights = np.ones((count, channels))
+    for row in range(count if has_weights else 0):
+        (own,) = profiles(file, row, 1)
+        frequencies[row], weights[row] = own["frequency"], own["weight"]
+    live = live_rows(path, weights)
+    heads = [piece(file, row, 0, _PART_HEADER) for row in live]
     days, fractions, periods, lengths = (
         np.array([_at(each, at, form) for each in heads], float)
         for at, form in ((12, "i"), (16, "d"), (32, "d"), (72, "d"))
     )
-    centre, bandwidth = _at(head, 336, "d"), _at(head, 344, "d")
-    frequencies = centre + bandwidth * ((np.arange(channels) + 0.5) / channels - 0.5)
-    frequencies = profiles(0)["frequency"][0].astype(float) if has_weights else frequencies
     position = position_of(sexagesimal(degrees(_at(head, 160, "d")) / 15), sexagesimal(degrees(_at(head, 168, "d"))))
-    text = text_of(piece(0, -max(ephemeris, 0), max(ephemeris, 0)))
-    header = Header(str(path), source, site, backend, "", _at(head, 192, "f"), bins, abs(bandwidth), position, text)
+    text = text_of(piece(file, 0, -max(ephemeris, 0), max(ephemeris, 0)))
+    header = Header(
+        str(path), source, site_of(site, backend), backend, "", _at(head, 192, "f"), bins, abs(bandwidth), position,
+        text, start=_at(head, 112, "i") + _at(head, 104, "d"),
+    )  # fmt: skip
     parts = Parts(int(days[0]), (days - days[0] + fractions) * DAY, 1 / periods, lengths)
-    return Archive(header, parts, frequencies, blocks(), centre if _at(head, 624, "i") & _DEDISPERSED else 0.0)
+    return Archive(
+        header,
+        parts,
+        without_zapped_frequencies(frequencies[live], weights[live]),
+        weights[live],
+        read,
+        centre if _at(head, 624, "i") & _DEDISPERSED else 0.0,
+        Epochs.WHOLE_TURNS if predictor > 0 else epochs_without_predictor(parts, source, backend),
+    )

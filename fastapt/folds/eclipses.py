@@ -1,0 +1,165 @@
+"""Eclipses: near superior conjunction the companion's wind hides the pulse, and delays it on either side of that.
+
+Orbital phases are in turns from the ascending node, so that the pulsar is behind its companion at 0.25.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats
+
+from ..core.constants import DAY, YEAR
+from .matching import Match, filter_for
+from .refolding import Foretold
+from .season import DETECTED, Season, Sighting, second_look
+
+_CONJUNCTION, _OFF_CENTRE = 0.25, 0.06  # the second is how far from it a wind that trails may put the eclipse. Judged
+_STRETCH = 0.02  # of the orbit: the parts of a fold are added up over so much
+_SEEN = 3.0  # the S/N at which a stretch shows the pulse, where the rest of its fold says that it is
+_BY_CHANCE = 0.02  # the chance of so many faint folds in a row, under which they are taken for an eclipse. Judged
+_CENTRES = _CONJUNCTION + np.linspace(-_OFF_CENTRE, _OFF_CENTRE, 7)
+_WIDTHS = np.geomspace(0.02, 0.12, 8)  # sigmas of the delay's Gaussian. Spiders are eclipsed for up to half the orbit
+_DELAYED = {True: 9.0, False: 25.0}  # the gain in chi-square that a delay needs, by whether the pulse is also hidden
+_SHAPIRO = 1e-4  # seconds: the most that a companion's gravity delays the pulse, which it also does at conjunction
+_FEWEST_SPARE = 3  # stretches beyond the number of timing terms, to judge the scatter by
+
+
+class Eclipse(NamedTuple):
+    """The orbital phases that are left out. The start may be negative."""
+
+    start: float
+    end: float
+
+    def covers(self, phases: Floats) -> Flags:
+        return np.asarray((phases - self.start) % 1 <= self.end - self.start)
+
+    def widened(self, margin: float) -> "Eclipse":
+        return Eclipse(self.start - margin, self.end + margin)
+
+
+class _Stretches(NamedTuple):
+    """Each array has one entry for each short stretch of the orbit in each fold."""
+
+    folds: np.ndarray  # the place of its fold
+    phases: Floats  # of the orbit, from -0.25 to 0.75
+    mjds: Floats
+    snrs: Floats
+    late: Floats  # turns by which its pulse follows the solution's
+    weights: Floats  # one over the variance of that
+
+
+def _stretches(season: Season, phases: Sequence[Floats], foretold: Sequence[Foretold] | None) -> _Stretches:
+    rows = []
+    for place, (each, own) in enumerate(zip(season.sightings, phases, strict=True)):
+        fold, own = each.fold, (own + _CONJUNCTION) % 1 - _CONJUNCTION
+        if each.template is None:
+            continue
+        match = Match.of(fold, each.alignment.everywhere(fold), filter_for(fold, each.template))
+        apart = each.alignment.offsets - (foretold[place].alignment if foretold else each.alignment).offsets
+        # A stretch must be bright enough to show the pulse, if the fold's own brightness is shared evenly.
+        count = int(np.clip(np.ptp(np.unwrap(own, period=1)) / _STRETCH, 1, max((each.snr / DETECTED) ** 2, 1)))
+        live = np.flatnonzero(fold.gains.any(axis=1))
+        for parts in np.array_split(live, min(count, live.size)):
+            gains = fold.gains[parts] / np.linalg.norm(fold.gains[parts])
+            snr = float(np.vdot(match.values[parts], gains)) * each.is_detected
+            shift = float(np.vdot(match.slopes[parts], gains)) / (max(snr, 1.0) * match.curvature)
+            late = (float(apart[parts].mean()) + shift + 0.3) % 1 - 0.3  # a large offset is likelier to be a delay
+            mjd = fold.parts.day + float(fold.parts.times[parts].mean()) / DAY
+            rows.append(
+                (place, own[parts[parts.size // 2]], mjd, snr, late, (snr * match.curvature) ** 2 / match.sharpness)
+            )
+    return _Stretches(*np.array(rows).reshape(-1, 6).T)
+
+
+def _hidden(stretches: _Stretches) -> Eclipse | None:
+    """The phases near conjunction at which no fold shows the pulse, if chance does not explain that."""
+    is_seen, phases = stretches.snrs > _SEEN, stretches.phases
+    edges = np.concatenate(([-_CONJUNCTION], np.sort(phases[is_seen]), [1 - _CONJUNCTION]))
+    is_near = (edges[:-1] < _CONJUNCTION + _OFF_CENTRE) & (edges[1:] > _CONJUNCTION - _OFF_CENTRE)
+    gaps = [
+        (phases > start) & (phases < end) for start, end in zip(edges[:-1][is_near], edges[1:][is_near], strict=True)
+    ]
+    inside = max(gaps, key=lambda each: np.unique(stretches.folds[each]).size)
+    faint_elsewhere = (np.count_nonzero(~is_seen & ~inside) + 1) / (np.count_nonzero(~inside) + 2)
+    if not is_seen.any() or faint_elsewhere ** np.unique(stretches.folds[inside]).size > _BY_CHANCE:
+        return None
+    return Eclipse(float(phases[inside].min()), float(phases[inside].max())).widened(_STRETCH / 2)
+
+
+def _timing_terms(season: Season, stretches: _Stretches, may_be_eccentric: bool) -> Floats:
+    """[stretches, terms] the shapes of residual that a fit of the spin, the position, the orbit and JUMPs absorbs."""
+    times = (stretches.mjds - stretches.mjds.mean()) / (np.ptp(stretches.mjds) or 1.0)
+    year, orbit = 2 * np.pi * stretches.mjds * DAY / YEAR, 2 * np.pi * stretches.phases
+    shapes = np.array([season.sightings[int(place)].shape for place in stretches.folds])
+    terms = [times, times**2, np.sin(year), np.cos(year), np.sin(orbit), np.cos(orbit), times * np.cos(orbit)]
+    terms += [np.sin(2 * orbit), np.cos(2 * orbit)] if may_be_eccentric else []
+    return np.array([*terms, *(shapes == each for each in np.unique(shapes))], float).T
+
+
+def _delayed(season: Season, stretches: _Stretches, is_hidden: bool) -> Eclipse | None:
+    """The phases at which a delay near conjunction exceeds a usual fold's error, if the residuals show one.
+
+    The solution has taken up part of any such delay, so its terms are fitted again beside a Gaussian in orbital phase.
+    """
+    seen = _Stretches(*(each[stretches.snrs > _SEEN] for each in stretches))
+    if seen.phases.size <= _FEWEST_SPARE:
+        return None
+    roots = np.sqrt(seen.weights)
+    # Tides make round the orbit of a companion that is near enough to hide its pulsar.
+    terms = _timing_terms(season, seen, not is_hidden) * roots[:, None]
+    if (spare := seen.phases.size - terms.shape[1] - 1) < _FEWEST_SPARE:
+        return None
+    trials = np.array(list(product(_CENTRES, _WIDTHS)))
+    bumps = np.exp(-0.5 * ((seen.phases[:, None] - trials[:, 0]) / trials[:, 1]) ** 2)
+    left = np.column_stack((seen.late, bumps)) * roots[:, None]
+    left -= terms @ np.linalg.lstsq(terms, left)[0]
+    norms = (left[:, 1:] ** 2).sum(axis=0) + 1e-9
+    heights = np.maximum(left[:, 0] @ left[:, 1:] / norms, 0.0)
+    best = int((gains := heights**2 * norms).argmax())
+    scatter = max((left[:, 0] @ left[:, 0] - gains[best]) / spare, 1.0)
+    largest = heights[best] * bumps[:, best].max() / season.sightings[0].fold.spin
+    if gains[best] < _DELAYED[is_hidden] * scatter or (largest < _SHAPIRO and not is_hidden):
+        return None
+    usual_error = float(np.median(np.bincount(np.unique(seen.folds, return_inverse=True)[1], seen.weights))) ** -0.5
+    centre, width = trials[best].tolist()
+    reach = width * np.sqrt(2 * np.log(max(heights[best] / usual_error, np.e)))
+    return Eclipse(centre, centre).widened(min(float(reach), 0.3))
+
+
+def find_eclipse(season: Season, phases: Sequence[Floats], foretold: Sequence[Foretold] | None) -> Eclipse | None:
+    """The orbital phases at which the pulse is hidden or delayed, if there are any.
+
+    Args:
+        phases: the orbital phase of each part of each fold.
+        foretold: where a solution puts the pulse in each fold. With none, a delay cannot be seen.
+    """
+    stretches = _stretches(season, phases, foretold)
+    hidden = _hidden(stretches)
+    found = [each for each in (hidden, foretold and _delayed(season, stretches, hidden is not None)) if each]
+    return Eclipse(min(each.start for each in found), max(each.end for each in found)) if found else None
+
+
+def _outside(sighting: Sighting, eclipsed: Flags, dm: float) -> Sighting:
+    live = sighting.fold.gains.any(axis=1)
+    if not (eclipsed & live).any() or sighting.is_eclipsed:
+        return sighting
+    if eclipsed[live].all():
+        return replace(sighting, is_detected=False, is_eclipsed=True)
+    said = f"{np.count_nonzero(eclipsed & live)} of {live.size} parts in eclipse"
+    raw, fold = (
+        replace(each.only(~eclipsed), cleaned=", ".join(filter(None, [each.cleaned, said])))
+        for each in (sighting.raw, sighting.fold)
+    )
+    # The delay may have passed for a drift. With no S/N, the drift is searched for again.
+    rest = replace(sighting, raw=raw, fold=fold, snr=0.0)
+    return second_look(rest, dm) if rest.template is not None else rest
+
+
+def without_eclipse(season: Season, phases: Sequence[Floats], eclipse: Eclipse) -> Season:
+    """The parts within the eclipse are dead, and a fold that has no others gives no TOA."""
+    pairs = zip(season.sightings, phases, strict=True)
+    return replace(season, sightings=[_outside(each, eclipse.covers(own), season.dm) for each, own in pairs])

@@ -1,0 +1,42 @@
+"""The orbital phase of each part of each fold, by which an eclipse is found."""
+
+import numpy as np
+
+from fastapt_kernels.jit import Floats
+from fastapt_kernels.timing import layout as at
+
+from ..core.constants import DAY, YEAR
+from ..core.problem import Problem
+from ..folds.season import Season
+
+_KEPLER_ROUNDS = 30  # of Newton's method from half a turn, which converges for any eccentricity
+
+
+def _barycentric_seconds(problem: Problem, mjds: Floats) -> Floats:
+    """Since the orbit's epoch, at these site times. The light's travel time is a yearly wave, which the TOAs give."""
+
+    def waves(days: Floats) -> Floats:
+        angles = 2 * np.pi * days * DAY / YEAR
+        return np.column_stack((np.ones(days.size), np.sin(angles), np.cos(angles)))
+
+    lead = problem.timing.table[at.ORBIT_TIME] - (problem.mjds - problem.pepoch) * DAY
+    return np.asarray((mjds - problem.pepoch) * DAY + waves(mjds) @ np.linalg.lstsq(waves(problem.mjds), lead)[0])
+
+
+def orbital_phases(season: Season, problem: Problem, model: Floats | None = None) -> list[Floats]:
+    """For each fold, [parts] the pulsar's true longitude in turns from the ascending node.
+
+    `problem` is that of a binary's TOAs from these folds, and `model` holds any offsets from its reference model.
+    """
+    orbit = problem.timing.reference + (0.0 if model is None else model)
+    mjds = [each.fold.parts.day + each.fold.parts.times / DAY for each in season.sightings]
+    seconds = _barycentric_seconds(problem, np.concatenate(mjds))
+    eccentricity = min(float(np.hypot(orbit[at.EPS1], orbit[at.EPS2])), 0.999)
+    periastron = np.arctan2(orbit[at.EPS1], orbit[at.EPS2])
+    longitudes = orbit[at.LONGITUDE] + seconds * (orbit[at.FB0] + seconds * orbit[at.FB1] / 2)
+    mean = (2 * np.pi * longitudes - periastron) % (2 * np.pi)
+    eccentric = np.full(mean.size, np.pi)
+    for _ in range(_KEPLER_ROUNDS):
+        eccentric -= (eccentric - eccentricity * np.sin(eccentric) - mean) / (1 - eccentricity * np.cos(eccentric))
+    true = np.arctan2(np.sqrt(1 - eccentricity**2) * np.sin(eccentric), np.cos(eccentric) - eccentricity)
+    return np.split((true + periastron) / (2 * np.pi) % 1, np.cumsum([each.size for each in mjds])[:-1])
