@@ -121,7 +121,7 @@ class Contest:
         return self.once((rough, cell, changes := in_order(changes)), make)
 
     def _foldings(self, lineariser: Lineariser, model: Floats | None) -> list[Linearisation]:
-        foldings = lineariser.foldings(model)
+        foldings = lineariser.foldings(model if model is None else lineariser.prior.within(model))
         self.work += (2 + len(foldings)) * (_WORK_OF_A_CALL + foldings[0].linear.columns.size)
         for each in foldings:
             self._admit(each)

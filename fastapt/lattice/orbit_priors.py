@@ -13,7 +13,7 @@ from ..core.options.layers import PriorOptions
 from ..core.problem import Problem
 from ..core.rough import RoughModel
 from ..core.weights import TIDALLY_ROUND
-from .priors import Prior, rough_prior
+from .priors import Prior, rough_prior, with_and_without_fitted_drift
 
 _FOLDING_SMEAR = 0.15  # turns that an orbit good enough to fold may leave across an observation
 _CURVATURE = 0.3  # turns of second-order error allowed at 1 sigma of a cell
@@ -156,6 +156,10 @@ def orbit_cells(rough: RoughModel, options: PriorOptions) -> list[Prior]:
 
     They reach to other counts of orbits if the prior does.
     """
+    return [part for cell in _cells(rough, options) for part in with_and_without_fitted_drift(rough.problem, cell)]
+
+
+def _cells(rough: RoughModel, options: PriorOptions) -> list[Prior]:
     problem, root = rough.proposal.problem, orbit_root(rough.proposal.problem)
     if not problem.is_binary:
         return [rough_prior(rough.problem, options, root, rough)]

@@ -1,5 +1,6 @@
 """How far the truth may lie from the rough par: the lattice's coordinates and their ladder of priors."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +15,8 @@ from ..core.knowledge import independent_options, stated_position_errors
 from ..core.options.layers import PriorOptions
 from ..core.problem import PARALLAX, Problem
 from ..core.rough import RoughModel, as_given
-from ..core.smooth import orbital_speed
-from ..core.weights import BREADTH, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
+from ..core.smooth import Drift, orbital_speed
+from ..core.weights import BREADTH, DRIFTS, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
 
 F0_ERROR = 1e-4  # Hz: a tenth of a turn across a discovery of 1,000 s, as in Phillips & Ransom's recipe
 PROPER_MOTION = 30 * MAS_PER_YEAR  # rms on each axis: 140 km/s at 1 kpc. Judged
@@ -59,6 +60,14 @@ class Prior:
     folding: Floats  # the prior under which the links are folded
     orbital: int  # how many of the first coordinates are the orbit's
     log_weight: float = 0.0
+    pinned: tuple[int, ...] = ()  # entries that are held at the centre, though the par has other values
+
+    def within(self, model: Floats) -> Floats:
+        """The nearest model that this prior allows."""
+        if self.pinned:
+            model = model.copy()
+            model[list(self.pinned)] = self.centre[list(self.pinned)]
+        return model
 
 
 def dm_error(problem: Problem) -> float:
@@ -203,6 +212,25 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rou
             each[EAST:F0] = np.minimum(each[EAST:F0], (POSITION_ERROR, POSITION_ERROR, 2 * POSITION_ERROR**2))
             each[F0] /= 2
     return Prior(centre, basis, ladder, usual, folding, orbital)
+
+
+def with_and_without_fitted_drift(problem: Problem, prior: Prior) -> list[Prior]:
+    """If a fit to these TOAs gave the par an F2 or higher terms: the prior with them at zero, and then with them free.
+
+    They may have been added only to make one count fit, so they pay what the search would have paid to add them.
+    """
+    known, reference = problem.parameters, problem.timing.reference
+    higher = [PARALLAX + 1 + place for place, name in enumerate(known.linear_names) if re.fullmatch(r"F\d+", name)]
+    fitted = [index for index in (at.F2, *higher) if index in known.refitted and reference[index]]
+    if not fitted or problem.known.any():
+        return [prior]
+    log_weights = DRIFTS[Drift.F2 if fitted == [at.F2] else Drift.TORQUE][problem.is_recycled].log
+    centre, basis = prior.centre.copy(), prior.basis.copy()
+    centre[fitted], basis[:, fitted] = -reference[fitted], 0.0
+    without = replace(
+        prior, centre=centre, basis=basis, log_weight=prior.log_weight + log_weights[False], pinned=tuple(fitted)
+    )
+    return [without, replace(prior, log_weight=prior.log_weight + log_weights[True])]
 
 
 def other_beliefs(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:

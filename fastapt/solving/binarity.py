@@ -20,7 +20,8 @@ def binary_hint(problem: Problem) -> str | None:
     """A hint if no isolated pulsar folds all the observations, each by itself, as well as their errors demand."""
     if problem.is_binary or np.count_nonzero(np.bincount(problem.observation) > 1) < 5:
         return None
-    (prior,) = orbit_cells(rough := as_given(problem), PriorOptions())
+    rough = as_given(problem)
+    prior = orbit_cells(rough, PriorOptions())[-1]
     folded = max(Lineariser(rough, 0, prior, (), False).foldings(), key=lambda each: each.log_incoherent)
     own = _scatter_at_own_frequencies(problem)
     varies = folded.efac > (2 * own if own else 5)

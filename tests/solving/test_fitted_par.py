@@ -166,3 +166,11 @@ def test_a_position_that_took_up_a_slipped_turn_does_not_prove_the_slip(tmp_path
     again = fastapt.solve(candidates_in(rough, tmp_path)[1], tim)
     assert abs(again.model.DECJ.value - rough.model.DECJ.value) > 2 or again.record["par"]["rank"] > 1
     assert again.status == "ambiguous" and again.log10_odds < 1.5
+
+
+def test_a_fitted_f2_pays_its_prior(tmp_path):
+    recipe = fastapt.Recipe(**RECIPES["glitch"])
+    texts = pulsar_texts("psr", draw_pulsar(recipe, None, 2068, 235), recipe)
+    rough = fastapt.solve(Source("par", texts["par"]), tim := Source("tim", texts["tim"]))
+    again = fastapt.solve(candidates_in(rough, tmp_path)[0], tim)
+    assert "F2" in rough.parameters and again.status == "ambiguous" and again.record["par"]["rank"] == 1

@@ -16,7 +16,7 @@ from ...core.spins import Spin
 from ...lattice.orbit_priors import orbit_root
 from ...lattice.priors import F0_ERROR
 from ...lattice.weighing import Claim, Entry
-from ..state import Contest
+from ..state import Contest, likeliest
 from .hints import weigh_counts
 from .orbits import log_weight_of_orbit
 from .spins import EVEN_STEP, steps_within_observations
@@ -64,6 +64,10 @@ def _weigh_own_count(contest: Contest, start: Entry) -> None:
     if not connected.all():  # the count of only a stretch is followed later, like any other hint
         return
     own = Claim(problem.pulses + problem.hints, connected)
+    if start.weighing.lineariser.prior.pinned:  # the par itself lies in a cell in which its drift is free
+        start = likeliest(
+            [each.leader for each in contest.starts.values() if not each.lineariser.prior.pinned] or [start]
+        )
     if not start.weighing.entry_for(own):
         at_the_par = contest.carry(start.hypothesis, own, np.zeros(problem.timing.reference.size))
         weigh_counts(contest, at_the_par.hypothesis, own)
