@@ -30,6 +30,7 @@ class Archive(NamedTuple):
     read: Callable[[Integers], Iterator[np.ndarray]]  # gives these rows a few at a time, as [rows, channels, bins]
     aligned_to: float = 0.0  # the frequency to which the channels have already been dedispersed, if any
     epochs: Epochs = Epochs.WHOLE_TURNS
+    keeps_start: bool = True  # whether the header's start outlives scrunching in time, as that of Timer does not
 
     def select(self, rows: Integers) -> "Archive":
         """Some of the rows, with their times counted from the day of the first."""

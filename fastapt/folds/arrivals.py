@@ -29,6 +29,7 @@ _LEAST_BRIGHTNESS, _WIDEST_ERROR = 1.0, 0.06  # S/N and turns: a fold that is fa
 # A track passes where the noise helps it, so its peaks look sharper than they are. Without this factor, the errors of
 # 420 simulated pulsars at a S/N of 2 were 13% too small.
 _OVERFIT = 0.88
+_MISMATCHED = 4.0  # sigmas of chi-square. Below that, scaling an error by it would only add noise
 _ROUNDS, _SETTLED = 30, 0.003  # steps toward a peak, and the step in sigmas that ends them. They only bound the cost
 
 
@@ -45,6 +46,16 @@ def _split(fold: Fold, snr: float, options: FoldOptions, is_final: bool) -> tupl
     fitting = (min(each, channels) for each in _BANDS if min(each, channels) <= spare and channels > 2)
     bands = min(options.bands or next(fitting, 1), channels)
     return min(options.parts or int(np.clip(pieces // bands, 1, _MOST_PARTS)), parts), bands
+
+
+def _mismatch(fold: Fold, left: float) -> float:
+    """The factor on a TOA's variance, if the template leaves more chi-square in the profile than noise would.
+
+    It is the reduced chi-square over all the bins, by which pat and get_TOAs.py scale their errors (Taylor 1992).
+    """
+    expected = 2 * np.count_nonzero(fold.trust) - 2
+    is_clear = left - expected > _MISMATCHED * np.sqrt(2 * expected)
+    return 1 + (left - expected) / (fold.header.bins - 2) * bool(is_clear)
 
 
 def _toa(fold: Fold, seconds: float, frequency: float, error: float, flags: dict[str, object]) -> Toa:
@@ -96,22 +107,24 @@ def arrivals(
         shift, cube = slope / (amplitude * match.curvature), np.ascontiguousarray(whole.cube[times, channels])
         for _ in range(_ROUNDS if brightness is None and (snr > _BRIGHT or is_forced) else 0):
             snr, slope, curve = (
-                np.vdot(each, gains) for each in matched(cube, offsets[times, channels] + shift, weights.harmonics)
+                float(np.vdot(each, gains))
+                for each in matched(cube, offsets[times, channels] + shift, weights.harmonics)
             )
             shift += (step := slope / max(curve, 0.5 * amplitude * match.curvature))
             if abs(step) * amplitude * np.sqrt(match.sharpness) < _SETTLED:
                 break
-        error = np.sqrt(match.sharpness) / (amplitude * match.curvature)
         middle = times.start + int(np.abs(whole.places[times] - whole.places[times] @ (gains**2).sum(axis=1)).argmin())
         frequency, spin = whole.frequency_of(times, channels), whole.parts.spins[middle]
         lag = sighting.alignment.dm * float(np.diff(delays(np.array([whole.frequency, frequency])))[0])
         phase = sighting.alignment.offsets[middle] + spin * lag + shift
         profile = np.einsum("pck,pc->k", aligned(cube, offsets[times, channels] + shift), gains)
+        left = max(float(whole.trust @ np.abs(profile) ** 2 - snr**2), 0.0)
+        error = (match.sharpness * _mismatch(whole, left)) ** 0.5 / (amplitude * match.curvature)
         flags = {
             "bw": f"{whole.header.bandwidth * gains.shape[1] / offsets.shape[1]:.6g}",
             "tobs": f"{whole.parts.lengths[times].sum():.6g}",
             "tmplt": template_name(sighting.shape, options),
-            "gof": f"{max(whole.trust @ np.abs(profile) ** 2 - snr**2, 0.0) / (2 * whole.trust.size - 2):.3g}",
+            "gof": f"{left / max(2 * int(np.count_nonzero(whole.trust)) - 2, 1):.3g}",
             "nbin": whole.header.bins, "nch": bands, "chan": band, "subint": part, "snr": f"{max(snr, 0.0):.3g}",
         } | ({} if brightness is None and whole.repeats == 1 else {LEANING: "y"})  # fmt: skip
         toa = _toa(whole, whole.parts.times[middle] + (phase - np.rint(phase)) / spin, frequency, error / spin, flags)

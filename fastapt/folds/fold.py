@@ -35,8 +35,7 @@ class Header:
     digest: str = ""  # by which an update knows the file again
     rows: str = ""  # which of the file's rows it is, as "8-15", if the file holds other observations too
     further_files: tuple[tuple[str, str], ...] = ()  # the name and the digest of each other file that holds part of it
-    start: float = 0.0  # MJD at which the file's recording began. The pieces of a file that was split share it
-    folded_bins: int = 0  # the number of bins before any were added together, if that differs from `bins`
+    start: float = 0.0  # MJD from which its rows are timed. The pieces of a PSRFITS file that was split share it
     is_smooth: bool = False  # whether it is a single profile with no noise, as a smoothed template is
     orbit_removed: str = ""  # the file and the line that say so, if an orbit was taken out of its times
 
@@ -48,11 +47,6 @@ class Header:
     @property
     def name(self) -> str:
         return Path(self.label).name
-
-    @property
-    def half_bin(self) -> float:
-        """Turns from phase 0 to the middle of the first bin. PSRCHIVE keeps that where it is when it adds bins."""
-        return 0.5 / (self.folded_bins or self.bins)
 
 
 class Parts(NamedTuple):

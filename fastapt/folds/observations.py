@@ -13,6 +13,7 @@ from .archive import Archive, Epochs, concatenated
 _LONGEST_PAUSE = 600.0  # seconds between two rows of one observation
 _LONGEST_PIECE, _LONGEST_JOINED = 600.0, 3600.0  # seconds, for files that were not cut from one recording
 _WHOLE = 0.02  # turns within which two files' rows are a whole number of periods apart
+_FEWEST_ROWS = 8  # of a .pfd that has not been scrunched. Judged: prepfold makes 40 or more unless it is told not to
 _ON_GRID = 1e-4  # of a row's length, within which a converted row lies a whole number of rows from the start
 
 
@@ -53,10 +54,12 @@ def _continues(earlier: list[Archive], piece: Archive) -> bool:
         return False
     if piece.header.start == first.header.start:
         return True
+    if piece.epochs is Epochs.MIDDLES:
+        return bool(abs(step / lengths.mean() - 1) < _ON_GRID)
     turns = step * spins.mean()
     is_short = max(last.parts.lengths.sum(), piece.parts.lengths.sum()) <= _LONGEST_PIECE
     is_short = is_short and _seconds(piece, -1, day) - _seconds(first, 0, day) < _LONGEST_JOINED
-    return bool(is_short and piece.epochs is not Epochs.MIDDLES and abs(turns - round(turns)) < _WHOLE)
+    return bool(is_short and abs(turns - round(turns)) < _WHOLE)
 
 
 def observations_in(archives: Iterable[Archive]) -> list[Archive]:
@@ -86,13 +89,14 @@ def with_true_epochs(archive: Archive) -> Archive:
     is_later = rows_before * lengths[0] > _LONGEST_PAUSE and abs(rows_before - round(rows_before)) > _ON_GRID
     rows_before = 0.0 if is_later and times.size > 1 else rows_before
     steps = np.append(rows_before, np.diff(times[:-1]) / lengths[0])
-    if np.abs(steps - np.rint(steps)).max() > _ON_GRID:
+    if np.abs(steps - np.rint(steps)).max() > _ON_GRID or (times.size < _FEWEST_ROWS and not archive.keeps_start):
         raise InputError(
             "was converted from a .pfd and then scrunched in time, which loses its phase; give the .pfd itself",
             header.label,
         )
     zero = times[0] - (round(rows_before) + 0.5) * lengths[0]
     note = "it was converted from a .pfd, which loses any period derivative, so the .pfd itself is better"
+    note += "" if archive.keeps_start else ". If it was then scrunched in time, its TOAs are wrong"
     return archive._replace(
         header=replace(header, note=note),
         parts=archive.parts._replace(times=zero + np.rint((times - zero) * spins) / spins),

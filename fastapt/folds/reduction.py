@@ -14,7 +14,7 @@ from ..core.options.layers import FoldOptions
 from ..reading.tim import FIRST_MJD, LAST_MJD
 from .archive import Archive, Epochs
 from .cleaning import loudness, scaled
-from .fold import Fold, Header, Parts, delays, middle_frequency
+from .fold import Fold, Parts, delays, middle_frequency
 
 # These keep a fold under 1 MB. They leave room for a drift of 8 turns and for a pulse 0.3% wide.
 _MOST_PARTS, _MOST_CHANNELS, _MOST_HARMONICS = 32, 16, 256
@@ -23,6 +23,7 @@ _SAME_NOISE = 3.5  # sigmas within which a profile's noise is taken to be its ne
 _MOST_GAIN = 1.25  # times the usual: a profile that is quieter still is more likely weak than good
 _FLAT = 1e-5  # of the usual noise: a profile this quiet is dead, and only rounding is left of it
 _STANDS_OUT, _CLIPPED = 5.0, 3.5  # sigmas of a bin that may be a sharp pulse, and of one that is not taken for noise
+_RAISED = 1.5  # sigmas by which the upper half must then exceed the noise beside the pulse. Both hold the same noise
 _SMOOTH = 1e-4  # the noise of a bin over the pulse's height. No single observation is known to reach that
 
 
@@ -81,7 +82,7 @@ def _variances(block: np.ndarray, spectra: np.ndarray) -> Floats:
     is_bright = (block.max(axis=2) - block.mean(axis=2)) ** 2 > _STANDS_OUT**2 * own * 2 / bins
     if is_bright.any():
         beside = _off_pulse_variances(block[is_bright]) * bins / 2
-        is_raised = (own[is_bright] > beside * (1 + _SAME_NOISE / np.sqrt(upper.shape[2]))) & (beside > 0)
+        is_raised = (own[is_bright] > beside * (1 + _RAISED / np.sqrt(upper.shape[2]))) & (beside > 0)
         own[is_bright] = np.where(is_raised, beside, own[is_bright])
     if not own.any():
         return own
@@ -99,14 +100,15 @@ def _variances(block: np.ndarray, spectra: np.ndarray) -> Floats:
     return live * settled(own, channels, upper.shape[2])
 
 
-def _weighed(block: np.ndarray, size: int, header: Header) -> tuple[Cube, Floats]:
+def _weighed(block: np.ndarray, size: int) -> tuple[Cube, Floats]:
     """The harmonics in units of their noise, with phase 0 at the leading edge of bin 0; and that noise."""
     from scipy.fft import rfft
 
     block = (block - block[:, :, :1]).astype(np.float32, copy=False)
-    spectra = rfft(block)[:, :, 1 : (header.bins + 1) // 2]
+    bins = block.shape[2]
+    spectra = rfft(block)[:, :, 1 : (bins + 1) // 2]
     sigmas = np.sqrt(_variances(block, spectra))
-    spectra = spectra[:, :, :size] * np.exp(-2j * np.pi * np.arange(1, size + 1) * header.half_bin).astype(np.complex64)
+    spectra = spectra[:, :, :size] * np.exp(-1j * np.pi * np.arange(1, size + 1) / bins).astype(np.complex64)
     spectra /= np.where(sigmas > 0, sigmas, 1.0)[:, :, None].astype(np.float32)
     spectra[sigmas == 0] = 0
     return spectra, sigmas
@@ -155,16 +157,16 @@ def reduce(archive: Archive, options: FoldOptions, dm: float | None = None) -> F
         run, first = slice(first, first + len(block)), first + len(block)
         block = np.where(archive.weights[run, :, None] > 0, block, 0)
         header = replace(header, is_smooth=count * channels == 1 and _is_smooth(block[0, 0]))
-        spectra, sigmas = _weighed(block, size, header)
+        spectra, sigmas = _weighed(block, size)
         live = sigmas > 0
         if not live.any():
             dead += live.size
             continue
         usual = usual or float(np.median(sigmas[live]))
         if options.as_folded:
-            gains = sigmas / usual * np.where(live, archive.weights[run], 0.0) / np.nanmax(archive.weights)
+            gains: Floats = sigmas / usual * np.where(live, archive.weights[run], 0.0) / np.nanmax(archive.weights)
         else:
-            gains = live * np.minimum(usual / (sigmas + ~live), _MOST_GAIN)
+            gains = np.where(live, np.minimum(usual / (sigmas + ~live), _MOST_GAIN), 0.0)
         if channels > 2 * _MOST_CHANNELS and not options.as_folded:  # once added, a loud one would spoil many
             excess = np.sqrt(loudness(spectra, live))
             spectra, gains = scaled(spectra, 1 / excess), gains / excess

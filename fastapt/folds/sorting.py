@@ -55,7 +55,7 @@ def _overlap(first: Fold, second: Fold) -> bool:
 
 def _is_a_sum(fold: Fold, folds: Sequence[Fold]) -> bool:
     """Whether it is one profile that psradd made of others: it has the first one's start, and is far longer."""
-    same_start = [each for each in folds if each is not fold and each.header.start == fold.header.start > 0]
+    same_start = [each for each in folds if each.mjd != fold.mjd and each.header.start == fold.header.start > 0]
     if fold.gains.size > 1 or fold.header.rows or not same_start:
         return False
     return fold.length > _LONGER_SUM * max(each.length for each in same_start)

@@ -32,16 +32,16 @@ class GivenTemplate(NamedTuple):
     """The TOAs fall at its phase 0."""
 
     harmonics: Complex
-    is_on_first_bin: bool  # whether phase 0 goes with a fold's first bin, as in PRESTO and PSRCHIVE, and not its edge
+    is_on_first_bin: bool = False  # whether phase 0 goes with the middle of a fold's first bin, and not with its edge
 
     def for_folds(self, folds: Sequence[Fold]) -> Complex:
         """Its harmonics in the phase of these folds. If their bins differ, the commonest kind decides for all."""
-        late = mode(each.header.half_bin for each in folds) if self.is_on_first_bin else 0.0
+        late = 0.5 / mode(each.header.bins * each.repeats for each in folds) if self.is_on_first_bin else 0.0
         return turned(self.harmonics, -late) / np.abs(self.harmonics).max()
 
 
 def _as_get_toas_turns_it(harmonics: Complex) -> GivenTemplate:
-    """PRESTO's get_TOAs.py first turns a template so that its first harmonic peaks at phase 0."""
+    """PRESTO's get_TOAs.py first turns a template so that its first harmonic peaks on the first bin."""
     return GivenTemplate(turned(harmonics, -float(np.angle(harmonics[0])) / (2 * np.pi)), True)
 
 
@@ -69,11 +69,10 @@ def _from_text(path: Path) -> GivenTemplate:
         return _as_get_toas_turns_it(_from_gaussians(path, lines))
     profile = read_profile(lines, str(path))
     harmonics = np.fft.rfft(profile - profile[0])[1 : (profile.size + 1) // 2]
-    if any(_OWN in line for line in lines):  # it gives again the TOAs that it was made with
-        return GivenTemplate(turned(harmonics, -0.5 / profile.size), False)
-    if path.suffix.lower() == ".bestprof" or any(_PRESTO_HEADING.match(line.strip()) for line in lines):
+    is_prestos = path.suffix.lower() == ".bestprof" or any(_PRESTO_HEADING.match(line.strip()) for line in lines)
+    if is_prestos and not any(_OWN in line for line in lines):  # our own gives again the TOAs that it was made with
         return _as_get_toas_turns_it(harmonics)
-    return GivenTemplate(harmonics, True)
+    return GivenTemplate(turned(harmonics, -0.5 / profile.size))
 
 
 def _from_archive(path: Path) -> GivenTemplate:
@@ -86,7 +85,7 @@ def _from_archive(path: Path) -> GivenTemplate:
     lag = (
         float(np.diff(delays(np.array([round(weighted, 3), fold.frequency])))[0]) if fold.frequencies.size > 1 else 0.0
     )
-    return GivenTemplate(profile_of(fold, Alignment(dm * lag * fold.parts.spins + fold.header.half_bin, dm)), True)
+    return GivenTemplate(profile_of(fold, Alignment(dm * lag * fold.parts.spins, dm)))
 
 
 def read_template(given: str) -> GivenTemplate:
@@ -95,7 +94,7 @@ def read_template(given: str) -> GivenTemplate:
     if (width := number(given)) is not None and not path.exists():
         if not 1e-3 <= width <= 0.5:
             raise InputError(f"--template {given} is no FWHM; give 0.001 to 0.5 turn, or a file")
-        return GivenTemplate(gaussian(width / _FWHM), False)
+        return GivenTemplate(gaussian(width / _FWHM))
     template = _from_archive(path) if reader_of(path) and not opener_of(path) else _from_text(path)
     if not np.abs(template.harmonics).max() > 0:
         raise InputError("is flat, so it cannot be a template; give a profile with a pulse", path)

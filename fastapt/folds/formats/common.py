@@ -78,7 +78,7 @@ def epochs_without_predictor(parts: Parts, source: str, backend: str) -> Epochs:
     is_stepping = np.isclose(np.diff(parts.times), (parts.lengths[1:] + parts.lengths[:-1]) / 2, 0, 1e-6)
     turns = parts.turns_between[is_stepping]
     is_off_the_turns = 2 * turns.size >= is_stepping.size and (np.abs(turns - np.rint(turns)) > _WHOLE).any()
-    is_named = not backend and _PRESTO_CANDIDATE.fullmatch(source)
+    is_named = backend.lower() in ("", "unknown") and _PRESTO_CANDIDATE.fullmatch(source)
     return Epochs.MIDDLES if is_named or is_off_the_turns else Epochs.EACH_ITS_OWN
 
 

@@ -140,9 +140,8 @@ def _profiles(path: Path, rows: _Table, wanted: Integers, channels: int) -> Iter
 
 
 def _header(path: Path, primary: Any, tables: dict[str, _Table], frequencies: Floats) -> Header:
-    rows, history, backend = tables["SUBINT"], tables.get("HISTORY"), _text(primary, "BACKEND")
+    rows, backend = tables["SUBINT"], _text(primary, "BACKEND")
     bins, channels = int(rows.header["NBIN"]), frequencies.size
-    first_bins = int(history.number("NBIN", 0)) if history else 0
     width = np.ptp(frequencies) * channels / (channels - 1) if channels > 1 else 0.0
     return Header(
         file=str(path),
@@ -156,7 +155,6 @@ def _header(path: Path, primary: Any, tables: dict[str, _Table], frequencies: Fl
         position=position_of(_text(primary, "RA"), _text(primary, "DEC")),
         ephemeris=tables["PSRPARAM"].text() if "PSRPARAM" in tables else "",
         start=int(primary["STT_IMJD"]) + (float(primary["STT_SMJD"]) + float(primary["STT_OFFS"])) / DAY,
-        folded_bins=first_bins if first_bins > bins and first_bins % bins == 0 else 0,
     )
 
 

@@ -89,6 +89,7 @@ def read_timer(path: Path, file: BinaryIO) -> Archive:
         frequencies[row], weights[row] = own["frequency"], own["weight"]
     live = live_rows(path, weights)
     heads = [piece(file, row, 0, _PART_HEADER) for row in live]
+    first_head = piece(file, 0, 0, _PART_HEADER)
     days, fractions, periods, lengths = (
         np.array([_at(each, at, form) for each in heads], float)
         for at, form in ((12, "i"), (16, "d"), (32, "d"), (72, "d"))
@@ -97,7 +98,7 @@ def read_timer(path: Path, file: BinaryIO) -> Archive:
     text = text_of(piece(file, 0, -max(ephemeris, 0), max(ephemeris, 0)))
     header = Header(
         str(path), source, site_of(site, backend), backend, "", _at(head, 192, "f"), bins, abs(bandwidth), position,
-        text, start=_at(head, 112, "i") + _at(head, 104, "d"),
+        text, start=_at(first_head, 12, "i") + _at(first_head, 16, "d"),
     )  # fmt: skip
     parts = Parts(int(days[0]), (days - days[0] + fractions) * DAY, 1 / periods, lengths)
     return Archive(
@@ -108,4 +109,5 @@ def read_timer(path: Path, file: BinaryIO) -> Archive:
         read,
         centre if _at(head, 624, "i") & _DEDISPERSED else 0.0,
         Epochs.WHOLE_TURNS if predictor > 0 else epochs_without_predictor(parts, source, backend),
+        keeps_start=False,
     )

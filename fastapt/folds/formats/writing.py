@@ -45,7 +45,7 @@ def pfd_bytes(fold: PlainFold) -> bytes:
 
 
 def psrfits_bytes(fold: PlainFold) -> bytes:
-    """With a period for each row and no predictor."""
+    """With a period for each row and no predictor, and with all the keys that PSRCHIVE needs to load it."""
     from astropy.io import fits
 
     header, (parts, channels, bins), (spin, rate) = fold.header, fold.cube.shape, fold.spin
@@ -67,9 +67,11 @@ def psrfits_bytes(fold: PlainFold) -> bytes:
         name="SUBINT",
     )
     rows.header.update(EPOCHS="VALID", POL_TYPE="INTEN", NPOL=1, NBIN=bins, NCHAN=channels, DM=header.dm)
+    rows.header.update(INT_TYPE="TIME", NSBLK=1, CHAN_BW=header.bandwidth / channels, RM=0.0)
     (seconds, fraction), (raj, decj) = divmod(fold.start % 1 * DAY, 1), header.position or ("", "")
     primary = fits.PrimaryHDU()
     primary.header.update(
+        HDRVER="6.1", COORD_MD="J2000", OBSBW=header.bandwidth, OBSNCHAN=channels,
         FITSTYPE="PSRFITS", OBS_MODE="PSR", SRC_NAME=header.source.encode("ascii", "replace").decode(),
         TELESCOP=header.site, BACKEND=header.backend, FRONTEND=header.receiver, RA=raj, DEC=decj,
         OBSFREQ=float(fold.frequencies.mean()), STT_IMJD=int(fold.start), STT_SMJD=int(seconds), STT_OFFS=fraction,
