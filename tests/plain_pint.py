@@ -54,3 +54,10 @@ def load_and_fit(par, tim):
     fitter = (GLSFitter if model.has_correlated_errors else WLSFitter)(toas, model)
     fitter.fit_toas()
     return fitter
+
+
+def plain_toas(tim):
+    """As PINT's own reader gives them, before any clock is needed."""
+    from pint.toa import read_toa_file
+
+    return read_toa_file(str(tim))[0]

@@ -10,6 +10,7 @@ import fastapt
 from fastapt.cli import main
 from fastapt.cli.parser import build_parser
 
+from .folds.making import write_folds
 from .pulsars import record_in
 from .released import interface
 
@@ -103,3 +104,11 @@ def test_a_harmonic_that_was_corrected_is_weighed_again(second):
 @pytest.mark.parametrize("name", ["noise", "orbit", "harmonic"])
 def test_what_the_second_release_stored_loads_and_plans(second, name):
     assert fastapt.load(second / name).model.F0.value > 0 and fastapt.plan(second / name).rows
+
+
+def test_folds_that_the_third_release_stored_are_updated(tmp_path):
+    old = shutil.copytree(STORED / "release-0.3" / "folds", tmp_path / "old")
+    written = write_folds(tmp_path)
+    assert "Folds: 13 of 13" in fastapt.load(old).summary()
+    written.assert_true(result := fastapt.update(old, sorted(written.folder.iterdir())[13:]), tmp_path)
+    assert len(result.record["folds"]["files"]) == 16 and result.record["update"]["recounted_toas"] == 0

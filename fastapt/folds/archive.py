@@ -13,6 +13,8 @@ from fastapt_kernels.jit import Floats, Integers
 from ..core.constants import DAY
 from .fold import Header, Parts
 
+BLOCK = 2**20  # values that are read at once, unless one row alone has more
+
 
 class Epochs(Enum):
     """What the times of an archive's rows are."""
@@ -52,8 +54,15 @@ def concatenated(pieces: Sequence[Archive]) -> Archive:
     starts = np.cumsum([0, *(each.parts.times.size for each in pieces)])
 
     def read(rows: Integers) -> Iterator[np.ndarray]:
+        """In blocks as large as one file would give, since the noise is measured on each block."""
+        waiting: list[np.ndarray] = []
         for piece, start, stop in zip(pieces, starts, starts[1:], strict=False):
-            yield from piece.read(rows[(rows >= start) & (rows < stop)] - start)
+            for block in piece.read(rows[(rows >= start) & (rows < stop)] - start):
+                if waiting and sum(each.size for each in waiting) + block.size > BLOCK:
+                    yield np.concatenate(waiting)
+                    waiting = []
+                waiting.append(block)
+        yield np.concatenate(waiting)
 
     parts = Parts(
         first.parts.day,

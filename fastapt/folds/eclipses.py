@@ -41,6 +41,23 @@ class Eclipse(NamedTuple):
         return Eclipse(self.start - margin, self.end + margin)
 
 
+class Mimics(NamedTuple):
+    """Terms of a fitted orbit that can stand in for a delay at conjunction. Each is in turns of the pulse."""
+
+    shapiro: float  # twice the companion's mass, as a time
+    sine_of_inclination: float
+    eps1: float  # what the fit added to EPS1, times half of A1
+    eps2: float
+
+    def delay(self, phases: Floats, with_eccentricity: bool) -> Floats:
+        """At these orbital phases, as the ELL1 model has it (Lange et al. 2001)."""
+        angles = 2 * np.pi * phases
+        gravity = -self.shapiro * np.log(np.maximum(1 - self.sine_of_inclination * np.sin(angles), 1e-9))
+        return np.asarray(
+            gravity + with_eccentricity * (self.eps2 * np.sin(2 * angles) - self.eps1 * np.cos(2 * angles))
+        )
+
+
 class _Stretches(NamedTuple):
     """Each array has one entry for each short stretch of the orbit in each fold."""
 
@@ -100,7 +117,7 @@ def _timing_terms(season: Season, stretches: _Stretches, may_be_eccentric: bool)
     return np.array([*terms, *(shapes == each for each in np.unique(shapes))], float).T
 
 
-def _delayed(season: Season, stretches: _Stretches, is_hidden: bool) -> Eclipse | None:
+def _delayed(season: Season, stretches: _Stretches, mimics: Mimics, is_hidden: bool) -> Eclipse | None:
     """The phases at which a delay near conjunction exceeds a usual fold's error, if the residuals show one.
 
     The solution has taken up part of any such delay, so its terms are fitted again beside a Gaussian in orbital phase.
@@ -115,7 +132,7 @@ def _delayed(season: Season, stretches: _Stretches, is_hidden: bool) -> Eclipse 
         return None
     trials = np.array(list(product(_CENTRES, _WIDTHS)))
     bumps = np.exp(-0.5 * ((seen.phases[:, None] - trials[:, 0]) / trials[:, 1]) ** 2)
-    left = np.column_stack((seen.late, bumps)) * roots[:, None]
+    left = np.column_stack((seen.late + mimics.delay(seen.phases, is_hidden), bumps)) * roots[:, None]
     left -= terms @ np.linalg.lstsq(terms, left)[0]
     norms = (left[:, 1:] ** 2).sum(axis=0) + 1e-9
     heights = np.maximum(left[:, 0] @ left[:, 1:] / norms, 0.0)
@@ -130,16 +147,24 @@ def _delayed(season: Season, stretches: _Stretches, is_hidden: bool) -> Eclipse 
     return Eclipse(centre, centre).widened(min(float(reach), 0.3))
 
 
-def find_eclipse(season: Season, phases: Sequence[Floats], foretold: Sequence[Foretold] | None) -> Eclipse | None:
+def hidden_phases(season: Season, phases: Sequence[Floats]) -> Eclipse | None:
+    """Those at which the pulse is gone, if any. `phases` has the orbital phase of each part of each fold."""
+    return _hidden(_stretches(season, phases, None))
+
+
+def find_eclipse(
+    season: Season, phases: Sequence[Floats], foretold: Sequence[Foretold], mimics: Mimics
+) -> Eclipse | None:
     """The orbital phases at which the pulse is hidden or delayed, if there are any.
 
     Args:
         phases: the orbital phase of each part of each fold.
-        foretold: where a solution puts the pulse in each fold. With none, a delay cannot be seen.
+        foretold: where a solution puts the pulse in each fold.
+        mimics: those of that solution.
     """
     stretches = _stretches(season, phases, foretold)
     hidden = _hidden(stretches)
-    found = [each for each in (hidden, foretold and _delayed(season, stretches, hidden is not None)) if each]
+    found = [each for each in (hidden, _delayed(season, stretches, mimics, hidden is not None)) if each]
     return Eclipse(min(each.start for each in found), max(each.end for each in found)) if found else None
 
 

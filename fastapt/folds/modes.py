@@ -18,7 +18,9 @@ from .templates import Stack, turned
 _PIECE = 12.0  # the S/N of the pieces in time that a fold is cut into. At less, two modes are often confused
 _FEWEST_FOLDS = 3  # in each mode. Judged: interference can give one or two folds any shape
 _SWITCH = 10.0  # of squared S/N that a change of mode within a fold must gain. Judged: noise seldom gains that
-_BEYOND_NOISE = 1.15  # times the most that noise gives along any one direction. No split of 2,000 simulated sets passed
+_BEYOND_NOISE = (
+    1.15  # times the most that noise gives along any one direction. One shape passed it in 1 of 977 simulated sets
+)
 # Squared differences between the two shapes, each of unit norm. The first moves TOAs by more than their errors at a S/N
 # of 10. The second does so at 30, and scintillation can give as much, so the folds must then fall into two groups.
 _PLAINLY_OTHER, _SLIGHTLY_OTHER = 0.03, 0.003

@@ -33,11 +33,16 @@ class GivenTemplate(NamedTuple):
 
     harmonics: Complex
     is_on_first_bin: bool = False  # whether phase 0 goes with the middle of a fold's first bin, and not with its edge
+    bins: int = 0  # of the profile that it came from, if it did
 
     def for_folds(self, folds: Sequence[Fold]) -> Complex:
-        """Its harmonics in the phase of these folds. If their bins differ, the commonest kind decides for all."""
-        late = 0.5 / mode(each.header.bins * each.repeats for each in folds) if self.is_on_first_bin else 0.0
-        return turned(self.harmonics, -late) / np.abs(self.harmonics).max()
+        """Its harmonics as these folds' bins would show them. If their bins differ, the commonest kind decides."""
+        bins = mode(each.header.bins * each.repeats for each in folds)
+        harmonics = turned(self.harmonics, -0.5 / bins * self.is_on_first_bin)
+        if self.bins > bins:  # a wider bin smooths the pulse more
+            orders = np.arange(1, harmonics.size + 1)
+            harmonics = harmonics * np.sinc(np.minimum(orders / bins, 0.5)) / np.sinc(orders / self.bins)
+        return harmonics / np.abs(harmonics).max()
 
 
 def _as_get_toas_turns_it(harmonics: Complex) -> GivenTemplate:
@@ -72,7 +77,7 @@ def _from_text(path: Path) -> GivenTemplate:
     is_prestos = path.suffix.lower() == ".bestprof" or any(_PRESTO_HEADING.match(line.strip()) for line in lines)
     if is_prestos and not any(_OWN in line for line in lines):  # our own gives again the TOAs that it was made with
         return _as_get_toas_turns_it(harmonics)
-    return GivenTemplate(turned(harmonics, -0.5 / profile.size))
+    return GivenTemplate(turned(harmonics, -0.5 / profile.size), bins=profile.size)
 
 
 def _from_archive(path: Path) -> GivenTemplate:
@@ -85,7 +90,7 @@ def _from_archive(path: Path) -> GivenTemplate:
     lag = (
         float(np.diff(delays(np.array([round(weighted, 3), fold.frequency])))[0]) if fold.frequencies.size > 1 else 0.0
     )
-    return GivenTemplate(profile_of(fold, Alignment(dm * lag * fold.parts.spins, dm)))
+    return GivenTemplate(profile_of(fold, Alignment(dm * lag * fold.parts.spins, dm)), bins=fold.header.bins)
 
 
 def read_template(given: str) -> GivenTemplate:

@@ -111,10 +111,11 @@ def read_profile(lines: list[str], file: str) -> Floats:
         axes, others = [numeric[2]], numeric[3 : 3 + int(pdv[3])]
     else:
         varying = [each for each in numeric if np.ptp(table[:, each])]
-        axes = [each for each in varying if _is_axis(table[:, each])][: len(varying) - 1]
+        axes = [each for each in varying if _is_axis(table[:, each])]
         others = [each for each in varying if each not in axes]
     if not others:
-        return np.zeros(len(table))
+        fault = "only counts the bins, or is flat" if axes else "is flat"
+        raise InputError(f"{fault}, so it cannot be a template; give a profile with a pulse", file)
     profile = _intensity([] if pdv else heading, table, others, int(pdv[3]) if pdv else 1, file, places[0])
     if not axes:
         return profile

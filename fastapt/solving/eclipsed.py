@@ -7,6 +7,7 @@ from fastapt_kernels.timing import layout as at
 
 from ..core.constants import DAY, YEAR
 from ..core.problem import Problem
+from ..folds.eclipses import Mimics
 from ..folds.season import Season
 
 _KEPLER_ROUNDS = 30  # of Newton's method from half a turn, which converges for any eccentricity
@@ -40,3 +41,10 @@ def orbital_phases(season: Season, problem: Problem, model: Floats | None = None
         eccentric -= (eccentric - eccentricity * np.sin(eccentric) - mean) / (1 - eccentricity * np.cos(eccentric))
     true = np.arctan2(np.sqrt(1 - eccentricity**2) * np.sin(eccentric), np.cos(eccentric) - eccentricity)
     return np.split((true + periastron) / (2 * np.pi) % 1, np.cumsum([each.size for each in mjds])[:-1])
+
+
+def mimics_of(problem: Problem, model: Floats) -> Mimics:
+    """Of a binary's model, which holds the offsets from the problem's reference model."""
+    orbit = problem.timing.reference + model
+    eps1, eps2 = problem.spin * orbit[at.A1] / 2 * model[[at.EPS1, at.EPS2]]
+    return Mimics(2 * problem.spin * float(orbit[at.M2]), float(orbit[at.SINI]), float(eps1), float(eps2))

@@ -21,7 +21,7 @@ from ..faint.leaning import Leaning, lean
 from ..faint.outcome import Outcome
 from ..faint.search import find_track
 from ..folds.arrivals import Arrival, final_arrivals, own_arrivals
-from ..folds.eclipses import Eclipse, find_eclipse, without_eclipse
+from ..folds.eclipses import Eclipse, find_eclipse, hidden_phases, without_eclipse
 from ..folds.modes import as_one_mode, in_phase
 from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, refolded
 from ..folds.season import Season
@@ -31,7 +31,7 @@ from ..reading.par_lines import at_harmonic as par_at_harmonic
 from .asserting import choose
 from .by_track import Way, is_better, is_enough, track_connection, ways_for
 from .connection import Connection
-from .eclipsed import orbital_phases
+from .eclipsed import mimics_of, orbital_phases
 from .foretelling import foretell, knot_toas, residual_at, shifted
 from .given import Given
 from .observed import Observed
@@ -102,7 +102,7 @@ def _without_delays(
     if not fit.problem.is_binary:
         return season, None
     phases = orbital_phases(season, fit.problem, fit.model)
-    if not (eclipse := find_eclipse(season, phases, foretold)):
+    if not (eclipse := find_eclipse(season, phases, foretold, mimics_of(fit.problem, fit.model))):
         return season, known
     eclipse = Eclipse(min(eclipse.start, known.start), max(eclipse.end, known.end)) if known else eclipse
     return without_eclipse(season, phases, eclipse), eclipse
@@ -185,7 +185,7 @@ def _first_solve_around_eclipse(
     if first.connection.status == SOLVED or not problem.is_binary or options.keep_all or options.as_folded:
         return first
     phases = orbital_phases(season, problem)
-    hidden = find_eclipse(season, phases, None)
+    hidden = hidden_phases(season, phases)
     for margin in _ECLIPSE_MARGINS if hidden else ():
         assert hidden
         rest = without_eclipse(season, phases, eclipse := hidden.widened(margin))

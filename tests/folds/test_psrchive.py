@@ -108,6 +108,7 @@ def assert_agrees(source, steps, tmp_path):
         apply(folder, step)
     sigmas, ratios = compared(folder, source[1])
     worst, ratio = np.abs(sigmas).max(), np.median(ratios)
+    print(f"worst {worst:.3f} sigma, errors {ratio:.3f} of pat's")
     assert worst < 0.5 and 0.8 < ratio < 1.25
 
 
@@ -126,6 +127,7 @@ def test_each_pair_of_steps_does_too(source, steps, request, tmp_path):
 
 def test_a_whole_season_has_the_errors_of_pat(real, shared):
     sigmas, ratios = compared(shared / "folds" / "J1643-1224", real[1])
+    print(f"season: rms {np.std(sigmas):.3f} sigma, errors {np.median(ratios):.3f} of pat's")
     assert sigmas.size == 800 and np.std(sigmas) < 0.3 and 0.9 < np.median(ratios) < 1.1
 
 

@@ -11,6 +11,7 @@ from fastapt import InputError, Recipe
 from fastapt.bridge.arrivals import model_phases
 from fastapt.bridge.prepare import load_model
 from fastapt.bridge.session import Environment
+from fastapt.folds.fold import delays
 from fastapt.reading import Source, Toa
 from fastapt.reading.par import read_par
 from fastapt.reading.tim import read_tim
@@ -167,3 +168,52 @@ def test_a_damaged_sigproc_header_never_gives_a_traceback(tmp_path):
         except InputError:
             refused += 1
     assert 10 < refused < 40
+
+
+@pytest.mark.parametrize("barycentred", [0, 1])
+def test_a_toa_does_not_move_with_the_dm_of_its_series(tmp_path, barycentred):
+    """Each channel's pulse is at the par's DM, and the channels are added at another."""
+    (par := tmp_path / "J1.par").write_text(PAR)
+    (values,) = all_samples(PAR, [56000.25], snr=200, site="@" if barycentred else "gbt")
+    left = -20 * (np.mean(delays(np.arange(800.5, 850))) - (0 if barycentred else delays(np.array(TOP))))
+    spectrum = np.fft.rfft(values) * np.exp(-2j * np.pi * np.fft.rfftfreq(SAMPLES, STEP) * left)
+    path = write_dat(tmp_path / "J1", np.fft.irfft(spectrum), barycentred=barycentred)
+    inf = path.with_suffix(".inf")
+    inf.write_text(inf.read_text().replace("=  30\n", "=  50\n"))
+    inf.rename(path.with_suffix(".INF"))
+    toas = read_tim(Source("t", fastapt.toas(tmp_path, par, template=0.07).tim)).toas
+    phases = np.asarray(phases_of(PAR, toas), float)
+    assert toas and np.abs(phases - np.rint(phases)).max() < 0.002 < abs(2.5 * left) / 4
+
+
+def test_the_inf_of_peasoup_gives_the_same_toas(tmp_path):
+    (par := tmp_path / "J1.par").write_text(PAR)
+    (values,) = all_samples(PAR, [56000.25])
+    usual, inf = fastapt.toas(path := write_dat(tmp_path / "J1", values), par).tim, path.with_suffix(".inf")
+    inf.write_text(inf.read_text().replace("=  GBT", "=  6").replace("=  1\n", "=  50.000000\n"))
+    assert fastapt.toas(path, par).tim == usual
+
+
+def test_an_inf_that_is_cut_anywhere_is_refused(tmp_path):
+    (par := tmp_path / "J1.par").write_text(PAR)
+    path = write_dat(tmp_path / "J1", np.random.default_rng(0).standard_normal(SAMPLES))
+    text = (
+        path.with_suffix(".inf")
+        .read_text()
+        .replace("=  50\n Channel", "=  40\n Channel")
+        .replace("=  1\n", "=  1.25\n")
+    )
+    for length in [*range(0, len(text) - 3, 17), len(text) - 2, len(text) - 3]:
+        path.with_suffix(".inf").write_text(text[:length])
+        with pytest.raises(InputError, match=r"J1\.inf.*; "):
+            fastapt.toas(path, par)
+
+
+def test_a_series_without_its_orbit_needs_a_par_without_one(tmp_path):
+    (values,) = all_samples(PAR, [56000.25], site="@")
+    path = write_dat(tmp_path / "J1", values, barycentred=1, more=" Orbit removed?  (1=yes, 0=no)  =  1\n")
+    (par := tmp_path / "J1.par").write_text(PAR + "BINARY ELL1\nPB 0.8\nA1 2.1\nTASC 56000.1\n")
+    with pytest.raises(InputError, match=r"J1\.inf, line 16.*take the orbit out of the par"):
+        fastapt.toas(path, par)
+    par.write_text(PAR)
+    assert "not true times of arrival" in fastapt.toas(path, par).summary()

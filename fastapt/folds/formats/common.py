@@ -9,10 +9,9 @@ import numpy as np
 from fastapt_kernels.jit import Floats, Integers
 
 from ...core.errors import InputError
-from ..archive import Epochs
+from ..archive import BLOCK, Epochs
 from ..fold import Parts
 
-_BLOCK = 2**20  # values that are read at once, unless one part alone has more
 _CALIBRATOR = re.compile(r".*(_R|_CAL|_OFF)|CAL([\W_\d].*)?", re.IGNORECASE)
 _PRESTO_CANDIDATE = re.compile(r".*_Cand(_\d+)?|PSR_.*")  # the names that prepfold gives
 _WHOLE = 0.01  # turns within which rows are a whole number of periods apart
@@ -51,7 +50,7 @@ def beside(path: Path, name: str) -> Path:
 
 def runs(rows: Integers, values_each: int) -> Iterator[Integers]:
     """The rows, as many at a time as may be in memory together."""
-    step = max(_BLOCK // max(values_each, 1), 1)
+    step = max(BLOCK // max(values_each, 1), 1)
     return (rows[start : start + step] for start in range(0, rows.size, step))
 
 
