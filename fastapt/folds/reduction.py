@@ -62,11 +62,14 @@ def _joined(parts: Parts, edges: Integers) -> Parts:
 
 
 def _off_pulse_variances(profiles: np.ndarray) -> Floats:
-    """The variance of one bin in each of [profiles, bins], from the second differences that a pulse has not raised."""
+    """The variance of one bin in each of [profiles, bins], from the second differences beside its pulse."""
     squares = (np.roll(profiles, 1, axis=1) - 2 * profiles + np.roll(profiles, -1, axis=1)).astype(float) ** 2 / 6
     variances = np.median(squares, axis=1) / 0.455  # the median of a squared unit Gaussian
-    for _ in range(3):
-        is_noise = squares <= _CLIPPED**2 * variances[:, None]
+    heights = profiles - np.median(profiles, axis=1, keepdims=True)
+    is_on = heights > _CLIPPED * np.sqrt(variances)[:, None]
+    is_off = ~(is_on | np.roll(is_on, 1, axis=1) | np.roll(is_on, -1, axis=1))
+    for _ in range(2):
+        is_noise = is_off & (squares <= _CLIPPED**2 * variances[:, None])
         variances = (squares * is_noise).sum(axis=1) / np.maximum(is_noise.sum(axis=1), 1)
     return np.asarray(variances)
 
