@@ -67,7 +67,10 @@ class Inf:
 
     @property
     def is_radio(self) -> bool:
-        return self.text("type of observation").lower() in ("", "radio") or self.line("central freq") is not None
+        """A file that does not say must have frequencies all the same, unless barycentring has made them needless."""
+        kind = self.text("type of observation").lower()
+        is_stated = kind == "radio" or self.line("central freq") is not None
+        return is_stated or not (kind or self.number("barycent"))
 
     @property
     def orbit_removed(self) -> str:
