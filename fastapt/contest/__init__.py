@@ -1,5 +1,6 @@
 """The default method: one contest among all explanations of the TOAs. docs/architecture.md describes it."""
 
+from .ledger import NO_DOUBT, Premise
 from .outcome import rank_counts
 
-__all__ = ["rank_counts"]
+__all__ = ["NO_DOUBT", "Premise", "rank_counts"]

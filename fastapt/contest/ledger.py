@@ -28,10 +28,33 @@ class Contender(NamedTuple):
     claim: Claim  # that they all support. It may vouch for less than the first of them does
 
 
+class Premise(NamedTuple):
+    """The log odds against what a search takes for granted: that its TOAs are the pulsar's, and any counts it is told.
+
+    TOAs that a user gives have no such doubt. Those that were measured along a track or a solution have that one's.
+    """
+
+    log_absent: float = -np.inf  # that the data hold no connected pulses at all
+    log_mistaken: float = -np.inf  # that they do, but not those that were taken
+
+
+NO_DOUBT = Premise()
+
+
 class Standing(NamedTuple):
+    """The ledger's evidence in three parts: the first contender, its rivals, and incoherence."""
+
     contenders: list[Contender]
     log_rivals: float  # all but the first contender, with the unsearched remainder
     log_incoherent: float
+
+    def given(self, premise: Premise) -> "Standing":
+        """With the doubt about the premise added, in proportion to the evidence that rests on it."""
+        log_coherent = log_sum([self.contenders[0].log_evidence, self.log_rivals])
+        return self._replace(
+            log_rivals=log_sum([self.log_rivals, log_coherent + premise.log_mistaken]),
+            log_incoherent=log_sum([self.log_incoherent, log_coherent + premise.log_absent]),
+        )
 
     @property
     def leader(self) -> Entry:
@@ -39,6 +62,7 @@ class Standing(NamedTuple):
 
     @property
     def log_odds(self) -> float:
+        """Of the first contender against all else. Every verdict's odds are these."""
         return self.contenders[0].log_evidence - log_sum([self.log_rivals, self.log_incoherent])
 
     @property

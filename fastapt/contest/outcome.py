@@ -19,6 +19,7 @@ from ..lattice.weighing import Claim, Entry
 from . import found
 from .candidates import candidate, possible_glitch, representative, with_echoes, without_loose_ends
 from .doubts import doubts
+from .ledger import NO_DOUBT, Premise
 from .loop import open_sources, run
 from .moves.aliases import daily_alias, nearest_spin
 from .sources.hints import weigh_counts
@@ -45,15 +46,22 @@ def _held(problem: Problem, options: SearchOptions) -> Contest:
     return contest
 
 
-def rank_counts(problem: Problem, options: SearchOptions, first: Candidate | None = None) -> Solution:
-    """Rank the ways to count the turns. The counts `first` are put first whatever their odds."""
+def rank_counts(
+    problem: Problem, options: SearchOptions, first: Candidate | None = None, premise: Premise = NO_DOUBT
+) -> Solution:
+    """Rank the ways to count the turns, and give the odds of the first against all else.
+
+    Args:
+        first: counts that are put first whatever their odds.
+        premise: the doubt that the TOAs, or the counts that the problem takes as known, already carry.
+    """
     contest = _held(problem, options)
     contest.may_stop = False
     if first is None:
-        return _solution(contest, _leader(contest))
+        return _solution(contest, _leader(contest), premise)
     if entry := _given(contest, Claim(problem.pulses + first.counts, first.kept)):
-        return _solution(contest, entry)
-    best = _solution(contest, _leader(contest))
+        return _solution(contest, entry, premise)
+    best = _solution(contest, _leader(contest), premise)
     return replace(best, candidates=(first, *best.candidates), log10_odds=-_LARGEST_ODDS, explained=False)
 
 
@@ -97,7 +105,8 @@ def _harmonic_odds(contest: Contest, first: RoughModel) -> float:
     return _log10(totals[True] - totals.get(False, -np.inf))
 
 
-def _solution(contest: Contest, leader: Entry) -> Solution:
+def _solution(contest: Contest, leader: Entry, premise: Premise) -> Solution:
+    """Close the ledger: the claim that can be made for this entry, its rivals, and its odds."""
     ledger, problem, most = contest.ledger, contest.problem, contest.options.listed
     is_given = np.count_nonzero(problem.known) == problem.known.size  # the user vouches for every count
     breaks = (
@@ -108,9 +117,9 @@ def _solution(contest: Contest, leader: Entry) -> Solution:
     if leader.claim is not standing.contenders[0].claim:  # the odds must be those of just what is claimed
         standing = ledger.standing_of(leader, leader.claim, most, {})
     if is_given:
-        vouched = Vouched(leader.claim, standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf))
+        vouched = Vouched(leader.claim, standing._replace(log_rivals=-np.inf, log_incoherent=-np.inf).given(premise))
     else:
-        vouched = vouch(contest, standing, leader, breaks)
+        vouched = vouch(contest, standing, leader, breaks, premise)
     standing, (best, *others) = vouched.standing, vouched.standing.contenders
     top = candidate(contest, leader, with_echoes(leader, vouched.claim), best.log_evidence - standing.log_total)
     top, possible = without_loose_ends(

@@ -14,7 +14,7 @@ from ..core.watch import is_too_late_to_fit
 from ..lattice.glitches import GlitchIn
 from ..lattice.weighing import Claim, Entry, Weighing, weigh
 from .doubts import Doubt
-from .ledger import Standing
+from .ledger import Premise, Standing
 from .state import LOG_CONVINCING, Contest
 
 _FEW_TOAS = 0.08  # the share that may be held back for any reason
@@ -29,10 +29,11 @@ class Vouched(NamedTuple):
     held_back: Flags | None = None
 
 
-def _with_doubts(standing: Standing, claim: Claim, found: list[Doubt]) -> Standing:
+def _with_doubts(standing: Standing, claim: Claim, found: list[Doubt], premise: Premise) -> Standing:
+    """With the breaks that the claim reaches across, and the doubt about the premise, among its rivals."""
     is_whole = np.count_nonzero(claim.kept) == claim.kept.size
     against = [doubt.log_evidence for doubt in found if is_whole or claim.kept[doubt.toas].any()]
-    return standing._replace(log_rivals=log_sum([standing.log_rivals, *against]))
+    return standing._replace(log_rivals=log_sum([standing.log_rivals, *against])).given(premise)
 
 
 def _log_share_against(weighing: Weighing, claim: Claim) -> float:
@@ -82,30 +83,34 @@ def _may_hold_back(contest: Contest, toas: Flags, beyond_a_break: Flags) -> bool
     return bool(toas.mean() <= _FEW_TOAS)
 
 
-def vouch(contest: Contest, standing: Standing, leader: Entry, found: list[Doubt]) -> Vouched:
+def vouch(contest: Contest, standing: Standing, leader: Entry, found: list[Doubt], premise: Premise) -> Vouched:
     """The most that can be claimed at the odds asked for. If that is too little, the whole claim and its odds."""
     claim = leader.claim
-    whole = Vouched(claim, _with_doubts(standing, claim, found))
+    whole = Vouched(claim, _with_doubts(standing, claim, found, premise))
     log_asked = log(contest.options.odds)
     for log_needed in dict.fromkeys((log_asked, min(log_asked, LOG_CONVINCING))):  # asking too much loses nothing
         if whole.standing.log_odds >= log_needed:
             break
         may_reach = standing.log_total - standing.log_incoherent >= log_needed
-        if may_reach and (weaker := _weakened(contest, leader, found, log_needed)):
+        if may_reach and (weaker := _weakened(contest, leader, found, premise, log_needed)):
             return weaker
     return whole
 
 
-def _weakened(contest: Contest, leader: Entry, found: list[Doubt], log_needed: float) -> Vouched | None:
+def _weakened(
+    contest: Contest, leader: Entry, found: list[Doubt], premise: Premise, log_needed: float
+) -> Vouched | None:
     """Give way to the strongest objection, again and again, until the rest are outweighed."""
     ledger, claim = contest.ledger, leader.claim
     gaps = [glitch.first_toa(contest.problem) for glitch in leader.hypothesis.changes(GlitchIn)]
     beyond = np.arange(claim.kept.size) >= (gaps[-1] if gaps else claim.kept.size)
     rests, narrowed = dict[Weighing, float](), set[Weighing]()
     for _ in range(_ROUNDS):
-        standing = _with_doubts(ledger.standing_of(leader, claim, 2, rests), claim, found)
+        standing = _with_doubts(ledger.standing_of(leader, claim, 2, rests), claim, found, premise)
         if standing.log_odds >= log_needed:
-            standing = _with_doubts(ledger.standing_of(leader, claim, contest.options.listed, rests), claim, found)
+            standing = _with_doubts(
+                ledger.standing_of(leader, claim, contest.options.listed, rests), claim, found, premise
+            )
             return Vouched(claim, standing, leader.weighing.kept & ~claim.kept)
         objections: list[tuple[float, Entry | Doubt | Weighing]] = [
             *((rival.log_evidence, rival.entries[0]) for rival in standing.contenders[1:]),

@@ -112,6 +112,7 @@ class Problem:
     flipped: Flags | None = None  # TOAs to which half a turn was added
     provisional: Flags | None = None  # TOAs that may be held back in any number, as an update's new ones may
     ignored: Flags | None = None  # bursts that the spin search takes for interference, or for an echo of another
+    is_faint: bool = False  # whether most TOAs were measured along a track. That counts as a trouble
     has_spin: bool = True  # if not, its F0 only stands in for one
     periods: Periods | None = None  # that the user measured
     profile_evidence: Mapping[int, float] | None = None  # from folds: the log odds of each multiple of the spin

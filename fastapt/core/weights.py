@@ -160,6 +160,7 @@ LEAST_GLITCH_RATE = (5e-3, 3e-5)  # added to that. Judged, and tested on simulat
 GREATEST_GLITCH_RATE = 3.0  # that of PSR J0537-6910, which glitches most often
 
 # Troubles come together. A trouble is a harmonic, noise beyond the error bars, a smooth change, or a kind of fault.
+# So is being too faint for TOAs, since peaks that were chosen along a plain track are too ready to fit a plain model.
 # The weights above are for a pulsar's first, and each further one has its odds multiplied by this. Judged, and tested
 # on `population --troubles`, which draws most troubles several times as often as those weights say.
 FURTHER_TROUBLE = 4.0

@@ -1,7 +1,7 @@
 """A timing model's phase at a few moments of each fold, and what that says of the whole fold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from ..core.problem import Problem
 from ..folds.fold import Fold
 from ..folds.matching import Alignment
 from ..folds.refolding import Foretold, interpolation
+from ..lattice.changes import Columns, with_columns
 from ..lattice.priors import Prior
 
 
@@ -118,3 +119,9 @@ class Frame:
         whole = np.zeros(len(self.prior.basis))
         whole[self.used] = u[: self.used.size]
         return model_at(self.knots.problem.timing.reference, self.prior.centre, self.prior.basis, whole)
+
+    def with_effect(self, effect: Columns, u: Floats) -> "Frame":
+        """This frame with the columns and the prior weight of a glitch or of noise, exact at the coordinates u."""
+        problem, prior = with_columns(self.knots.problem, self.prior, [effect])
+        model = self.model(u)
+        return replace(self.knots, problem=problem).linear(prior, np.append(model, prior.centre[model.size :]))

@@ -1,26 +1,29 @@
-"""The odds of the best track: against its rivals, a break, another harmonic, what was not searched, and no track."""
+"""How sure it is that the best track passes through the pulsar's own peaks, and over which folds.
+
+That is the premise of the contest which then counts the turns between those peaks.
+"""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
-from fastapt_kernels.integer.peak_beam import APART
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 from fastapt_kernels.timing import layout as at
 
+from ..contest import Premise
 from ..core.constants import DAY
 from ..core.logs import LOG_10, log_sum
-from ..core.weights import HARMONIC
+from ..core.weights import HARMONIC, NOISE
 from ..folds.matching import profile_of
 from ..folds.refolding import Foretold
 from ..folds.season import Season
 from ..folds.templates import Stack, symmetry_evidence
-from ..lattice.glitches import glitch_rate
+from ..lattice.glitches import glitch_rate, log_gain_among_faults
 from .brightness import Brightness
 from .pool import Check, Pool
-from .tracks import Track, distinct, less_offsets
+from .tracks import Track, disputed, distinct, is_elsewhere, less_offsets
 
 _MOST_TRIMMED = 0.15  # of the folds, at each end. Judged: with more given up, the track is no longer whole
 _END_SHARES = (0.2, 0.85)  # of the doubt that `--odds` allows: what is aimed at for one end, and what will do
@@ -30,18 +33,22 @@ _WHOLE = 0.8  # of the folds, that a track must hold over to be called a solutio
 
 @dataclass(frozen=True)
 class Outcome:
+    season: Season  # with any interference that the search recognised taken out
     tracks: list[Track]  # the best first
-    probabilities: list[float]
     claimed: Flags  # the folds that the odds are about
     foretold: list[Foretold]  # by the best track, at the folds' own spin
-    log10_odds: float
-    incoherent: float  # the probability that there is no track, or that it was not found
+    premise: Premise  # the odds that there is no track, and that the true one takes other peaks or another harmonic
     factor: int  # the true spin over the folds'
     log10_harmonic_odds: float
     brightness: Brightness
     templates: dict[int, Complex]  # that the search used
     pulse_widths: Floats
     runs: int
+
+    @property
+    def incoherent(self) -> float:
+        """The probability that there is no track, or that it was not found."""
+        return float(np.exp(self.premise.log_absent - log_sum([0.0, *self.premise])))
 
     @property
     def is_found(self) -> bool:
@@ -52,23 +59,37 @@ class Outcome:
         return bool(self.claimed.mean() >= _WHOLE)
 
 
+def _log_breaks(pool: Pool, leader: Track) -> Floats:
+    """[folds] the log prior that the track is lost in the gap before each: at a glitch, by noise, or otherwise."""
+    problem = leader.frame.knots.problem
+    spin_down = (problem.timing.reference + leader.frame.model(leader.u))[at.F1]
+    rate = glitch_rate(problem.spin, spin_down) * np.exp(log_gain_among_faults(problem.spin, spin_down))
+    gaps = np.diff([each.fold.mjd for each in pool.season.sightings], prepend=pool.season.sightings[0].fold.mjd)
+    # The phase that a random walk in F0 adds across a gap grows as the power 1.5 of its length.
+    by_noise = NOISE[problem.is_recycled].weights["red"] * (gaps / problem.span) ** 1.5
+    return np.asarray(np.log(np.exp(pool.log_break) + rate * gaps * DAY + by_noise))
+
+
 def _doubts(pool: Pool, leader: Track, check: Check) -> Floats:
     """For each level of a run from part of the leader: the chance that the leader's count has failed by then.
 
     It fails at a break, where the beam dropped the truth, and where a rival leaves it.
     """
-    run, frame, problem = check.run, leader.frame, leader.frame.knots.problem
-    rate = glitch_rate(problem.spin, (problem.timing.reference + frame.model(leader.u))[at.F1])
-    log_break = np.logaddexp(pool.log_break, np.log(rate * problem.span * DAY / pool.count))
+    run, frame = check.run, leader.frame
+    log_break = _log_breaks(pool, leader)[run.order + (run.order < check.known.start)]
     weights = np.append(np.logaddexp(np.append(0.0, run.kept[:-1]) + log_break, run.dropped), -np.inf)
     apart = less_offsets(frame.means(run.nodes) - leader.phases, frame.blocks, pool.mask(check.known))
-    is_apart = np.hstack((np.abs(apart[:, run.order]) > APART, np.ones((len(apart), 1), bool)))
+    is_apart = np.hstack(
+        (is_elsewhere(apart, pool.likelihoods.pulse_widths)[:, run.order], np.ones((len(apart), 1), bool))
+    )
     np.logaddexp.at(weights, is_apart.argmax(axis=1), run.log_weights)
     own = pool.likelihoods.at(leader.phases)[0][run.order[: check.levels]]
     log_leader = float(np.logaddexp.reduce(weights[check.levels :]))
     if log_leader < check.log_weight - _LOST:
         weights[check.levels] = log_leader = check.log_weight
-    breaks = log_leader - np.cumsum(own[::-1])[::-1] + log_break  # in case the beam's weights are too low
+    breaks = (
+        log_leader - np.cumsum(own[::-1])[::-1] + log_break[: check.levels]
+    )  # in case the beam's weights are too low
     weights[: check.levels] = np.maximum(weights[: check.levels], breaks)
     return np.asarray(np.exp(np.logaddexp.accumulate(weights) - np.logaddexp.reduce(weights))[: check.levels])
 
@@ -80,6 +101,19 @@ def _end(pool: Pool, leader: Track, check: Check, last: int, odds: float) -> tup
     sure = (int(np.count_nonzero(doubts < share / odds)) for share in _END_SHARES)
     level = next((each for each in sure if each >= max(doubts.size - _MOST_TRIMMED * pool.count, 1)), doubts.size) - 1
     return int(check.run.order[level]), float(doubts[level])
+
+
+def _without_disputes(pool: Pool, tracks: list[Track], claimed: Flags, odds: float) -> tuple[Flags, float]:
+    """Give up the few folds in which a strong rival takes other peaks. Also returns the log odds of the rivals left."""
+    best, allowed, left = tracks[0], _WHOLE * pool.count, list[float]()
+    for rival in tracks[1:]:
+        log_odds = rival.log_evidence - best.log_evidence
+        undisputed = claimed & ~disputed(best, rival, pool.likelihoods.pulse_widths)
+        if log_odds > np.log(_END_SHARES[0] / odds) and np.count_nonzero(undisputed) >= allowed:
+            claimed = undisputed
+        elif (undisputed != claimed).any():
+            left.append(log_odds)
+    return claimed, log_sum(left)
 
 
 def _harmonics(season: Season, foretold: list[Foretold], claimed: range, usual: float) -> dict[int, float]:
@@ -104,7 +138,7 @@ def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> O
     if checks:
         (first, early), (last, late) = (_end(pool, leader, *each, odds) for each in zip(checks, ends, strict=True))
         stretch, doubt = range(first, last + 1), early + late
-        tracks = distinct(pool.weighed_again(stretch))
+        tracks = distinct(pool.weighed_again(stretch), pool.likelihoods.pulse_widths)
         regained = max(leader.log_evidence - tracks[0].log_evidence, 0.0)  # to give up a few folds is no break
         tracks = [replace(each, log_evidence=each.log_evidence + regained) for each in tracks]
     best = tracks[0]
@@ -116,17 +150,14 @@ def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> O
     factor = max(harmonics, key=harmonics.__getitem__)
     log_harmonics = log_sum([each - harmonics[factor] for other, each in harmonics.items() if other != factor])
     log_none = log_sum([pool.log_dropped, -pool.brightness.log_present]) - best.log_evidence
-    log_rivals = log_sum([each.log_evidence - best.log_evidence for each in tracks[1:]])
+    claimed, log_rivals = _without_disputes(pool, tracks, pool.mask(stretch), odds)
     log_doubt = np.log(max(doubt, 1e-300) / max(1 - doubt, 1e-12))  # this covers the rivals that leave part way along
-    log_against = log_sum([log_none, max(log_rivals, log_doubt), log_harmonics])
-    log_total = np.logaddexp(0.0, log_against)
     return Outcome(
+        season=pool.season,
         tracks=tracks,
-        probabilities=[float(np.exp(each.log_evidence - best.log_evidence - log_total)) for each in tracks],
-        claimed=pool.mask(stretch),
+        claimed=claimed,
         foretold=foretold,
-        log10_odds=-log_against / LOG_10,
-        incoherent=float(np.exp(log_none - log_sum([0.0, log_none, log_rivals]))),
+        premise=Premise(log_none, log_sum([max(log_rivals, log_doubt), log_harmonics])),
         factor=factor,
         log10_harmonic_odds=min(-log_harmonics / LOG_10, 300.0),
         brightness=pool.brightness,

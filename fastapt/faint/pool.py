@@ -11,11 +11,12 @@ from fastapt_kernels.profiles.harmonics import Complex
 from ..core.watch import is_late
 from ..core.weights import BREAK
 from ..folds.season import Season
-from .beams import Attempt, Run, log_widths, run_beam
+from ..lattice.changes import Columns
+from .beams import Attempt, Run, run_beam
 from .brightness import Brightness
 from .knots import Frame
-from .likelihoods import Likelihoods, with_floor
-from .tracks import Measured, Track, Weigher, distinct, start_of
+from .likelihoods import Likelihoods
+from .tracks import Measured, Track, Weigher, distinct
 
 _LOCKED = 10.0  # the log weight of a beam that has surely found a track
 _MOST_RESTARTS = 5  # it only ends a loop that stops when the leader stays the leader
@@ -23,7 +24,7 @@ _WIDTHS, _NEGLIGIBLE = (1500, 10_000, 60_000), -11.0  # of a check, which is wid
 _MOST_TRACKS, _WITHIN_REACH = 24, 25.0  # that are kept, and the log evidence by which they may trail
 _WORTHLESS = -3.0  # log evidence. All such tracks together are within the weight that the beams drop
 _FOLLOWED = 1e-3  # turns to which an adopted track is copied: far under the width of any faint pulse's peak
-_ALIAS_SNR = 4.0  # of the peaks through which aliases are sought: high enough to be easy, and low enough to be lenient
+_PLAINLY_LOST = -2.0  # the log weight of a break, when the aim is only to see where a track stops fitting. Judged
 
 
 class Check(NamedTuple):
@@ -77,11 +78,11 @@ class Pool:
             for track in self._weighed(frame, np.array([one.u for one in self.tracks if one.frame is frame]), stretch)
         ]
 
-    def _best_stretch(self, phases: Floats) -> range:
+    def _best_stretch(self, phases: Floats, log_break: float) -> range:
         """That in which a track passes through peaks, if giving up the rest is worth the breaks."""
         sums = np.append(0.0, np.cumsum(self.likelihoods.at(phases)[0]))
-        stops = sums + self.log_break * (np.arange(sums.size) < self.count)
-        starts = sums - self.log_break * (np.arange(sums.size) > 0)
+        stops = sums + log_break * (np.arange(sums.size) < self.count)
+        starts = sums - log_break * (np.arange(sums.size) > 0)
         stop = int((stops[1:] - np.minimum.accumulate(starts)[:-1]).argmax()) + 1
         return range(int(starts[:stop].argmin()), stop)
 
@@ -90,21 +91,39 @@ class Pool:
         if not len(nodes := run.best(frame)):
             return
         found = self._weighed(frame, nodes, range(self.count))
-        if 2 < len(stretch := self._best_stretch(frame.means(nodes[0]))) < self.count:
+        if 2 < len(stretch := self._best_stretch(frame.means(nodes[0]), self.log_break)) < self.count:
             found += self._weighed(frame, nodes[:1], stretch)
         best = max((*self.tracks, *found), key=lambda each: each.log_evidence)
         least = max(best.log_evidence - _WITHIN_REACH, _WORTHLESS)
-        self.tracks = distinct([best, *(each for each in (*self.tracks, *found) if each.log_evidence > least)])
+        self.tracks = distinct(
+            [best, *(each for each in (*self.tracks, *found) if each.log_evidence > least)],
+            self.likelihoods.pulse_widths,
+        )
         del self.tracks[_MOST_TRACKS:]
+
+    def _copied(self, frame: Frame, track: Track, stretch: range) -> Floats:
+        """The coordinates in another frame that follow a track's phases over this stretch."""
+        scales, folds = frame.scales(frame.prior.ladder.chain[:1])[0], self.mask(stretch)
+        design = np.vstack((frame.means.columns[folds] * scales / _FOLLOWED, np.eye(scales.size)))
+        misses = np.append((track.phases - frame.means.phases)[folds] / _FOLLOWED, np.zeros(scales.size))
+        norms = np.linalg.norm(design, axis=0)
+        return np.asarray(scales * np.linalg.lstsq(design / norms, misses)[0] / norms)
 
     def adopt(self, frame: Frame, track: Track) -> None:
         """Weigh, under the frame's prior, a track that was found under another."""
-        frame = frame.knots.linear(frame.prior, track.frame.model(track.u))
-        scales = frame.scales(frame.prior.ladder.chain[:1])[0]
-        design = np.vstack((frame.means.columns * scales / _FOLLOWED, np.eye(scales.size)))
-        misses = np.append((track.phases - frame.means.phases) / _FOLLOWED, np.zeros(scales.size))
-        u = scales * np.linalg.lstsq(design, misses)[0]
-        self.tracks = distinct([*self.tracks, *self._weighed(frame, u[None], track.stretch)])
+        frame = frame.knots.linear(frame.prior, track.frame.model(track.u)[: frame.prior.centre.size])
+        stretch = self._best_stretch(frame.means(u := self._copied(frame, track, track.stretch)), self.log_break)
+        self.tracks = distinct([*self.tracks, *self._weighed(frame, u[None], stretch)], self.likelihoods.pulse_widths)
+
+    def sure_stretch(self, track: Track) -> range:
+        """The folds in which a track plainly passes through peaks."""
+        return self._best_stretch(track.phases, _PLAINLY_LOST)
+
+    def extend(self, track: Track, effect: Columns, known: range) -> None:
+        """Follow a track beyond the folds in which it is known, with a glitch or noise added to its model."""
+        frame = track.frame.with_effect(effect, track.u)
+        copy = Track(frame, self._copied(frame, track, known), track.log_evidence, known)
+        self._onward(copy, known, range(self.count), self._best_link(copy), _WIDTHS[:1])
 
     def search(self, attempt: Attempt, width: int) -> None:
         frame, mean, root, first, *_ = attempt
@@ -137,15 +156,6 @@ class Pool:
         evidence = self._weigher(track.frame, track.stretch, ladder.chain).step(track.u[None], self.likelihoods)[1][0]
         return int((evidence + ladder.chain_log_weights).argmax())
 
-    def _aliases(self, track: Track) -> None:
-        """Other counts through the very same peaks, such as those that differ by a turn a day."""
-        frame, stretch, widths = track.frame, track.stretch, self.likelihoods.pulse_widths
-        apart = (np.linspace(0, 1, self.likelihoods.values.shape[1], endpoint=False) - track.phases[:, None] + 0.5) % 1
-        sharp = Likelihoods(with_floor(np.exp(-0.5 * (_ALIAS_SNR * (apart - 0.5) / widths[:, None]) ** 2)), widths)
-        (mean,), (root,), _ = start_of(frame, self.measured, frame.prior.ladder.chain[:1])
-        first = stretch[log_widths(frame.means.columns, root, sharp.sizes)[stretch.start : stretch.stop].argmin()]
-        self._add(frame, run_beam(frame, sharp, mean, root, range(first, first), stretch, _WIDTHS[0]))
-
     def follow_up(self) -> tuple[Check, Check]:
         """Go on from each third of the leader until it stays the leader. Returns its runs to its two ends."""
         for _ in range(_MOST_RESTARTS):
@@ -163,7 +173,6 @@ class Pool:
             backward = self._onward(leader, range(stop - third, stop), range(stop), link, _WIDTHS)
             forward = self._onward(leader, range(first, first + third), range(first, self.count), link, _WIDTHS)
             self._onward(leader, range(first + third, stop - third), range(self.count), 0, _WIDTHS[:1])
-            self._aliases(leader)
             if self.tracks[0].log_evidence < leader.log_evidence + 0.1 or is_late():
                 break
         self.tracks = [leader, *(each for each in self.tracks if each is not leader)]

@@ -12,10 +12,11 @@ from ..core.options.layers import PriorOptions, SearchOptions
 from ..core.problem import Problem
 from ..core.rough import as_given
 from ..core.watch import current, doing, is_late
-from ..folds.season import Season
+from ..folds.season import Season, without_interference
 from ..lattice.orbit_priors import orbit_cells
 from ..lattice.priors import Prior, misinformed, other_beliefs
 from .beams import attempts_of
+from .extending import extend_leader
 from .knots import Frame, Knots
 from .likelihoods import likelihoods_of
 from .outcome import Outcome, outcome_of
@@ -45,7 +46,11 @@ def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex
     """With no track yet. There is a frame for each prior."""
     cells = _priors(knots.problem, options.priors)
     frames, templates = [knots.linear(each) for each in cells], search_templates(season, given)
-    measured = measured_slopes(season, frames[0], templates)
+    measured, is_interference = measured_slopes(season, frames[0], templates)
+    if is_interference.any():
+        season = without_interference(season, is_interference, given)
+        templates = search_templates(season, given)
+        measured = measured_slopes(season, frames[0], templates)[0]
     likelihoods, brightness = likelihoods_of(season, drifts_of(season, frames[0], measured), templates)
     logs = [
         start_of(frame, measured, cell.ladder.scales).log_evidence + cell.ladder.log_weights + cell.log_weight
@@ -55,9 +60,14 @@ def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex
     return Pool(season, templates, measured, likelihoods, brightness, log_slopes), frames
 
 
-def _judged(pool: Pool, odds: float) -> Outcome:
-    is_promising = pool.tracks[0].log_evidence > _PROMISING and len(pool.tracks[0].stretch) > 2
-    return outcome_of(pool, pool.follow_up() if is_promising else None, odds)
+def _judged(pool: Pool, options: SearchOptions) -> Outcome:
+    """The best track so far, followed as far as it goes and checked against its rivals."""
+    if pool.tracks[0].log_evidence <= _PROMISING or len(pool.tracks[0].stretch) <= 2:
+        return outcome_of(pool, None, options.odds)
+    checks = pool.follow_up()
+    if extend_leader(pool, options.glitches):
+        checks = pool.follow_up()
+    return outcome_of(pool, checks, options.odds)
 
 
 def find_track(
@@ -80,8 +90,8 @@ def find_track(
                 continue
             pool.search(attempt, width)
             if pool.tracks[0].log_evidence > judged + 0.5:
-                outcome, judged, listed = _judged(pool, options.odds), pool.tracks[0].log_evidence, list(pool.tracks)
+                outcome, judged, listed = _judged(pool, options), pool.tracks[0].log_evidence, list(pool.tracks)
                 if outcome.incoherent < _FOUND and outcome.is_whole and not options.thorough:
                     return outcome
     # A track that was judged is judged again only if a rival has been found since.
-    return outcome if outcome and pool.tracks == listed else _judged(pool, options.odds)
+    return outcome if outcome and pool.tracks == listed else _judged(pool, options)

@@ -11,6 +11,8 @@ from fastapt_kernels.integer.peak_beam import APART, FREE
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.profiles.harmonics import Complex
 
+from ..core.grouping import renumber
+from ..core.weights import BAD_POINTS
 from ..folds.matching import filter_for
 from ..folds.season import Season
 from .knots import Frame, shares_of
@@ -18,6 +20,8 @@ from .likelihoods import Drifts, Likelihoods
 
 _OWN_DRIFT = 6.5  # the S/N from which a fold's own search measures its drift. Below it, noise often wins
 _SLOPE_MARGIN, _OUTLYING = 1.3, 4.0  # on a drift's error, whose tails are long at such a S/N; and sigmas
+_MOST_SEEDS = 6  # the earliest such folds, among which the discovery is. It bounds the cost
+_OTHER_PEAK = 2.0  # pulse widths by which two tracks must differ in a fold, beyond whole turns, to take other peaks
 _ROUNDS, _DAMPING = 14, 0.7  # of Fisher scoring. A peak may be twice as sharp as the mean that it goes by
 
 
@@ -44,7 +48,10 @@ def less_offsets(apart: Floats, blocks: Integers, chosen: Flags | slice) -> Floa
     """Turns between tracks in each fold, less their mean over the chosen folds of each block that shares an offset."""
     members = blocks == np.arange(blocks.max() + 1)[:, None]
     shares = members[:, chosen] / np.maximum(members[:, chosen].sum(axis=1, keepdims=True), 1)
-    apart = apart - apart[..., chosen] @ shares.T @ members
+    # The offset is a mean of phases, and not of turns, so that a slip of whole turns does not move it.
+    waves = np.exp(2j * np.pi * apart[..., chosen]) @ shares.T
+    phases = np.angle(waves) / (2 * np.pi)
+    apart = apart - (phases + np.rint(apart[..., chosen] @ shares.T - phases)) @ members
     return np.asarray(np.where(members[~shares.any(axis=1)].any(axis=0), apart - np.rint(apart), apart))
 
 
@@ -115,8 +122,7 @@ def start_of(frame: Frame, measured: Measured, rungs: Floats) -> Start:
     return Start(means, weigher.roots, evidence)
 
 
-def measured_slopes(season: Season, frame: Frame, templates: dict[int, Complex]) -> Measured:
-    """One that disagrees with the brighter ones is taken for interference."""
+def _own_slopes(season: Season, templates: dict[int, Complex]) -> Measured:
     measured = Measured(np.zeros(len(season.sightings)), np.zeros(len(season.sightings)))
     brightest = max(each.snr for each in season.sightings)
     for place, each in enumerate(season.sightings):
@@ -126,14 +132,41 @@ def measured_slopes(season: Season, frame: Frame, templates: dict[int, Complex])
             spread = 1 / float(np.sum(levers**2 / np.maximum(shares_of(each.fold)[0], 1e-30)))
             measured.slopes[place] = -levers @ each.alignment.offsets
             measured.roots[place] = min(each.snr, 30.0) * np.sqrt(sharpness * spread) / _SLOPE_MARGIN
-    while np.count_nonzero(measured.roots) > 1:
-        mean = start_of(frame, measured, frame.prior.ladder.chain[1:2]).means[0]
-        sigmas = np.abs(measured.slopes - frame.slopes(mean)) * measured.roots
-        sigmas[measured.roots.argmax()] = 0.0
+    return measured
+
+
+def _sigmas_off(frame: Frame, own: Measured, believed: Measured) -> Floats:
+    """[folds] by how many of its errors each fold's own slope misses the model that the believed slopes give."""
+    mean = start_of(frame, believed, frame.prior.ladder.chain[1:2]).means[0]
+    return np.asarray(np.abs(own.slopes - frame.slopes(mean)) * own.roots)
+
+
+def _agreeing_with(frame: Frame, own: Measured, fold: int) -> tuple[float, Measured]:
+    """The slopes that agree with one fold's, and the log evidence for those being the pulsar's and the rest not."""
+    believed = own._replace(roots=own.roots.copy())
+    while np.count_nonzero(believed.roots) > 1:
+        sigmas = _sigmas_off(frame, believed, believed)
+        sigmas[fold] = 0.0
         if sigmas.max() < _OUTLYING:
             break
-        measured.roots[sigmas.argmax()] = 0.0
-    return measured
+        believed.roots[sigmas.argmax()] = 0.0
+    ladder, strays = frame.prior.ladder, own.roots[own.roots > believed.roots]
+    log_evidence = np.logaddexp.reduce(start_of(frame, believed, ladder.scales).log_evidence + ladder.log_weights)
+    # Interference has any slope within about a turn.
+    return float(log_evidence + np.log(BAD_POINTS.weights[True] * np.sqrt(2 * np.pi) / strays).sum()), believed
+
+
+def measured_slopes(season: Season, frame: Frame, templates: dict[int, Complex]) -> tuple[Measured, Flags]:
+    """The slopes of the folds that show their own, and [folds] those whose signal drifts as the pulsar's cannot.
+
+    Interference is often brighter than the pulsar, so where the slopes disagree, the likeliest group is believed.
+    """
+    own = _own_slopes(season, templates)
+    folds = np.flatnonzero(own.roots)[:_MOST_SEEDS].tolist()
+    best = _agreeing_with(frame, own, int(own.roots.argmax()))
+    if (best[1].roots < own.roots).any():
+        best = max([best, *(_agreeing_with(frame, own, each) for each in folds)], key=lambda each: each[0])
+    return best[1], (best[1].roots == 0) & (_sigmas_off(frame, own, best[1]) > 2 * _OUTLYING)
 
 
 def drifts_of(season: Season, frame: Frame, measured: Measured) -> Drifts:
@@ -150,16 +183,31 @@ def drifts_of(season: Season, frame: Frame, measured: Measured) -> Drifts:
     return Drifts(alignments, errors * (measured.roots == 0)[:, None], weights)
 
 
-def distinct(tracks: Sequence[Track]) -> list[Track]:
-    """The best of each count, the best first. Two are compared where both hold."""
+def is_elsewhere(apart: Floats, pulse_widths: Floats) -> Flags:
+    """Where two tracks that are so many turns apart give another count, and through another peak.
+
+    Those that differ by whole turns share their peaks, and so their TOAs. The contest of TOAs chooses between them.
+    """
+    return np.asarray((np.abs(apart) > APART) & (np.abs(apart - np.rint(apart)) > _OTHER_PEAK * pulse_widths))
+
+
+def disputed(one: Track, other: Track, pulse_widths: Floats) -> Flags:
+    """[folds] those in which both tracks hold, and they take different peaks."""
+    both = slice(max(one.stretch.start, other.stretch.start), min(one.stretch.stop, other.stretch.stop))
+    folds = np.zeros(pulse_widths.size, bool)
+    if both.start < both.stop:
+        blocks = renumber(one.frame.blocks[both] * (other.frame.blocks.max() + 1) + other.frame.blocks[both])
+        folds[both] = is_elsewhere(
+            less_offsets((one.phases - other.phases)[both], blocks, slice(None)), pulse_widths[both]
+        )
+    return folds
+
+
+def distinct(tracks: Sequence[Track], pulse_widths: Floats) -> list[Track]:
+    """The best for each choice of peaks, the best first. Two that hold in different folds are both kept."""
     kept: list[Track] = []
     for track in sorted(tracks, key=lambda each: -each.log_evidence):
-        if not any(_agree(track, each) for each in kept):
+        overlapping = (each for each in kept if set(each.stretch) & set(track.stretch))
+        if all(disputed(track, each, pulse_widths).any() for each in overlapping):
             kept.append(track)
     return kept
-
-
-def _agree(one: Track, other: Track) -> bool:
-    both = slice(max(one.stretch.start, other.stretch.start), min(one.stretch.stop, other.stretch.stop))
-    apart, blocks = (one.phases - other.phases)[both], one.frame.blocks[both]
-    return bool(apart.size) and bool(np.abs(less_offsets(apart, blocks, slice(None))).max() < APART)

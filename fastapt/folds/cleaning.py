@@ -110,6 +110,14 @@ def without_a_steady_tone(fold: Fold, profile: np.ndarray, template: np.ndarray)
     return replace(fold, trust=np.where(np.arange(powers.size) == loudest, 0.01 / powers[loudest], fold.trust))
 
 
+def without_profile(fold: Fold, offsets: Floats, profile: np.ndarray) -> Fold:
+    """The fold less a steady signal, whose summed profile this is and whose phase in each profile is `offsets`."""
+    signal = aligned((fold.gains[:, :, None] * profile).astype(np.complex64), -offsets)
+    return replace(
+        fold, cube=fold.cube - signal, cleaned=", ".join(filter(None, [fold.cleaned, "periodic interference"]))
+    )
+
+
 def _unshared(leftovers: np.ndarray, offsets: Floats, gains: Floats) -> Floats:
     """The variance of each harmonic. What every profile shares is a fault of the pulse's shape, and no noise."""
     leftovers = aligned(leftovers.astype(np.complex64), offsets)

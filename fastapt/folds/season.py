@@ -6,10 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from fastapt_kernels.jit import Flags
 from fastapt_kernels.profiles.harmonics import Complex
 
 from ..core.options.layers import FoldOptions
-from .cleaning import TONE, cleaned_around, cleaned_blind, levelled, without_a_steady_tone
+from .cleaning import TONE, cleaned_around, cleaned_blind, levelled, without_a_steady_tone, without_profile
 from .fold import Fold, delays
 from .matching import (
     Alignment,
@@ -30,6 +31,8 @@ _SURE = 8.0  # a S/N at which no other drift could be the true one
 _WIDTHS = (0.03, 0.008)  # sigmas in turns of the pulses that are sought first. The first finds 0.01 to 0.1 at 80%
 _FINE = 60  # harmonics that a fold needs to show the narrower one
 _SLIGHT = 0.007  # turns across all the bands. A pulse's change of shape with frequency can mimic that much DM
+_SPIKE = 0.015  # the sigma in turns of the interference that is sought. It is usually narrow
+_CLEARLY = 16.0  # of squared S/N, by which a signal must be stronger with no dispersion: four sigmas
 _OUTLYING = 4.0  # sigmas of one fold's DM, beyond which interference is likelier than chance
 
 
@@ -81,6 +84,47 @@ def _first_look(raw: Fold, dm: float, given: Complex | None, as_folded: bool) ->
         if snr > _SURE:
             break
     return max(looks, key=lambda each: each.snr)
+
+
+def _less_signal(sighting: Sighting, alignment: Alignment, dm: float, given: Complex | None) -> Sighting:
+    """The fold looked at afresh, once whatever lies along this alignment has been taken out of it."""
+    raw = sighting.raw
+    alignment = refine_drift(
+        raw, alignment, Stack.of(raw, profile_of(raw, alignment), 1.0, raw.trust.size).template
+    ).alignment
+    rest = without_profile(raw, alignment.everywhere(raw), profile_of(raw, alignment))
+    return replace(_first_look(rest, dm, given, False), shape=sighting.shape, mode_of=sighting.mode_of)
+
+
+def without_interference(season: Season, is_interference: Flags, given: Complex | None) -> Season:
+    """The season with the signal that was detected in each of these folds taken out, so that the pulsar can show."""
+    pairs = zip(season.sightings, is_interference, strict=True)
+    return replace(
+        season,
+        sightings=[_less_signal(each, each.alignment, season.dm, given) if is_bad else each for each, is_bad in pairs],
+    )
+
+
+def _without_undispersed(sightings: list[Sighting], dm: float, given: Complex | None) -> list[Sighting]:
+    """Take out periodic interference that has a pulse's shape but no dispersion.
+
+    That is done only in a band in which another fold shows a dispersed pulse, since else the DM may be what is wrong.
+    """
+    template, undispersed, has_pulsar = gaussian(_SPIKE), dict[int, Alignment](), set[int]()
+    bands = bands_of([each.raw for each in sightings])
+    for place, each in enumerate(sightings):
+        if dm * float(np.ptp(each.raw.sweep)) > _SPIKE and each.raw.frequencies.size > 1 and each.raw.places.size > 1:
+            (flat, flat_snr), (_, snr) = (search_drift(each.raw, template, trial) for trial in (0.0, dm))
+            if flat_snr > DETECTED + 1 and flat_snr**2 - snr**2 > _CLEARLY:
+                undispersed[place] = flat
+            elif snr > DETECTED and snr**2 - flat_snr**2 > _CLEARLY / 2:
+                has_pulsar.add(bands[place])
+    return [
+        _less_signal(each, undispersed[place], dm, given)
+        if place in undispersed and bands[place] in has_pulsar
+        else each
+        for place, each in enumerate(sightings)
+    ]
 
 
 def common_dm(sightings: Sequence[Sighting], start: float, is_searched: bool = False) -> float:
@@ -198,9 +242,10 @@ def survey(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, d
         max(each.trust.size for each in folds),
     )
     if not options.as_folded:
+        sightings = _without_undispersed(sightings, dm, given)
         first, dm = dm, common_dm([each for each in sightings if each.is_detected], dm, is_searched=True)
         if max(abs(dm - first) * float(np.ptp(each.sweep)) for each in folds) > _WIDTHS[0]:
-            sightings = [_first_look(each, dm, given, False) for each in folds]
+            sightings = [_first_look(each.raw, dm, given, False) for each in sightings]
     season = Season(sightings, {} if given is None else {0: given}, dm)
     for _ in range(2 if season.detected else 0):
         sightings = season.sightings if given is not None else _with_shapes(season.sightings, size)

@@ -63,7 +63,7 @@ class Lineariser:
         self.cuts = tuple(sorted(cuts))
         self.log_among_faults = max([0.0, *(part.log_among_faults for part in parts)])
         is_harmonic = rough.harmonic != 1 and not rough.proposal.spin  # a spin that was found is no fault of the par
-        self.trouble_count = is_harmonic + len({part.trouble for part in parts if part.trouble})
+        self.trouble_count = is_harmonic + problem.is_faint + len({part.trouble for part in parts if part.trouble})
         self.blocks, self.spared = find_blocks(self.problem), problem.known | keep_all
         for part in parts:
             self.spared[list(part.spared)] = True

@@ -11,6 +11,8 @@ from fastapt_kernels.jit import Floats
 
 from ..core import weights
 from ..core.constants import DAY
+from ..core.problem import Problem
+from .changes import Columns
 from .hypothesis import NoiseModel, Terms
 from .linearisation import Linearisation
 
@@ -20,6 +22,7 @@ _LARGEST_DM_JITTER = 0.12  # turns in the lowest band. Judged: the higher bands 
 _SMALLEST_RED, _LARGEST_RED = 3e-4, 20.0  # turns. Less changes no count, and with more the phases are as good as random
 # Sigmas of amplitude under which a mode counts as white noise, and the fewest modes. Judged.
 _UNSEEN, _FEWEST_MODES = 0.5, 6
+_MOST_MODES_AS_COLUMNS = 14  # it bounds the cost of a beam, which grows with the number of columns
 _EFAC_STEP = 1.4  # no value is then more than a fifth from a step
 
 
@@ -115,6 +118,23 @@ def _red_basis(linearisation: Linearisation, rms: float, index: float, error: fl
     amplitudes = rms * (np.arange(1, modes + 1) / 3) ** (-index / 2)
     basis = amplitudes[:, None, None] * waves[:modes]
     return basis.reshape(2 * modes, -1), float(amplitudes[-1]) * sqrt(modes / (index - 1))
+
+
+def red_noise_columns(problem: Problem, rms: float, error: float, levels: int) -> Columns:
+    """Red noise as columns of the timing model itself, for a search that does not average its TOAs into points.
+
+    Args:
+        rms: turns left after a quadratic is fitted, as for `RedNoise`.
+        error: turns. Modes that are weaker than this are left out.
+        levels: how many sizes of noise share the prior weight of red noise.
+    """
+    waves, index = _waves_at(problem.mjds.tobytes()), RedNoise.index
+    amplitudes = rms * (np.arange(1, len(waves) + 1) / 3) ** (-index / 2)
+    modes = int(np.clip(np.count_nonzero(amplitudes > error), _FEWEST_MODES, _MOST_MODES_AS_COLUMNS))
+    gaussians = [
+        (wave, 0.0, size) for pair, size in zip(waves[:modes], amplitudes.tolist(), strict=False) for wave in pair
+    ]
+    return Columns(weights.NOISE[problem.is_recycled].log_odds["red"] - log(levels), gaussians=tuple(gaussians))
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,13 @@ from ..reading.tim import FIRST_MJD, LAST_MJD, read_tim
 # Observations, and days between them: too sparse to connect one gap at a time.
 _SPARSE_COUNT, _SPARSE_GAP = (16, 26), (12.0, 60.0)
 _DENSE_COUNT, _DENSE_GAPS = (50, 90), (3.0, 8.0)  # the latter is the range of the longest gap, in days
+_BETWEEN_CAMPAIGNS = (60.0, 180.0)  # days: about the wait for a new proposal's time
 _CLEARANCE = 0.1  # days between the end of one observation and the start of the next
 
 
 def listed_times(recipe: Recipe) -> Floats | None:
     """The MJDs of the cadence file, if the recipe names one: a tim, or one MJD a line."""
-    if recipe.cadence in ("paper", "sparse", "dense"):
+    if recipe.cadence in ("paper", "sparse", "dense", "campaigns"):
         return None
     source = Source(recipe.cadence)
     lines = [
@@ -47,6 +48,9 @@ def time_range(recipe: Recipe, listed: Floats | None) -> tuple[float, float]:
     if listed is not None:
         return float(listed[0]), float(listed[-1])
     longest = {"sparse": _SPARSE_COUNT[1] * _SPARSE_GAP[1], "dense": _DENSE_COUNT[1] * _DENSE_GAPS[1]}
+    longest["campaigns"] = longest["dense"] + _BETWEEN_CAMPAIGNS[1]
+    if recipe.folds and recipe.troubles:  # it may draw either of those two
+        return recipe.tzrmjd, recipe.tzrmjd + longest["campaigns"] + 1
     return recipe.tzrmjd, recipe.tzrmjd + longest.get(recipe.cadence, recipe.span[1]) + 1
 
 
@@ -67,10 +71,12 @@ def toa_times(recipe: Recipe, listed: Floats | None, rng: np.random.Generator, p
         gaps, span = rng.uniform(*_SPARSE_GAP, rng.integers(_SPARSE_COUNT[0] - 1, _SPARSE_COUNT[1])), np.inf
         sizes = rng.integers(1, 6, gaps.size + 1)
         sizes[0] = max(sizes[0], 3)
-    elif recipe.cadence == "dense":
+    elif recipe.cadence in ("dense", "campaigns"):
         later = rng.uniform(0.5, rng.uniform(*_DENSE_GAPS), rng.integers(*_DENSE_COUNT) - 3)
         gaps, span = np.concatenate((rng.uniform(0.15, 0.3, 2), later)), np.inf
         sizes = rng.integers(1, 3, gaps.size + 1)
+        if recipe.cadence == "campaigns":
+            gaps[int(gaps.size * rng.uniform(0.3, 0.7))] = rng.uniform(*_BETWEEN_CAMPAIGNS)
     else:
         gaps = _campaign_gaps(span, rng, pace)
         sizes = rng.integers(1, 9, gaps.size + 1)

@@ -4,11 +4,13 @@ from fastapt_kernels.jit import Floats
 
 from ..core.options.recipe import Recipe
 from .plain import Pulsar, draw_plain_pulsar
-from .troubles import draw_troubled_pulsar
+from .troubles import draw_troubled_folds, draw_troubled_pulsar
 
 __all__ = ["Pulsar", "draw_pulsar"]
 
 
 def draw_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
     """The same seed and index always give the same pulsar, whatever else is drawn."""
-    return (draw_troubled_pulsar if recipe.troubles else draw_plain_pulsar)(recipe, listed, seed, index)
+    if not recipe.troubles:
+        return draw_plain_pulsar(recipe, listed, seed, index)
+    return (draw_troubled_folds if recipe.folds else draw_troubled_pulsar)(recipe, listed, seed, index)

@@ -80,7 +80,7 @@ def fold_files(
         frequencies = centre * (1 + _BANDWIDTH * ((np.arange(_CHANNELS) + 0.5) / _CHANNELS - 0.5))
         lags = pulsar.truth["DM"] * (delays(frequencies) - delays(np.array([centre]))) * slope / length
         late = -np.polyval(np.polyfit(knots, turns, 3), places)[:, None] + lags
-        late += pulsar.noise[firsts[place]] * bool(recipe.red_noise)
+        late += pulsar.noise[firsts[place]] * bool(recipe.red_noise or recipe.troubles)
         cube = _cube(brightness.profile * brightness.snrs[place], late, pulsar.harmonic, rng)
         header = Header(
             "", name, recipe.tzrsite, "SIM", f"{centre:.0f}", pulsar.rough["DM"], _BINS, _BANDWIDTH * centre, position

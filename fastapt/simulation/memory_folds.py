@@ -65,10 +65,12 @@ def folds_of(pulsar: Pulsar, track: SiteTrack, recipe: Recipe, rng: np.random.Ge
     late = rng.uniform(-0.5, 0.5, (count, 1)) + rng.normal(0, _DRIFT, (count, 1)) * (places - 0.5)
     mjds, noise = (
         pulsar.mjds[firsts, None] + np.outer(lengths, places) / DAY,
-        pulsar.noise[firsts, None] * bool(recipe.red_noise),
+        pulsar.noise[firsts, None] * bool(recipe.red_noise or recipe.troubles),
     )
     frequencies = pulsar.frequencies[firsts].repeat(_PARTS)
-    at_knots = replace(pulsar, mjds=mjds.ravel(), frequencies=frequencies, noise=(late + noise).ravel(), periods=None)
+    at_knots = replace(
+        pulsar, mjds=mjds.ravel(), frequencies=frequencies, noise=(late + noise).ravel(), periods=None, bad=None
+    )
     problem, counts = problem_of(at_knots, track)
     pulses = (problem.pulses + counts).reshape(count, _PARTS)
     cubes = snrs[:, None, None] * profile * np.exp(2j * np.pi * late[:, :, None] * np.arange(1, profile.size + 1))

@@ -27,6 +27,13 @@ _EXCLUSIVE = (
     *({"bursts", each} for each in ("one-a-day", "small-errors", "two-bands", "braking", "dm-wander")),
     {"two-bands", "dm-wander"},  # the second has two bands in any case
 )
+_OF_FOLDS = (
+    ("glitch",),
+    ("red-noise",),
+    ("campaigns", "glitch"),
+    ("campaigns", "red-noise"),
+    ("campaigns", "glitch", "red-noise"),
+)
 _PACE = 2.0  # observations a month, after the opening campaign
 _SPIDER_DAYS = (0.1, 0.6)
 _MARGIN = 4  # observations on each side of a glitch or a step
@@ -119,6 +126,19 @@ def _spoilt(pulsar: Pulsar, recipe: Recipe, names: list[str], rng: np.random.Gen
     return replace(
         pulsar, truth=truth, rough=rough, noise=noise, bad=bad, block=block, harmonic=harmonic, troubles=tuple(names)
     )
+
+
+def draw_troubled_folds(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
+    """A slow pulsar that is observed densely, with timing noise or a glitch or both, and often a gap of months."""
+    rng = np.random.default_rng([seed, index, 1])
+    names = list(_OF_FOLDS[rng.integers(len(_OF_FOLDS))])
+    recipe = replace(
+        recipe,
+        cadence="campaigns" if "campaigns" in names else "dense",
+        f0_value=recipe.f0_value or log_uniform(rng, 0.5, 15),
+        error_range=(1e-4, 1e-4),  # a fold's own noise takes the place of a TOA's error
+    )
+    return _spoilt(draw_plain_pulsar(_recipe(recipe, names, rng), listed, seed, index), recipe, names, rng)
 
 
 def draw_troubled_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:

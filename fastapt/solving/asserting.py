@@ -30,11 +30,18 @@ def _as_chosen(connection: Connection, rank: int, probability: float, best_proba
         solution, candidates=(replace(first, probability=1.0), *others), log10_odds=_CERTAIN, incoherent=0.0
     )
     asserted: AssertedRecord = {"by": "choice", "rank": rank, "probability": probability}
-    notes = []
-    if probability < _FAR_BEHIND * best_probability:
-        ratio = best_probability / max(probability, 1e-300)
-        notes.append(f"The data contradict the choice of candidate {rank}: the best is {ratio:.2g} times as likely.")
-    return replace(connection, solution=certain, asserted=asserted, warnings=notes + connection.warnings)
+    is_contradicted = probability < _FAR_BEHIND * best_probability
+    ratio = best_probability / max(probability, 1e-300) if is_contradicted else None
+    chosen = replace(connection, solution=certain, asserted=asserted, odds_against_choice=ratio)
+    return replace(chosen, warnings=choice_warnings(chosen) + connection.warnings)
+
+
+def choice_warnings(connection: Connection) -> list[str]:
+    """A warning if the data contradict the candidate that the user chose."""
+    if not (connection.asserted and (ratio := connection.odds_against_choice)):
+        return []
+    rank = connection.asserted["rank"]
+    return [f"The data contradict the choice of candidate {rank}: the best is {ratio:.2g} times as likely."]
 
 
 def choose(connection: Connection, rank: int | None, may_have_spans: bool = True) -> Connection:

@@ -10,12 +10,12 @@ from fastapt_kernels.jit import Integers
 from ..core.options.solve import Options
 from ..core.problem import Problem
 from ..core.status import SOLVED
-from ..faint.leaning import Leaning, solution_of
+from ..faint.leaning import Leaning
 from ..faint.outcome import Outcome
 from ..folds.season import Season
 from ..reading.pair import FEWEST_TOAS
 from .connection import Connection
-from .searching import fitted
+from .searching import by_contest
 from .verdict import Obstacle
 
 _FEWEST_UNSEEN = 3  # folds. Any fewer can add little to what the TOAs say
@@ -28,7 +28,7 @@ class Way(Enum):
 
 
 def ways_for(season: Season, options: Options) -> list[Way]:
-    """In the order in which they are tried. A track knows of no glitch and no unknown orbit, but needs no detection."""
+    """In the order in which they are tried. A track cannot find an unknown orbit, but needs no detection."""
     seen = sum(each.fixes_phase for each in season.sightings)
     unseen = len(season.sightings) - seen
     if unseen < _FEWEST_UNSEEN or options.method == "apt":
@@ -53,9 +53,26 @@ def is_better(second: Connection, first: Connection) -> bool:
 def track_connection(
     outcome: Outcome, leaning: Leaning, problem: Problem, order: Integers, options: Options, seconds: float
 ) -> Connection:
-    """The leaning TOAs are only fitted. `order` gives the place among them of each of the problem's TOAs."""
-    solution = solution_of(outcome, leaning, problem, order, options.search.listed)
-    connection, notes = fitted(problem, solution, options.search, {"search": seconds}), list[str]()
+    """Count the turns between the peaks that a track found, in the same contest as any other TOAs.
+
+    Args:
+        problem: of the TOAs that were measured at those peaks.
+        order: [TOAs] the place among the leaning TOAs of each of the problem's.
+        seconds: that the search for the track took.
+    """
+    is_on_track = leaning.is_counted[leaning.folds[order]]
+    counts = np.where(is_on_track, leaning.pulses[order] - problem.pulses, np.nan)
+    hints = counts - counts[is_on_track.argmax()]
+    problem = replace(problem, hints=hints, provisional=~is_on_track, profile_evidence={}, is_faint=True)
+    search = replace(options.search.as_given, glance=not outcome.is_found)
+    connection, notes = by_contest(problem, search, outcome.premise), list[str]()
+    solution = replace(
+        connection.solution,
+        hypotheses=connection.solution.hypotheses + outcome.runs,
+        log10_harmonic_odds=outcome.log10_harmonic_odds,
+    )
+    timings = connection.timings | {"search": connection.timings["search"] + seconds}
+    connection = replace(connection, solution=solution, timings=timings)
     if not outcome.is_found:
         return replace(connection, obstacle=Obstacle.TOO_FAINT, warnings=[])
     if outcome.factor > 1:

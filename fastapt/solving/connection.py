@@ -30,6 +30,7 @@ class Connection:
     timings: dict[str, float] = field(default_factory=dict)
     apt: AptRun | None = None
     asserted: AssertedRecord | None = None  # what the user vouches for
+    odds_against_choice: float | None = None  # how much likelier the best candidate is, if that contradicts --choose
     held_position: dict[int, float] = field(default_factory=dict)  # axes held where the user put them, and their errors
 
     @cached_property

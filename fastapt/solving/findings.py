@@ -186,6 +186,12 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
         notes.append("The par's orbit does not connect the TOAs, so it was set aside and a new search was made.")
     elif given.is_binary and solution.orbit_search:
         notes.append("A fresh search found no orbit that connects the TOAs better than the par's.")
+    return notes + harmonic_warnings(solution, odds_needed)
+
+
+def harmonic_warnings(solution: Solution, odds_needed: float) -> list[str]:
+    """Whether the first candidate is at a harmonic of the par's F0, and whether another harmonic is still possible."""
+    rough, notes = solution.candidates[0].rough, []
     is_coherent, has_won = solution.incoherent * odds_needed < 1, solution.log10_harmonic_odds >= log10(odds_needed)
     if rough.harmonic != 1 and not rough.proposal.spin:
         if not (is_coherent and has_won):

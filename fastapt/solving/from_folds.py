@@ -28,15 +28,16 @@ from ..folds.season import Season
 from ..folds.templates import symmetry_evidence
 from ..reading.pair import FEWEST_TOAS
 from ..reading.par_lines import at_harmonic as par_at_harmonic
-from .asserting import choose
+from .asserting import choice_warnings, choose
 from .by_track import Way, is_better, is_enough, track_connection, ways_for
 from .connection import Connection
 from .eclipsed import mimics_of, orbital_phases
+from .findings import harmonic_warnings
 from .foretelling import foretell, knot_toas, residual_at, shifted
 from .given import Given
 from .observed import Observed
 from .rough_folding import orbital_frequency
-from .searching import by_contest, connect
+from .searching import by_contest, connect, premise_of
 
 _ECLIPSE_MARGINS = (0.05, 0.12)  # of the orbit, that are left out beside the phases with no pulse. Judged
 
@@ -121,7 +122,7 @@ def _vouched_for(fit_mjds: Floats, segments: Integers, season: Season) -> Flags:
 def _second_solve(
     first: Timed, season: Season, foretold: list[Foretold], observed: Observed, factor: int
 ) -> Timed | None:
-    """The counts that the first solve vouches for are taken as certain, so its odds still bound the result's."""
+    """The counts that the first solve vouches for are taken as known, with its odds as the premise."""
     fit, options, noise = first.connection.fit, observed.options, residual_at(first.connection.fit)
 
     def with_noise(smooth: list[Foretold]) -> list[Foretold]:
@@ -158,17 +159,14 @@ def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
         given.problem, hints=hints - hints[known][0], known=known, provisional=~known, profile_evidence={},
         earlier_orbit=orbit and orbit.at_harmonic(float(before.candidates[0].rough.harmonic)),
     )  # fmt: skip
-    connection = by_contest(given.problem, given.options.search)
+    options = given.options.search
+    connection = by_contest(given.problem, options, premise_of(before))
     solution = replace(
         connection.solution,
-        log10_odds=min(before.log10_odds, connection.solution.log10_odds),
-        incoherent=before.incoherent,
         hypotheses=before.hypotheses + connection.solution.hypotheses,
         log10_harmonic_odds=before.log10_harmonic_odds,
     )
-    warnings = [
-        each for each in first.connection.warnings if "F0 was" in each or "the choice" in each
-    ] + connection.warnings
+    warnings = harmonic_warnings(before, options.odds) + choice_warnings(first.connection) + connection.warnings
     timings = {name: seconds + first.connection.timings.get(name, 0) for name, seconds in connection.timings.items()}
     connection = replace(
         connection, solution=solution, warnings=warnings, timings=timings, asserted=first.connection.asserted
@@ -238,7 +236,7 @@ def knots_of(observed: Observed, verbose: bool, refitted: frozenset[int] = froze
 def _leaning_on(observed: Observed, outcome: Outcome, verbose: bool, started: float) -> tuple[Leaning, Given]:
     """The TOAs that lean on the outcome's first track, with the par."""
     doing("folding again along the track")
-    leaning = lean(observed.season, outcome, observed.options.folds, observed.template)
+    leaning = lean(outcome, observed.options.folds, observed.template)
     toas, par = [each.toa for some in leaning.arrivals for each in some], par_at_harmonic(observed.par, outcome.factor)
     return leaning, Given(observed.pair(toas, par), observed.options, verbose, started)
 
@@ -259,7 +257,7 @@ def _by_track(observed: Observed, verbose: bool, started: float) -> Timed:
     connection = track_connection(outcome, leaning, given.problem, given.prepared.order, options, seconds)
     connection = choose(connection, options.choose, may_have_spans=False)
     if connection.status == UNSOLVED:  # the folds are shown as they are, and not along a track that is only noise
-        return Timed(season, leaning.arrivals, given, connection, None, outcome)
+        return Timed(outcome.season, leaning.arrivals, given, connection, None, outcome)
     return Timed(leaning.season, leaning.arrivals, given, connection, leaning.foretold, outcome)
 
 

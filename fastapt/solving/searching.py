@@ -1,13 +1,15 @@
 """A problem searched and fitted, by either method. Every command comes through `connect`."""
 
 from dataclasses import replace
+from math import exp, log
 
 import numpy as np
 
 from ..apt import Resumed, run_apt
-from ..contest import rank_counts
+from ..contest import NO_DOUBT, Premise, rank_counts
 from ..core.blocks import find_blocks
 from ..core.counts import same_counts
+from ..core.logs import LOG_10
 from ..core.options.layers import SearchOptions
 from ..core.options.solve import Options
 from ..core.problem import Problem
@@ -87,10 +89,18 @@ def _unused_assertion_warnings(connection: Connection) -> list[str]:
     ]
 
 
-def by_contest(problem: Problem, options: SearchOptions) -> Connection:
+def by_contest(problem: Problem, options: SearchOptions, premise: Premise = NO_DOUBT) -> Connection:
+    """The problem searched and fitted. `premise` is the doubt that its TOAs or its known counts already carry."""
     started = now()
-    solution = rank_counts(problem, options)
+    solution = rank_counts(problem, options, premise=premise)
     return fitted(problem, solution, options, {"search": now() - started})
+
+
+def premise_of(solution: Solution) -> Premise:
+    """The doubt that a later search inherits if it takes this solution's counts as known."""
+    log_against = -solution.log10_odds * LOG_10
+    absent = min(solution.incoherent * (1 + exp(-log_against)), 1.0)  # incoherence's share of the doubt
+    return Premise(log_against + log(absent + 1e-300), log_against + log(1 - absent + 1e-300))
 
 
 def _by_apt(problem: Problem, options: Options, resumed: Resumed | None) -> Connection:

@@ -38,7 +38,7 @@ def _timed(way: Way, season: Season, folds: MemoryFolds, options: Options) -> tu
         problem, phases = folds.problem_of(own_arrivals(season, options.folds, False))
         return connect(problem, options, listed=1), phases
     started, outcome = now(), find_track(season, folds.knots, options.search)
-    seconds, leaning = now() - started, lean(season, outcome, options.folds, None)
+    seconds, leaning = now() - started, lean(outcome, options.folds, None)
     problem, phases = folds.problem_of(leaning.arrivals, outcome.factor)
     return track_connection(outcome, leaning, problem, np.arange(phases.size), options, seconds), phases
 

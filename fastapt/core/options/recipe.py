@@ -35,7 +35,7 @@ class Recipe(Declared):
     dm: float | None = option(None, at_least(0), "dispersion measure (default: 5 to 300)", "PC/CM3")
     density_range: Range = option((0.004, 0.02), interval(positive), "days between an observation's TOAs", "LOW,HIGH")
     span: Range = option((200.0, 700.0), interval(above(0, 15000)), "days from first to last observation", "LOW,HIGH")
-    cadence: str = option("paper", str, "paper, sparse, dense, or a list of MJDs or a tim file", "NAME|FILE")
+    cadence: str = option("paper", str, "paper, sparse, dense, campaigns, or a list of MJDs or a tim file", "NAME|FILE")
     observations: int | None = option(None, whole(2, 100000), "keep only this many observations, the first")
     incoherent: bool = option(False, switch, "put each observation at an unrelated phase")
     binary: str | None = option(None, one_of("ell1", "dd"), "add an orbit", "ell1|dd")
@@ -58,8 +58,8 @@ class Recipe(Declared):
         super().__post_init__()
         if self.transient and self.binary:
             raise InputError("a transient is simulated without an orbit; leave out --transient or --binary")
-        if self.folds and (self.transient or self.troubles):
-            raise InputError("--folds cannot go with --transient or --troubles; leave one out")
+        if self.folds and self.transient:
+            raise InputError("--folds cannot go with --transient; leave one out")
         if self.withhold_orbit and not self.binary:
             raise InputError("--withhold-orbit needs an orbit; add --binary ell1 or --binary dd")
         if self.density_range[1] > 0.05:
