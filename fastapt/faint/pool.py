@@ -34,6 +34,7 @@ class Check(NamedTuple):
     known: range  # the folds that it started from
     levels: int  # that lie within the leader's stretch
     log_weight: float  # that the leader itself should have there
+    log_found: float  # the evidence of the best track that the run gave
 
 
 @dataclass
@@ -86,10 +87,11 @@ class Pool:
         stop = int((stops[1:] - np.minimum.accumulate(starts)[:-1]).argmax()) + 1
         return range(int(starts[:stop].argmin()), stop)
 
-    def _add(self, frame: Frame, run: Run) -> None:
+    def _add(self, frame: Frame, run: Run) -> float:
+        """Weigh the best nodes of a run as tracks. Returns the log evidence of the best of them."""
         self.runs += 1
         if not len(nodes := run.best(frame)):
-            return
+            return -np.inf
         found = self._weighed(frame, nodes, range(self.count))
         if 2 < len(stretch := self._best_stretch(frame.means(nodes[0]), self.log_break)) < self.count:
             found += self._weighed(frame, nodes[:1], stretch)
@@ -100,6 +102,7 @@ class Pool:
             self.likelihoods.pulse_widths,
         )
         del self.tracks[_MOST_TRACKS:]
+        return max(each.log_evidence for each in found)
 
     def _copied(self, frame: Frame, track: Track, stretch: range) -> Floats:
         """The coordinates in another frame that follow a track's phases over this stretch."""
@@ -119,11 +122,14 @@ class Pool:
         """The folds in which a track plainly passes through peaks."""
         return self._best_stretch(track.phases, _PLAINLY_LOST)
 
-    def extend(self, track: Track, effect: Columns, known: range) -> None:
-        """Follow a track beyond the folds in which it is known, with a glitch or noise added to its model."""
+    def extend(self, track: Track, effect: Columns, known: range) -> float:
+        """Follow a track beyond the folds in which it is known, with a glitch or noise added to its model.
+
+        Returns the log evidence of the best track that this finds.
+        """
         frame = track.frame.with_effect(effect, track.u)
         copy = Track(frame, self._copied(frame, track, known), track.log_evidence, known)
-        self._onward(copy, known, range(self.count), self._best_link(copy), _WIDTHS[:1])
+        return self._onward(copy, known, range(self.count), self._best_link(copy), _WIDTHS[:1]).log_found
 
     def search(self, attempt: Attempt, width: int) -> None:
         frame, mean, root, first, *_ = attempt
@@ -147,8 +153,7 @@ class Pool:
             lost = np.logaddexp.reduce(run.dropped[: len(common) - len(known)]) - log_weight
             if not _NEGLIGIBLE < lost < 0 or is_late():
                 break
-        self._add(frame, run)
-        return Check(run, known, len(common) - len(known), log_weight)
+        return Check(run, known, len(common) - len(known), log_weight, self._add(frame, run))
 
     def _best_link(self, track: Track) -> int:
         """The prior of the ladder's chain that suits a track best."""

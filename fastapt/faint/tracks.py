@@ -11,7 +11,6 @@ from fastapt_kernels.integer.peak_beam import APART, FREE
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.grouping import renumber
 from ..core.weights import BAD_POINTS
 from ..folds.matching import filter_for
 from ..folds.season import Season
@@ -191,15 +190,13 @@ def is_elsewhere(apart: Floats, pulse_widths: Floats) -> Flags:
     return np.asarray((np.abs(apart) > APART) & (np.abs(apart - np.rint(apart)) > _OTHER_PEAK * pulse_widths))
 
 
-def disputed(one: Track, other: Track, pulse_widths: Floats) -> Flags:
-    """[folds] those in which both tracks hold, and they take different peaks."""
-    both = slice(max(one.stretch.start, other.stretch.start), min(one.stretch.stop, other.stretch.stop))
+def disputed(better: Track, rival: Track, pulse_widths: Floats) -> Flags:
+    """[folds] those in which both tracks hold, and the rival takes another peak than the better one does."""
+    both = slice(max(better.stretch.start, rival.stretch.start), min(better.stretch.stop, rival.stretch.stop))
     folds = np.zeros(pulse_widths.size, bool)
     if both.start < both.stop:
-        blocks = renumber(one.frame.blocks[both] * (other.frame.blocks.max() + 1) + other.frame.blocks[both])
-        folds[both] = is_elsewhere(
-            less_offsets((one.phases - other.phases)[both], blocks, slice(None)), pulse_widths[both]
-        )
+        apart = less_offsets((better.phases - rival.phases)[both], better.frame.blocks[both], slice(None))
+        folds[both] = is_elsewhere(apart, pulse_widths[both])
     return folds
 
 
@@ -208,6 +205,6 @@ def distinct(tracks: Sequence[Track], pulse_widths: Floats) -> list[Track]:
     kept: list[Track] = []
     for track in sorted(tracks, key=lambda each: -each.log_evidence):
         overlapping = (each for each in kept if set(each.stretch) & set(track.stretch))
-        if all(disputed(track, each, pulse_widths).any() for each in overlapping):
+        if all(disputed(each, track, pulse_widths).any() for each in overlapping):
             kept.append(track)
     return kept
