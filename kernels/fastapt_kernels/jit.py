@@ -21,7 +21,18 @@ GUARDS: list[Callable[[str], AbstractContextManager[object]]] = []  # entered wh
 
 
 def kernel(function: Function, is_inner: bool = False) -> Function:
-    """Compile on first use, and cache beside the source or else in the user's cache folder."""
+    """Wrap a function so that Numba compiles it on first use, with the shared settings.
+
+    The machine code is cached beside the source or else in the user's cache folder, and not at all if neither is
+    writable. Every guard in `GUARDS` is entered while the function compiles or loads.
+
+    Args:
+        function: the Python function to compile.
+        is_inner: whether to leave out the wrapper that lets Python call it.
+
+    Returns:
+        Numba's dispatcher for the function.
+    """
     settings = SETTINGS | {"no_cpython_wrapper": is_inner}
     try:
         compiled = njit(cache=True, **settings)(function)
@@ -41,21 +52,24 @@ def kernel(function: Function, is_inner: bool = False) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A kernel that only other kernels may call: Python would crash. It is quicker to compile."""
+    """Make a kernel that only other kernels may call: a call from Python would crash. It is quicker to compile."""
     return kernel(function, is_inner=True)
 
 
 def part(function: Function) -> Function:
-    """A part of just one kernel, and pasted into it: LLVM would otherwise optimise it alone and then again there."""
+    """Mark a part of just one kernel, which Numba pastes into that kernel.
+
+    LLVM would otherwise optimise it alone and then again there.
+    """
     return cast(Function, njit(inline="always", **SETTINGS)(function))
 
 
 def inline(function: Function) -> Function:
-    """A helper that must melt into its caller's loop for that loop to vectorise."""
+    """Mark a helper that must be inlined into its caller's loop for that loop to vectorise. Python cannot call it."""
     return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **SETTINGS)(function))
 
 
 @inline
 def variable(number: int) -> int:
-    """A constant as a plain integer. Numba would otherwise compile its callee once more, just for that value."""
+    """Return a constant as a plain integer. Numba would otherwise compile its callee once more, just for that value."""
     return number + 0

@@ -11,13 +11,16 @@ TAU = 2.0 * np.pi
 
 @inline
 def wrap(turns: float) -> float:
-    """The distance to the nearest whole turn, from -0.5 to 0.5."""
+    """Return a phase less its nearest whole turn, from -0.5 to 0.5 turn."""
     return turns - np.rint(turns)
 
 
 @inline
 def sincos_turns(turns: Any) -> tuple[Any, Any]:
-    """Sine and cosine, to 1e-15, from the Taylor series of the half angle. Takes complex steps."""
+    """Return the sine and cosine of an angle in turns, to 1e-15, from the Taylor series of the half angle.
+
+    The angle may have a tiny imaginary part, as in a complex-step derivative.
+    """
     half = (turns - np.rint(turns.real)) * np.pi
     x = -half * half
     sine = 1 / 355687428096000 + x * (1 / 121645100408832000)
@@ -31,4 +34,5 @@ def sincos_turns(turns: Any) -> tuple[Any, Any]:
 
 @inline
 def sincos(radians: Any) -> tuple[Any, Any]:
+    """Return the sine and cosine of an angle in radians."""
     return sincos_turns(radians * (1 / TAU))

@@ -1,4 +1,9 @@
-"""Linear least squares by modified Gram-Schmidt, which never squares the condition number."""
+"""Linear least squares by modified Gram-Schmidt, which never squares the condition number.
+
+The problem is to minimise |A x + b|^2, where A = Q R. A "triangle" is the array [unknowns, unknowns + sides] that holds
+the upper triangular R, and then one column c = Q' b for each right-hand side b. It keeps all that the data say about x,
+since |A x + b|^2 is |R x + c|^2 plus a constant.
+"""
 
 import numpy as np
 
@@ -9,6 +14,7 @@ _DEGENERATE = 1e-13  # of a column's length: a thousand times the rounding of a 
 
 @inline
 def dot(a: Floats, b: Floats) -> float:
+    """Return the scalar product of two vectors, over the length of the first."""
     total = 0.0
     for i in range(a.size):
         total += a[i] * b[i]
@@ -17,13 +23,14 @@ def dot(a: Floats, b: Floats) -> float:
 
 @inline
 def add_scaled(target: Floats, scale: float, source: Floats) -> None:
+    """Add `scale` times `source` to `target` in place, over the length of `target`."""
     for i in range(target.size):
         target[i] += scale * source[i]
 
 
 @inline
 def add_four(target: Floats, scales: tuple[float, float, float, float], rows: Floats) -> None:
-    """`add_scaled` for four rows at once, which passes through memory a quarter as often."""
+    """Do `add_scaled` for four `rows` at once, which passes through memory a quarter as often."""
     a, b, c, d = scales
     for i in range(target.size):
         target[i] += a * rows[0, i] + b * rows[1, i] + c * rows[2, i] + d * rows[3, i]
@@ -31,9 +38,10 @@ def add_four(target: Floats, scales: tuple[float, float, float, float], rows: Fl
 
 @inner
 def project_out(pivots: Floats, vectors: Floats, lengths: Floats) -> None:
-    """Take the `pivots`, which are unit vectors or zero, out of each vector in turn.
+    """Subtract from each row of `vectors`, in place, its projection on each row of `pivots` in turn.
 
-    How much was taken is written to the last columns of `lengths`, which has a row for each pivot.
+    The pivots are orthogonal unit vectors or zero. The lengths of the projections are written to the last columns of
+    `lengths`, which has a row for each pivot.
     """
     fours = len(pivots) // 4 * 4 * (len(vectors) > 2)
     for j in range(0, fours, 4):
@@ -63,10 +71,17 @@ def project_out(pivots: Floats, vectors: Floats, lengths: Floats) -> None:
 
 @kernel
 def triangularise(vectors: Floats, unknowns: int) -> Floats:
-    """R of the QR factorisation of the first `unknowns` rows of `vectors`, with Q' applied to the rest.
+    """Factorise a design matrix as Q R by modified Gram-Schmidt, and apply Q' to the right-hand sides.
 
-    The first rows are left holding Q. The later rows are right-hand sides, and are left holding their residuals. An
-    unknown that the earlier ones already explain gets a row of zeros in both Q and R.
+    An unknown that the earlier ones already explain gets a row of zeros in both Q and R.
+
+    Args:
+        vectors: [unknowns + sides, data] the columns of the design matrix and then the right-hand sides, one a row,
+            already divided by the errors. The first rows are left holding Q, and the later rows their residuals.
+        unknowns: how many of the rows belong to the design matrix.
+
+    Returns:
+        [unknowns, unknowns + sides] the triangle: R, and then Q' b for each right-hand side b.
     """
     triangle = np.zeros((unknowns, vectors.shape[0]))
     for first in range(0, unknowns, 4):
@@ -89,6 +104,7 @@ def triangularise(vectors: Floats, unknowns: int) -> Floats:
 
 @inline
 def back_substitute(triangle: Floats, side: int, step: Floats) -> None:
+    """Solve R x = -c into `step`, with c the column `side`. An entry whose diagonal in R is zero is left as it was."""
     for j in range(step.size - 1, -1, -1):
         if triangle[j, j] != 0.0:
             total = triangle[j, side]
@@ -99,7 +115,15 @@ def back_substitute(triangle: Floats, side: int, step: Floats) -> None:
 
 @kernel
 def best_step(triangle: Floats, side: int) -> Floats:
-    """The x that minimises |R x + c|, with c the column `side` of the triangle."""
+    """Find the x that minimises |R x + c|, by back substitution.
+
+    Args:
+        triangle: [unknowns, unknowns + sides] R and the right-hand sides.
+        side: the column of the triangle that holds c. The first right-hand side is column `unknowns`.
+
+    Returns:
+        [unknowns] x, in the units of the unknowns. It is 0 for an unknown whose row of R is zero.
+    """
     step = np.zeros(triangle.shape[0])
     back_substitute(triangle, side, step)
     return step
@@ -107,7 +131,15 @@ def best_step(triangle: Floats, side: int) -> Floats:
 
 @kernel
 def covariance_root(triangle: Floats) -> Floats:
-    """The inverse S of R, so that the covariance is S S'."""
+    """Invert R, which gives a square root of the covariance of the unknowns.
+
+    Args:
+        triangle: [unknowns, unknowns + sides] R and any right-hand sides, which are not read.
+
+    Returns:
+        [unknowns, unknowns] the upper triangular S = R^-1, so that the covariance is S S'. An unknown whose row of R is
+        zero gets a row of zeros.
+    """
     size = triangle.shape[0]
     root = np.zeros((size, size))
     for j in range(size - 1, -1, -1):
@@ -120,7 +152,10 @@ def covariance_root(triangle: Floats) -> Floats:
 
 @inner
 def add_prior(triangle: Floats, scales: Floats, posterior: Floats, chi2: Floats, rows: Floats) -> float:
-    """`with_prior` into given arrays, by Householder reflections of the priors' `rows` into the triangle."""
+    """Do `with_prior` into the arrays `posterior` and `chi2`, and return the log of the Occam factor.
+
+    Householder reflections merge the priors' rows into the triangle. `rows` is scratch of the triangle's shape.
+    """
     size, width = triangle.shape
     occam, log_occam = 1.0, 0.0
     for j in range(size):
@@ -162,8 +197,17 @@ def add_prior(triangle: Floats, scales: Floats, posterior: Floats, chi2: Floats,
 def with_prior(triangle: Floats, scales: Floats) -> tuple[Floats, Floats, float]:
     """Add independent zero-mean Gaussian priors to a triangle.
 
-    Returns the new triangle, the chi-square that each right-hand side adds, and the log of the Occam
-    factor, the posterior volume over the prior volume.
+    The new triangle P describes |R x + c|^2 + sum_j (x_j / scales_j)^2. The Occam factor, the posterior volume over the
+    prior volume, is 1 / prod_j (P_jj scales_j).
+
+    Args:
+        triangle: [unknowns, unknowns + sides] R and the right-hand sides c.
+        scales: [unknowns] the prior's standard deviations, in the units of the unknowns.
+
+    Returns:
+        posterior: [unknowns, unknowns + sides] the new triangle.
+        chi2: [sides] the chi-square that each right-hand side adds, which is the minimum of the sum above.
+        log_occam: the log of the Occam factor.
     """
     posterior, chi2 = np.empty_like(triangle), np.empty(triangle.shape[1] - triangle.shape[0])
     return posterior, chi2, add_prior(triangle, scales, posterior, chi2, np.empty_like(triangle))

@@ -8,7 +8,17 @@ from .least_squares import add_scaled, best_step, covariance_root, dot, triangul
 
 @kernel
 def group_means(values: Floats, roots: Floats, group: Integers) -> tuple[Floats, Floats]:
-    """The weighted mean of each group that has any weight, and its weight. `roots` are those of the weights."""
+    """Take the weighted mean of the values in each group that has any weight.
+
+    Args:
+        values: [TOAs] in any unit.
+        roots: [TOAs] the square roots of the weights. A zero leaves a TOA out.
+        group: [TOAs] the number of each TOA's group, from 0. The last TOA must have the highest.
+
+    Returns:
+        means: [groups with weight] in the unit of `values`.
+        weights: [groups with weight] the sum of the weights in each.
+    """
     means, weights = np.zeros(group[-1] + 1), np.zeros(group[-1] + 1)
     for i in range(values.size):
         weights[group[i]] += roots[i] ** 2
@@ -23,7 +33,19 @@ def group_means(values: Floats, roots: Floats, group: Integers) -> tuple[Floats,
 
 @kernel
 def white_triangle(rows: Floats, free: Integers, residuals: Floats, roots: Floats) -> tuple[Floats, float, float]:
-    """Least squares of the `free` rows under independent errors: the triangle, the chi-square and a step's gain."""
+    """Set up the least-squares fit of some parameters to residuals with independent errors.
+
+    Args:
+        rows: [parameters, TOAs] the design matrix, in turns per unit of each parameter.
+        free: [free] the rows to fit.
+        residuals: [TOAs] in turns.
+        roots: [TOAs] the inverse errors, in 1/turn. A zero leaves a TOA out.
+
+    Returns:
+        triangle: [free, free + 1] as from `triangularise`.
+        chi2: the chi-square of the residuals as they are.
+        gain: how much the best linear step would lower that chi-square.
+    """
     vectors = np.empty((free.size + 1, roots.size))
     for k in range(free.size + 1):
         source = rows[free[k]] if k < free.size else residuals
@@ -37,9 +59,19 @@ def white_triangle(rows: Floats, free: Integers, residuals: Floats, roots: Float
 
 @kernel
 def added_terms(leftovers: Floats, first: int, count: int) -> tuple[Floats, Floats, float, float]:
-    """Fit the last row of `leftovers` with `count` rows from `first`.
+    """Fit further parameters to the residuals of a fit, as an F-test needs.
 
-    Returns their values, their variances (infinite for one that is redundant), and the chi-square before and after.
+    Args:
+        leftovers: [candidates + 1, data] the whitened design columns of the candidates, with the fitted parameters
+            projected out. The last row holds the whitened residuals.
+        first: the row of the first parameter to add.
+        count: how many consecutive rows to add.
+
+    Returns:
+        steps: [count] the changes of those parameters that best cancel the residuals, in their own units.
+        variances: [count] of those changes, and infinite for a parameter that is redundant.
+        before: the chi-square without them.
+        after: the chi-square with them.
     """
     vectors = np.zeros((count + 1, leftovers.shape[1]))
     for k in range(count + 1):

@@ -9,7 +9,7 @@ LOG_ROOT_TAU = 0.5 * math.log(2.0 * math.pi)
 
 @inline
 def log_add(a: float, b: float) -> float:
-    """log(exp(a) + exp(b))."""
+    """Return log(exp(a) + exp(b)), without overflow."""
     high, low = max(a, b), min(a, b)
     return high if low < high - 40.0 or low == -math.inf else high + math.log1p(math.exp(low - high))
 
@@ -24,7 +24,17 @@ def normal_mass(low: float, high: float) -> float:
 
 @kernel
 def chi2_sigmas(chi2: float, dof: float) -> float:
-    """How many Gaussian sigmas too large a chi-square is (Wilson & Hilferty 1931)."""
+    """Say by how many Gaussian sigmas a chi-square is too large (Wilson & Hilferty 1931).
+
+    The cube root of chi2 / dof is nearly Gaussian, with the variance v = 2 / (9 dof) and the mean 1 - v.
+
+    Args:
+        chi2: the chi-square.
+        dof: its degrees of freedom.
+
+    Returns:
+        The excess in sigmas. It is negative for a small chi-square, and 0 if there are no degrees of freedom.
+    """
     if dof <= 0.0:
         return 0.0
     spread = 2.0 / (9.0 * dof)
@@ -33,7 +43,10 @@ def chi2_sigmas(chi2: float, dof: float) -> float:
 
 @inner
 def _incomplete_beta(a: float, b: float, x: float) -> float:
-    """I_x(a, b) by its continued fraction (DLMF 8.17.22), for x below the distribution's middle."""
+    """Return the regularised incomplete beta function I_x(a, b), by its continued fraction (DLMF 8.17.22).
+
+    `x` must lie below the distribution's middle, (a + 1) / (a + b + 2).
+    """
     below, previous_below, above, previous_above = 1.0, 1.0, 1.0, 0.0
     for term in range(1, 4000):
         m = term // 2
@@ -50,7 +63,19 @@ def _incomplete_beta(a: float, b: float, x: float) -> float:
 
 @kernel
 def f_test(chi2_simple: float, chi2_richer: float, added: float, dof_richer: float) -> float:
-    """The chance that `added` useless parameters would lower the chi-square this much."""
+    """Find the chance that useless parameters would lower the chi-square as much as the added ones did.
+
+    It is the regularised incomplete beta function I_x(dof_richer / 2, added / 2), at x = chi2_richer / chi2_simple.
+
+    Args:
+        chi2_simple: the chi-square without the added parameters.
+        chi2_richer: the chi-square with them.
+        added: their number.
+        dof_richer: the degrees of freedom with them.
+
+    Returns:
+        The probability. It is 1 if the chi-square did not fall, or if no degree of freedom is left.
+    """
     if dof_richer <= 0.0 or not chi2_richer < chi2_simple:
         return 1.0
     a, b, x = dof_richer / 2, added / 2, chi2_richer / chi2_simple

@@ -17,7 +17,21 @@ _LEAST_JITTER, _USUAL_JITTER, _MOST_JITTER = 0.002, 0.012, 0.13
 
 @kernel
 def scan_bursts(times: Floats, starts: Integers, first: float, step: float, count: int) -> Floats:
-    """At each frequency, the sum over the groups of the length of their bursts' summed phasors (Rayleigh's R)."""
+    """Score a grid of spin frequencies by how well the bursts within each group line up.
+
+    The score at f is the sum over the groups of |sum exp(2 pi i f t)|, the length of their bursts' summed phasors
+    (Rayleigh's R). The sums are in single precision.
+
+    Args:
+        times: [bursts] in seconds.
+        starts: [groups + 1] the first burst of each group, and then the number of bursts.
+        first: the lowest frequency, in Hz.
+        step: the grid's spacing, in Hz.
+        count: the number of frequencies.
+
+    Returns:
+        [count] the scores, which cannot exceed the number of bursts.
+    """
     turns, scores = np.empty((times.size, 2, _BLOCK), np.float32), np.empty(count)
     for i in range(times.size):
         for k in range(_BLOCK):
@@ -46,11 +60,27 @@ def scan_bursts(times: Floats, starts: Integers, first: float, step: float, coun
 def fit_bursts(
     times: Floats, errors: Floats, starts: Integers, frequency: float, jitter: float, chances: Floats, residuals: Floats
 ) -> tuple[float, float, float, float]:
-    """A Gaussian pulse over a floor of interference, by expectation-maximisation from this frequency and jitter.
+    """Fit a Gaussian pulse over a floor of interference to the bursts' phases, by expectation-maximisation.
 
-    Fills in each burst's residual in turns, and its chance of being a pulse: -1 if it shares a rotation with the burst
-    before, and so says nothing of the period. Returns the frequency, its error, the jitter in turns, and the log
-    likelihood over that of random times, with the groups' phases and the jitter integrated out.
+    A burst's residual r from its group's phase has the density (1 - s) N(r; jitter^2 + (frequency error)^2) + s, where
+    s is the share of the bursts that are interference. The frequency, the jitter, s and each group's phase are fitted.
+
+    Args:
+        times: [bursts] in seconds, rising within each group.
+        errors: [bursts] of the times, in seconds.
+        starts: [groups + 1] the first burst of each group, and then the number of bursts.
+        frequency: the first guess of the spin frequency, in Hz.
+        jitter: the first guess of the bursts' rms scatter in phase, in turns.
+        chances: [bursts] receives each burst's chance of being a pulse. It is -1 if the burst shares a rotation with
+            the one before, and so says nothing of the period.
+        residuals: [bursts] receives each burst's residual, in turns.
+
+    Returns:
+        frequency: in Hz.
+        error: of the frequency, in Hz.
+        jitter: in turns.
+        log_likelihood: over that of random times, with the groups' phases and the jitter integrated out. It is -1e30 if
+            the bursts do not constrain the frequency.
     """
     groups, used, stated, centres = starts.size - 1, 0, 0.0, np.empty(starts.size - 1)
     for group in range(groups):

@@ -27,27 +27,30 @@ _STEPS = (1e-7, 1e-6, 1e-3, 1e-6, 1e-6, 1e-3)  # of the finite differences. The 
 class Rows(NamedTuple):
     """The velocities, and then the accelerations (in c a day) of those that have one."""
 
-    days: Floats
-    values: Floats
-    errors: Floats
-    owner: Floats  # the row of the velocity that it belongs to
-    lengths: Floats  # of each observation, or 0 if that is not known
-    velocities: int
-    shares: Floats  # of its observing session, so that a long one does not set the scatter of all
+    days: Floats  # [rows] the middle of each observation, in days from the epoch of the model
+    values: Floats  # [rows] the period's fractional excess over a reference period, or that excess's rate a day
+    errors: Floats  # [rows] in the units of the values
+    owner: Floats  # [rows] the row of the velocity that it belongs to
+    lengths: Floats  # [rows] of each observation in days, or 0 if that is not known
+    velocities: int  # how many of the rows are velocities
+    shares: Floats  # [rows] of its observing session, so that a long one does not set the scatter of all
 
 
 class Priors(NamedTuple):
-    """Each is a weighted ladder."""
+    """Two mixture priors: one on the model's entries, and one on the scale of the error bars."""
 
-    widths: Floats  # one rung a row: zero-mean Gaussians on all but the first three entries
-    log_weights: Floats
-    efacs: Floats  # on the error bars
-    log_efac_weights: Floats
+    widths: Floats  # [components, SIZE] the sigmas of zero-mean Gaussians on all but the first three entries
+    log_weights: Floats  # [components]
+    efacs: Floats  # [factors] on the error bars
+    log_efac_weights: Floats  # [factors]
 
 
 @inner
 def _delay_and_speed(model: Floats, day: float) -> tuple[float, float]:
-    """The Roemer delay of a pulse that arrives on this day, and its rate (Blandford & Teukolsky 1976)."""
+    """Return the Roemer delay in days of a pulse that arrives on this day, and its rate (Blandford & Teukolsky 1976).
+
+    The rate is the velocity along the line of sight, in units of c.
+    """
     h, k, mean = model[EPS1], model[EPS2], model[LONGITUDE] + model[FREQUENCY] * day
     sine, cosine = sincos_turns(mean)
     longitude = mean + (k * sine - h * cosine) / (TAU * np.sqrt(1 - 2 * (k * cosine + h * sine) + h * h + k * k))
@@ -67,6 +70,17 @@ def _delay_and_speed(model: Floats, day: float) -> tuple[float, float]:
 
 @kernel
 def predict(model: Floats, rows: Rows, out: Floats) -> None:
+    """Compute the velocities and accelerations that a model predicts for the measured rows.
+
+    With v the change of the Roemer delay across an observation over its length, a velocity row is v / (1 - v), plus the
+    offset, the spin-down and the yearly sinusoid. An acceleration row is the change of the velocity over that length,
+    plus the rates of the last two terms. SMEAR stretches the lengths, and an unknown length is given a usual one.
+
+    Args:
+        model: [SIZE] the entries listed at the top of this file. A SPEED of 0 means that there is no orbit.
+        rows: the measurements, of which only the times, the lengths and the number of velocities are read.
+        out: [rows] receives the velocities in units of c, and then the accelerations in c a day.
+    """
     usual = min(_USUAL_LENGTH, _LONGEST_SHARE / model[FREQUENCY])
     for i in range(out.size):
         day, known = rows.days[i], rows.lengths[i] > 0.0
@@ -94,6 +108,7 @@ def predict(model: Floats, rows: Rows, out: Floats) -> None:
 
 @inner
 def _derivatives(model: Floats, rows: Rows, predicted: Floats, jacobian: Floats, first: int, stop: int) -> None:
+    """Fill the rows first:stop of `jacobian` [SIZE, rows] with forward differences of `predict` about `model`."""
     moved = model.copy()
     for j in range(first, stop):
         reach = max(abs(rows.days[0]), abs(rows.days[rows.velocities - 1]), 1e-3)
@@ -107,7 +122,10 @@ def _derivatives(model: Floats, rows: Rows, predicted: Floats, jacobian: Floats,
 
 @inner
 def _median(values: Floats, shares: Floats, start: int, stop: int) -> float:
-    """Weighted, and by bisection of the logarithm, to a part in a thousand."""
+    """Return the median of the non-negative values[start:stop], weighted by `shares`.
+
+    It is found by bisection of the logarithm, to a part in a thousand.
+    """
     high = half = 0.0
     for i in range(start, stop):
         high, half = max(high, values[i]), half + shares[i] / 2
@@ -122,7 +140,10 @@ def _median(values: Floats, shares: Floats, start: int, stop: int) -> float:
 
 @inner
 def _robust_weights(rows: Rows, predicted: Floats, weights: Floats) -> None:
-    """Student's weights, with the typical miss of each kind of row added to its errors."""
+    """Fill `weights` with inverse errors that fall for a large miss, as for Student's t distribution.
+
+    The typical miss of each kind of row, velocity or acceleration, is added to its errors in quadrature.
+    """
     misses = np.empty(predicted.size)
     for i in range(misses.size):
         misses[i] = abs(rows.values[i] - predicted[i])
@@ -137,7 +158,10 @@ def _robust_weights(rows: Rows, predicted: Floats, weights: Floats) -> None:
 
 @inner
 def _triangle(rows: Rows, model: Floats, predicted: Floats, jacobian: Floats, weights: Floats) -> tuple[Floats, float]:
-    """Of the linearised fit, with the entries that have zero-mean priors measured from zero, and what it leaves."""
+    """Return the triangle [SIZE, SIZE + 1] of the linearised fit, and the chi-square that it leaves.
+
+    The first three unknowns are steps from `model`. The others have zero-mean priors, and are measured from zero.
+    """
     vectors = np.empty((SIZE + 1, predicted.size))
     for i in range(predicted.size):
         miss = predicted[i] - rows.values[i]
@@ -151,7 +175,10 @@ def _triangle(rows: Rows, model: Floats, predicted: Floats, jacobian: Floats, we
 
 @inner
 def _scales(model: Floats, widths: Floats) -> Floats:
-    """The first three only keep an orbit that the data barely bound from running away."""
+    """Return the prior's sigmas: `widths`, with those of the frequency, the longitude and K set from `model`.
+
+    These three only keep an orbit that the data barely bound from running away.
+    """
     scales = widths.copy()
     scales[FREQUENCY], scales[LONGITUDE], scales[SPEED] = 0.5 * model[FREQUENCY], 0.25, max(0.7 * model[SPEED], 1e-30)
     return scales
@@ -159,6 +186,7 @@ def _scales(model: Floats, widths: Floats) -> Floats:
 
 @inner
 def _cost(rows: Rows, model: Floats, predicted: Floats, weights: Floats, widths: Floats) -> float:
+    """Return the chi-square of the rows, whose inverse errors are `weights`, plus that of the zero-mean priors."""
     total = 0.0
     for i in range(predicted.size):
         total += (weights[i] * (predicted[i] - rows.values[i])) ** 2
@@ -169,7 +197,10 @@ def _cost(rows: Rows, model: Floats, predicted: Floats, weights: Floats, widths:
 
 @inner
 def _descend(rows: Rows, model: Floats, jacobian: Floats, weights: Floats, widths: Floats, robust: bool) -> Floats:
-    """Gauss-Newton in place, halving any step that does not help. Returns the predicted rows."""
+    """Improve `model` in place by Gauss-Newton, halving any step that does not help. Returns the predicted rows.
+
+    If `robust`, the `weights` are set afresh by `_robust_weights` before each step.
+    """
     predicted, tried, trial = np.empty(weights.size), np.empty(weights.size), model.copy()
     posterior, scratch, chi2 = np.empty((SIZE, SIZE + 1)), np.empty((SIZE, SIZE + 1)), np.empty(1)
     predict(model, rows, predicted)
@@ -219,7 +250,11 @@ def _mark_bad(rows: Rows, predicted: Floats, bad: Flags, spare: int) -> float:
 def _evidence(
     triangle: Floats, left: float, used: int, model: Floats, priors: Priors, root: Floats, mean: Floats
 ) -> tuple[float, float]:
-    """Summed over the ladders. Also returns the likeliest scale of the errors, whose fit fills `root` and `mean`."""
+    """Return the log evidence, summed over both mixture priors, and the likeliest scale of the error bars.
+
+    `triangle` and `left` come from `_triangle`, for `used` rows. The Gaussian normalisation of the stated errors is
+    left to the caller. The likeliest term's fit fills `mean` [SIZE] and its covariance root `root` [SIZE, SIZE].
+    """
     scaled, posterior, scratch = np.empty_like(triangle), np.empty_like(triangle), np.empty_like(triangle)
     total, best, best_efac, chi2 = -np.inf, -np.inf, 1.0, np.empty(1)
     for place in range(priors.efacs.size):
@@ -245,10 +280,24 @@ def _evidence(
 
 @kernel
 def fit_orbit(rows: Rows, start: Floats, priors: Priors, ranges: Floats) -> tuple[Floats, Floats, Flags, float, float]:
-    """From `start`, which has no orbit if its K is 0. A bad period and its derivative lie anywhere in `ranges`.
+    """Fit a Keplerian orbit to measured periods and period derivatives, leaving out bad ones, and find its evidence.
 
-    Returns the model, a root of its covariance, which periods are bad, the scale of the error bars, and the log
-    evidence, in which the first three entries have the priors of `_scales`.
+    A robust Gauss-Newton fit comes first. Then, twice, the periods that miss by far more than the rest are marked bad
+    and the others are fitted again. The evidence is that of the fit linearised at the result (Laplace's approximation),
+    summed over the components of the priors.
+
+    Args:
+        rows: the measured velocities and accelerations.
+        start: [SIZE] the first guess, which has no orbit if its K is 0.
+        priors: the mixture priors. The Gauss-Newton steps use the last row of their widths.
+        ranges: [2] the widths within which a bad period's velocity (in c) and acceleration (in c a day) lie at random.
+
+    Returns:
+        model: [SIZE] the fitted entries.
+        root: [SIZE, SIZE] such that their covariance is root @ root.T.
+        bad: [velocities] which periods are bad.
+        efac: the likeliest scale of the error bars.
+        log_evidence: in which the first three entries have the priors of `_scales`.
     """
     size, model, widths = rows.days.size, start.copy(), priors.widths[-1]
     jacobian, weights, bad = np.zeros((SIZE, size)), np.empty(size), np.zeros(rows.velocities, np.bool_)

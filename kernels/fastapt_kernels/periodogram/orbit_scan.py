@@ -16,21 +16,27 @@ _MISMATCH = 0.15  # the share of the signal by which the nearest curve of the gr
 
 
 class Velocities(NamedTuple):
-    days: Floats
-    values: Floats  # less their weighted mean
-    weights: Floats  # which add up to their number
-    accelerations: Floats
-    variances: Floats  # of the accelerations, on the scale of `weights`: infinite where there is none
+    """Measured spin periods as velocities along the line of sight, scaled for a scan."""
+
+    days: Floats  # [periods] from the middle of the data
+    values: Floats  # [periods] in units of their rms, less their weighted mean
+    weights: Floats  # [periods] which add up to their number
+    accelerations: Floats  # [periods] in the units of the values, a day
+    variances: Floats  # [periods] of the accelerations, on the scale of `weights`: infinite where there is none
 
 
 @inline
 def _acceleration_weight(data: Velocities, point: int, frequency: float) -> float:
+    """Return an acceleration's weight, 1 / (variance + (2 pi frequency)^2), for a frequency in orbits a day."""
     return 1.0 / (data.variances[point] + (TAU * frequency) ** 2)
 
 
 @inner
 def _unexplained(data: Velocities, frequency: float) -> tuple[float, float, float]:
-    """With no orbit: the sum of squares, the log of the product of the accelerations' weights, and the rows."""
+    """Return the weighted sum of squares with no orbit, the summed log of the accelerations' weights, and the rows.
+
+    The rows are the number of velocities and accelerations together.
+    """
     total, log_weights, rows = 0.0, 0.0, float(data.days.size)
     for i in range(data.days.size):
         total += data.weights[i] * data.values[i] ** 2
@@ -46,7 +52,11 @@ def _unexplained(data: Velocities, frequency: float) -> tuple[float, float, floa
 
 @inline
 def _explained(sums: Any, k: int, count: Any) -> Any:
-    """What the best cosine and sine take off the sum of squares. `sums` holds c, s, cc, cs, ss, yc and ys."""
+    """Return what the best cosine and sine take off the sum of squares, for trial `k`, beside a free offset.
+
+    `sums` [7, trials] holds the weighted sums of c, s, cc, cs, ss, yc and ys, where c and s are the two curves and y is
+    the data. `count` is the sum of the velocities' weights.
+    """
     cc, cs = sums[2, k] - sums[0, k] ** 2 / count, sums[3, k] - sums[0, k] * sums[1, k] / count
     ss, yc, ys = sums[4, k] - sums[1, k] ** 2 / count, sums[5, k], sums[6, k]
     floor = np.float32(1e-4) * count  # keeps a curve that the data barely sample from explaining anything
@@ -56,6 +66,7 @@ def _explained(sums: Any, k: int, count: Any) -> Any:
 
 @inline
 def _add_rows(sums: Any, cosines: Any, sines: Any, weight: Any, value: Any, has_offset: bool) -> None:
+    """Add one measurement to the `sums` of `_explained`, for every trial. Only a velocity `has_offset`."""
     linear, product = weight * np.float32(has_offset), weight * value
     for k in range(cosines.size):
         c, s = cosines[k], sines[k]
@@ -70,13 +81,29 @@ def _add_rows(sums: Any, cosines: Any, sines: Any, weight: Any, value: Any, has_
 
 @inline
 def _score(total: float, explained: float, log_weights: float, rows: float) -> float:
-    """The log likelihood with the noise level fitted."""
+    """Return the log likelihood with the noise level fitted, up to a constant.
+
+    It is log_weights / 2 - (rows - 3) / 2 log((total - explained) / rows + a small floor).
+    """
     return 0.5 * log_weights - 0.5 * (rows - 3) * np.log(max(total - explained, 0.0) / rows + 0.05 * _MISMATCH**2)
 
 
 @kernel
 def scan_circles(data: Velocities, first: float, step: float, count: int) -> Floats:
-    """The score of a circular orbit at each frequency, in orbits a day."""
+    """Score a circular orbit at each frequency of a grid.
+
+    At frequency f, an offset plus a cos(2 pi f t) + b sin(2 pi f t) is fitted by weighted least squares to the
+    velocities, and its rate of change to the accelerations.
+
+    Args:
+        data: the velocities and accelerations.
+        first: the lowest frequency, in orbits a day.
+        step: the grid's spacing, in orbits a day.
+        count: the number of frequencies.
+
+    Returns:
+        [count] the log likelihoods of `_score`.
+    """
     size, scores = data.days.size, np.empty(count)
     turns, waves = np.empty((size, 2, _BLOCK), np.float32), np.empty((2, _BLOCK), np.float32)
     for i in range(size):
@@ -108,10 +135,22 @@ def scan_circles(data: Velocities, first: float, step: float, count: int) -> Flo
 
 @kernel
 def scan_shapes(data: Velocities, table: Any, first: float, step: float, count: int) -> tuple[Floats, Integers]:
-    """The score of the best of many eccentric orbits at each frequency, and which it is.
+    """Score the best of many eccentric orbits at each frequency of a grid.
 
-    `table` gives, for each step of orbital phase and each shape, the cosine and sine of the true anomaly and
-    their derivatives by the mean anomaly.
+    A shape is an eccentricity and a mean anomaly at day 0. For each, an offset plus a cos v + b sin v is fitted as in
+    `scan_circles`, where v is the true anomaly.
+
+    Args:
+        data: the velocities and accelerations.
+        table: [steps, 4, shapes] in single precision. For each step of orbital phase through one orbit, it holds cos v,
+            sin v and their derivatives by the mean anomaly in radians.
+        first: the lowest frequency, in orbits a day.
+        step: the grid's spacing, in orbits a day.
+        count: the number of frequencies.
+
+    Returns:
+        scores: [count] the log likelihood of `_score` for the best shape.
+        best: [count] the index of that shape.
     """
     size, (steps, _, shapes) = data.days.size, table.shape
     scores, best = np.empty(count), np.empty(count, np.int64)
@@ -147,9 +186,22 @@ def scan_shapes(data: Velocities, table: Any, first: float, step: float, count: 
 def scan_wrapped(
     days: Floats, wraps: Floats, table: Any, first: float, step: float, count: int
 ) -> tuple[Floats, Integers]:
-    """For velocities that are known only up to whole `wraps`: how well the best template lines them up, and which.
+    """Score a grid of orbital frequencies, for velocities that are known only up to a whole number of wraps.
 
-    `table` gives, for each step of orbital phase and each template, the cosine and sine of its wraps.
+    A wrap is the spacing of a measurement's aliases. A template is a velocity curve m in wraps, and its score is |sum
+    exp(2 pi i (wraps - m))|^2 / N over the N measurements, which no whole wrap or common offset changes.
+
+    Args:
+        days: [measurements] their times, in days.
+        wraps: [measurements] the velocities, in wraps.
+        table: [steps, 2, templates] cos(2 pi m) and sin(2 pi m), for each step of orbital phase through one orbit.
+        first: the lowest frequency, in orbits a day.
+        step: the grid's spacing, in orbits a day.
+        count: the number of frequencies.
+
+    Returns:
+        scores: [count] the best template's score, which is at most N.
+        best: [count] the index of that template.
     """
     steps, _, templates = table.shape
     scores, best, sums = np.empty(count), np.empty(count, np.int64), np.empty((2, templates), np.float32)

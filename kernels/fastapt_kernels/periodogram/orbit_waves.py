@@ -12,10 +12,22 @@ _SEEN = 0.7  # of a point's error. A term that stays under it is left to the noi
 def allowed_wave(
     days: Floats, lengths: Floats, whitener: Floats, shifts: Floats, frequency: float, largest: float
 ) -> Floats:
-    """The cosine's and the sine's turns as measured frequencies leave them: the mean, and then a covariance root.
+    """Find which sinusoids of pulse phase, at one orbital frequency, the measured spin frequencies allow.
 
-    `shifts` are those frequencies times `whitener`. They were measured at `days`, over `lengths` in seconds.
-    `frequency` is in orbits a day, and `largest` is the prior's rms.
+    The phase is a cos(2 pi f t) + b sin(2 pi f t), and an observation measures its change across that observation over
+    the length. The amplitudes a and b are fitted by least squares, under independent zero-mean Gaussian priors.
+
+    Args:
+        days: [observations] the times t at which the spin frequencies were measured, in days.
+        lengths: [observations] the observations' lengths, in seconds.
+        whitener: [observations, observations] the matrix that makes the frequencies' errors independent and of unit
+            variance, in 1/Hz.
+        shifts: [observations] `whitener` times the measured shifts of the spin frequency in Hz.
+        frequency: f, in orbits a day.
+        largest: the prior's rms of each amplitude, in turns.
+
+    Returns:
+        [3, 2] in turns: the mean of (a, b), and then two rows S such that their covariance is S' S.
     """
     raw, rows = np.empty((2, days.size)), np.empty((2, days.size))
     for i in range(days.size):
@@ -42,10 +54,24 @@ def with_orbit_columns(
     drift: float,
     error: float,
 ) -> Floats:
-    """`base`, which is the phases and then the unit Gaussians of a system, with an orbit's terms added to it.
+    """Add an orbit of given period to a system of phases, as further unit Gaussians.
 
-    `mixing` takes a column of the points into that system. `sizes` are the rms turns of three harmonics. Each is
-    multiplied by the `powers` of time for as long as a phase that is off by `drift` radians a span would show.
+    The mean of `wave` is added to the phases, and its covariance root gives two Gaussians. The second and third
+    harmonics stand for an eccentricity. Each of the three harmonics is also multiplied by powers of time, which cover
+    the periods nearby. Such terms are added only if they are large enough to show against `error`.
+
+    Args:
+        base: [1 + Gaussians, remaining points] the phases and then the unit Gaussians of the system, in turns.
+        mixing: [points, remaining points] the matrix that takes a column of the points into that system.
+        angles: [points] the orbital phase at each point, in radians. The points are in order of time.
+        powers: [orders, points] (t / span)^order / order!, from order 0.
+        wave: [3, 2] the first harmonic's mean and covariance root in turns, as from `allowed_wave`.
+        sizes: the rms of each of the three harmonics, in turns.
+        drift: by how much the orbital phase may be off after one span, in radians.
+        error: a point's typical error, in turns.
+
+    Returns:
+        [1 + Gaussians + added, remaining points] the new phases, the old Gaussians, and then the orbit's.
     """
     count, filled = angles.size, 3
     waves, columns = np.empty((6, count)), np.empty((3 + 6 * len(powers), count))

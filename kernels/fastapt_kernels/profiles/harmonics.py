@@ -12,13 +12,24 @@ Complex = NDArray[np.complex128]
 
 @inner
 def _turn(turns: float) -> complex:
+    """Return exp(2 pi i turns)."""
     angle = TAU * (turns - np.rint(turns))
     return complex(np.cos(angle), np.sin(angle))
 
 
 @kernel
 def aligned(cube: Cube, offsets: Floats) -> Cube:
-    """Each profile turned back by its offset, so that a pulse at that phase comes to phase 0."""
+    """Rotate each profile back by its offset, so that a pulse at that phase comes to phase 0.
+
+    Harmonic k, counted from 1, is multiplied by exp(2 pi i k offset).
+
+    Args:
+        cube: [parts, channels, harmonics] the profiles' Fourier harmonics. A part is a sub-integration.
+        offsets: [parts, channels] in turns.
+
+    Returns:
+        [parts, channels, harmonics] the rotated profiles, as a new array.
+    """
     out = np.empty_like(cube)
     for part in range(cube.shape[0]):
         for channel in range(cube.shape[1]):
@@ -31,7 +42,18 @@ def aligned(cube: Cube, offsets: Floats) -> Cube:
 
 @kernel
 def matched(cube: Cube, offsets: Floats, template: Complex) -> Floats:
-    """For each profile: its correlation with the template at its offset, its slope, and minus its second derivative."""
+    """Correlate each profile with a template at one phase, and give the first two derivatives in that phase.
+
+    For a profile P and the template T, the correlation at phase x is C(x) = Re sum_k P_k conj(T_k) exp(2 pi i k x).
+
+    Args:
+        cube: [parts, channels, harmonics] the profiles' Fourier harmonics, from k = 1.
+        offsets: [parts, channels] the phase x for each profile, in turns.
+        template: [harmonics used] T, which may have fewer harmonics than the cube, but not more.
+
+    Returns:
+        [3, parts, channels] C, its slope dC/dx per turn, and minus its second derivative per square turn.
+    """
     out = np.zeros((3, cube.shape[0], cube.shape[1]))
     for part in range(cube.shape[0]):
         for channel in range(cube.shape[1]):
@@ -47,10 +69,21 @@ def matched(cube: Cube, offsets: Floats, template: Complex) -> Floats:
 
 @kernel
 def best_drift(products: Complex, places: Floats, slopes: Floats, bends: Floats, costs: Floats) -> Floats:
-    """The track x = phase + slope t + bend t^2 along which the parts correlate best, less its cost.
+    """Search a grid for the drift of the pulse along which the parts of a fold best match a template.
 
-    `products` are each part's harmonics times the template's conjugates, `places` are the parts' t, and `costs` has
-    a row for each bend. Returns the correlation, the phase, the slope and the bend.
+    The pulse is at x(t) = phase + slope t + bend t^2, and the correlation is C = Re sum products_k exp(2 pi i k x(t)),
+    over the parts and the harmonics. The search maximises C |C| / 2 less the cost. It tries four evenly spaced phases
+    for each harmonic. With channels for parts and their dispersion delays for t, it searches in DM.
+
+    Args:
+        products: [parts, harmonics] each part's harmonics, from k = 1, times the template's conjugates.
+        places: [parts] each part's t, without unit.
+        slopes: [slopes] evenly spaced trial values, in turns per unit of t.
+        bends: [bends] trial values, in turns per unit of t^2.
+        costs: [bends, slopes] the penalty of each trial, in log likelihood.
+
+    Returns:
+        [4] the best trial's correlation C, its phase in turns, its slope and its bend.
     """
     parts, size = products.shape
     phases = 4 * size

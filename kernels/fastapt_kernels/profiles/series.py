@@ -9,10 +9,20 @@ _PADDING = 64  # equal samples in a row. Noise of even one bit never gives so ma
 
 @kernel
 def add_to_profile(values: Floats, window: int, cubic: Floats, profile: Floats) -> int:
-    """Add each sample, less the baseline, to the bin of its phase. Returns how many were added.
+    """Fold a block of a time series: add each sample, less the baseline, to the bin of its phase.
 
-    The phase is the polynomial `cubic` of the sample's place in the block, from 0 to 1. The baseline runs straight
-    between the means of the windows. A sample that is not finite is a gap, and so is a long run of one value.
+    The baseline runs straight between the means of consecutive windows. A sample that is not finite is a gap, and so is
+    a long run of one value. A window that is half gaps or more is left out.
+
+    Args:
+        values: [samples] the intensities. Long runs of one value are overwritten with NaN.
+        window: the number of samples in a window.
+        cubic: [4] the phase in turns, as a polynomial of the sample's place in the block, which runs from 0 to 1. The
+            highest power comes first.
+        profile: [bins] the sums over one turn, which are added to in place.
+
+    Returns:
+        The number of samples that were added.
     """
     same = 1
     for i in range(1, values.size + 1):

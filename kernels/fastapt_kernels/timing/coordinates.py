@@ -18,7 +18,20 @@ from .phase import trial_phases
 
 @kernel
 def model_at(reference: Floats, centre: Floats, basis: Floats, u: Floats) -> Floats:
-    """The model at u, with its direction put back on the unit sphere and its orbit kept bound."""
+    """Turn the lattice's coordinates u into a model vector, centre + u @ basis.
+
+    The direction is put back on the unit sphere and turned into LON and LAT. An eccentricity above 0.99 is scaled down
+    to that, so that the orbit stays bound.
+
+    Args:
+        reference: [entries] the reference model's own values, in the order and units of `layout`.
+        centre: [entries] the model at u = 0, as offsets from the reference.
+        basis: [coordinates, entries + 3] the change of each entry, and of the unit vector, per unit of each coordinate.
+        u: [coordinates] the place in those coordinates.
+
+    Returns:
+        [entries] the model, as offsets from the reference.
+    """
     size = centre.size
     moved = np.zeros(size + 3)
     add_scaled(moved[:size], 1.0, centre)
@@ -37,7 +50,20 @@ def model_at(reference: Floats, centre: Floats, basis: Floats, u: Floats) -> Flo
 
 @kernel
 def linearise(timing: Timing, centre: Floats, basis: Floats, model: Floats) -> tuple[Floats, Floats]:
-    """The linearisation at `model`: phases extrapolated back to u = 0, and d phase / d u."""
+    """Linearise the phase in the lattice's coordinates u, about one model.
+
+    Near that model, the phase at the TOAs is phases + u @ columns.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        centre: [entries] the model at u = 0, as offsets from the reference.
+        basis: [coordinates, entries + 3] the change of each entry, and of the unit vector, per unit of each coordinate.
+        model: [entries] the model at which the linearisation is exact, as offsets from the reference.
+
+    Returns:
+        phases: [TOAs] the model's phases extrapolated back to u = 0, in turns.
+        columns: [coordinates, TOAs] d phase / d u, in turns per unit of each coordinate.
+    """
     size, reference = centre.size, timing.reference
     wanted = np.zeros(size, np.bool_)
     for k in range(basis.shape[0]):
@@ -62,7 +88,19 @@ def linearise(timing: Timing, centre: Floats, basis: Floats, model: Floats) -> t
 def linearisation_errors(
     timing: Timing, centre: Floats, basis: Floats, phases: Floats, columns: Floats, trials: Floats
 ) -> Floats:
-    """By how many turns the linearisation (`phases`, `columns`) misses each TOA's exact phase, at each row u."""
+    """Find by how much a linearisation misses each TOA's exact phase, at several values of u.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        centre: [entries] as for `linearise`.
+        basis: [coordinates, entries + 3] as for `linearise`.
+        phases: [TOAs] from `linearise`, in turns.
+        columns: [coordinates, TOAs] from `linearise`.
+        trials: [trials, coordinates] the values of u.
+
+    Returns:
+        [trials, TOAs] the exact phase less the linear one, in turns.
+    """
     reference, sky = timing.reference, basis[:, -3:]
     models = np.array([model_at(reference, centre, basis, u) for u in trials])
     # Putting the direction back on the unit sphere changes u, and is no error of the linearisation.

@@ -13,6 +13,11 @@ from .spindown import spin_frequency
 
 @inline
 def _add_orbit_rows(kind: int | None, work: Floats, wanted: Flags, rows: Floats) -> bool:
+    """Fill the wanted orbital `rows` with d delay / d parameter, and return whether there is an orbit.
+
+    The delay is in seconds. The row of LONGITUDE is always filled, since it gives the orbital speed. `work` is as
+    `delay_change` leaves it.
+    """
     if kind is not None:
         needed = wanted.copy()
         needed[at.LONGITUDE] = True
@@ -22,10 +27,21 @@ def _add_orbit_rows(kind: int | None, work: Floats, wanted: Flags, rows: Floats)
 
 @kernel
 def design(timing: Timing, model: Floats, wanted: Flags) -> tuple[Floats, Floats]:
-    """The unwrapped phase, and d phase / d parameter with one row a parameter.
+    """Compute a model's unwrapped phase at each TOA, and its derivative by each parameter.
 
-    Three more rows follow, for the Cartesian components of the direction. Orbital rows are costly,
-    and are filled only where `wanted`.
+    A parameter that acts through a delay has the derivative -f d delay / d parameter, where f is the spin frequency.
+    The orbit's derivatives come from a complex step, and the others are analytic.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        model: [entries] offsets from the reference model, in the order and units of `layout`.
+        wanted: [entries] which orbital rows to fill, since those are costly. The row of LONGITUDE is filled for any
+            orbit, and the rows that are not orbital always are.
+
+    Returns:
+        phase: [TOAs] in turns, less the reference model's whole turns.
+        rows: [entries + 3, TOAs] d phase / d parameter, in turns per unit of each entry. The last three rows are for
+            the Cartesian components of the unit vector to the pulsar.
     """
     table, reference, size = timing.table, timing.reference, model.size
     count = table.shape[1]

@@ -16,7 +16,11 @@ from .orbit_ell1 import mean_longitude
 
 @inner
 def eccentric_longitude(orbit: Any, times: Floats, out: Any) -> None:
-    """F in turns, by a fixed number of Halley steps so that each pass vectorises."""
+    """Solve Kepler's equation for F in turns, into `out`, at `times` in seconds since the orbit's epoch.
+
+    `orbit` is a model vector of absolute values, real or complex. The number of Halley steps is fixed by the
+    eccentricity, so that each pass vectorises.
+    """
     h, k = orbit[at.EPS1], orbit[at.EPS2]
     longitude, fb0, fb1 = orbit[at.LONGITUDE], orbit[at.FB0], orbit[at.FB1]
     e_squared = h * h + k * k

@@ -48,9 +48,9 @@ DD = 3
 class Timing(NamedTuple):
     """All that the phase of a trial model depends on."""
 
-    table: Floats
-    reference: Floats  # the reference model's own values, in the order of a model vector
+    table: Floats  # [rows, TOAs] with the rows above. Phases are in turns, times and delays in seconds
+    reference: Floats  # [entries] the reference model's own values, in the order of a model vector
     orbit: int | None  # ISOLATED, ELL1, BT or DD
     # A run of linear parameters whose columns are not turns, but seconds by which the orbit is ahead (FB2, ORBWAVE).
-    first_swing: int = 0
-    swings: int = 0
+    first_swing: int = 0  # the entry of the first of them
+    swings: int = 0  # their number

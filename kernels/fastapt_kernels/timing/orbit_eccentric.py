@@ -16,7 +16,12 @@ from .kepler import eccentric_longitude
 
 @inner
 def eccentric_delay(orbit: Any, kind: int, times: Floats, out: Any) -> None:
-    """Roemer and Einstein delays turned from emission to arrival time, plus Shapiro for DD."""
+    """Write the BT or DD delay in seconds to `out`, at barycentric `times` in seconds since the orbit's epoch.
+
+    The Roemer and Einstein delays are D = x (sin omega (cos E - e) + sqrt(1 - e^2) cos omega sin E) + gamma sin E,
+    where E is the eccentric anomaly. D is turned from emission to arrival time, to first order in v/c for BT and to
+    second order for DD. DD also has the Shapiro delay.
+    """
     x, h, k = orbit[at.A1], orbit[at.EPS1], orbit[at.EPS2]
     omdot, m2, sini = orbit[at.OMDOT], orbit[at.M2], orbit[at.SINI]
     beta = 1 / (1 + np.sqrt(1 - h * h - k * k))

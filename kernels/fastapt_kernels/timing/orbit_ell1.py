@@ -15,13 +15,18 @@ from . import layout as at
 
 @inline
 def mean_longitude(time: float, longitude: Any, fb0: Any, fb1: Any) -> Any:
-    """Orbits since the ascending node."""
+    """Return the orbits since the ascending node, longitude + fb0 t + fb1 t^2 / 2, at t seconds from the epoch."""
     return longitude + time * (fb0 + 0.5 * time * fb1)
 
 
 @inner
 def ell1_delay(orbit: Any, times: Floats, out: Any) -> None:
-    """x sum_j (a_j sin j Phi + b_j cos j Phi), turned from emission to arrival time, plus Shapiro."""
+    """Write the ELL1 delay in seconds to `out`, at barycentric `times` in seconds since the orbit's epoch.
+
+    The Roemer delay is x sum_j (a_j sin j Phi + b_j cos j Phi) for j from 1 to 4, where Phi is the mean longitude and
+    the coefficients are polynomials in EPS1 and EPS2. It is turned from emission to arrival time to second order in
+    v/c. The Shapiro delay, -2 M2 log(1 - SINI sin Phi), is then added.
+    """
     x, h, k = orbit[at.A1], orbit[at.EPS1], orbit[at.EPS2]
     longitude, fb0, fb1 = orbit[at.LONGITUDE], orbit[at.FB0], orbit[at.FB1]
     a1, b1 = x * (1 - (5 * k * k + 3 * h * h) / 8), x * h * k / 4

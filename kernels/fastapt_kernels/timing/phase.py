@@ -17,12 +17,20 @@ from .spindown import spindown_phase
 
 @inline
 def delayed_phase(table: Floats, toa: int, delay: float, phase: float, f0: float, f1: float, f2: float) -> float:
+    """Return a model's phase at one TOA in turns, given its `delay` less the reference's in seconds.
+
+    `phase`, `f0`, `f1` and `f2` are offsets from the reference, in turns, Hz, Hz/s and Hz/s^2.
+    """
     spun = spindown_phase(table[at.TIME, toa] - delay, phase, f0, f1, f2)
     return table[at.FRACTION, toa] + spun - delay * table[at.SPIN, toa]
 
 
 @inline
 def _add_orbit(kind: int | None, timing: Timing, model: Floats, work: Floats, out: Floats) -> None:
+    """Add the model's orbital delay less the reference's to `out`, in seconds, if there is an orbit.
+
+    `out` comes in holding the change of the Solar System's delays, which shifts the times at which the orbit is read.
+    """
     if kind is not None:
         table, reference = timing.table, timing.reference
         times, delay, orbit = work[0, : out.size], work[1, : out.size], work[2, : at.LINEAR]
@@ -40,7 +48,10 @@ def _add_orbit(kind: int | None, timing: Timing, model: Floats, work: Floats, ou
 
 @inner
 def delay_change(timing: Timing, model: Floats, work: Floats, out: Floats) -> None:
-    """A model's delay less the reference's. Leaves the orbit's times and values in `work`."""
+    """Write a model's delay less the reference's to `out` [TOAs], in seconds.
+
+    For a binary, the rows of `work` are left holding the orbit's times, its delays and its absolute parameters.
+    """
     table, count = timing.table, out.size
     shift, motion = direction_change(timing.reference, model)
     dm = model[at.DM]
@@ -51,12 +62,13 @@ def delay_change(timing: Timing, model: Floats, work: Floats, out: Floats) -> No
 
 @inner
 def workspace(timing: Timing) -> Floats:
+    """Allocate the three rows of scratch that `delay_change` needs."""
     return np.empty((3, max(timing.table.shape[1], at.LINEAR)))
 
 
 @inner
 def delay_to_phase(timing: Timing, model: Floats, out: Floats) -> None:
-    """Turn the result of `delay_change` into phase, in place."""
+    """Turn the seconds from `delay_change` into the model's phase in turns, in place, with its linear terms."""
     table, phase, f0, f1, f2 = timing.table, model[at.PHASE], model[at.F0], model[at.F1], model[at.F2]
     for i in range(out.size):
         out[i] = delayed_phase(table, i, out[i], phase, f0, f1, f2)
@@ -69,7 +81,22 @@ def delay_to_phase(timing: Timing, model: Floats, out: Floats) -> None:
 
 @kernel
 def trial_phases(timing: Timing, models: Floats) -> Floats:
-    """The unwrapped phase of every model (row) at every TOA (column)."""
+    """Compute the unwrapped phase of every model at every TOA.
+
+    Let d be the model's delay less the reference's, t the reference's pulsar time since PEPOCH, and f its spin
+    frequency then. With PHASE, F0, F1 and F2 the model's offsets, and s = t - d,
+
+        phase = fraction - f d + PHASE + F0 s + F1 s^2 / 2 + F2 s^3 / 6 + the linear terms,
+
+    where the fraction is the reference's phase less its whole turns.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        models: [models, entries] offsets from the reference model, in the order and units of `layout`.
+
+    Returns:
+        [models, TOAs] the phases in turns, less the reference model's whole turns.
+    """
     out = np.empty((models.shape[0], timing.table.shape[1]))
     work = workspace(timing)
     for m in range(models.shape[0]):
@@ -80,7 +107,15 @@ def trial_phases(timing: Timing, models: Floats) -> Floats:
 
 @kernel
 def fused_chi2(table: Floats, reference: Floats, weights: Floats, models: Floats, out: Floats) -> None:
-    """Delay, phase, wrap and chi-square in one pass, for models with no orbit and no linear terms."""
+    """Do `trial_chi2` for models with no orbit and no linear terms: delay, phase, wrap and sum in one pass.
+
+    Args:
+        table: [rows, TOAs] the timing table.
+        reference: [entries] the reference model's own values.
+        weights: [TOAs] the inverse variances, in 1/turn^2.
+        models: [models, entries] offsets from the reference model.
+        out: [models] receives the chi-squares.
+    """
     for m in range(models.shape[0]):
         model = models[m]
         shift, motion = direction_change(reference, model)
@@ -95,7 +130,16 @@ def fused_chi2(table: Floats, reference: Floats, weights: Floats, models: Floats
 
 @kernel
 def trial_chi2(timing: Timing, weights: Floats, models: Floats, out: Floats) -> None:
-    """Each model's chi-square, with every TOA given to its nearest pulse."""
+    """Compute each model's chi-square, with every TOA given to its nearest pulse.
+
+    It is sum weights (phase - round(phase))^2, with the phases of `trial_phases`. No mean is subtracted.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        weights: [TOAs] the inverse variances, in 1/turn^2.
+        models: [models, entries] offsets from the reference model, in the order and units of `layout`.
+        out: [models] receives the chi-squares.
+    """
     plain = timing.orbit is None
     for m in range(models.shape[0]):
         for parameter in range(at.LINEAR, models.shape[1]):

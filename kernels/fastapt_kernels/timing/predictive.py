@@ -7,9 +7,17 @@ from ..jit import Floats, Integers, kernel
 
 @kernel
 def draw_models(best: Floats, free: Integers, root: Floats, count: int, seed: int) -> Floats:
-    """`best`, then `count` models about it whose free parameters have the covariance root @ root.T.
+    """Draw models from the Gaussian about a best fit, as best + root @ z with z standard normal.
 
-    Seeds Numba's generator for this thread, which is apart from NumPy's.
+    Args:
+        best: [entries] the fitted model vector.
+        free: [free] the entries that were fitted. The others keep their values.
+        root: [free, free] upper triangular, such that their covariance is root @ root.T.
+        count: how many models to draw.
+        seed: for Numba's generator in this thread, which is apart from NumPy's.
+
+    Returns:
+        [count + 1, entries] `best`, and then the draws.
     """
     np.random.seed(seed)
     models = np.empty((count + 1, best.size))

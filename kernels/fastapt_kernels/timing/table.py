@@ -13,7 +13,22 @@ _KILOPARSEC = 1.02927125e11  # light seconds
 
 @kernel
 def geometric_table(geometry: Floats, reference: Floats, times: Floats, posepoch: float, frequencies: Floats) -> Floats:
-    """For TOAs emitted at `times`. Those and `posepoch` are seconds since PEPOCH."""
+    """Build a timing table from the telescope's place at each TOA and from the reference model.
+
+    The rows are those of `layout`. The first linear column is parallax, in turns per milliarcsecond. The dispersion
+    delay is that at the barycentric radio frequency, so it too depends on the direction.
+
+    Args:
+        geometry: [9, TOAs] the telescope's position from the barycentre in light seconds, its velocity in units of c,
+            and the Sun's position from the telescope in light seconds, all in the frame of the par's position.
+        reference: [entries] the reference model's own values.
+        times: [TOAs] the times of emission, in seconds since PEPOCH.
+        posepoch: POSEPOCH, in seconds since PEPOCH.
+        frequencies: [TOAs] the radio frequencies at the telescope, in MHz.
+
+    Returns:
+        [rows, TOAs] the table. FRACTION, the orbit's two rows and the linear columns after parallax are left at zero.
+    """
     table = np.zeros((at.COLUMNS + reference.size - at.LINEAR, times.size))
     start, east, north = sky_frame(reference[at.LON], reference[at.LAT])
     for i in range(times.size):
@@ -44,7 +59,20 @@ def geometric_table(geometry: Floats, reference: Floats, times: Floats, posepoch
 
 @kernel
 def interpolated_geometry(rows: Floats, places: Floats, step: float) -> Floats:
-    """Between `rows`, which are `step` seconds apart and have the Sun from the barycentre. Position is a cubic."""
+    """Interpolate the telescope's position and velocity, and the Sun's position, between evenly spaced samples.
+
+    The position is the cubic that matches the positions and velocities on both sides (Hermite interpolation). The
+    velocity and the Sun's barycentric position are linear.
+
+    Args:
+        rows: [samples, 9 or more] the telescope's position in light seconds, its velocity in units of c, and the Sun's
+            position in light seconds, all from the barycentre. Further columns are not read.
+        places: [times] the times wanted, in steps since the first sample.
+        step: the seconds between samples.
+
+    Returns:
+        [9, times] the geometry that `geometric_table` takes, in which the Sun's position is from the telescope.
+    """
     geometry = np.empty((SUN + 3, places.size))
     for i in range(places.size):
         index = min(max(int(places[i]), 0), rows.shape[0] - 2)

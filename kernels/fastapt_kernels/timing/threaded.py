@@ -15,14 +15,23 @@ _most_threads: int = config.NUMBA_NUM_THREADS
 
 
 def limit_threads(most: int) -> None:
+    """Set the most threads that `models_chi2` may use in this process."""
     global _most_threads
     _most_threads = most
 
 
 def models_chi2(timing: Timing, weights: Floats, models: Floats) -> Floats:
-    """`trial_chi2` on at most NUMBA_NUM_THREADS threads.
+    """Run `trial_chi2` on at most NUMBA_NUM_THREADS threads, or as many as `limit_threads` has set.
 
-    Plain threads, because Numba's own pool does not survive the fork of a batch worker.
+    They are plain threads, because Numba's own pool does not survive the fork of a batch worker.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        weights: [TOAs] the inverse variances, in 1/turn^2.
+        models: [models, entries] offsets from the reference model.
+
+    Returns:
+        [models] the chi-squares.
     """
     out = np.empty(len(models))
     parts = min(_most_threads, len(models) * weights.size // _ELEMENTS_A_THREAD)

@@ -12,7 +12,23 @@ from .layout import Timing
 def weighted_fit(
     timing: Timing, errors: Floats, counts: Floats, free: Integers, start: Floats, iterations: int
 ) -> tuple[Floats, float, Floats]:
-    """Gauss-Newton on the `free` parameters. Returns the model, its chi-square and a covariance root."""
+    """Fit the exact phase model to given pulse counts, by Gauss-Newton steps.
+
+    It minimises sum ((phase - counts) / errors)^2, and stops once a step would gain less than 1e-4.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        errors: [TOAs] in turns.
+        counts: [TOAs] each TOA's pulse number less the reference model's whole turns.
+        free: [free] the entries to fit.
+        start: [entries] the first guess, as offsets from the reference model.
+        iterations: the most steps to take.
+
+    Returns:
+        model: [entries] the fitted offsets.
+        chi2: that model's chi-square.
+        root: [free, free] upper triangular, such that the covariance of the free entries is root @ root.T.
+    """
     model = start.copy()
     wanted = np.zeros(model.size, np.bool_)
     for parameter in free:
@@ -40,7 +56,21 @@ def weighted_fit(
 def wrap_trials(
     timing: Timing, errors: Floats, counts: Floats, moved: Floats, wraps: Floats, free: Integers, start: Floats
 ) -> tuple[Floats, Floats]:
-    """Fit with each of `wraps` whole turns added where `moved` is 1. Returns the models and chi-squares."""
+    """Fit the model once for each trial number of phase wraps, by `weighted_fit` with at most four steps.
+
+    Args:
+        timing: the TOAs' table and the reference model.
+        errors: [TOAs] in turns.
+        counts: [TOAs] each TOA's pulse number less the reference model's whole turns.
+        moved: [TOAs] 1 where the wraps are added to the counts, and 0 elsewhere.
+        wraps: [trials] the whole turns to add.
+        free: [free] the entries to fit.
+        start: [entries] the first guess for every trial, as offsets from the reference model.
+
+    Returns:
+        models: [trials, entries] the fitted offsets.
+        chi2: [trials] their chi-squares.
+    """
     models, chi2 = np.empty((wraps.size, start.size)), np.empty(wraps.size)
     trial = np.empty(counts.size)
     for w in range(wraps.size):
