@@ -16,9 +16,22 @@ def same_solution(
     other_kept: Flags,
     block: Integers,
 ) -> Flags:
-    """For each row of `counts`: are the TOAs' counts `other` plus a constant in each block, where both are kept?
+    """Test whether each of several counts equals another solution's, up to a constant in each block.
 
-    A TOA's count is that of its `point`, plus its `fold`. Each row's `owner` is its row of `kept`.
+    A TOA's count is that of its point, plus its `fold`. Only the TOAs that both solutions keep are compared.
+
+    Args:
+        counts: [candidates, points] the whole turns at each point.
+        owner: [candidates] each candidate's row of `kept`.
+        point: [TOAs] the point that each TOA belongs to.
+        fold: [TOAs] each TOA's whole turns relative to its point.
+        kept: [owners, TOAs] which TOAs the candidates keep.
+        other: [TOAs] the other solution's counts, in turns.
+        other_kept: [TOAs] which TOAs it keeps.
+        block: [TOAs] the number of each TOA's block, from 0. The TOAs of a block share every free offset.
+
+    Returns:
+        [candidates] whether each is the same solution as `other`.
     """
     same = np.ones(counts.shape[0], np.bool_)
     blocks = 1
@@ -42,7 +55,21 @@ def same_solution(
 
 @kernel
 def divisible_steps(pulses: Floats, kept: Flags, block: Integers, factors: Integers) -> tuple[int, Integers]:
-    """How many different steps lead from a kept pulse number to its block's next, and how many each factor divides."""
+    """Count the different steps between successive pulse numbers, and how many of them each factor divides.
+
+    A step leads from a kept TOA to the next kept one of its block. Steps of zero are ignored, and steps of equal size
+    count once. A factor that divides most of them suggests that the spin frequency is a harmonic of the true one.
+
+    Args:
+        pulses: [TOAs] the pulse numbers.
+        kept: [TOAs] which TOAs take part.
+        block: [TOAs] the number of each TOA's block, from 0 and less than the number of TOAs.
+        factors: [factors] the positive integers to try.
+
+    Returns:
+        count: the number of different steps.
+        divisible: [factors] how many of them each factor divides.
+    """
     table, divisible = np.zeros(2 * pulses.size + 1, np.int64), np.zeros(factors.size, np.int64)
     count, last = 0, np.full(pulses.size, -1)
     for i in range(pulses.size):

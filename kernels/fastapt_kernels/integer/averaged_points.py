@@ -23,11 +23,36 @@ def averaged_points(
     usable: Flags,
     ladder: Ladder,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Integers, Flags, Floats, tuple[float, float, float, float]]:
-    """`average`, with what the search needs to know of each point and of the contrasts alone.
+    """Average each cluster of TOAs into a point, with what the search needs to know of the points and the contrasts.
 
-    Returns the averages, the offsets at each, the contrasts' triangle, each point's rank, variance and
-    state, the TOAs kept, u from the contrasts, and then the scale of the error bars, the log density
-    outside the triangle, and the contrasts' log evidence and chi-square.
+    The contrasts are the differences among a cluster's TOAs. `average` does the work, under the widest prior of the
+    search. The contrasts alone are then weighed by `over_ladder`.
+
+    Args:
+        phases: [TOAs] at u = 0, in turns.
+        columns: [parameters, TOAs] turns per unit of each parameter u.
+        errors: [TOAs] in turns.
+        fold: [TOAs] the whole turns to take off each phase, so that those of a cluster agree.
+        cluster: [TOAs] the point that each TOA belongs to.
+        firsts: [points] each cluster's first TOA.
+        days: [TOAs] their times, in days.
+        offsets: [offsets, TOAs] 1 where each free offset applies, and 0 elsewhere.
+        known: [TOAs] whether the pulse number is given. A point follows its first TOA in this and in `offsets`.
+        spare: [TOAs] those that are never taken for strays.
+        usable: [TOAs] those that take part.
+        ladder: the mixture prior on u.
+
+    Returns:
+        means: [parameters + 1, points] the averages of the columns, and then of the phases.
+        applied: [offsets, points] the offsets at each point.
+        contrasts: [parameters, parameters + 1] the contrasts' least-squares triangle.
+        rank: [points] the days between each point's two neighbours, and 1e9 at either end.
+        variances: [points] in square turns, and infinite where no TOA is left.
+        state: [points] KNOWN, SOUGHT or LEFT_OUT.
+        kept: [TOAs] those that are in the averages.
+        u: [parameters] as the contrasts alone give it.
+        numbers: the scale of the error bars, the log density outside the triangle, and the contrasts' log evidence and
+            chi-square.
     """
     count, folded = firsts.size, np.empty(phases.size)
     for i in range(phases.size):

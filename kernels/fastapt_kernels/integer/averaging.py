@@ -20,7 +20,21 @@ _PASSES = 12  # of finding strays and averaging again. It only ends a loop that 
 def fold_counts(
     phases: Floats, columns: Floats, errors: Floats, cluster: Integers, clusters: int, fold: Floats
 ) -> Floats:
-    """Each TOA's count: the pulse nearest to its cluster's circular mean, under the model `fold`."""
+    """Give each TOA the pulse that is nearest to its cluster's circular mean phase, under one model.
+
+    In the mean, 0.05 turn is added to each error in quadrature.
+
+    Args:
+        phases: [TOAs] at u = 0, in turns.
+        columns: [parameters, TOAs] turns per unit of each parameter u.
+        errors: [TOAs] in turns.
+        cluster: [TOAs] the number of each TOA's cluster.
+        clusters: the number of clusters.
+        fold: [parameters] the model u, whose phases are phases + fold @ columns.
+
+    Returns:
+        [TOAs] the counts, in whole turns.
+    """
     folded, sums = phases.copy(), np.zeros((2, clusters))
     for k in range(fold.size):
         add_scaled(folded, fold[k], columns[k])
@@ -40,7 +54,22 @@ def fold_counts(
 def split(
     phases: Floats, columns: Floats, errors: Floats, cluster: Integers, clusters: int, kept: Flags
 ) -> tuple[Floats, Floats, Floats, float]:
-    """Averages (the columns' rows, then the phases), their weights, the contrasts' triangle and chi-square."""
+    """Split the TOAs into each cluster's weighted average and the contrasts, the differences from that average.
+
+    Args:
+        phases: [TOAs] in turns, with the whole turns within each cluster already taken off.
+        columns: [parameters, TOAs] turns per unit of each parameter u.
+        errors: [TOAs] in turns.
+        cluster: [TOAs] the number of each TOA's cluster.
+        clusters: the number of clusters.
+        kept: [TOAs] those that take part.
+
+    Returns:
+        means: [parameters + 1, clusters] the averages of the columns, and then of the phases.
+        weights: [clusters] the averages' inverse variances in 1/turn^2, and 0 where no TOA is kept.
+        triangle: [parameters, parameters + 1] of the contrasts' least-squares fit for u, as from `triangularise`.
+        chi2: what that fit leaves of the contrasts' chi-square.
+    """
     size, count = columns.shape
     means, weights, roots = np.zeros((size + 1, clusters)), np.zeros(clusters), np.empty(count)
     for i in range(count):
@@ -61,7 +90,7 @@ def split(
 
 @inner
 def _typical_size(scores: Floats) -> float:
-    """The Gaussian sigma that has the same median as the non-negative `scores`, to within 5%."""
+    """Return the Gaussian sigma whose absolute values have the same median as the non-negative `scores`, to 5%."""
     histogram, total = np.zeros(400), 4
     histogram[38] = total  # four scores as expected, so that a lone stray cannot set the scale
     for score in scores:
@@ -86,7 +115,10 @@ def _scores(
     weights: Floats,
     u: Floats,
 ) -> Floats:
-    """How many sigmas each kept TOA lies from the rest of its cluster, or -1 if it has no company."""
+    """Return how many sigmas each TOA lies from the rest of its cluster, under the model `u`.
+
+    The score is -1 for a TOA that is not kept, or that is alone in its cluster.
+    """
     scores = np.full(phases.size, -1.0)
     for i in range(phases.size):
         c = cluster[i]
@@ -100,13 +132,27 @@ def _scores(
 
 @kernel
 def is_stray(sigmas: float, error: float) -> bool:
-    """Whether a TOA this many sigmas off, with this error in turns, is likelier at a random phase than not."""
+    """Decide whether a TOA is likelier to be at a random phase than to be a good one that is so far off.
+
+    A stray is over 4 sigma off, and its Gaussian density per turn is below the prior probability of a stray.
+
+    Args:
+        sigmas: the size of its residual, in units of its error.
+        error: its error, in turns.
+
+    Returns:
+        Whether it is a stray.
+    """
     return sigmas > 4.0 and 0.5 * sigmas**2 + LOG_ROOT_TAU + np.log(error) > -LOG_STRAY
 
 
 @part
 def _drop_strays(scores: Floats, errors: Floats, cluster: Integers, clusters: int, spare: Flags, kept: Flags) -> int:
-    """Leave out each cluster's worst stray; every stray, of a pair or of a cluster too large for one to sway."""
+    """Clear `kept` for each cluster's worst stray, and return how many TOAs were left out.
+
+    Every stray is left out of a pair, and of a cluster too large for one TOA to sway. TOAs marked `spare` are never
+    left out.
+    """
     scale = max(_typical_size(scores), 1.0)
     worst, members, dropped = np.full(clusters, -1), np.zeros(clusters, np.int64), 0
     stray = np.zeros(scores.size, np.bool_)
@@ -140,12 +186,27 @@ def average(
     spare: Flags,
     usable: Flags,
 ) -> tuple[Floats, Floats, Floats, Flags, float, float]:
-    """`split` for folded phases, with strays left out and the error bars rescaled if they need it.
+    """Do `split` for folded phases, with strays left out and the error bars rescaled if they need it.
 
-    Only `usable` TOAs take part, and those marked `spare` are never left out.
-    Returns the averages, their variances (infinite where no
-    TOA is left), the contrasts' triangle, which TOAs are kept, the scale of the error bars, and the
-    log density of all that the triangle does not hold.
+    The error bars are scaled up to a reduced chi-square of 1 if the contrasts' chi-square is over 3 sigma too large.
+
+    Args:
+        phases: [TOAs] in turns, with the whole turns within each cluster already taken off.
+        columns: [parameters, TOAs] turns per unit of each parameter u.
+        errors: [TOAs] in turns.
+        cluster: [TOAs] the number of each TOA's cluster.
+        clusters: the number of clusters.
+        scales: [parameters] the sigmas of the Gaussian prior on u under which the contrasts are fitted.
+        spare: [TOAs] those that are never left out as strays.
+        usable: [TOAs] those that take part.
+
+    Returns:
+        means: [parameters + 1, clusters] the averages of the columns, and then of the phases.
+        variances: [clusters] in square turns, and infinite where no TOA is left.
+        triangle: [parameters, parameters + 1] of the contrasts, with the error bars rescaled.
+        kept: [TOAs] those that are in the averages.
+        scale: the factor on the error bars.
+        log_density: of all that the averages and the triangle do not hold.
     """
     size, kept = scales.size, usable.copy()
     for attempt in range(_PASSES + 1):

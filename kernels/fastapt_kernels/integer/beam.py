@@ -1,4 +1,9 @@
-"""The K best integer vectors n for (y - n)' (L D L')^-1 (y - n), level by level."""
+"""The K best integer vectors n for (y - n)' (L D L')^-1 (y - n), level by level.
+
+A level is one entry of n. `target` [levels] is y in turns, `lower` [levels, levels] is the unit lower triangular L, and
+`diagonal` [levels] is D: each level's variance in square turns, given the levels before it. A `radius` is a limit on
+the chi-square.
+"""
 
 import numpy as np
 
@@ -12,9 +17,10 @@ _NEGLIGIBLE = 24.0  # of chi-square, beyond the best branch that was dropped
 def round_in_turn(
     lower: Floats, diagonal: Floats, target: Floats, chosen: Floats, fixed: int, radius: float, misses: Floats
 ) -> float:
-    """Keep the first `fixed` integers, round each later one given those before (Babai 1986).
+    """Keep the first `fixed` integers of `chosen`, and round each later one given those before (Babai 1986).
 
-    Returns the chi-square, or a part of it beyond `radius`.
+    `misses` receives each level's prediction less its integer, in turns. Returns the chi-square, or a partial sum of it
+    as soon as that passes `radius`.
     """
     chi2 = 0.0
     for i in range(target.size):
@@ -47,10 +53,13 @@ def _sift(heap: Integers, costs: Floats, size: int, node: int) -> None:
 def grow(
     centres: Floats, costs: Floats, variance: float, radius: float, parents: Integers, choices: Floats, out: Floats
 ) -> tuple[int, float, float, bool]:
-    """The best children of one level's nodes, written to `parents`, `choices` and `out`.
+    """Branch each of one level's nodes over its next integer, and keep the best children that `out` has room for.
 
-    Returns their number, the log of the summed exp(-chi2 / 2) of those dropped, the least chi-square
-    dropped, and whether any inside the radius was dropped for want of room.
+    A node has the chi-square `costs`, and predicts the next integer at `centres` with this `variance`, in square turns.
+    Each child's node, integer and chi-square are written to `parents`, `choices` and `out`.
+
+    Returns their number, the log of the summed exp(-chi2 / 2) of those dropped, the least chi-square dropped, and
+    whether any inside the radius was dropped for want of room.
     """
     width, size, crowded, floor, lost = out.size, 0, False, np.inf, 0.0
     heap = np.arange(width)
@@ -90,7 +99,7 @@ def grow(
 
 @inline
 def trace_back(parents: Integers, choices: Floats, leaves: int) -> Floats:
-    """The choices that led to each leaf, one leaf a row."""
+    """Return the integers [leaves, levels] that led to each leaf, from `parents` and `choices` [levels, width]."""
     found = np.empty((leaves, choices.shape[0]))
     for leaf in range(leaves):
         node = leaf
@@ -104,11 +113,11 @@ def trace_back(parents: Integers, choices: Floats, leaves: int) -> Floats:
 def beam_search(
     lower: Floats, diagonal: Floats, target: Floats, radius: float, width: int
 ) -> tuple[Floats, Floats, float, float, bool]:
-    """Up to `width` integer vectors with a chi-square within `radius`, in no order.
+    """Find up to `width` integer vectors with a chi-square within `radius`, keeping the best `width` at each level.
 
-    Returns them, their chi-squares, the log of the probability density expected among the branches
-    dropped, the least chi-square that a dropped branch can reach, and whether the search was exhaustive.
-    A dropped branch is expected to keep its density so far, since a wrapped density averages 1.
+    Returns them as [found, levels] in no order, their chi-squares, the log of the probability density expected among
+    the branches dropped, the least chi-square that a dropped branch can reach, and whether the search was exhaustive. A
+    dropped branch is expected to keep its density so far, since a wrapped density averages 1.
     """
     levels = target.size
     parents, choices = np.empty((levels, width), np.int64), np.empty((levels, width))

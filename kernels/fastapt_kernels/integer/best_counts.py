@@ -22,10 +22,32 @@ def best_counts(
     width: int,
     keep: int,
 ) -> Counted:
-    """`proposals` are counts to weigh whether or not the search finds them.
+    """Find the likeliest whole turns at every point, and the evidence for each such vector of counts.
 
-    Returns the counts (one vector a row), their log evidences, chi-squares and mean u, the log evidence not in the
-    list, the log evidence typical of a true vector, the number of points searched, and whether all was exhaustive.
+    `sparse_counts` searches up to MANY_POINTS points, and `dense_counts` more. If a proposal beats all that the search
+    found, the search is run again with that proposal's nearest rivals proposed as well.
+
+    Args:
+        points: the averaged TOAs.
+        offsets: [offsets, points] 1 where each free phase offset applies, and 0 elsewhere.
+        noise: [points] the independent variances, in square turns.
+        shared: [Gaussians, points] the correlated noise, in turns per unit of each independent unit Gaussian.
+        state: [points] KNOWN, SOUGHT or LEFT_OUT.
+        ladder: the mixture prior on the parameters u.
+        proposals: [proposals, points] counts to weigh whether or not the search finds them.
+        log_floor: the log evidence below which a count is not listed, unless it is the best or a proposal.
+        width: the most partial counts that the beam holds.
+        keep: the most counts that one search under one prior returns.
+
+    Returns:
+        counts: [listed, points] in turns, and 0 at the points that are left out or that anchor an offset.
+        log_evidence: [listed] summed over the components of the prior.
+        chi2: [listed] with the prior's term, under each count's best component.
+        means: [listed, parameters] the mean u, likewise.
+        log_rest: the log evidence that is not in the list.
+        log_expected: the log evidence that is typical of a true vector.
+        searched: the number of points searched.
+        exhaustive: whether all of the search was exhaustive.
     """
     is_dense = noise.size > MANY_POINTS and np.count_nonzero(state != LEFT_OUT) - len(offsets) > MANY_POINTS
     search = dense_counts if is_dense else sparse_counts

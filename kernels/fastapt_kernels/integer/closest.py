@@ -42,11 +42,11 @@ def _rank(best: Floats, slots: Integers, chi2: Floats, vector: Floats, cost: flo
 def k_best(
     lower: Floats, diagonal: Floats, target: Floats, radius: float, margin: float, width: int, keep: int
 ) -> tuple[Floats, Floats, float, float, bool]:
-    """The `keep` best vectors within `radius` and within `margin` of the best, in order.
+    """Find the `keep` best integer vectors with a chi-square within `radius` and within `margin` of the best, in order.
 
-    The vector from plain rounding is a candidate wherever it lies. The other results are those of
-    `beam_search`, except that the least chi-square dropped gives way to the log of the summed
-    exp(-chi2 / 2) known to lie outside the list.
+    The vector from plain rounding is a candidate wherever it lies. The arguments and the other results are those of
+    `beam_search`, except that the least chi-square dropped gives way to the log of the summed exp(-chi2 / 2) known to
+    lie outside the list.
     """
     levels = target.size
     best, slots, chi2 = np.zeros((keep, levels)), np.arange(keep), np.full(keep, np.inf)
@@ -97,14 +97,30 @@ def closest_counts(
     keep: int,
     enough: float,
 ) -> tuple[Floats, float, float, float, float, bool]:
-    """The likeliest whole turns in `phases`, which have the covariance spread' spread + noise.
+    """Find the likeliest whole turns n in `phases`, by integer least squares.
 
-    Points of tier 0 are known to have no whole turns, those of tier 1 are searched, and the rest are
-    ignored. Nothing with a log density under `log_floor` is sought. `enough` is for `reduce_basis`.
+    It minimises (phases - n)' Q^-1 (phases - n), where Q = spread' spread + diag(noise). Q is factored by `factorise`,
+    reduced by `reduce_basis` and searched by a beam. Densities are those of the Gaussian with the covariance Q, with
+    the phases in turns.
 
-    Returns the counts (one vector a row, best first), the log density of the best and of a typical true vector, the
-    log density expected in dropped branches, the log density known to lie outside the list, and whether the search was
-    exhaustive.
+    Args:
+        spread: [Gaussians, points] turns per unit of each independent unit Gaussian. It is overwritten.
+        noise: [points] the independent variances, in square turns.
+        phases: [points] in turns.
+        tiers: [points] 0 for a point that is known to have no whole turns, 1 for one to search, and more to ignore it.
+        log_floor: nothing with a lower log density is sought. At least one vector is returned all the same.
+        margin: the most chi-square by which a listed vector may be worse than the best.
+        width: the most partial counts that the beam holds.
+        keep: the most vectors to return.
+        enough: the sigma in turns below which `reduce_basis` makes a level no smaller.
+
+    Returns:
+        counts: [found, points] best first, and 0 at the points that were not searched.
+        log_best: the log density of the best.
+        log_typical: that of a typical true vector, whose chi-square is 1 for each point searched.
+        log_dropped: the log density expected in the branches that the beam dropped.
+        log_outside: the log density known to lie outside the list.
+        exhaustive: whether the beam had room for every branch within those limits.
     """
     known, levels = variable(0), variable(0)
     for tier in tiers:

@@ -22,7 +22,11 @@ _WIDTH = 6  # partial counts. Judged: a subset that needs more is no use as a co
 def _admit(
     spread: Floats, noise: Floats, misses: Floats, tiers: Integers, log_bad: float, most: int, bad: Flags
 ) -> float:
-    """Absorb the subset, then each other point that is likelier good than bad. Returns the log density."""
+    """Absorb the subset, then each other point that is likelier good than bad, and return the log density.
+
+    `misses` are the phases less the subset's counts, in turns, and they and `spread` are overwritten. A rejected point
+    is marked in `bad` and adds `log_bad`. With more than `most` rejected, the result is minus infinity.
+    """
     count, log_density, rejected = noise.size, 0.0, 0
     variance, gain, done = np.empty(count), np.empty(count), np.zeros(count, np.bool_)
     for _ in range(count):
@@ -45,11 +49,25 @@ def _admit(
 def find_bad_points(
     points: Points, noise: Floats, shared: Floats, state: Integers, ladder: Ladder, draws: Floats, most: int, spare: int
 ) -> tuple[Floats, Flags]:
-    """One trial for each row of `draws`, uniform numbers that order the points.
+    """Look for bad points, by connecting random subsets of the points and testing the others against each.
 
-    Subsets take all but the last `spare` points, or as few as will do if that is 0.
+    The size of the subsets is adjusted from trial to trial, unless `spare` fixes it. The trials stop once four of them
+    are convincing.
 
-    Returns each trial's log density, less the cost of its bad points, and which points those are.
+    Args:
+        points: the averaged TOAs.
+        noise: [points] the independent variances, in square turns.
+        shared: [Gaussians, points] the correlated noise, in turns per unit of each independent unit Gaussian.
+        state: [points] KNOWN, SOUGHT or LEFT_OUT.
+        ladder: the mixture prior on u. Each trial uses one of the priors of its `chain`.
+        draws: [trials, points] uniform numbers that order the points. A subset takes the lowest.
+        most: the most points that a trial may call bad.
+        spare: subsets take all but the last `spare` points, or as few as will do if this is 0.
+
+    Returns:
+        scores: [trials] each trial's log density, less the cost of its bad points. It is minus infinity for a trial
+            that has too many of them, or that was not run.
+        bad: [trials, points] which points those are.
     """
     trials, steps = draws.shape[0], ladder.chain.shape[0]
     scores, bad = np.full(trials, -np.inf), np.zeros((trials, noise.size), np.bool_)

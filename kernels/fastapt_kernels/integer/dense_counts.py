@@ -83,7 +83,10 @@ def dense_counts(
     width: int,
     keep: int,
 ) -> tuple[Counted, int]:
-    """So many points swamp any prior. A narrower one is searched only if the first few fit too many counts."""
+    """Do `best_counts` for many points, by taking them in turn. The arguments and results are as for `sparse_counts`.
+
+    So many points swamp any prior. A narrower one is searched only if the first few fit too many counts.
+    """
     rank = outward_places(points.rank)
     system = eliminate(points, offsets, noise, shared, state, rank, proposals)
     count, tiers, places = system.noise.size, state[system.remaining], rank[system.remaining]

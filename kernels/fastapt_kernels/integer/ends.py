@@ -16,9 +16,22 @@ _FEWEST_DECADES = 0.15  # of glitch sizes that are always taken to pass unseen w
 def densities_in_turn(
     points: Points, offsets: Floats, noise: Floats, shared: Floats, state: Integers, scales: Floats, counts: Floats
 ) -> Floats:
-    """Each point's log density given all later ones, and in a second row given all earlier ones.
+    """Find each point's log density given all later points, and given all earlier ones, for one vector of counts.
 
-    It is 0 for a point that is left out, or that is the first to meet a free offset.
+    A Kalman filter runs through the points in each direction, and each density is that of its Gaussian prediction.
+
+    Args:
+        points: the averaged TOAs, in order of time.
+        offsets: [offsets, points] 1 where each free phase offset applies, and 0 elsewhere.
+        noise: [points] the independent variances, in square turns.
+        shared: [Gaussians, points] the correlated noise, in turns per unit of each independent unit Gaussian.
+        state: [points] of which only LEFT_OUT matters.
+        scales: [parameters] the sigmas of one Gaussian prior on u.
+        counts: [1, points] the whole turns at each point.
+
+    Returns:
+        [2, points] the log densities per turn: given the later points, and then given the earlier ones. They are 0 for
+        a point that is left out, or that is the first to meet a free offset.
     """
     count = noise.size
     densities, rank, live = np.zeros((2, count)), np.empty(count), np.empty(count, np.int64)
@@ -46,7 +59,18 @@ def densities_in_turn(
 
 @kernel
 def frequency_errors(mjds: Floats, errors: Floats, observation: Integers) -> Floats:
-    """How well each observation measures the spin frequency by itself, in Hz."""
+    """Find how well each observation measures the spin frequency by itself.
+
+    It is the error of the slope of a weighted straight line through the observation's phases.
+
+    Args:
+        mjds: [TOAs] their times, in days.
+        errors: [TOAs] in turns.
+        observation: [TOAs] the number of each TOA's observation, from 0 and in rising order.
+
+    Returns:
+        [observations] the errors in Hz. They are at most 1000, which is the value for a lone TOA.
+    """
     sums, start = np.zeros((3, observation[-1] + 1)), 0.0
     for i in range(mjds.size):
         start = mjds[i] if i == 0 or observation[i] != observation[i - 1] else start
@@ -59,9 +83,19 @@ def frequency_errors(mjds: Floats, errors: Floats, observation: Integers) -> Flo
 
 @kernel
 def log_break_priors(rate: float, largest: float, days: Floats, visible: Floats) -> Floats:
-    """That the gap before each point holds a glitch that slips a turn, and that the observations beside it hide.
+    """Find the prior probability that the gap before each point holds a glitch that slips a turn and is not seen.
 
-    There are `rate` glitches a second in each decade of size, up to `largest` Hz. Those above `visible` would show.
+    It is the rate times the gap times the decades of size that count, and at most 1. Those run from the size that slips
+    `_SLIP` turn across the gap, up to the largest that the observations on either side would hide.
+
+    Args:
+        rate: glitches a second, in each decade of size.
+        largest: the size of the largest glitch, in Hz.
+        days: [points] their times in days, in order.
+        visible: [points] the step of frequency above which a glitch would show in each point's observation, in Hz.
+
+    Returns:
+        [points] the log probabilities, with minus infinity for the first point.
     """
     log_priors = np.full(days.size, -np.inf)
     for j in range(1, days.size):
@@ -73,10 +107,20 @@ def log_break_priors(rate: float, largest: float, days: Floats, visible: Floats)
 
 @kernel
 def log_gains_by_break(terms: Floats, observation: Integers, days: Floats, log_priors: Floats) -> Floats:
-    """For the gap before each point: the log evidence gained if a break there frees the earlier points, or the later.
+    """Find the log evidence gained if a break in the gap before each point frees the earlier points, or the later.
 
-    `terms` are what each point adds to the evidence, in the rows of `densities_in_turn`. A freed observation has a
+    The gain is the break's log prior, less what the freed points added to the evidence. A freed observation has a
     density of 1, but its points still agree with each other, and so does a second observation soon after it.
+
+    Args:
+        terms: [2, points] what each point adds to the log evidence, in the rows of `densities_in_turn`.
+        observation: [points] the number of each point's observation.
+        days: [points] their times in days, in order.
+        log_priors: [points] of a break in the gap before each, as from `log_break_priors`.
+
+    Returns:
+        [2, points] the gains with the earlier points freed, and then with the later. They are minus infinity for the
+        first point, and wherever the point before belongs to the same observation.
     """
     count = days.size
     gains = np.full((2, count), -np.inf)

@@ -1,4 +1,4 @@
-"""The marginal likelihood of given counts, summed over a ladder of priors."""
+"""The marginal likelihood of given counts, summed over the components of a mixture prior."""
 
 import math
 from typing import NamedTuple
@@ -14,15 +14,29 @@ from .gaussian_system import Ladder, System
 class Factored(NamedTuple):
     """The QR factorisation of a system and its contrasts."""
 
-    basis: Floats  # Q, one vector a row
-    weights: Floats  # of the points
-    triangle: Floats  # the part of R that concerns u
+    basis: Floats  # [unknowns, points + unknowns] Q, one vector a row. The unknowns are the Gaussians and u
+    weights: Floats  # [points] their inverse errors, in 1/turn
+    triangle: Floats  # [parameters, parameters] the part of R that concerns u
     log_peak: float  # the log density at a chi-square of zero
 
 
 @kernel
 def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Floats]:
-    """For each right-hand side: the log evidence, and the chi-square and u under its best prior."""
+    """Integrate the likelihood exp(-|R u + c|^2 / 2) over the mixture prior on u, for each right-hand side c.
+
+    Each component adds its weight times its Occam factor times exp(-chi2 / 2), as `with_prior` gives them. If F1 is
+    bounded, that term is multiplied by the posterior's share within the bounds over the prior's. If not, it is weighted
+    by the prior on the sign of F1.
+
+    Args:
+        triangle: [parameters, parameters + sides] R and the right-hand sides.
+        ladder: the mixture prior.
+
+    Returns:
+        log_evidence: [sides] the log of the sum over the components.
+        chi2: [sides] with the prior's term, under the component that adds most.
+        means: [sides, parameters] the best u under that component.
+    """
     (size, width), rungs = triangle.shape, ladder.log_weights.size
     sides, bounded = width - size, ladder.f1_low > -np.inf or ladder.f1_high < np.inf
     posteriors, costs, rows = np.empty((rungs, size, width)), np.empty((rungs, sides)), np.empty((size, width))
@@ -56,7 +70,17 @@ def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Float
 
 @kernel
 def factor(system: System, contrasts: Floats) -> Factored:
-    """The part of the work that is the same for every count."""
+    """Factorise a system and its contrasts as Q R: the part of weighing that is the same for every count.
+
+    The unknowns are the system's unit Gaussians, with their priors, and then u, whose prior is left to `over_ladder`.
+
+    Args:
+        system: the points, with the free offsets eliminated.
+        contrasts: [parameters, parameters + 1] the triangle of the differences within the points.
+
+    Returns:
+        The factorisation, for `compress` and `weigh`.
+    """
     size, gaussians, count = contrasts.shape[0], system.gaussians, system.noise.size
     unknowns, log_peak = gaussians + size, 0.0
     vectors, weights = np.zeros((unknowns, count + unknowns)), np.empty(count)
@@ -79,9 +103,19 @@ def factor(system: System, contrasts: Floats) -> Factored:
 
 @kernel
 def compress(system: System, contrasts: Floats, factored: Factored, counts: Floats) -> tuple[Floats, Floats]:
-    """All that the points and contrasts say about u, for each row of `counts`.
+    """Reduce all that the points and contrasts say about u to a triangle, with one right-hand side for each count.
 
-    Returns a triangle, and the chi-squares that no u can remove.
+    With the unit Gaussians at their best values, the chi-square of a count at u is |R u + c|^2 + left.
+
+    Args:
+        system: the points, with the free offsets eliminated.
+        contrasts: [parameters, parameters + 1] the triangle of the differences within the points.
+        factored: from `factor`, for the same system and contrasts.
+        counts: [counts, remaining points] the whole turns at the system's points.
+
+    Returns:
+        triangle: [parameters, parameters + counts] R, and then each count's c.
+        left: [counts] the chi-squares that no u can remove.
     """
     size, gaussians, count = contrasts.shape[0], system.gaussians, system.noise.size
     unknowns, sides = gaussians + size, counts.shape[0]
@@ -104,7 +138,10 @@ def compress(system: System, contrasts: Floats, factored: Factored, counts: Floa
 def weigh(
     system: System, contrasts: Floats, factored: Factored, ladder: Ladder, counts: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """`over_ladder` for each row of `counts`, from the points and the contrasts together."""
+    """Do `over_ladder` for each row of `counts`, from the points and the contrasts together.
+
+    The arguments are as for `compress`. Returns each count's log evidence, chi-square and mean u.
+    """
     triangle, left = compress(system, contrasts, factored, counts)
     log_evidence, chi2, means = over_ladder(triangle, ladder)
     for side in range(left.size):

@@ -8,7 +8,10 @@ from ..linear.least_squares import add_scaled
 
 @inner
 def next_point(spread: Floats, noise: Floats, tiers: Integers, taken: Flags, variance: Floats) -> int:
-    """Take the best predicted of the points left in the lowest tier. Leaves every point's `variance` behind."""
+    """Return the best predicted of the points left in the lowest tier, and mark it as `taken`.
+
+    `variance` [points] receives every point's variance, in square turns.
+    """
     for j in range(variance.size):
         variance[j] = noise[j]
     for k in range(spread.shape[0]):
@@ -27,7 +30,10 @@ def next_point(spread: Floats, noise: Floats, tiers: Integers, taken: Flags, var
 
 @inner
 def absorb(spread: Floats, point: int, noise: float, gain: Floats) -> float:
-    """Condition every point on one. Returns its variance, and leaves their regressions on it in `gain`."""
+    """Condition every point on one, whose own variance is `noise`, by updating `spread` in place.
+
+    Returns that point's whole variance in square turns, and leaves each point's regression on it in `gain`.
+    """
     variance = noise
     for j in range(gain.size):
         gain[j] = 0.0
@@ -44,9 +50,20 @@ def absorb(spread: Floats, point: int, noise: float, gain: Floats) -> float:
 
 @kernel
 def factorise(spread: Floats, noise: Floats, tiers: Integers, levels: int) -> tuple[Floats, Floats, Integers]:
-    """L, D and the order of the first `levels` points: lowest tier first, then the best predicted.
+    """Order the points, and factor their covariance Q = B' B + N as L D L' in that order.
 
-    `spread` is B, with one row an independent unit Gaussian and one column a point. It is used up.
+    The lowest tier comes first. Within a tier, the next point is the one best predicted by those before it.
+
+    Args:
+        spread: [Gaussians, points] B, in turns per unit of each independent unit Gaussian. It is overwritten.
+        noise: [points] the diagonal of N, in square turns.
+        tiers: [points] each point's tier.
+        levels: how many points to take.
+
+    Returns:
+        lower: [levels, levels] the unit lower triangular L.
+        diagonal: [levels] D, each point's variance given those before it, in square turns.
+        order: [levels] the point at each level.
     """
     count = noise.size
     gains, diagonal = np.empty((levels, count)), np.empty(levels)

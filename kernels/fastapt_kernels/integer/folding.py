@@ -18,7 +18,7 @@ _FLOOR = 0.012**2  # square turns that are added to each error, for jitter that 
 
 @part
 def _easiest_first(slopes: Floats, scales: Floats) -> Integers:
-    """The links in order of their prior spread, to within a factor of 1.4."""
+    """Return the links' indices in rising order of their prior spread of phase, to within a factor of 1.4."""
     grades = np.empty(slopes.shape[0])
     for link in range(grades.size):
         square = 1e-4
@@ -36,7 +36,10 @@ def _easiest_first(slopes: Floats, scales: Floats) -> Integers:
 
 @part
 def _fold_models(differences: Floats, slopes: Floats, noise: Floats, scales: Floats) -> tuple[Floats, Floats]:
-    """The likeliest u that make the links whole turns, best first, and their costs (-2 log density)."""
+    """Find the likeliest u [models, parameters] that make the links whole turns, and their costs (-2 log density).
+
+    The best comes first. The links are as `link_differences` returns them, and `scales` are the prior's sigmas of u.
+    """
     size = scales.size
     # A filter is its mean, then the rows of its covariance root.
     filters, next_filters = np.zeros((_WIDTH, size + 1, size)), np.zeros((_WIDTH, size + 1, size))
@@ -112,9 +115,26 @@ def likely_folds(
     scales: Floats,
     reach: float,
 ) -> tuple[Integers, Integers, Floats]:
-    """Each TOA's cluster, each cluster's first TOA, and a row of counts for each likely way to fold them.
+    """Group each observation's TOAs into clusters, and find the likely ways to count the turns within them.
 
-    The `usual` prior decides which TOAs are within `reach` turns of each other, and they are folded under `scales`.
+    Nearby TOAs are linked, and a beam of Kalman filters finds the models u that make the phase across each link a whole
+    number of turns. Each likely model gives a row of counts, unless an earlier row differs from it only by a constant
+    in each cluster.
+
+    Args:
+        phases: [TOAs] at u = 0, in turns.
+        columns: [parameters, TOAs] turns per unit of each parameter u.
+        errors: [TOAs] in turns.
+        observation: [TOAs] the number of each TOA's observation, in order.
+        kind: [TOAs] a label. Only TOAs of one kind may share a cluster.
+        usual: [parameters] the sigmas of the prior that decides which TOAs are linked.
+        scales: [parameters] the sigmas of the prior under which they are folded.
+        reach: the largest rms phase difference under `usual` at which TOAs are linked, in turns.
+
+    Returns:
+        cluster: [TOAs] each TOA's cluster.
+        firsts: [clusters] each cluster's first TOA.
+        folds: [ways, TOAs] the counts in whole turns, with the likeliest way first.
     """
     bundle, cluster, parents, firsts = link_toas(columns, usual, observation, kind, reach)
     differences, slopes, noise = link_differences(phases, columns, errors, bundle, parents)

@@ -15,32 +15,34 @@ SOUGHT = 1
 class Points(NamedTuple):
     """One entry for each average of TOAs whose relative counts are settled."""
 
-    phases: Floats
-    columns: Floats  # turns per unit of each parameter u, one parameter a row
-    offsets: Floats  # 0 or 1: where each free offset (the overall one, a JUMP) applies
-    contrasts: Floats  # the triangle of what differences within the averages say about u
-    rank: Floats  # the lower, the better a point serves to anchor an offset
+    phases: Floats  # [points] at u = 0, in turns
+    columns: Floats  # [parameters, points] turns per unit of each parameter u
+    offsets: Floats  # [offsets, points] 0 or 1: where each free offset (the overall one, a JUMP) applies
+    contrasts: Floats  # [parameters, parameters + 1] the triangle of what differences within the averages say about u
+    rank: Floats  # [points] the lower, the better a point serves to anchor an offset
 
 
 class Ladder(NamedTuple):
-    """Zero-mean Gaussian priors on u, whose last entry is F1."""
+    """The mixture prior on u: a weighted sum of zero-mean Gaussians. The last entry of u is F1."""
 
-    scales: Floats  # one prior a row
-    log_weights: Floats
-    chain: Floats  # the priors to search under, each inside the one before
-    chain_log_weights: Floats  # the weight of the priors that each covers and the next does not
-    f1_low: float
-    f1_high: float
-    falling: float  # the prior probability that F1 is below zero
+    scales: Floats  # [components, parameters] the sigmas, in the units of u
+    log_weights: Floats  # [components]
+    chain: Floats  # [searches, parameters] the sigmas of the priors to search under, each inside the one before
+    chain_log_weights: Floats  # [searches] the log weight of the components that each covers and the next does not
+    f1_low: float  # Hz/s: the least that the last entry of u may be, or minus infinity
+    f1_high: float  # Hz/s: the most, or infinity
+    falling: float  # the prior probability that F1 is below zero. It is used only if F1 has no bounds
 
 
 class System(NamedTuple):
     """Points with the free offsets eliminated."""
 
-    remaining: Integers  # which points
-    noise: Floats  # their independent variances
-    vectors: Floats  # rows: unit Gaussians, then the columns of u, the phases, and proposed counts
-    gaussians: int
+    remaining: Integers  # [remaining] which points
+    noise: Floats  # [remaining] their independent variances, in square turns
+    vectors: (
+        Floats  # [rows, remaining] in turns: unit Gaussians, then the columns of u, the phases, and proposed counts
+    )
+    gaussians: int  # how many of the rows are unit Gaussians
     anchors: Integers  # the points that were spent on offsets. Their noise is the first of the Gaussians
 
 
@@ -48,9 +50,22 @@ class System(NamedTuple):
 def ladder_scales(
     size: int, dm: Floats, position: Floats, f0: Floats, f1: Floats, doppler: float, drift: float
 ) -> Floats:
-    """A ladder's scales, whose last entries are DM, east, north, radial, F0 and F1. `f1` repeats down the rungs.
+    """Build the sigmas of each component of the mixture prior on u.
 
-    F0 is widened by `doppler` Hz a radian of the position's error, and by `drift` seconds of F1's.
+    The last six entries of u are DM, east, north, radial, F0 and F1, and the others get a sigma of 1. For a position
+    error p, the radial sigma is 2 p^2, and that of F0 is sqrt(f0^2 + (doppler p)^2 + (drift f1)^2).
+
+    Args:
+        size: the number of entries of u.
+        dm: [components] the DM's sigma, in the unit of its entry of u.
+        position: [components] the position's sigma on each axis, in radians.
+        f0: [components] F0's own sigma, in Hz.
+        f1: [components or fewer] F1's sigma in Hz/s. The values repeat down the components.
+        doppler: the Hz by which F0 is widened for each radian of the position's error.
+        drift: the seconds over which F1's error widens F0.
+
+    Returns:
+        [components, size] the sigmas.
     """
     scales = np.ones((position.size, size))
     for rung in range(position.size):
@@ -64,10 +79,22 @@ def ladder_scales(
 def eliminate(
     points: Points, offsets: Floats, noise: Floats, shared: Floats, state: Integers, rank: Floats, proposals: Floats
 ) -> System:
-    """Spend one point on each free offset, and fix its count at 0.
+    """Remove the free phase offsets: spend one point on each, its anchor, and fix that point's count at 0.
 
-    Whole turns of an offset are then no longer distinct solutions. The spent point's noise is common to
-    all that it anchors, so it joins `shared`, the unit Gaussians that act on many points.
+    The anchor's values are subtracted from every point that shares its offset. Whole turns of an offset are then no
+    longer distinct solutions. The anchor's noise is common to all that it anchors, so it joins `shared`.
+
+    Args:
+        points: the averaged TOAs, of which only the phases and the columns are read.
+        offsets: [offsets, points] 1 where each free offset applies, and 0 elsewhere.
+        noise: [points] the independent variances, in square turns.
+        shared: [Gaussians, points] the unit Gaussians that act on many points, in turns.
+        state: [points] KNOWN, SOUGHT or LEFT_OUT. A known point is preferred as an anchor.
+        rank: [points] among points of one state, the lowest becomes the anchor.
+        proposals: [proposals, points] counts, which are carried through the same subtraction.
+
+    Returns:
+        The system of the points that are neither anchors nor left out. Gaussians that act on none of them are dropped.
     """
     count, blocks, size = noise.size, offsets.shape[0], points.columns.shape[0]
     first_column = blocks + shared.shape[0]
@@ -124,9 +151,19 @@ def eliminate(
 
 @kernel
 def whiten(system: System, contrasts: Floats, scales: Floats) -> tuple[Floats, Floats, float]:
-    """The system under one prior, updated by the contrasts.
+    """Express a system in independent unit Gaussians, under one Gaussian prior on u updated by the contrasts.
 
-    Returns its spread over unit Gaussians, its phases at the mean, and the contrasts' log evidence.
+    The phases less the true counts then have a mean of zero and the covariance spread' spread + diag(system.noise).
+
+    Args:
+        system: the points, with the free offsets eliminated.
+        contrasts: [parameters, parameters + 1] the triangle of the differences within the points.
+        scales: [parameters] the prior's sigmas.
+
+    Returns:
+        spread: [Gaussians + parameters, remaining points] turns per unit of each unit Gaussian.
+        phases: [remaining points] at the mean of u, in turns.
+        log_contrasts: the contrasts' log evidence under this prior.
     """
     size, gaussians, vectors = scales.size, system.gaussians, system.vectors
     posterior, chi2, log_occam = with_prior(contrasts, scales)

@@ -16,12 +16,16 @@ _LOG_FLOOR = -40.0  # of the core's density: no count that is worse is sought
 
 @inline
 def padded(size: int) -> int:
-    """Rows in multiples of eight leave a vectorised loop no remainder, which makes `take_in` half again as fast."""
+    """Round a size up to a multiple of eight.
+
+    Such rows leave a vectorised loop no remainder, which makes `take_in` half again as fast.
+    """
     return (size + 7) // 8 * 8
 
 
 @inner
 def identity(size: int) -> Floats:
+    """Return the identity matrix [size, size]."""
     matrix = np.zeros((size, size))
     for k in range(size):
         matrix[k, k] = 1.0
@@ -32,9 +36,12 @@ def identity(size: int) -> Floats:
 def take_in(root: Floats, columns: Floats, variances: Floats, gains: Floats) -> None:
     """Condition unit Gaussians, whose covariance is root' root, on one point after another (Bierman 1977).
 
-    `variances` go in as the points' own noise, and come out as those of their predictions. `gains` gets the Gaussians'
-    regressions on each point. The root stays lower triangular. One pass through it, four rows at a time, makes one
-    update and reads the next point. The number of Gaussians must be `padded`.
+    `columns` [points, Gaussians] are the turns per unit of each Gaussian. `variances` [points] go in as the points' own
+    noise in square turns, and come out as those of their predictions. `gains` [points, Gaussians] gets the Gaussians'
+    regressions on each point.
+
+    The root is updated in place, and stays lower triangular. One pass through it, four rows at a time, makes one update
+    and reads the next point. The number of Gaussians must be `padded`.
     """
     reads, shares, steps = np.empty(len(root)), np.empty(len(root)), np.empty(len(root))
     weights = np.ones(len(root))  # the square of a factor on each row, which saves a square root at every update
@@ -77,7 +84,16 @@ def take_in(root: Floats, columns: Floats, variances: Floats, gains: Floats) -> 
 
 @kernel
 def outward_places(spacing: Floats) -> Floats:
-    """Each point's place in an order that starts with the densest core, runs to the end, and then runs back."""
+    """Order the points so as to start with the densest core, run to the last point, and then run back to the first.
+
+    The core is the run of CORE points whose spacings have the least sum.
+
+    Args:
+        spacing: [points] the days between each point's two neighbours, with the points in order of time.
+
+    Returns:
+        [points] each point's place in that order, from 0.
+    """
     count, start, total, least = spacing.size, 0, 0.0, np.inf
     for j in range(count):
         total += min(spacing[j], 1e4) - (min(spacing[j - CORE], 1e4) if j >= CORE else 0.0)
@@ -91,7 +107,10 @@ def outward_places(spacing: Floats) -> Floats:
 
 @inner
 def _ordered(places: Floats, tiers: Integers) -> tuple[Integers, int]:
-    """The known points, whose number is also returned, and then the others, by their whole and distinct `places`."""
+    """Return the points' indices with the known ones first, and the number of those.
+
+    The known points, and then the others, are sorted by their whole and distinct `places`.
+    """
     span = 0
     for place in places:
         span = max(span, int(place) + 1)
@@ -110,9 +129,11 @@ def _ordered(places: Floats, tiers: Integers) -> tuple[Integers, int]:
 def _extend(
     columns: Floats, gains: Floats, variances: Floats, phases: Floats, starts: Floats, margin: float, width: int
 ) -> tuple[Floats, Floats, float, bool]:
-    """Carry each row of `starts`, the counts of the first points, through the rest by a beam.
+    """Carry each row of `starts`, the counts of the first points, through the rest by a beam of `width` filters.
 
-    Returns the counts, their chi-squares, the log density expected in dropped branches, and whether it had room.
+    `columns`, `gains` and `variances` are as `take_in` leaves them, and `margin` is the chi-square behind the best
+    within which a branch is followed. Returns the counts [found, points], their chi-squares, the log density expected
+    in dropped branches, and whether the beam had room.
     """
     levels, (size, fixed) = phases.size, starts.shape
     means, next_means = np.zeros((width, columns.shape[1])), np.zeros((width, columns.shape[1]))
@@ -146,10 +167,27 @@ def _extend(
 def counts_in_turn(
     spread: Floats, noise: Floats, phases: Floats, tiers: Integers, places: Floats, margin: float, keep: int
 ) -> tuple[Floats, float, float, bool, int, bool]:
-    """`closest_counts` for dense data: the core is searched as a lattice, and its best counts are carried outward.
+    """Do `closest_counts` for dense data: search the core as a lattice, and carry its best counts outward.
 
-    Returns up to `keep` counts, the log density of a typical true one and of all that are not listed, whether the
-    search was exhaustive, how many points beyond the core were poorly predicted, and whether the core's list was full.
+    The known points come first, then the CORE points of lowest place, and then the rest one at a time through a beam of
+    Kalman filters.
+
+    Args:
+        spread: [Gaussians, points] turns per unit of each independent unit Gaussian.
+        noise: [points] the independent variances, in square turns.
+        phases: [points] in turns.
+        tiers: [points] KNOWN for a point that has no whole turns. Every other point is searched.
+        places: [points] whole and distinct, as from `outward_places`.
+        margin: the chi-square behind the best within which a count is followed.
+        keep: the most counts to follow and to return.
+
+    Returns:
+        counts: [found, points] in whole turns, in no order.
+        log_typical: the log density of a typical true count.
+        log_rest: the log density of all the counts that are not listed.
+        exhaustive: whether the search was exhaustive.
+        poor: how many points beyond the core were poorly predicted.
+        is_full: whether the core's list was full.
     """
     size, count, (order, known) = padded(len(spread)), noise.size, _ordered(places, tiers)
     core = min(CORE, count - known)

@@ -15,6 +15,7 @@ SETTLED = 0.08
 
 @inline
 def _size_reduce(lower: Floats, target: Floats, back: Integers, i: int, j: int) -> None:
+    """Subtract from level i the whole multiple of level j that brings lower[i, j] within a half of zero."""
     multiple = np.rint(lower[i, j])
     if multiple != 0.0:
         for k in range(np.uint64(j + 1)):  # unsigned, so that the loop vectorises
@@ -27,7 +28,7 @@ def _size_reduce(lower: Floats, target: Floats, back: Integers, i: int, j: int) 
 
 @inline
 def _swap(lower: Floats, diagonal: Floats, target: Floats, back: Integers, level: int) -> None:
-    """Exchange this level and the one before it."""
+    """Exchange this level and the one before it, and update L, D, the target and the way back to match."""
     i, j = np.uint64(level), np.uint64(level - 1)
     slope = lower[i, j]
     first = diagonal[i] + slope * slope * diagonal[j]
@@ -45,10 +46,20 @@ def _swap(lower: Floats, diagonal: Floats, target: Floats, back: Integers, level
 
 @kernel
 def reduce_basis(lower: Floats, diagonal: Floats, target: Floats, enough: float) -> Integers:
-    """Flatten D in place by a unimodular change of the integers, which `target` follows.
+    """Flatten D in place by a unimodular change of the integers, so that the first levels are better predicted.
 
-    A level whose sigma is under `enough` turns is made no smaller. Give 0 if the errors may be far too small.
-    Returns the way back: original integers = new integers @ result.
+    Two neighbouring levels are exchanged whenever that makes the variance of the earlier one smaller by Lovasz's
+    factor. The chi-square (y - n)' (L D L')^-1 (y - n) of each solution stays the same.
+
+    Args:
+        lower: [levels, levels] the unit lower triangular L, which is changed in place.
+        diagonal: [levels] D in square turns, which is changed in place.
+        target: [levels] y in turns, which is changed in place.
+        enough: a level whose sigma is under this many turns is made no smaller. Give 0 if the errors may be far too
+            small.
+
+    Returns:
+        [levels, levels] the way back: original integers = new integers @ result.
     """
     size = target.size
     back = np.zeros((size, size), np.int64)

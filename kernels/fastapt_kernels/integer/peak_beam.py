@@ -23,26 +23,38 @@ _PAST_THE_WORST = 12.0  # of log width below its greatest, at which the rest of 
 class Sizes(NamedTuple):
     """What each point's likelihood is worth, whichever phase its peaks have."""
 
-    widths: Floats  # turns: the sigma of each peak
-    information: Floats  # Fisher's, in 1/turn^2
-    gains: Floats  # the mean of the log likelihood at the true phase, less a margin
+    widths: Floats  # [points] turns: the sigma of each peak
+    information: Floats  # [points] Fisher's, in 1/turn^2
+    gains: Floats  # [points] the mean of the log likelihood at the true phase, less a margin
 
 
 class Route(NamedTuple):
     """The points in the order in which they are taken, and the filter's step at each."""
 
-    order: Integers
-    steps: Floats  # the change of the mean for each turn that a point is off
-    variances: Floats  # of the predicted phase, with that of a peak where nodes split
-    splits: np.ndarray
-    log_width: float  # about how many nodes the beam needs
+    order: Integers  # [levels] the point that is taken at each
+    steps: Floats  # [levels, parameters] the mean's change per turn of miss, or with no split per unit of log slope
+    variances: Floats  # [levels] square turns: of the predicted phase, with that of a peak where nodes split
+    splits: np.ndarray  # [levels] whether nodes split there. If not, they follow the slope of the log likelihood
+    log_width: float  # the log of about how many nodes the beam needs
 
 
 @kernel
 def route_from(columns: Floats, root: Floats, sizes: Sizes, first: int, stop: int, is_whole: bool) -> Route:
-    """Grow a stretch from the points first:stop, which are already in `root`, on the side that is better foretold.
+    """Choose the order of the points, by growing a stretch on whichever side is better predicted.
 
-    `columns` has a row for each point. With `is_whole` false, it ends once the hardest part is past.
+    The covariance that all the filters share is updated at each point, by Potter's square-root form. Nodes split at a
+    point whose predicted phase is less certain than its peaks are wide.
+
+    Args:
+        columns: [points, parameters] turns per unit of each parameter, with the points in order of time.
+        root: [parameters, parameters] such that the parameters' covariance is root @ root.T.
+        sizes: what each point's likelihood is worth.
+        first: the first of the points first:stop that `root` already allows for.
+        stop: the end of those points. If it equals `first`, there are none, and the route starts at that point.
+        is_whole: whether to take every point. If not, the route ends once the hardest part is past, or at 64 points.
+
+    Returns:
+        The route through the points outside first:stop.
     """
     count, size = columns.shape
     root, spread, levels = root.copy(), np.empty((2, size)), 0
@@ -82,7 +94,10 @@ def route_from(columns: Floats, root: Floats, sizes: Sizes, first: int, stop: in
 
 @inline
 def _looked_up(table: Floats, phase: float) -> tuple[float, float]:
-    """A periodic table's value and slope. Its last entry repeats its first."""
+    """Interpolate a table over one turn linearly at `phase`, and return its value and its slope per turn.
+
+    The table's last entry repeats its first.
+    """
     place = (phase - np.floor(phase)) * (table.size - 1)
     index = min(int(place), table.size - 2)
     rise = table[index + 1] - table[index]
@@ -91,7 +106,10 @@ def _looked_up(table: Floats, phase: float) -> tuple[float, float]:
 
 @inner
 def _halved(children: Floats, size: int, width: int) -> tuple[int, float]:
-    """Keep about the best `width` of the children, whose log weights come first. Also returns the cut."""
+    """Move about the best `width` of the first `size` children to the front, by the log weights in their first column.
+
+    Returns how many were kept, and the log weight at which the rest were cut.
+    """
     low, high = np.inf, -np.inf
     for child in range(size):
         low, high = min(low, children[child, 0]), max(high, children[child, 0])
@@ -115,7 +133,11 @@ def _halved(children: Floats, size: int, width: int) -> tuple[int, float]:
 def _split(
     centres: Floats, weights: Floats, peaks: Floats, variance: float, floor: float, children: Floats
 ) -> tuple[int, float]:
-    """Write the best children as their log weight, their parent and their miss. Returns their number and the cut."""
+    """Split each node into a child for each peak and each turn, and keep the best whose log weights pass `floor`.
+
+    `centres` are the nodes' predicted phases in turns, and `weights` their log weights. A row of `children` gets a log
+    weight, a parent, and a miss in turns. Returns their number and the log weight at which the rest were cut.
+    """
     size, width, is_free = 0, children.shape[0] // 2, variance > 0.01 * FREE**2
     log_peak, best = 0.0 if is_free else -LOG_ROOT_TAU - 0.5 * np.log(variance), weights.max()
     phases, masses, cut = peaks[0], peaks[1], floor + 0.0
@@ -147,7 +169,10 @@ def _split(
 
 @inner
 def _lost_elsewhere(centres: Floats, weights: Floats, peaks: Floats, variance: float, cut: float, own: float) -> float:
-    """The log weight of the children under the cut that lie far from the phase `own`. Only the nearest turn counts."""
+    """Return the log weight of the children under the cut that lie over APART turns from the phase `own`.
+
+    Only the nearest turn of each peak counts.
+    """
     total, log_peak = 0.0, -LOG_ROOT_TAU - 0.5 * np.log(variance)
     for peak in range(peaks.shape[1]):
         for node in range(centres.size):
@@ -163,12 +188,27 @@ def _lost_elsewhere(centres: Floats, weights: Floats, peaks: Floats, variance: f
 def follow(
     start: Floats, phases: Floats, columns: Floats, route: Route, peaks: Floats, tables: Floats, own: Floats, width: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Take at most `width` nodes along the route, from the mean `start`.
+    """Take a beam of Kalman filters along a route, choosing the turn and the peak at each point.
 
-    `peaks` has the phases and the log masses of each point's peaks, and `tables` the log of each level's
-    likelihood as a node foretells it. Returns the last nodes' means and log weights, and for each level the log of
-    the weight that was kept and of that which was dropped. `own` has the phases of a track that is being checked, or
-    NaN. What is dropped beside that track has the same count, and so is no loss.
+    The beam gives up early if the weight that it has dropped dwarfs the weight that it still holds.
+
+    Args:
+        start: [parameters] the mean from which it starts.
+        phases: [points] with all the parameters at zero, in turns.
+        columns: [points, parameters] turns per unit of each parameter.
+        route: from `route_from`.
+        peaks: [points, 2, peaks] the phases in turns and the log masses of each point's peaks, the greatest first.
+        tables: [levels, samples + 1] each level's log likelihood over one turn of predicted phase, smoothed by the
+            prediction's variance. The last entry repeats the first.
+        own: [points] the phases of a track that is being checked, in turns, or NaN. What is dropped beside that track
+            has the same count, and so is no loss.
+        width: the most nodes to keep.
+
+    Returns:
+        means: [nodes, parameters] of the last nodes.
+        weights: [nodes] their log weights.
+        kept: [levels] the log of the weight that was kept at each level, and minus infinity after giving up.
+        dropped: [levels] the log of the weight that was dropped at each.
     """
     levels, size = route.steps.shape
     means, spare, children = np.empty((width, size)), np.empty((width, size)), np.empty((2 * width, 3))

@@ -18,6 +18,7 @@ _weigh = part(weigh)
 
 @inner
 def _is_among(rows: Floats, row: Floats) -> bool:
+    """Return whether `row` equals any of the `rows`."""
     for other in range(rows.shape[0]):
         i = row.size - 1  # the last points are the likeliest to differ
         while i >= 0 and rows[other, i] == row[i]:
@@ -40,6 +41,7 @@ def _gather(pool: Floats, filled: int, new: Floats) -> int:
 
 @part
 def _narrowest(scales: Floats) -> Floats:
+    """Return each parameter's least sigma over the components of the prior, from `scales` [components, parameters]."""
     least = scales[0].copy()
     for rung in range(scales.shape[0]):
         for j in range(least.size):
@@ -60,9 +62,26 @@ def sparse_counts(
     width: int,
     keep: int,
 ) -> tuple[Counted, int]:
-    """Search under the widest prior, and under narrower ones until a search is exhaustive.
+    """Do `best_counts` by searching all the points together, as one lattice.
 
-    Also returns how many of the counts the search found. The rest were only proposed.
+    It searches under the widest prior, and under narrower ones until a search is exhaustive. What these find, and the
+    proposals, are then weighed under the whole mixture prior.
+
+    Args:
+        points: the averaged TOAs.
+        offsets: [offsets, points] 1 where each free phase offset applies, and 0 elsewhere.
+        noise: [points] the independent variances, in square turns.
+        shared: [Gaussians, points] the correlated noise, in turns per unit of each independent unit Gaussian.
+        state: [points] KNOWN, SOUGHT or LEFT_OUT.
+        ladder: the mixture prior on the parameters u.
+        proposals: [proposals, points] counts to weigh whether or not the search finds them.
+        log_floor: the log evidence below which a count is not listed, unless it is the best or a proposal.
+        width: the most partial counts that the beam holds.
+        keep: the most counts that one search under one prior returns.
+
+    Returns:
+        counted: the results that `best_counts` lists.
+        found: how many of the counts the search found. They come first, and the rest were only proposed.
     """
     system = eliminate(points, offsets, noise, shared, state, points.rank, proposals)
     count, steps = system.noise.size, ladder.chain.shape[0]

@@ -16,8 +16,9 @@ def link_toas(
 ) -> tuple[Integers, Integers, Integers, Integers]:
     """Bundle TOAs that the prior cannot tell apart, and link bundles within `reach` turns.
 
-    Only TOAs of one observation and kind are joined. Returns each TOA's bundle and cluster (a tree of
-    linked bundles), each bundle's parent or -1, and each cluster's first TOA.
+    The distance between two TOAs is the rms of their phase difference, for `columns` [parameters, TOAs] and a prior
+    with the sigmas `scales`. Only TOAs of one observation and kind are joined. Returns each TOA's bundle and cluster (a
+    tree of linked bundles), each bundle's parent or -1, and each cluster's first TOA.
     """
     count = observation.size
     bundle, cluster = np.empty(count, np.int64), np.empty(count, np.int64)
@@ -52,7 +53,10 @@ def link_toas(
 def link_differences(
     phases: Floats, columns: Floats, errors: Floats, bundle: Integers, parents: Integers
 ) -> tuple[Floats, Floats, Floats]:
-    """Each link's phase difference, its columns (one link a row) and its variance."""
+    """Return each link's phase difference in turns, its columns [links, parameters] and its variance in square turns.
+
+    A link is a bundle less its parent, and a bundle's phase is the weighted circular mean of its TOAs'.
+    """
     bundles, size = parents.size, columns.shape[0]
     sums = np.zeros((bundles, size + 3))
     for i in range(phases.size):

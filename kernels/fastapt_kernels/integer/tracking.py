@@ -26,23 +26,26 @@ GOOD, STRAY, BAD, GLITCH = range(4)
 class Track(NamedTuple):
     """TOAs in the order in which they are met."""
 
-    phases: Floats
-    columns: Floats  # one TOA a row: turns per unit Gaussian of the timing model
-    variances: Floats
-    elapsed: Floats  # seconds since the one before
-    observation: Integers
-    counts: Floats  # where they are given, and otherwise infinite
+    phases: Floats  # [TOAs] turns, with the timing model's Gaussians at zero
+    columns: Floats  # [TOAs, Gaussians] turns per unit Gaussian of the timing model
+    variances: Floats  # [TOAs] square turns
+    elapsed: Floats  # [TOAs] seconds since the one before
+    observation: Integers  # [TOAs] the number of each one's observation
+    counts: Floats  # [TOAs] whole turns where they are given, and otherwise infinite
 
 
 class Surprises(NamedTuple):
-    sizes: Floats  # of glitches, in Hz
-    rates: Floats  # a second, for each size
+    """The prior on the glitches and breaks that a track may meet."""
+
+    sizes: Floats  # [sizes] of glitches, in Hz
+    rates: Floats  # [sizes] glitches a second, for each size
     rate_step: float  # Hz/s: the rms step of F1 at a glitch
     break_rate: float  # a second: after a break nothing more connects
 
 
 @inner
 def _advance(state: Floats, seconds: float) -> None:
+    """Carry a filter's departures in phase and frequency forward by `seconds`, in place, with a glitch's recovery."""
     left = np.exp(-seconds / _DECAY)
     for row in state:
         row[_PHASE] += seconds * (row[_FREQUENCY] + 0.5 * seconds * row[_RATE]) + _DECAY * (1.0 - left) * row[_DECAYING]
@@ -52,7 +55,7 @@ def _advance(state: Floats, seconds: float) -> None:
 
 @inner
 def _kick(state: Floats, entry: int, sigma: float, ago: float) -> None:
-    """Add an independent Gaussian to one departure, as of `ago` seconds back."""
+    """Add an independent Gaussian to one departure, as of `ago` seconds back. `sigma` is in turns, Hz or Hz/s."""
     size = state.shape[1]
     rate, decaying, frequency = sigma * (entry == _RATE), sigma * (entry == _DECAYING), sigma * (entry == _FREQUENCY)
     kick = state[-1]  # scratch
@@ -70,7 +73,11 @@ def _kick(state: Floats, entry: int, sigma: float, ago: float) -> None:
 
 @inner
 def _observe(state: Floats, reads: Floats, variance: float, miss: float) -> None:
-    """Givens rotations, last column first, keep the root triangular."""
+    """Update a filter in place with one TOA, whose own `variance` is in square turns.
+
+    `miss` is the predicted phase less the count, in turns, and `reads` are the turns that each column of the root adds
+    to that prediction. Givens rotations, last column first, keep the root triangular.
+    """
     size, length, gain = state.shape[1], np.sqrt(variance), state[-1]
     for i in range(size):
         gain[i] = 0.0
@@ -84,6 +91,7 @@ def _observe(state: Floats, reads: Floats, variance: float, miss: float) -> None
 
 @inner
 def _copy(target: Floats, source: Floats) -> None:
+    """Copy one filter's array into another's."""
     for j in range(target.shape[0]):
         for i in range(target.shape[1]):
             target[j, i] = source[j, i]
@@ -91,7 +99,10 @@ def _copy(target: Floats, source: Floats) -> None:
 
 @inner
 def _branch(states: Floats, nodes: Floats, live: int, gap: float, surprises: Surprises) -> int:
-    """Append filters that meet a bad observation or a glitch. A node is its log evidence, its parent and its event."""
+    """Append copies of the best filters that meet a bad observation or a glitch in a gap of `gap` seconds.
+
+    A row of `nodes` is a filter's log evidence, its parent and its event. Returns the new number of filters.
+    """
     for parent in range(min(live, _BRANCHING)):
         for option in range(1 + 2 * surprises.sizes.size):
             state, node = states[live], nodes[live]
@@ -128,7 +139,11 @@ def _offer(children: Floats, born: int, log_evidence: float, node: int, count: f
 def _offer_counts(
     children: Floats, born: int, log_evidence: float, node: int, expected: float, variance: float, given: float
 ) -> int:
-    """Offer each plausible count of one TOA, and that it is a stray."""
+    """Offer each plausible count of one TOA as a child of `node`, and also that the TOA is a stray.
+
+    `expected` is the predicted phase in turns, and `variance` is in square turns. A finite `given` is the only count
+    offered. Returns how many children the list holds.
+    """
     nearest = given if given < np.inf else np.rint(expected)
     if variance > (_FREE / 3) ** 2:
         return _offer(children, born, log_evidence, node, nearest, expected - nearest)
@@ -147,10 +162,23 @@ def _offer_counts(
 
 @kernel
 def follow(track: Track, surprises: Surprises, jitter: float, wander: Floats, width: int) -> tuple[Floats, int]:
-    """The likeliest path. `wander` holds the variances that random walks add to F0 and to F1 in a second.
+    """Find the likeliest counts along a track, allowing for glitches, stray TOAs, bad observations and a break.
 
-    Returns rows of each TOA's count, event, departure in frequency and log evidence so far, and how many
-    TOAs come before a break.
+    A beam of Kalman filters takes the TOAs in turn. Each filter branches over the plausible counts of a TOA, and the
+    best ones also over a glitch or a bad observation at each gap between observations.
+
+    Args:
+        track: the TOAs, in the order in which they are met.
+        surprises: the prior on glitches and breaks.
+        jitter: the rms offset that is common to an observation, in turns.
+        wander: [2] the variances that random walks add in a second to F0, in Hz^2, and to F1, in (Hz/s)^2.
+        width: the most filters that are kept after each TOA.
+
+    Returns:
+        path: [4, TOAs] each TOA's count in turns, its event (GOOD, STRAY, BAD or GLITCH), the departure in frequency in
+            Hz, and the log evidence so far. Beyond a break the first three are 0, and the last is that of the path with
+            the break.
+        reached: how many TOAs come before a break, which is all of them if there is none.
     """
     count, size = track.phases.size, track.columns.shape[1] + 5
     room = width + _BRANCHING * (1 + 2 * surprises.sizes.size)

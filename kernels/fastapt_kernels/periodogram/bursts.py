@@ -62,7 +62,7 @@ def fit_bursts(
 ) -> tuple[float, float, float, float]:
     """Fit a Gaussian pulse over a floor of interference to the bursts' phases, by expectation-maximisation.
 
-    A burst's residual r from its group's phase has the density (1 - s) N(r; jitter^2 + (frequency error)^2) + s, where
+    A burst's residual r from its group's phase has density (1 - s) N(r; jitter^2 + (frequency * error)^2) + s, where
     s is the share of the bursts that are interference. The frequency, the jitter, s and each group's phase are fitted.
 
     Args:
