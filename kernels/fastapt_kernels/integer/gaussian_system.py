@@ -39,11 +39,9 @@ class System(NamedTuple):
 
     remaining: Integers  # [remaining] which points
     noise: Floats  # [remaining] their independent variances, in square turns
-    vectors: (
-        Floats  # [rows, remaining] in turns: unit Gaussians, then the columns of u, the phases, and proposed counts
-    )
+    vectors: Floats  # [rows, remaining] turns: unit Gaussians, then the columns of u, the phases, and proposed counts
     gaussians: int  # how many of the rows are unit Gaussians
-    anchors: Integers  # the points that were spent on offsets. Their noise is the first of the Gaussians
+    anchors: Integers  # [anchors] the points that were spent on offsets. Their noise is the first of the Gaussians
 
 
 @kernel
