@@ -7,7 +7,16 @@ from fastapt_kernels.jit import Flags
 
 
 def slipped(counts: ArrayLike, others: ArrayLike, block: ArrayLike | None = None) -> Flags:
-    """Where two counts differ by more than the median difference of their block. None or NaN is never slipped."""
+    """Mark the TOAs at which the difference of two counts is not the median difference of their block.
+
+    Args:
+        counts: [TOAs] whole turns. A TOA that is None or NaN here or in `others` is never slipped.
+        others: [TOAs] the whole turns to compare them with.
+        block: [TOAs] the block of each TOA. By default they are all in one.
+
+    Returns:
+        [TOAs] True where the count has slipped.
+    """
     differences = np.asarray(counts, float) - np.asarray(others, float)
     labels = np.zeros(differences.size) if block is None else np.asarray(block)
     compared, slips = np.isfinite(differences), np.zeros(differences.size, bool)
@@ -18,5 +27,9 @@ def slipped(counts: ArrayLike, others: ArrayLike, block: ArrayLike | None = None
 
 
 def same_counts(counts: ArrayLike, others: ArrayLike, block: ArrayLike | None = None) -> bool:
+    """Return whether two counts are one solution, which is so if they differ only by a constant in each block.
+
+    The arguments are those of `slipped`. TOAs that either count leaves as None or NaN are not compared.
+    """
     differences = np.asarray(counts, float) - np.asarray(others, float)
     return not np.count_nonzero(differences != differences[:1]) or not slipped(counts, others, block).any()

@@ -11,7 +11,17 @@ _MEASURED = 3.0  # sigmas of spin-down, under which the figures derived from it 
 
 
 def derived_figures(spin: float, spin_error: float, rate: float, rate_error: float) -> DerivedRecord:
-    """An error of 0 means that the value was not fitted."""
+    """Compute the period and its derivative, and the characteristic age, surface field and spin-down power.
+
+    P = 1 / F0 and Pdot = -F1 / F0^2. The age is P / (2 Pdot), the field is 3.2e19 sqrt(P Pdot) gauss, and the power is
+    4 pi^2 I Pdot / P^3 with I = 1e45 g cm^2. These three are None unless F1 is negative by more than 3 sigma.
+
+    Args:
+        spin: F0, in Hz.
+        spin_error: Its 1-sigma error, or 0 if it was not fitted.
+        rate: F1, in Hz/s.
+        rate_error: Its 1-sigma error, or 0 if it was not fitted.
+    """
     period, slowing = 1 / spin, -rate / spin**2
     is_measured = -rate > _MEASURED * rate_error
     return {

@@ -11,5 +11,16 @@ RECOVERIES = ("GLF0D", "GLF0D'", 'GLF0D"')  # PINT takes each after the first as
 
 
 def glitch_columns(seconds: Floats, decays: Iterable[float]) -> Floats:
-    """Turns per unit of each of the `TERMS`, with a GLF0D for each time of decay. `seconds` are 0 before the glitch."""
+    """Compute the phase that a unit of each of a glitch's `TERMS` adds, with a GLF0D for each time of decay.
+
+    At a time t after the glitch, the rows are 1 for GLPH, t for GLF0, t^2 / 2 for GLF1, and tau (1 - exp(-t / tau)) for
+    the GLF0D that decays in a time tau.
+
+    Args:
+        seconds: [TOAs] the time since the glitch, which must be 0 before it.
+        decays: The time of decay of each recovery, in seconds.
+
+    Returns:
+        [3 + decays, TOAs] turns per unit of each term.
+    """
     return np.array([seconds > 0, seconds, seconds**2 / 2, *(-each * np.expm1(-seconds / each) for each in decays)])

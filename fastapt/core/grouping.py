@@ -13,12 +13,21 @@ _BAND_GAP, _LEAST_BAND_GAP = 1.25, 1.02
 
 
 def renumber(labels: np.ndarray) -> Integers:
-    """The same grouping, numbered from 0 with no gaps."""
+    """Return the same grouping as `labels`, numbered from 0 with no gaps, in the order of the sorted labels."""
     return np.unique(labels, return_inverse=True)[1].astype(np.int64)
 
 
 def group_observations(mjds: Floats) -> Integers:
-    """Number the observations of sorted TOAs."""
+    """Number the observations of TOAs that are in order of time.
+
+    A gap of more than 0.08 days starts a new observation. A longer run than half a day is cut every half day.
+
+    Args:
+        mjds: [TOAs] in rising order.
+
+    Returns:
+        [TOAs] the observation of each, numbered from 0.
+    """
     fresh = np.empty(mjds.size, bool)
     fresh[:1], fresh[1:] = True, mjds[1:] - mjds[:-1] > _OBSERVATION_GAP
     numbers = fresh.cumsum() - 1
@@ -30,7 +39,17 @@ def group_observations(mjds: Floats) -> Integers:
 
 
 def group_bands(frequencies: Floats) -> Integers:
-    """Number the receiver bands from the lowest up. Two tight groups of frequencies are two bands, however close."""
+    """Number the receiver bands from the lowest up.
+
+    A new band starts where neighbouring frequencies differ by more than 25%. Two tight groups of frequencies are two
+    bands even if they are closer: a gap of over 2% is enough if it holds over 70% of the range of 1 / frequency^2.
+
+    Args:
+        frequencies: [TOAs] in MHz, in any order.
+
+    Returns:
+        [TOAs] the band of each, numbered from 0.
+    """
     if not np.count_nonzero(frequencies != frequencies[0]):
         return np.zeros(frequencies.size, np.int64)
     distinct, index = np.unique(frequencies, return_inverse=True)

@@ -10,6 +10,7 @@ _STATE = {"pressed": False}
 
 
 def raise_if_interrupted() -> None:
+    """Raise KeyboardInterrupt if Ctrl-C was pressed within `interruptible`, even if a library lost the first one."""
     if _STATE["pressed"]:
         raise KeyboardInterrupt
 
@@ -31,7 +32,10 @@ def _note_and_raise(number: int, frame: FrameType | None) -> None:
 
 @contextmanager
 def interruptible(is_deferred: bool = False) -> Iterator[None]:
-    """Ctrl-C within always ends as a KeyboardInterrupt. If it `is_deferred`, the work is finished first."""
+    """Run a block in which Ctrl-C always ends as a KeyboardInterrupt. If `is_deferred`, the block is finished first.
+
+    It does nothing outside the main thread, or in a program that handles the signal itself.
+    """
     if not _is_ours():
         yield
         return

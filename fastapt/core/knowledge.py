@@ -13,7 +13,11 @@ _PLACEHOLDER = 1e-6 / 60 * ARCMINUTE  # a microarcsecond: no pulsar's position i
 
 
 def stated_position_errors(problem: Problem) -> tuple[float, float] | None:
-    """The par's 1-sigma errors along its two axes, in radians on the sky. None unless other data gave them."""
+    """Return the par's 1-sigma errors of position along longitude and latitude, in radians on the sky.
+
+    The result is None unless other data gave them: that is, if the position may have been fitted to these TOAs, or if
+    either error is missing or so small that it can only be a placeholder.
+    """
     known = problem.parameters
     errors = known.stated[at.LON] * cos(problem.timing.reference[at.LAT]), known.stated[at.LAT]
     is_known = min(errors) > _PLACEHOLDER and not known.refitted & {at.LON, at.LAT}
@@ -21,7 +25,7 @@ def stated_position_errors(problem: Problem) -> tuple[float, float] | None:
 
 
 def independent_options(problem: Problem, options: PriorOptions) -> PriorOptions:
-    """The options less any error that the user gave for a value which was then refitted to these TOAs."""
+    """Return the options without any error of position or F0 whose value was then refitted to these TOAs."""
     known = problem.parameters
     if not known.refitted:
         return options
@@ -34,6 +38,10 @@ def independent_options(problem: Problem, options: PriorOptions) -> PriorOptions
 
 
 def position_errors(problem: Problem, options: PriorOptions) -> tuple[float, float] | None:
-    """How well the user knows the position: as the options say, or else as the par does. In radians on the sky."""
+    """Return how well the user knows the position, as 1-sigma errors on its two axes in radians on the sky.
+
+    They come from the options, or else from the par. The result is None if neither gives errors that are independent of
+    these TOAs.
+    """
     arcminutes = independent_options(problem, options).position_error
     return (arcminutes * ARCMINUTE,) * 2 if arcminutes else stated_position_errors(problem)

@@ -7,6 +7,7 @@ LOG_10 = log(10)
 
 
 def log_sum(values: Collection[float]) -> float:
+    """Return log(sum(exp(values))) without overflow. The result for no values is minus infinity."""
     top = max(values) if values else -inf
     if len(values) == 1:
         return top

@@ -18,29 +18,37 @@ _CLIPPED = 1.5  # half-ranges from the middle, beyond which a period may be bad 
 
 @dataclass(frozen=True)
 class Periods:
-    """Barycentric, in order of time, in seconds."""
+    """A pulsar's measured spin periods at the barycentre, in order of time, from which an orbit is sought."""
 
-    mjds: Floats
-    periods: Floats
-    errors: Floats
-    derivatives: Floats
-    derivative_errors: Floats  # infinite where there is none
-    lengths: Floats  # of the observations, or 0 where that is not known
+    mjds: Floats  # [periods]
+    periods: Floats  # [periods] seconds
+    errors: Floats  # [periods] seconds
+    derivatives: Floats  # [periods] s/s
+    derivative_errors: Floats  # [periods] s/s, infinite where there is none
+    lengths: Floats  # [periods] seconds that each observation lasted, or 0 where that is not known
 
     @cached_property
     def period(self) -> float:
+        """The median period in seconds, from which velocities are measured."""
         return float(np.median(self.periods))
 
     @cached_property
     def epoch(self) -> float:
+        """The mean MJD, to three decimals, from which times are counted."""
         return float(np.round(self.mjds.mean(), 3))
 
     @property
     def span(self) -> float:
+        """The days from the first period to the last."""
         return float(self.mjds[-1] - self.mjds[0])
 
     @cached_property
     def rows(self) -> Rows:
+        """The measurements as the orbit's fit takes them: the velocities, and then any accelerations.
+
+        A period P gives the velocity (P - `period`) / `period`, in units of c. A measured derivative gives the
+        acceleration Pdot / `period`, in c a day. Times are in days from `epoch`, and lengths are in days.
+        """
         days, measured = self.mjds - self.epoch, np.flatnonzero(np.isfinite(self.derivative_errors))
         shares = 1 / (np.searchsorted(days, days + _SESSION) - np.searchsorted(days, days - _SESSION))
         return Rows(
@@ -55,7 +63,7 @@ class Periods:
 
     @cached_property
     def ranges(self) -> Floats:
-        """Within which a wrong velocity, and a wrong acceleration, may lie."""
+        """The [2] widths within which a wrong velocity (in c) and a wrong acceleration (in c a day) may lie."""
         rows = self.rows
         parts = (slice(rows.velocities), slice(rows.velocities, None))
         return np.array(
@@ -66,7 +74,11 @@ class Periods:
         )
 
     def for_scanning(self) -> tuple[Velocities, float]:
-        """Also returns the unit of their velocities."""
+        """Return the velocities as a scan of orbital periods takes them, and their unit as a fraction of c.
+
+        Outlying velocities may be bad, so they are clipped and given less weight. The velocities then have their
+        weighted mean taken off, and are divided by the unit, which is their standard deviation unless that is tiny.
+        """
         days, values, errors = (each[: self.mjds.size] for each in self.rows[:3])
         low, high = np.quantile(values, (0.12, 0.88))
         clipped = np.clip(values, *((low + high) / 2 + _CLIPPED * (high - low) / 2 * np.array([-1, 1])))

@@ -14,19 +14,29 @@ _SPIN_TERMS = [at.F0, at.F1, at.F2]
 
 
 class Spin(NamedTuple):
-    """A frequency at which bursts line up."""
+    """A spin frequency at which bursts line up, as the spin search fitted it."""
 
-    frequency: float
-    error: float
+    frequency: float  # Hz
+    error: float  # Hz
     jitter: float  # turns, beyond the stated errors
     log_evidence: float  # over that of random times
-    pulses: Flags  # the bursts that it takes for pulses, one a rotation
+    pulses: Flags  # [bursts] those that it takes for pulses, one a rotation
     strays: int  # how many it takes for interference
-    residuals: Floats  # turns
+    residuals: Floats  # [bursts] turns
 
 
 def with_spin(problem: Problem, spin: float, error: float = 0.0, jitter: float = 0.0) -> Problem:
-    """As if its par had this F0, known to `error` if that is given, and every TOA `jitter` turns more of scatter."""
+    """Return a problem as it would be if its par had another F0.
+
+    Phases, errors, noise, F1 and F2 are scaled by the ratio of the new F0 to the old. Hints keep the pulse numbers that
+    they stood for.
+
+    Args:
+        problem: The problem, which is not changed.
+        spin: The new F0, in Hz.
+        error: Its 1-sigma error in Hz, if a search of these TOAs gave it. With 0, the problem's `spin_error` is scaled.
+        jitter: Further scatter, in turns of the new spin, which is added in quadrature to the error of every TOA.
+    """
     ratio, known = spin / problem.spin, problem.parameters
     table, reference, stated = problem.timing.table.copy(), problem.timing.reference.copy(), known.stated.copy()
     phases = (problem.pulses.astype(np.longdouble) + table[at.FRACTION]) * (np.longdouble(spin) / problem.spin)

@@ -13,6 +13,8 @@ from .glitches import glitch_columns
 
 
 class Knowledge(Enum):
+    """How much a par's glitch tells the search, which depends on where its terms came from."""
+
     EPOCH = auto()  # no size is given. That makes a glitch near the epoch likely, at any size
     FITTED = auto()  # its terms may have been fitted to these very TOAs, so they say only where to look
     SIZES = auto()  # its terms come from elsewhere. It stays in the model, unless it fits better without them
@@ -29,13 +31,16 @@ class GlitchTerms(NamedTuple):
     decay_days: float  # GLTD, or 0
 
     def columns(self, seconds: Floats) -> Floats:
-        """Turns for a unit of each of the `values`, as [4, TOAs]. `seconds` since the epoch are 0 before it."""
+        """Return the turns for a unit of each of the `values`, as [4, TOAs].
+
+        `seconds` is the [TOAs] time since the glitch's epoch, and must be 0 before it.
+        """
         return glitch_columns(seconds, [(self.decay_days or 1.0) * DAY])
 
 
 @dataclass(frozen=True)
 class StatedGlitch:
-    """All that the par says of one epoch. A further recovery has its own number, and so its own `terms`."""
+    """All that the par says of a glitch at one epoch. A further recovery has its own number, and so its own `terms`."""
 
     mjd: float
     knowledge: Knowledge
@@ -50,10 +55,11 @@ class StatedGlitch:
 
     @property
     def decay_days(self) -> tuple[float, ...]:
+        """The GLTD of each recovery that has one, in days."""
         return tuple(each.decay_days for each in self.terms if each.decay_days > 0)
 
     def turns(self, days: Floats) -> Floats:
-        """The phase that it adds at these MJDs at the pulsar."""
+        """Return the [TOAs] turns of phase that the glitch adds at `days`, which are [TOAs] MJDs at the pulsar."""
         seconds = np.maximum(days - self.mjd, 0.0) * DAY
         turns = np.zeros(days.size)
         for each in self.terms:
@@ -61,6 +67,9 @@ class StatedGlitch:
         return turns
 
     def gap(self, observation_days: Floats) -> int | None:
-        """The first observation after it, or None if it lies outside the observations."""
+        """Return the index of the first observation after the glitch, or None if it lies outside the observations.
+
+        `observation_days` has the MJD of each observation, in rising order.
+        """
         gap = int(np.searchsorted(observation_days, self.mjd))
         return gap if 0 < gap < observation_days.size else None

@@ -11,9 +11,16 @@ _NEARLY_CIRCULAR = 0.02  # the eccentricity under which a par's errors of T0 and
 
 
 def stated_orbit_root(errors: dict[str, float], reference: Floats, stated: Floats) -> Floats:
-    """Independent 1-sigma changes of the orbit, from `errors` in the par's names and units.
+    """Convert a par's errors on its orbit to independent 1-sigma changes of a model vector.
 
-    `stated` comes with the errors that need no conversion, and leaves marking every entry that is covered.
+    Args:
+        errors: The par's 1-sigma errors, under its names and in its units. PB, PBDOT, TASC, T0, OM and ECC are read.
+        reference: [entries] the reference model's values.
+        stated: [entries] the errors that need no conversion. It is changed in place, so that it marks every entry that
+            the par's errors cover.
+
+    Returns:
+        [changes, entries] a square root of the orbit's covariance, which is root.T @ root.
     """
     changes = list[dict[int, float]]()
     frequency, h, k = reference[[at.FB0, at.EPS1, at.EPS2]]

@@ -14,12 +14,13 @@ from .errors import InputError
 
 
 def cache_folder() -> Path:
+    """Return the folder for fastapt's caches: $FASTAPT_CACHE, or else the user's usual one. It may not exist yet."""
     return Path(os.environ.get("FASTAPT_CACHE") or user_cache_path("fastapt"))
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes its name only once it is whole."""
+    """Open a file for writing bytes, which takes the name `path` only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
     try:
@@ -31,18 +32,22 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def as_bytes(content: str | bytes) -> bytes:
+    """Return bytes as they are, or text in UTF-8 with a question mark for whatever cannot be encoded."""
     return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """For a cache or a scratch file, which can be made again. Outputs go through `transaction.changing`."""
+    """Write a file so that no reader sees half of it, making its folder if need be.
+
+    This is for a cache or a scratch file, which can be made again. Outputs go through `transaction.changing`.
+    """
     with atomic_file(path) as file:
         file.write(as_bytes(content))
 
 
 @contextmanager
 def refusing_unwritable(folder: Path) -> Iterator[None]:
-    """Turn a failure to write into a message."""
+    """Turn any OSError in the block into an InputError, which says that this folder cannot be written."""
     try:
         yield
     except OSError as error:
@@ -50,7 +55,10 @@ def refusing_unwritable(folder: Path) -> Iterator[None]:
 
 
 def check_writable(folder: Path) -> Path:
-    """Refuse before the work what would fail after it. Returns the folder, and leaves nothing behind."""
+    """Return the folder if it can be made and written, and raise InputError if not. It leaves nothing behind.
+
+    This refuses before the work what would fail after it.
+    """
     with refusing_unwritable(folder):
         nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
         with tempfile.TemporaryDirectory(dir=nearest, prefix=".", suffix=".probe") as probe:
@@ -60,6 +68,7 @@ def check_writable(folder: Path) -> Path:
 
 
 def is_input(path: Path, inputs: Iterable[str]) -> bool:
+    """Return whether a path names one of the input files, once symbolic links are followed."""
     return os.path.realpath(path) in _real_paths(inputs)
 
 
@@ -68,7 +77,7 @@ def _real_paths(names: Iterable[str]) -> set[str]:
 
 
 def spare_inputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
-    """Refuse to go on if a path about to be replaced or removed is an input."""
+    """Raise InputError if any of the `outputs`, which are about to be replaced or removed, is one of the `inputs`."""
     taken = _real_paths(inputs)
     for path in outputs:
         if os.path.realpath(path) in taken:

@@ -68,7 +68,7 @@ def _folders_in(work: Path) -> list[Path]:
 
 
 def is_switch_link(path: Path) -> bool:
-    """Whether this is one of the links through which a change is, or was, being switched."""
+    """Return whether a path is one of the symbolic links through which a change is, or was, being switched."""
     return path.is_symlink() and WORK in path.readlink().parts
 
 
@@ -178,7 +178,7 @@ def _holding(work: Path) -> Iterator[None]:
 
 
 def settle(folder: Path) -> None:
-    """Before reading a folder: wait for a change that is under way, or finish one whose process was killed.
+    """Make a folder ready to read: wait for a change that is under way, or finish one whose process was killed.
 
     Where the folder cannot be written, its links are left, and they read as a whole result all the same.
     """
@@ -191,7 +191,10 @@ def settle(folder: Path) -> None:
 
 
 class Change:
-    """Files to put into a folder and to remove from it. Their names are relative to it, and may hold a `/`."""
+    """The files to put into a folder and to remove from it in one step, as `changing` collects them.
+
+    Their names are relative to the folder, and may hold a `/`.
+    """
 
     def __init__(self, folder: Path, work: Path) -> None:
         self._work = work
@@ -202,7 +205,10 @@ class Change:
         self._removed = set[str]()
 
     def put(self, name: str, content: Content) -> None:
-        """Stage a file. The one that vouches for the others should be put last."""
+        """Stage a file with this text, these bytes, or what the file at this Path now holds.
+
+        The file that vouches for the others should be put last.
+        """
         path = self._prefix / name
         if (self._home / path).is_dir():
             raise InputError("is a folder, and a file must be written here; move it", self._home / path)
@@ -221,7 +227,7 @@ class Change:
         self._added.append(str(path))
 
     def remove(self, name: str) -> None:
-        """Unless a file is also put under this name."""
+        """Mark a file for removal. It is not removed if a file is also put under this name."""
         self._removed.add(str(self._prefix / name))
 
     def _commit(self) -> None:
@@ -288,9 +294,10 @@ def _work_folder(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def changing(folder: Path) -> Iterator[Change]:
-    """A change that is made when the block ends, and not at all if it raises. Ctrl-C waits until then.
+    """Yield a Change to a folder, which is made when the block ends, and not at all if the block raises.
 
-    No other fastapt changes the folder meanwhile. A failure to write is raised as an InputError.
+    Ctrl-C waits until then, and no other fastapt changes the folder meanwhile. A failure to write is raised as an
+    InputError.
     """
     real = Path(os.path.realpath(folder))
     with interruptible(is_deferred=True), refusing_unwritable(folder), _work_folder(real) as work:

@@ -7,15 +7,19 @@ MJD_ZERO = datetime(1858, 11, 17)
 
 
 def counted(count: int, noun: str, verb: str = "") -> str:
-    """Such as "1 TOA is" or "3 TOAs are". `verb` has the singular and the plural, with a slash between them."""
+    """Return a count with its noun and any verb, such as "1 TOA is" or "3 TOAs are".
+
+    `verb` has the singular and the plural, with a slash between them.
+    """
     is_one = count == 1
     return f"{count:,} {noun}{'s' * (not is_one)} {verb.split('/')[0 if is_one else -1]}".rstrip()
 
 
 def in_a_row(words: Sequence[str]) -> str:
-    """Such as "F1, RAJ and DECJ"."""
+    """Join words as a list in a sentence, such as "F1, RAJ and DECJ"."""
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def utc(mjd: float) -> str:
+    """Write an MJD as a date and a time to the minute, such as "2000-01-01 12:00"."""
     return (MJD_ZERO + timedelta(days=mjd)).strftime("%Y-%m-%d %H:%M")

@@ -19,7 +19,10 @@ def option(default: Value, parse: Parser, meaning: str, metavar: str = "", spell
 
 @dataclass(frozen=True, kw_only=True)
 class Declared:
-    """Options that convert and check their own values."""
+    """The base of a dataclass of options, which converts and checks each value with the parser of its `option`.
+
+    A value that the parser refuses raises an InputError that names the option's flag.
+    """
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -42,15 +45,18 @@ class Declared:
 
 
 def refuse_unknown(keywords: dict[str, Any]) -> None:
+    """Raise TypeError if any keywords are left, once every known option has been taken out of them."""
     if keywords:
         raise TypeError(f"unknown option {', '.join(map(repr, keywords))}; docs/reference.md lists them")
 
 
 def flag(name: str) -> str:
+    """Return an option's flag on the command line, such as `--time-limit` for `time_limit`."""
     return "--" + name.replace("_", "-")
 
 
 def number(value: Any) -> float:
+    """Convert text or a value to a finite float, or raise ValueError."""
     try:
         result = float(value)
     except (ValueError, TypeError):
@@ -70,6 +76,8 @@ def above(limit: float, most: float = math.inf) -> Parser:
 
 
 def at_least(limit: float) -> Parser:
+    """Return a parser that takes a finite number of at least `limit`, and raises ValueError for anything else."""
+
     def parse(value: Any) -> float:
         if number(value) < limit:
             raise ValueError(f"give a number of at least {limit:g}")
@@ -79,6 +87,8 @@ def at_least(limit: float) -> Parser:
 
 
 def whole(least: int, most: int = 2**53) -> Parser:
+    """Return a parser that takes a whole number from `least` to `most`, and raises ValueError for anything else."""
+
     def parse(value: Any) -> int:
         if number(value) % 1 or not least <= number(value) <= most:
             raise ValueError(f"give a whole number from {least}" + (f" to {most:,}" if most < 2**53 else " up"))
@@ -91,11 +101,12 @@ positive = above(0)
 
 
 def switch(value: Any) -> bool:
-    """An option that is off unless named."""
+    """Parse an option that is off unless named. Its flag on the command line takes no value."""
     return true_or_false(value)
 
 
 def true_or_false(value: Any) -> bool:
+    """Convert true, t, yes, y or 1 to True, and their opposites to False, in any case. Others raise ValueError."""
     word = str(value).lower()
     if word not in ("true", "t", "yes", "y", "1", "false", "f", "no", "n", "0"):
         raise ValueError("give True or False")

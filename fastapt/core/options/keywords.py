@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class OptionKeywords(TypedDict, total=False):
-    """For tools that read the source. `Options` and `AptOptions` declare each."""
+    """The types of the options as keywords, for tools that read the source. `Options` and `AptOptions` declare each."""
 
     method: Literal["lattice", "apt"]
     position_error: float | None
@@ -77,7 +77,10 @@ class OptionKeywords(TypedDict, total=False):
 
 
 def lists_options(function: Function) -> Function:
-    """For tools that ask the running function, as IPython and `help` do: name each option in its signature."""
+    """Decorate a function that ends in `**keywords`, so that its signature names each option with its default.
+
+    This is for tools that ask the running function, as IPython and `help` do.
+    """
     signature = inspect.signature(function)
     *named, others = signature.parameters.values()
     defaults = {spec.name: spec.default for kind in (Options, AptOptions) for spec in fields(kind)}

@@ -103,7 +103,10 @@ class Options(Declared):
 
 
 def merge_options(options: Options | None, keywords: Mapping[str, Any]) -> Options:
-    """`options` with any field of Options or AptOptions replaced by a keyword."""
+    """Return `options`, or the defaults, with any field of Options or AptOptions replaced by its keyword.
+
+    An unknown keyword raises TypeError, and a bad value raises InputError.
+    """
     keywords = dict(keywords)
     options = replace(options or Options(), **Options.take(keywords))
     options = replace(options, apt=replace(options.apt, **AptOptions.take(keywords)))
@@ -112,6 +115,7 @@ def merge_options(options: Options | None, keywords: Mapping[str, Any]) -> Optio
 
 
 def check_options(options: Options) -> None:
+    """Raise InputError if an option was given that does not go with the chosen method."""
     if options.choose and options.method == "apt":
         raise InputError("--choose picks among the default method's candidates; leave out --method")
     if options.apt != AptOptions() and options.method != "apt":
