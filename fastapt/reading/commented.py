@@ -16,7 +16,7 @@ _MARK = re.compile(r"\s*(?:#+|CC|[Cc])+ ?")
 
 
 def uncommented(line: str) -> str:
-    """The line without whatever marks it as a comment."""
+    """Return a line of a tim without any leading #, C or c that marks it as a comment."""
     return _MARK.sub("", line, count=1) if _MARK.match(line) else line
 
 
@@ -39,7 +39,10 @@ def identities_in(line: str) -> set[Identity]:
 
 
 def commented_toas(tim: Tim) -> set[Identity]:
-    """Those in the tim's comments, SKIP blocks and lines after END, with any file whose INCLUDE is among them."""
+    """Return the identities of the TOAs that a tim holds only in comments, in SKIP blocks or after END.
+
+    They include the TOAs of any file whose INCLUDE is among those lines, but not those that fastapt itself left out.
+    """
     found = set()
     for file, line in tim.ignored_lines:
         found |= identities_in(line)

@@ -51,7 +51,11 @@ def _last_order(par: Par) -> int:
 
 
 def period_as_frequency(par: Par) -> None:
-    """tempo2 takes PB with FB1 and its successors, but PINT wants FB0 with them."""
+    """Replace a par's PB by FB0 = 1 / PB, and any PBDOT by FB1 = -PBDOT FB0^2, in place and with their errors.
+
+    tempo2 takes PB with FB1 and its successors, but PINT wants FB0 with them. A PBDOT larger than 1e-7 is taken to be
+    in units of 1e-12. InputError is raised if PBDOT and FB1 are both other than 0.
+    """
     period, change = par.entries.pop("PB"), par.entries.pop("PBDOT", None)
     frequency = 1 / (86400 * Decimal(period.value))
     par.put("FB0", f"{frequency:.20g}", period, period.error and period.error / period.number * float(frequency))
@@ -145,15 +149,21 @@ def clean_orbit(par: Par) -> None:
 
 
 def is_orbital(name: str) -> bool:
+    """Return whether a name, in capitals, is ORBIT or is a parameter of a first or second orbit under any alias."""
     return name == "ORBIT" or bool(_ORBITAL.fullmatch(ALIASES.get(name, name).removesuffix("_2")))
 
 
 def remove_orbit(par: Par) -> None:
+    """Remove BINARY and every orbital parameter from a par, in place."""
     par.entries = {name: entry for name, entry in par.entries.items() if not is_orbital(name)}
 
 
 def put_orbit(par: Par, orbit: RoughOrbit) -> None:
-    """With the spin frequency that goes with it."""
+    """Write a rough orbit, and the F0 that goes with it, into a par, in place and with their errors.
+
+    The model is ELL1 if the orbit is round, and otherwise DD. All of the orbit but EPS1 and EPS2 is flagged for
+    fitting.
+    """
     par.put("F0", f"{orbit.values[5]:.20g}", par.entries["F0"], float(orbit.errors[5]) or par.entries["F0"].error)
     par.put("BINARY", "ELL1" if orbit.is_round else "DD")
     for name, (value, error) in orbit.par_values(orbit.is_round).items():

@@ -25,15 +25,18 @@ BARYCENTRE = ("@", "ssb", "bary", "bat", "barycenter")
 
 @dataclass(frozen=True)
 class Pair:
+    """A par and its TOAs, checked against each other and ready for PINT."""
+
     par: Par
     toas: list[Toa]  # in file order, with those that the file itself excludes
     files: list[str]  # every file that was read
-    repairs: list[str]
+    repairs: list[str]  # sentences that say what was changed in reading
     fitted_range: tuple[float, float] | None  # the par's START and FINISH
     periods: PeriodTable | None = None
 
     @property
     def name(self) -> str:
+        """The pulsar's name, which is the par's PSR."""
         return self.par.entries["PSR"].value
 
 
@@ -67,6 +70,20 @@ def _fill_epoch(par: Par, toas: list[Toa]) -> None:
 
 
 def join(par: Par, tim: Tim, jumps: str) -> Pair:
+    """Check a par and a tim against each other, and fill in what either lacks. Both are changed in place.
+
+    Errors of zero and a missing PSR or PEPOCH are filled in, START and FINISH move to `fitted_range`, and SATJUMP, JUMP
+    and TNEQ lines are put in forms that PINT takes.
+
+    Args:
+        par: The par, as `read_par` returns it.
+        tim: The tim, as `read_tim` returns it.
+        jumps: What to do with JUMPs: "keep" them, "drop" them, or with "auto" drop those that surround most
+            observations.
+
+    Raises:
+        InputError: If the two cannot be used, as with too few TOAs, too many observations or no position.
+    """
     used = [toa for toa in tim.toas if not toa.excluded]
     _check_counts(used, tim.files[0])
     if not par.entries.keys() & {"RAJ", "ELONG"} and any(toa.site not in BARYCENTRE for toa in used):
@@ -89,4 +106,5 @@ def join(par: Par, tim: Tim, jumps: str) -> Pair:
 
 
 def read_pair(par: Source, tim: Source, to_fit: tuple[str, ...] = (), jumps: str = "auto") -> Pair:
+    """Read a par and a tim, and join them. `to_fit` is as in `read_par`, and `jumps` is as in `join`."""
     return join(read_par(par, to_fit), read_tim(tim), jumps)

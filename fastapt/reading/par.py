@@ -117,7 +117,19 @@ def _hold_glitch_epochs(par: Par) -> None:
 
 
 def read_par(source: Source, to_fit: tuple[str, ...] = ()) -> Par:
-    """`to_fit` names parameters that must exist, so that they can be fitted."""
+    """Read a par file, check it, and put its spin, position, units, noise and orbit in the forms that PINT takes.
+
+    P0 and its derivatives become F0 and its derivatives, and a missing F1 or DM is set to 0. A par with no spin gets a
+    stand-in F0 of 1 Hz, and its `has_spin` is False. Repairs are listed in its `notes`.
+
+    Args:
+        source: The file, or its text.
+        to_fit: Parameters that must exist, so that they can be fitted. One that the par lacks is added as 0 if it is
+            among `_ADDABLE`.
+
+    Raises:
+        InputError: If the file cannot be read, or a line is malformed, unphysical or at odds with another.
+    """
     par = read_par_lines(source)
     for name in to_fit:
         if _ADDABLE.fullmatch(name := ALIASES.get(name, name)) and name not in par.entries:

@@ -36,9 +36,11 @@ _BOOKKEEPING = {
 
 @dataclass
 class Entry:
+    """One line of a par: a parameter under PINT's name, with its value, its fit flag and its error."""
+
     name: str
-    value: str
-    line: int = 0
+    value: str  # kept as text, so that no digit is lost
+    line: int = 0  # in the file, from 1. It is 0 if the entry comes from no line
     fit: bool = False
     error: float | None = None
     selector: tuple[str, ...] = ()  # of a JUMP or a noise term: which TOAs it is for
@@ -46,6 +48,7 @@ class Entry:
 
     @property
     def number(self) -> float:
+        """The value as a float."""
         return float(self.value)
 
     @property
@@ -54,40 +57,51 @@ class Entry:
         return tuple(word.split(".")[0] for word in self.selector) == ("MJD", "0", "99999")
 
     def text(self) -> str:
+        """Return the entry as a line of a par, with no newline."""
         tail = [str(int(self.fit)), repr(self.error)] if self.error else ["1"] * self.fit
         return " ".join([self.name, *self.selector, self.value, *tail, *self.rest])
 
 
 @dataclass
 class Par:
+    """The parameters of a par file under PINT's names, with notes of what was repaired in reading it."""
+
     file: str
     entries: dict[str, Entry] = field(default_factory=dict)
-    selecting: list[Entry] = field(default_factory=list)
+    selecting: list[Entry] = field(default_factory=list)  # JUMPs and noise terms, which may repeat for other TOAs
     clock_jumps: list[Entry] = field(default_factory=list)  # SATJUMPs, which PINT lacks, so the TOAs take them
     notes: list[str] = field(default_factory=list)
     has_spin: bool = True  # if not, its F0 of 1 Hz only stands in for one
     has_epoch: bool = True  # if not, its PEPOCH is the middle of the TOAs
 
     def refuse(self, message: str, name: str | None = None) -> InputError:
+        """Return an InputError for the caller to raise, which names this file and any line of the parameter `name`."""
         entry = self.entries.get(name or "")
         return InputError(message, self.file, entry.line or None if entry else None)
 
     def note(self, what: str, entry: Entry | None = None) -> None:
+        """Add a sentence about a repair to `notes`, with the name of the file and any line of `entry`."""
         self.notes.append(f"{self.file}{f', line {entry.line}' if entry and entry.line else ''}: {what}.")
 
     def put(self, name: str, value: str | float, like: Entry | None = None, error: float | None = None) -> None:
+        """Set a parameter, replacing any of that name. It takes its line number and its fit flag from `like`."""
         self.entries[name] = Entry(name, str(value), like.line if like else 0, bool(like and like.fit), error)
 
     def value(self, name: str, default: float = 0.0) -> float:
+        """Return a parameter's value as a float, or `default` if the par lacks it."""
         return self.entries[name].number if name in self.entries else default
 
     def text_as_read(self) -> str:
-        """Without any stand-in for the spin or its epoch, which more TOAs could change."""
+        """Return the par's text for reading again, with its SATJUMPs.
+
+        It has no stand-in for the spin or its epoch, since more TOAs could change those.
+        """
         stand_ins = {"F0": not self.has_spin, "PEPOCH": not self.has_epoch}
         entries = {name: entry for name, entry in self.entries.items() if not stand_ins.get(name)}
         return replace(self, entries=entries, selecting=self.selecting + self.clock_jumps).text()
 
     def text(self) -> str:
+        """Return the par's text as PINT is to read it, which has no SATJUMPs."""
         return "".join(entry.text() + "\n" for entry in (*self.entries.values(), *self.selecting))
 
 
@@ -200,7 +214,7 @@ def read_par_lines(source: Source) -> Par:
 
 
 def at_harmonic(par: Par, factor: int | Decimal) -> Par:
-    """A copy with its spin multiplied."""
+    """Return a copy of a par in which F0, its derivatives and their errors are multiplied by `factor`."""
     par = deepcopy(par)
     for name, entry in par.entries.items():
         if factor != 1 and name[0] == "F" and name[1:].isdigit():

@@ -29,16 +29,18 @@ _POSITION = re.compile(r"#?\s*(\d\d?:\d\d:[\d.]+)\s+([+-]?\d\d?:\d\d(?::[\d.]+)?
 
 @dataclass(frozen=True)
 class PeriodRow:
+    """One measurement of the spin period, with the file and the line that it was read from."""
+
     mjd: float  # of the middle of the observation
     period: float  # s
-    error: float  # 0 if none is given
+    error: float  # s, or 0 if none is given
     file: str
     line: int
-    derivative: float = 0.0
-    derivative_error: float = inf
-    length: float = 0.0  # s
+    derivative: float = 0.0  # s/s
+    derivative_error: float = inf  # s/s, or infinite if the derivative was not measured
+    length: float = 0.0  # s that the observation lasted, or 0 if that is not known
     site: str | None = None  # where a topocentric period was measured
-    has_unit: bool = True
+    has_unit: bool = True  # whether the file says what unit the period is in
 
 
 def read_bestprof(lines: list[str], file: str) -> PeriodRow:

@@ -17,11 +17,13 @@ _PLACEHOLDER = 1e-3  # of the periods' scatter, as the error where none is given
 
 @dataclass(frozen=True)
 class PeriodTable:
+    """The measured spin periods of one pulsar, from all of its files."""
+
     rows: list[PeriodRow]  # in order of time
     strays: list[PeriodRow]  # too far from the rest to be this pulsar's period
-    position: tuple[str, str] | None
+    position: tuple[str, str] | None  # RAJ and DECJ, if a table states them
     files: list[str]
-    notes: list[str]
+    notes: list[str]  # sentences that say what was changed in reading
 
 
 def _in_the_pars_unit(rows: list[PeriodRow], spin: float, tally: Tally) -> list[PeriodRow]:
@@ -63,7 +65,20 @@ def _with_errors(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
 
 
 def read_periods(sources: Sequence[Source], spin: float | None = None, fewest: int = _FEWEST) -> PeriodTable:
-    """`spin` is the par's F0, if there is a par."""
+    """Read tables of spin periods and PRESTO .bestprof files as one table, in seconds and in order of time.
+
+    Repeated periods are dropped, those more than 2% from the median are set aside as strays, and missing errors are
+    filled in.
+
+    Args:
+        sources: The files, or their text.
+        spin: The par's F0 in Hz, if there is a par. It settles the unit of bare numbers, and the periods must agree
+            with it.
+        fewest: The least number of periods to accept.
+
+    Raises:
+        InputError: If a file cannot be read, or the periods are too few, too many, or not all of this pulsar.
+    """
     rows, position, notes, tally = list[PeriodRow](), None, list[str](), Tally()
     for source in sources:
         lines = read_lines(source, notes, _MOST_BYTES)

@@ -94,7 +94,18 @@ def _intensity(
 
 
 def read_profile(lines: list[str], file: str) -> Floats:
-    """[bins] the total intensity, from phase 0 on."""
+    """Read a pulse profile from the lines of a .bestprof, of the output of `pdv -t`, or of a table.
+
+    Args:
+        lines: The lines of the file.
+        file: Its name, for messages.
+
+    Returns:
+        [bins] the total intensity from phase 0 on, on the file's own scale.
+
+    Raises:
+        InputError: If the lines do not hold exactly one whole profile of at least `FEWEST_BINS` bins, or it is flat.
+    """
     text = "\n".join(lines)
     pdv = _PDV_HEADING.search(text)
     if pdv and int(pdv[1]) * int(pdv[2]) > 1:

@@ -11,7 +11,13 @@ from .toa import Toa
 
 
 def in_range(key: str, ends: Iterable[str], toas: list[Toa]) -> list[bool]:
-    """`key` is MJD or FREQ."""
+    """Return whether each TOA lies within the range that a JUMP or a noise term selects, with both ends included.
+
+    Args:
+        key: "MJD" or "FREQ".
+        ends: The two ends as text, in either order: MJDs, or frequencies in MHz.
+        toas: The TOAs to test.
+    """
     low, high = sorted(map(float, ends))
     return [low <= (toa.mjd if key == "MJD" else toa.frequency) <= high for toa in toas]
 

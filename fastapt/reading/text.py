@@ -31,18 +31,19 @@ _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]{
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or text that stands in for one."""
+    """A file to read, or text that stands in for one. If there is `text`, the `name` is used as if it were its path."""
 
     name: str
     text: str | None = None
 
     @classmethod
     def of(cls, path: "str | PathLike[str] | Source") -> "Source":
+        """Return the Source for a path. One that is already a Source is returned as it is."""
         return path if isinstance(path, Source) else cls(str(path))
 
 
 def number(token: str) -> float | None:
-    """A finite number as Fortran or C would write it, or None."""
+    """Return the value of a finite number as Fortran or C would write it, or None if the token is no such number."""
     token = token.strip()
     if len(token) > 60 or not _NUMBER.fullmatch(token):
         return None
@@ -51,7 +52,7 @@ def number(token: str) -> float | None:
 
 
 def plain(token: str) -> str:
-    """A number's text with any D exponent as E, and no digit lost."""
+    """Return a number's text with any Fortran D exponent written as e, and with no digit lost."""
     return token.strip().replace("D", "e").replace("d", "e")
 
 
@@ -65,6 +66,10 @@ def _has_more_lines(path: Path, most: int) -> bool:
 
 
 def read_bytes(name: str, most: int = MOST_BYTES, most_lines: int = MOST_BYTES) -> bytes:
+    """Return the content of the regular file `name`.
+
+    InputError is raised if it cannot be read, or has more than `most` bytes or more than `most_lines` lines.
+    """
     path = Path(name)
     try:
         if path.is_dir():
@@ -108,7 +113,17 @@ def _decode(data: bytes, name: str) -> tuple[str, str | None]:
 
 
 def read_lines(source: Source, notes: list[str], most: int = MOST_BYTES, most_lines: int = MOST_LINES) -> list[str]:
-    """The lines, without trailing blanks, and with ASCII in place of its Unicode lookalikes."""
+    """Return the lines of a text file, without trailing blanks, and with ASCII in place of its Unicode lookalikes.
+
+    Args:
+        source: The file, whose encoding is detected, or its text.
+        notes: A list that gains a sentence if the encoding is not UTF-8, and one if characters were replaced.
+        most: The most bytes that a file may have.
+        most_lines: The most lines that a file may have.
+
+    Raises:
+        InputError: If the file cannot be read, is not plain text, passes a limit, or has a line that is too long.
+    """
     text, encoding = (
         (source.text, None)
         if source.text is not None
@@ -131,6 +146,7 @@ def read_lines(source: Source, notes: list[str], most: int = MOST_BYTES, most_li
 
 
 def quoted(line: str) -> str:
+    """Return a line in quotes for a message, with single blanks, and cut to at most 70 characters."""
     words = " ".join(line.split())
     return repr(words if len(words) <= 70 else words[:67] + "...")
 

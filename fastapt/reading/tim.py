@@ -46,9 +46,11 @@ _PAR_LINE = re.compile(r"\s*(PSR[JB]?|RAJ|DECJ|F0|P0|PEPOCH|ELONG|LAMBDA)\s", re
 
 @dataclass
 class Tim:
-    toas: list[Toa] = field(default_factory=list)
-    files: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    """The content of a tim file and of the files that it includes, with its commands applied to the TOAs."""
+
+    toas: list[Toa] = field(default_factory=list)  # in file order, with those that are marked `excluded`
+    files: list[str] = field(default_factory=list)  # the tim itself, and then those that it includes
+    notes: list[str] = field(default_factory=list)  # sentences that say what was changed in reading
     noise: dict[tuple[str, ...], float] = field(default_factory=dict)  # T2EFAC and T2EQUAD, already applied
     ignored_lines: list[tuple[str, str]] = field(
         default_factory=list
@@ -304,7 +306,11 @@ class _Reader:
 
 
 def read_tim(source: Source) -> Tim:
-    """Every TOA in file order, with EFAC, TIME, JUMP and the other commands folded in."""
+    """Read every TOA of a tim in file order, with EFAC, TIME, JUMP and the other commands folded in.
+
+    INCLUDE is followed. Duplicates, and TOAs that a command such as EMAX cuts, stay in the list but are marked
+    `excluded`. InputError is raised for a line that cannot be used, or if there are no TOAs.
+    """
     reader = _Reader()
     reader.read(source, ())
     if len(reader.messages) > len(reader.tim.toas):

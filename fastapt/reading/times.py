@@ -84,7 +84,19 @@ def _is_tim(lines: list[str]) -> bool:
 
 
 def read_times(source: Source, site: str | None, error: float, epoch: float | None, notes: list[str]) -> list[Toa]:
-    """`site`, `error` and `epoch` fill in what a table does not say. With no heading, it has an MJD and its error."""
+    """Read the arrival times of bursts from a tim file or a table. A table with no heading has an MJD and its error.
+
+    Args:
+        source: The file, or its text.
+        site: The telescope, where a table names none. Without either, it is the centre of the Earth.
+        error: The error of a time in seconds, where a table gives none.
+        epoch: The MJD from which times in seconds count, if no column gives it. It overrides one stated above the
+            table.
+        notes: A list that gains a sentence for each kind of repair to a table.
+
+    Returns:
+        The bursts as TOAs in file order, without any that a tim excludes.
+    """
     lines, file, tally, toas = read_lines(source, []), source.name, Tally(), []
     try:
         rows = [] if _is_tim(lines) else list(table_rows(lines, file, tally, partial(_columns, file)))

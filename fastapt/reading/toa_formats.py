@@ -143,7 +143,10 @@ _READERS = (_named_site, _whole_fields(_princeton), _whole_fields(_parkes), _who
 
 
 def parse_toa_line(line: str) -> Fields | None:
-    """The line's fields in whichever format fits it, whatever FORMAT says."""
+    """Split a TOA line into its fields, or return None if it is no TOA.
+
+    The line is read in whichever of the tempo2, Princeton, Parkes and ITOA formats fits it, whatever FORMAT says.
+    """
     line = re.split(r"\s#", line, maxsplit=1)[0]
     for reader in _READERS:
         fields = reader(line)
