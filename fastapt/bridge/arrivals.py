@@ -16,7 +16,18 @@ _CLOSE_ENOUGH = 2e-9  # seconds: a few times the rounding of an MJD in long doub
 def pulse_arrivals(
     par: Par, toas: list[Toa], zero: Toa, late: np.ndarray, clock_dir: str | None
 ) -> tuple[list[Toa], list[int]]:
-    """Move each TOA to `late` turns after the nearest pulse. Also returns the pulse numbers, counted from `zero`."""
+    """Move each TOA to a given phase after the model's nearest pulse, as a simulation needs.
+
+    Args:
+        par: the true model. It must have F0, EPHEM and CLOCK.
+        toas: the approximate arrival times.
+        zero: the TOA that defines phase 0 of pulse 0.
+        late: [TOAs] turns after its pulse at which each TOA is to lie.
+        clock_dir: a folder of clock files, or None.
+
+    Returns:
+        The moved TOAs, and the pulse number of each, counted from `zero`.
+    """
     model, _ = load_model(par)
     environment = Environment.choose(None, clock_dir, par.entries["EPHEM"].value, par.entries["CLOCK"].value)
     numbers = None
@@ -34,7 +45,11 @@ def pulse_arrivals(
 
 
 def model_phases(model: Any, toas: list[Toa], environment: Environment) -> np.ndarray:
-    """In long double, and counted from the model's TZRMJD."""
+    """PINT's pulse phase of a model at each TOA, whole turns included.
+
+    Returns:
+        [TOAs] turns in long double, counted from the model's TZRMJD if it has one.
+    """
     loaded = barycentre(toas, model, environment)
     with offline(environment):
         whole, fraction = model.phase(loaded, abs_phase="AbsPhase" in model.components)

@@ -9,11 +9,13 @@ from .session import quiet
 
 
 def pint_phase(model: Any, toas: Any) -> Any:
+    """PINT's `Phase` of a model at its TOAs, with no reference to TZRMJD."""
     with quiet():
         return model.phase(toas, abs_phase=False)
 
 
 def pint_fit(model: Any, toas: Any) -> Any:
+    """Fit a model to TOAs with PINT's `WLSFitter`, and return the fitter."""
     with quiet():
         fitter = WLSFitter(toas, model)
         fitter.fit_toas()
@@ -21,7 +23,10 @@ def pint_fit(model: Any, toas: Any) -> Any:
 
 
 def pint_predictions(model: Any, toas: Any, count: int) -> Any:
-    """The least that an iteration of APT needs: a fit, and the phases of models drawn from its covariance."""
+    """Fit with PINT, and predict the phases of `count` models drawn from the fit's covariance.
+
+    That is the least that an iteration of APT needs. It returns what PINT's `calculate_random_models` does.
+    """
     fitter = pint_fit(model, toas)
     with quiet():
         return calculate_random_models(fitter, toas, Nmodels=count, keep_models=False)

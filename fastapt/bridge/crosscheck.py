@@ -29,15 +29,20 @@ _LARGEST_PHASE_CHANGE = 0.05  # turns between PINT's residual and ours, within w
 
 @dataclass(frozen=True)
 class CrossCheck:
-    agrees: bool
-    pulse_numbers_agree: bool = False
-    largest_shift_sigmas: float | None = None
-    largest_uncertainty_change: float | None = None
+    """How far one step of PINT's fitter, from the exported model, lands from fastapt's own fit.
+
+    The figures are None if no comparison was made.
+    """
+
+    agrees: bool  # on the pulse numbers, the values, their errors, the residuals and the chi-square
+    pulse_numbers_agree: bool = False  # PINT's residuals are within 0.05 turn of ours, but for a common offset
+    largest_shift_sigmas: float | None = None  # of any fitted parameter, in units of fastapt's error
+    largest_uncertainty_change: float | None = None  # of any parameter's error, as a fraction of fastapt's
     largest_residual_difference_ns: float | None = None
-    chi2: float | None = None
+    chi2: float | None = None  # fastapt's
     pint_chi2: float | None = None
-    fitter: str = ""
-    reanchored: bool = False
+    fitter: str = ""  # the name of PINT's class: WLSFitter or GLSFitter
+    reanchored: bool = False  # whether the fit was made again with the solution as the reference model
     failure: str | None = None  # the type and the message of an exception inside PINT
 
 
@@ -110,9 +115,14 @@ def _reanchor(exported: Exported, fit: Fit) -> tuple[Exported, Fit]:
 
 
 def crosscheck(prepared: Prepared, exported: Exported, fit: Fit) -> tuple[Exported, CrossCheck]:
-    """The solution and PINT's check of it. It is refined if PINT agreed on the pulse numbers but not on the fit.
+    """Have PINT refit an exported solution on its pulse numbers, and compare the answer with `fit`.
 
-    If PINT raises an exception, here or in the export, the solution comes back as it was and the check has a `failure`.
+    If PINT agrees on the pulse numbers but not on the fit, the solution becomes the reference model, and is fitted and
+    checked once more. If PINT raises an exception, here or in the export, the solution comes back as it was and the
+    check has a `failure`.
+
+    Returns:
+        The solution, which is the refined one if it was fitted again, and PINT's check of it.
     """
     if exported.failure:
         return exported, CrossCheck(False, failure=exported.failure)

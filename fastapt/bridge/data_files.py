@@ -30,7 +30,18 @@ def _embedded(name: str) -> Path | None:
 
 
 def find_ephemeris(asked: str | None, in_par: str | None) -> tuple[str, Path, str | None]:
-    """The name and the file of the ephemeris to use, and a warning if it is not the one in the par."""
+    """Find the solar system ephemeris to use, with no download.
+
+    Args:
+        asked: the user's --ephem, which is a name such as DE440 or the path of a .bsp file. It overrules the par.
+        in_par: the par's EPHEM. DE421 is used if this is not on the machine, or if neither is given.
+
+    Returns:
+        The ephemeris's name, its file, and a warning if DE421 had to stand in for the par's.
+
+    Raises:
+        InputError: the ephemeris that the user asked for is not on this machine.
+    """
     if asked and not re.fullmatch(r"(?i)de\d+t?", asked):
         path = Path(asked)
         if not path.is_file() or path.suffix != ".bsp":
@@ -56,13 +67,16 @@ def find_ephemeris(asked: str | None, in_par: str | None) -> tuple[str, Path, st
 
 
 def clock_folders(folder: str | None) -> list[Path]:
-    """With the places where a clone of the IPTA's repository, tempo2 and TEMPO keep their files."""
+    """The existing folders to search for clock files: the user's `folder`, and then $PINT_CLOCK_OVERRIDE.
+
+    Each is followed by the subfolders where a clone of the IPTA's repository, tempo2 and TEMPO keep their files.
+    """
     roots = [Path(each) for each in (folder, os.environ.get("PINT_CLOCK_OVERRIDE")) if each]
     return [path for root in roots for inner in _CLOCK_PLACES if (path := root / inner).is_dir()]
 
 
 class ClockFolders:
-    """Where clock files are looked for."""
+    """The places where clock files are looked for: those of `clock_folders`, and then PINT's download cache."""
 
     def __init__(self, folder: str | None) -> None:
         if folder is not None and not Path(folder).is_dir():
@@ -71,11 +85,12 @@ class ClockFolders:
         self.cached = _cached()
 
     def find(self, name: str) -> Path | None:
+        """The path of the clock file of this name in the first place that has one, or None."""
         return next(
             (folder / name for folder in self.folders if (folder / name).is_file()), self.cached.get(name.lower())
         )
 
     def bipm_versions(self) -> list[str]:
-        """Those at hand, the newest last."""
+        """The versions of TT(BIPM) whose clock files are at hand, such as "BIPM2021", with the newest last."""
         names = [*self.cached, *(path.name for folder in self.folders for path in folder.glob("tai2tt_*.clk"))]
         return sorted({match[1].upper() for name in names if (match := re.fullmatch(r"tai2tt_(bipm\d{4})\.clk", name))})

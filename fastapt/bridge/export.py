@@ -40,10 +40,12 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Exported:
+    """A fit as PINT's objects: a `TimingModel`, and the `TOAs` that it was fitted to."""
+
     model: Any
     toas: Any  # those kept, with their pulse numbers
-    pulse_numbers: Integers  # of all the fit's TOAs, kept or not
-    parameters: dict[str, Parameter]
+    pulse_numbers: Integers  # [TOAs] of all the fit's TOAs, kept or not
+    parameters: dict[str, Parameter]  # the fitted ones, by PINT's names
     failure: str | None = None  # what PINT raised in place of taking the fit. The model is then the rough one
 
 
@@ -64,7 +66,17 @@ def _parameter(model: Any, name: str) -> Any:
 def set_values(
     model: Any, mapping: ParameterMap, offsets: np.ndarray, errors: dict[str, float]
 ) -> dict[str, Parameter]:
-    """Put a model vector into PINT's model. Those in `errors` become its free parameters."""
+    """Put a model vector into PINT's model, in place, adding any parameter that the model lacks.
+
+    Args:
+        model: PINT's `TimingModel`.
+        mapping: the map between PINT's parameters and the entries of a model vector.
+        offsets: [entries] offsets from the reference model, in the units of the kernels' `layout.py`.
+        errors: 1-sigma errors by PINT's names and in its units. These parameters become free, and all others frozen.
+
+    Returns:
+        The free parameters, by name.
+    """
     model.free_params = []
     fitted = {}
     for name, value in mapping.values(offsets).items():
@@ -170,7 +182,13 @@ def record_fit(model: Any, mapping: ParameterMap, fit: Fit) -> dict[str, Paramet
 
 
 def pulse_numbers(fit: Fit) -> tuple[Integers, int]:
-    """Counted from the first TOA that is kept and in no JUMP, whose place is also returned."""
+    """The pulse number of each of a fit's TOAs, kept or not.
+
+    Pulse 0 is the first TOA that is kept, is in no JUMP and was given no half turn, or failing that the first kept.
+
+    Returns:
+        [TOAs] the pulse numbers, and the index of the TOA that they are counted from.
+    """
     plain = ~fit.problem.jump_masks.any(axis=0) & (True if fit.problem.flipped is None else ~fit.problem.flipped)
     zero = int(np.argmax(2 * fit.kept + plain))
     numbers = fit.problem.pulses + np.clip(fit.counts, -(2.0**60), 2.0**60).astype(np.int64)
@@ -193,9 +211,16 @@ def _numbered_toas(prepared: Prepared, fit: Fit, chosen: Flags | None, numbers: 
 
 
 def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exported:
-    """The fit as a PINT model with its TOAs, or a PintError.
+    """Turn a fit into a PINT model with its TOAs.
 
-    `chosen` marks the prepared TOAs that the fit's problem holds, if it is not all.
+    The model is a copy of the rough one, with the fitted values and errors, and any JUMPs, glitches and noise terms
+    that were found. It has TRACK -2, and its TZRMJD is the TOA of pulse 0.
+
+    Args:
+        chosen: [prepared TOAs] marks those that the fit's problem holds, if it does not hold all.
+
+    Raises:
+        PintError: PINT cannot take the fit, or cannot write it as a par.
     """
     rows = _rows(prepared, chosen)
     numbers, zero = pulse_numbers(fit)
@@ -217,7 +242,10 @@ def export(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exporte
 
 
 def export_or_keep_count(prepared: Prepared, fit: Fit, chosen: Flags | None = None) -> Exported:
-    """As `export`, but if PINT raises an exception, the fit's pulse numbers are given with the rough model."""
+    """Turn a fit into a PINT model with its TOAs, as `export` does, but keep the pulse numbers if PINT fails.
+
+    The result then has the rough model, no parameters, and PINT's exception as its `failure`.
+    """
     try:
         return export(prepared, fit, chosen)
     except PintError as error:
@@ -226,9 +254,13 @@ def export_or_keep_count(prepared: Prepared, fit: Fit, chosen: Flags | None = No
 
 
 def with_errors(exported: Exported, errors: dict[str, float], known: Collection[str] = ()) -> Exported:
-    """Errors in PINT's units, in place of the fit's.
+    """The exported solution with other errors in place of the fit's. Its PINT model is changed in place.
 
-    A held parameter gets its error too, and stays held. If it is `known` from other data, it is listed with the rest.
+    A held parameter gets its error too, and stays held. An export that failed is returned as it is.
+
+    Args:
+        errors: 1-sigma errors, by PINT's names and in its units.
+        known: the names of held parameters that are known from other data. They are listed with the fitted ones.
     """
     if exported.failure:
         return exported
@@ -246,6 +278,7 @@ def with_errors(exported: Exported, errors: dict[str, float], known: Collection[
 
 
 def par_text(model: Any, environment: Environment, comment: str) -> str:
+    """The text of a PINT model's par, headed by `comment` and by the clock files that were used or were missing."""
     clocks = environment.clocks
     header = [f"fastapt {__version__}: {comment}", f"Clock files used: {', '.join(sorted(clocks.used)) or 'none'}"]
     if clocks.missing:
@@ -255,7 +288,10 @@ def par_text(model: Any, environment: Environment, comment: str) -> str:
 
 
 def exported_par_text(prepared: Prepared, exported: Exported, comment: str) -> str:
-    """The par of the exported model. After a failure it is the rough par, which is written without PINT."""
+    """The text of the exported model's par, headed by `comment`.
+
+    After a failure it is the rough par, under a heading that says so, and is written without PINT.
+    """
     if not exported.failure:
         return par_text(exported.model, prepared.environment, comment)
     return (

@@ -9,7 +9,7 @@ _LONGEST_MESSAGE = 300  # characters, since some of PINT's messages hold whole a
 
 
 class PintError(Exception):
-    """Its text is the type and the message of what PINT raised, on one line."""
+    """An exception that PINT raised. Its text is the type and the message of the original, on one line."""
 
 
 @contextmanager

@@ -10,7 +10,19 @@ from .session import quiet
 
 
 def fetch_data(ephemerides: Sequence[str], clock_url: str | None = None, verbose: bool = False) -> Iterator[str]:
-    """Download every clock file and the given ephemerides. Yields a line about each when it is in the cache."""
+    """Download every clock file and the given ephemerides into PINT's cache.
+
+    Args:
+        ephemerides: names such as DE440.
+        clock_url: where to get the clock files, in place of PINT's usual repository.
+        verbose: whether to show PINT's log.
+
+    Yields:
+        A line for the user when the clock files are in the cache, and one for each ephemeris.
+
+    Raises:
+        InputError: a download failed.
+    """
     what = "the clock files"
     try:
         with quiet(verbose, network=True):  # under any other policy, PINT falls back on an old file in silence

@@ -21,7 +21,15 @@ def par_as_prepared(prepared: Prepared) -> Par:
 
 
 def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions, wanders: bool = False) -> Prepared:
-    """The rough model has another spin than the par's or an orbit, or the orbit `wanders` and so needs FB0."""
+    """The prepared pulsar as it would be if its par had the spin and the orbit of a rough model from the search.
+
+    The par, PINT's model, the parameter map and the problem are replaced. The barycentred TOAs stay as they are. A spin
+    that was found from bursts brings their jitter with it, as an EQUAD.
+
+    Args:
+        rough: a rough model that has another spin than the par's, or an orbit that was found, or one that `wanders`.
+        wanders: whether the orbital period wanders. The par then needs FB0 in place of PB.
+    """
     par, problem, (orbit, peak) = par_as_prepared(prepared), rough.problem, (rough.proposal.orbit, rough.proposal.spin)
     ratio = problem.spin / prepared.problem.spin if peak else float(rough.harmonic)
     for name, entry in par.entries.items():

@@ -165,7 +165,16 @@ def _found(problem: Problem, model: Any) -> list[tuple[int, Glitch]]:
 
 
 def extended_mapping(mapping: ParameterMap, model: Any, problem: Problem) -> ParameterMap:
-    """With the names that `add_found_terms` gives to the problem's further entries. `model` is the rough one."""
+    """The parameter map, extended to the JUMPs, glitches and smooth terms that the search added to a problem.
+
+    New JUMPs and glitches have the names that `add_found_terms` gives them. Any of the par's glitches that the search
+    took out of the model lose their entries. If nothing changes, `mapping` itself is returned.
+
+    Args:
+        mapping: the map of the rough model.
+        model: PINT's rough model, without the terms that were found.
+        problem: the problem of a fit, which has the further entries.
+    """
     names = {f"JUMP{number}": index for number, (index, _) in enumerate(problem.steps, len(mapping.jumps) + 1)}
     names |= {
         f"{term}_{number}": index for number, each in _found(problem, model) for term, index in each.entries.items()

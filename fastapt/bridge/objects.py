@@ -16,6 +16,7 @@ TimInput: TypeAlias = str | PathLike[str] | Source | TOAs
 
 
 def model_source(model: Any) -> Source:
+    """A PINT `TimingModel` as the text of a par, to be read as a file would be."""
     if not isinstance(model, TimingModel):
         raise TypeError(f"par must be a path or a PINT TimingModel, not {type(model).__name__}; the par comes first")
     with quiet():
@@ -23,7 +24,7 @@ def model_source(model: Any) -> Source:
 
 
 def toas_source(toas: Any) -> Source:
-    """The TOAs as their site's clock gave them, in the order of their table."""
+    """PINT's `TOAs` as the text of a tim, with the times as their site's clock gave them and in the table's order."""
     if not isinstance(toas, TOAs):
         raise TypeError(f"tim must be a path or PINT TOAs, not {type(toas).__name__}")
     text = StringIO()
@@ -33,4 +34,5 @@ def toas_source(toas: Any) -> Source:
 
 
 def example_file(name: str) -> str:
+    """The path of one of the example files that PINT ships."""
     return str(examplefile(name))

@@ -65,6 +65,15 @@ def _own_copy(toa: Toa, site: str) -> Toa:
 
 
 def portable(par: str, toas: list[Toa]) -> tuple[str, list[Toa]]:
+    """Respell the text of PINT's par, and its TOAs, so that tempo2 and TEMPO read them as PINT does.
+
+    Parameters and sites get names that all three programs know. A JUMP or a noise term that chooses TOAs by MJD,
+    frequency or telescope chooses them by a flag instead, and half turns become a JUMP that is held. PINT's defaults
+    are written out where tempo2's differ.
+
+    Returns:
+        The new text of the par, and copies of the TOAs with the site names and flags that it needs.
+    """
     names = {site: portable_name(site) for site in {toa.site for toa in toas if not toa.excluded}}
     toas = [_own_copy(toa, names.get(toa.site, toa.site)) for toa in toas]
     lines = [new for number, line in enumerate(par.splitlines()) for new in _respelled(_by_flag(line, toas, number))]

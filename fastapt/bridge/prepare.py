@@ -36,21 +36,25 @@ _FARTHEST_PEPOCH = 365.25  # days beyond the data. Judged: farther off, F0 and F
 
 @dataclass(frozen=True)
 class Prepared:
-    """A pulsar in PINT's hands, and as a Problem."""
+    """One pulsar's input in three forms: as it was read, as PINT's objects, and as the `Problem` that is searched."""
 
-    pair: Pair
+    pair: Pair  # the clean par and the TOAs, as they were read
     environment: Environment
-    model: Any
-    toas: Any  # in the problem's order
+    model: Any  # PINT's TimingModel of the rough par
+    toas: Any  # PINT's barycentred TOAs, in the problem's order
     mapping: ParameterMap
     problem: Problem
-    order: Integers  # the place in the tim of each of the problem's TOAs
-    repairs: list[str]
+    order: Integers  # [TOAs] the place in the tim of each of the problem's TOAs
+    repairs: list[str]  # sentences for the user, on what was changed or assumed in the input
     warnings: list[str]
 
 
 def load_model(par: Par, verbose: bool = False) -> tuple[Any, list[str]]:
-    """PINT's model of a clean par, and notes on the lines that PINT does not know."""
+    """Build PINT's `TimingModel` of a clean par. Also returns a note on each line that PINT does not know.
+
+    Raises:
+        InputError: PINT cannot use the par.
+    """
     with quiet(verbose) as caught:
         try:
             model = build_model(par.text())
@@ -143,6 +147,7 @@ def make_problem(model: Any, toas: Any, options: BridgeOptions, epoch_gap: float
 
 
 def environment_of(par: Par, options: BridgeOptions, verbose: bool = False) -> Environment:
+    """Choose the ephemeris and the clocks from the par's EPHEM and CLOCK, and the user's --ephem and --clock-dir."""
     ephem, clock = (par.entries[name].value if name in par.entries else None for name in ("EPHEM", "CLOCK"))
     return Environment.choose(options.ephem, options.clock_dir, ephem, clock, verbose)
 
@@ -162,6 +167,14 @@ def barycentre(toas: list[Toa], model: Any, environment: Environment) -> Any:
 
 
 def prepare(pair: Pair, options: BridgeOptions, verbose: bool = False) -> Prepared:
+    """Barycentre a pulsar's TOAs with PINT, and turn them and the rough par into the arrays of a `Problem`.
+
+    The problem has the TOAs that are not excluded, in order of time, and any pulse numbers in the tim become its hints.
+    A PEPOCH that is more than a year outside the TOAs is moved to their middle.
+
+    Raises:
+        InputError: PINT cannot build the model, barycentre the TOAs, or get finite phases and errors from them.
+    """
     par, order = pair.par, time_order(pair.toas)
     environment = environment_of(par, options, verbose)
     model, repairs = load_model(par, verbose)

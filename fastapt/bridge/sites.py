@@ -51,6 +51,7 @@ def find_site(name: str, file: str | None = None, line: int | None = None) -> An
 
 
 def portable_name(site: str) -> str:
+    """The name to write for a site, so that PINT, tempo2 and TEMPO all take it for the same telescope."""
     name: str = find_site(site).name
     return _PORTABLE.get(name, name)
 

@@ -22,6 +22,7 @@ _OF_A_FOUND_ORBIT = {"OMDOT": [at.OMDOT], "GAMMA": [at.OMDOT, at.GAMMA], "PBDOT"
 
 
 def canonical(names: tuple[str, ...]) -> set[str]:
+    """The set of these parameter names, with each alias replaced by its standard name."""
     return {ALIASES.get(name, name) for name in names}
 
 

@@ -18,6 +18,22 @@ _STEP = 60.0  # seconds either side, over which the site's acceleration is taken
 
 
 def barycentred(rows: list[PeriodRow], par: Par | None, clock_dir: str | None = None) -> list[PeriodRow]:
+    """Move the measured spin periods that are topocentric, with their derivatives and MJDs, to the barycentre.
+
+    With v the site's velocity toward the pulsar in units of c, a period P becomes P (1 + v), and its derivative gains
+    P dv/dt. The MJD becomes TDB, with the Roemer delay taken out.
+
+    Args:
+        rows: the periods. Those that name no site are barycentric already, and stay as they are.
+        par: gives the pulsar's position. It is needed only if a period is topocentric.
+        clock_dir: a folder of clock files, or None.
+
+    Returns:
+        All the rows, sorted by MJD if any was moved.
+
+    Raises:
+        InputError: a period is topocentric, and there is no position.
+    """
     local = [row for row in rows if row.site]
     if not local:
         return rows
@@ -49,7 +65,11 @@ def barycentred(rows: list[PeriodRow], par: Par | None, clock_dir: str | None = 
 
 
 def barycentric_seconds(toas: list[Toa], par: Par) -> np.ndarray:
-    """Since the first TOA's day began, at infinite frequency."""
+    """The time of each TOA in TDB, less all the delays of the par's model, such as the Roemer and dispersion delays.
+
+    Returns:
+        [TOAs] seconds since the first TOA's day began, at the barycentre and at infinite frequency.
+    """
     environment, model = Environment.choose(None, None, None, None), load_model(par)[0]
     loaded = load_toas(toas, environment)
     with offline(environment):

@@ -12,7 +12,17 @@ from .toas import site_times
 
 
 def track_site(name: str, first: float, last: float, environment: Environment, step: float = 0.1) -> SiteTrack:
-    """At the default step, in days, interpolation follows the Earth's rotation to 10 microseconds."""
+    """Tabulate a telescope's barycentric position and velocity, its zenith and the Sun's position over a range of time.
+
+    Args:
+        name: the site.
+        first: the first MJD that is needed. The table reaches at least a day beyond each end.
+        last: the last MJD.
+        step: days between rows. At the default, interpolation follows the Earth's rotation to 10 microseconds.
+
+    Raises:
+        InputError: the site is unknown, or cannot be placed at these times.
+    """
     site, start = find_site(name), np.floor(first) - 1
     days, fractions = np.divmod(start + step * np.arange(int((last + 1 - start) / step) + 2), 1)
     with offline(environment):

@@ -17,7 +17,11 @@ _OF_THE_FIT = ("START", "FINISH", "NTOA", "CHI2", "TRES", "TRACK")  # which a ro
 
 
 def as_written(par: Source, tim: Source, options: BridgeOptions) -> tuple[Any, Any]:
-    """The model, and the TOAs in order of time with any pulse numbers."""
+    """Load a par and a tim that fastapt wrote as PINT's `TimingModel` and `TOAs`.
+
+    The TOAs are barycentred and in order of time, without those that are excluded. They have their pulse numbers if the
+    tim gives one for each.
+    """
     clean, listed = read_par(par), read_tim(tim).toas
     ordered = [listed[place] for place in time_order(listed)]
     model, _ = load_model(clean)
