@@ -68,9 +68,15 @@ def _position_cost(fit: Fit) -> float:
 
 
 def held_position_errors(fit: Fit) -> dict[int, float] | None:
-    """In radians, if the TOAs fix the position only along one direction, as on the ecliptic they fix the longitude.
+    """The errors of both coordinates, where the fit has only one of RAJ and DECJ free and had to hold the other.
 
-    The fitted coordinate then moves with the held one, so both get the scatter of the positions that fit.
+    The TOAs then fix the position only along one direction, as on the ecliptic they fix the longitude. The fitted
+    coordinate moves with the held one, so both get the scatter of the positions that fit. That is found by refitting
+    at a range of held values, each weighted by its likelihood and by the usual prior of a position.
+
+    Returns:
+        The error in radians of each coordinate, by its entry (`LON` and `LAT`). It is None if both or neither are
+        free, if the held one is frozen, or if the par's position is ecliptic.
     """
     free = [index for index in (at.LON, at.LAT) if index in fit.free]
     held = at.LON + at.LAT - sum(free)

@@ -50,7 +50,11 @@ def _padded(candidate: Candidate, problem: Problem) -> Floats:
 
 
 def rough_fit(candidate: Candidate) -> Fit:
-    """The usual parameters fitted to a candidate, with all else as the search left it."""
+    """Fit the usual parameters (`base_parameters`) to a candidate's counts, with all else as the search left it.
+
+    The model has the candidate's glitches, JUMPs, half turns and smooth changes, and no noise beyond the stated.
+    A parameter that the TOAs cannot constrain is held.
+    """
     problem = _with_changes(candidate)
     weighting, model = Weighting(problem, Noise(), candidate.kept), _padded(candidate, problem)
     fit = fit_counts(problem, weighting, candidate.counts, base_parameters(problem), model)
@@ -58,7 +62,10 @@ def rough_fit(candidate: Candidate) -> Fit:
 
 
 def fit_like(best: Fit, rival: Candidate) -> Fit:
-    """A rival under the best fit's noise and with its parameters, so that their chi-squares can be compared."""
+    """Fit a rival count with the best fit's noise and free parameters, so that their chi-squares can be compared.
+
+    Both must be measured from the same problem. The rival keeps its own glitches, found JUMPs and smooth terms.
+    """
     fit = rough_fit(rival)
     size = rival.problem.timing.reference.size
     own = {index for series in fit.problem.series for index in series}
@@ -82,9 +89,15 @@ def _with_noise(fit: Fit) -> Fit:
 
 
 def finish(candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
-    """Choose the parameters and the noise of a candidate's model. Also returns warnings.
+    """Make the final fit of a candidate, choosing its parameters by F-tests and measuring its noise.
 
-    It may leave out more TOAs, but it adds none and changes no count.
+    It may leave out more TOAs, but it adds none. It changes no count, beyond whole turns that a JUMP makes up for.
+
+    Args:
+        keep_all: whether to keep every TOA that the candidate kept, however badly it fits.
+
+    Returns:
+        The fit, and warnings if another DM or the position mirrored in the ecliptic fits about as well.
     """
     fit = rough = rough_fit(candidate)
     # What only a prior was holding goes back to the par's value, until an F-test calls for it.

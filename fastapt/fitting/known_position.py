@@ -21,7 +21,7 @@ def _sky_scales(fit: Fit) -> Floats:
 
 
 def separation(fit: Fit) -> float:
-    """Radians from the par's position to the fitted one."""
+    """The angle on the sky from the par's position to the fitted one, in radians."""
     reference = fit.problem.timing.reference
     start, end = (np.array(sky_frame(*each[list(AXES)])[0]) for each in (reference, reference + fit.model))
     return float(2 * np.arcsin(min(np.linalg.norm(end - start) / 2, 1.0)))
@@ -46,10 +46,15 @@ def _linear_sigmas(fit: Fit, errors: tuple[float, float]) -> float:
 
 
 def position_sigmas(fit: Fit, errors: tuple[float, float]) -> float:
-    """How strongly the TOAs reject the par's position, which is known to `errors` radians on the sky along each axis.
+    """How strongly the TOAs reject the par's position, in sigmas. It is 0 if neither coordinate is fitted.
 
-    Near the ecliptic the phase is far from linear in the position, so the test is also made from the par's own
-    position, as the gain in chi-square that the fit has over one that starts there with these errors as its prior.
+    The first test is sqrt(d' (C + K)^-1 d), for the fitted offset d, its covariance C and the known one K. Near the
+    ecliptic the phase is far from linear in the position. So if that test fails, or only one coordinate is free, the
+    answer comes from the par's own position instead: it is the root of the gain in chi-square that the fit has over one
+    that starts there with these errors as its prior. Both tests allow for a reduced chi-square over 1.
+
+    Args:
+        errors: how well the par's position is known, in radians on the sky along longitude and along latitude.
     """
     if not (free := [index for index in AXES if index in fit.free]):
         return 0.0
@@ -65,10 +70,17 @@ def position_sigmas(fit: Fit, errors: tuple[float, float]) -> float:
 
 
 def with_known_position(fit: Fit, errors: tuple[float, float], axes: list[int]) -> tuple[Fit, dict[int, float]]:
-    """Hold at the par's value each of the `axes` that the user knows better than the TOAs do.
+    """Hold at the par's value each coordinate that the user knows better than the TOAs do, and fit again.
 
-    Also returns the error of each that is held, in radians of that coordinate. The worse axis goes first, since the
-    other is then often measured far better. PINT's fitters take no prior, which is why an axis is held and not weighed.
+    The worse axis goes first, since the other is then often measured far better. PINT's fitters take no prior, which is
+    why an axis is held and not weighed.
+
+    Args:
+        errors: how well the par's position is known, in radians on the sky along longitude and along latitude.
+        axes: the entries that may be held, of `LON` and `LAT`.
+
+    Returns:
+        The fit, and by entry the error of each axis that is held, in radians of that coordinate.
     """
     known = dict(zip(AXES, (errors / _sky_scales(fit)).tolist(), strict=True))
     held: dict[int, float] = {}
@@ -87,5 +99,12 @@ def with_known_position(fit: Fit, errors: tuple[float, float], axes: list[int]) 
 
 
 def models_at_known_errors(fit: Fit, held: dict[int, float]) -> list[Floats]:
-    """The fitted model with each held axis moved by its error in turn, which shows what that error does to the rest."""
+    """Refit with each held axis moved by its error in turn, which shows what that error does to the other parameters.
+
+    Args:
+        held: the error of each held axis, as `with_known_position` returns them.
+
+    Returns:
+        For each held axis, [entries] the refitted model's offsets from the reference model.
+    """
     return [_held(fit, {index: error}).model for index, error in held.items()]

@@ -18,7 +18,11 @@ def _count_is_certain(residuals: Floats, variances: Floats) -> Flags:
 
 
 def broken_ends(problem: Problem, kept: Flags) -> tuple[int, int]:
-    """How many observations in a row are left out at the start, and at the end."""
+    """How many observations in a row are wholly left out at the start of the data, and how many at the end.
+
+    Args:
+        kept: [TOAs] which are kept. At least one must be.
+    """
     counted = problem.observation[kept]
     return int(counted[0]), int(problem.observation[-1] - counted[-1])
 

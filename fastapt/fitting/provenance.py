@@ -139,10 +139,14 @@ def _is_beyond(problem: Problem, toas: Flags, index: int, beside: list[int]) -> 
 
 
 def find_provenance(problem: Problem, span: tuple[float, float] | None) -> Provenance:
-    """Judge the par against the TOAs. `span` is its START and FINISH, in MJD, if it has them.
+    """Judge whether the par was fitted to these TOAs, and which of its values may have come from that fit.
 
     A par comes from other data if its span lies elsewhere, if its F0 is far more precise than these TOAs allow, or if
-    it shows no sign of having been timed. The marks of a fit to these TOAs overrule all that.
+    it shows no sign of having been timed. The marks of a fit to these TOAs overrule all that: the par lies at their
+    least chi-square, or has the errors that they would give.
+
+    Args:
+        span: the par's START and FINISH in MJD, if it has them.
     """
     known = problem.parameters
     counts = _own_counts(problem)
@@ -166,7 +170,10 @@ def find_provenance(problem: Problem, span: tuple[float, float] | None) -> Prove
 
 
 def with_refitted(problem: Problem, refitted: frozenset[int]) -> Problem:
-    """The same problem, knowing that the par's values of these entries came from its TOAs."""
+    """The same problem, marked to say that the par's values of the `refitted` entries came from a fit to its TOAs.
+
+    A glitch whose sizes were taken as known is marked as fitted too, if it lies among the TOAs and has such an entry.
+    """
 
     def is_fitted(glitch: StatedGlitch) -> bool:
         is_among_toas = glitch.gap(problem.observation_days) is not None

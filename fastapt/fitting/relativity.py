@@ -20,7 +20,15 @@ def _expected(values: Floats) -> dict[int, float]:
 
 
 def models_with_unfitted_terms(fit: Fit) -> list[Floats]:
-    """The fit's model once more for each term that is held at 0, with that term held where relativity expects it."""
+    """Refit with GAMMA, and then with FB1, held where general relativity expects it from the fitted OMDOT.
+
+    How far the other parameters move shows what it costs to hold that term at 0. The expected values are those of two
+    equal masses. A term is skipped if it is fitted, frozen, or not 0.
+
+    Returns:
+        For each term, [entries] the refitted model's offsets from the reference model. The list is empty unless OMDOT
+        is fitted and positive.
+    """
     values, models = fit.problem.timing.reference + fit.model, []
     if at.OMDOT not in fit.free or values[at.OMDOT] <= 0:
         return []

@@ -32,7 +32,11 @@ Group = tuple[int, ...]
 
 
 def base_parameters(problem: Problem) -> list[int]:
-    """In order of priority: where some are redundant, the later ones give way."""
+    """The entries of the model vector that are fitted with no F-test, unless they are frozen.
+
+    They are the phase, F0, the position, F1, an orbit's size, frequency and phase, the JUMPs, and then whatever the par
+    flags or --fit names. That is their order of priority: where some are redundant, the later ones give way.
+    """
     known = problem.parameters
     usual = [at.PHASE, at.F0, at.LON, at.LAT, at.F1, at.A1, at.FB0, at.LONGITUDE, *known.jumps.tolist()]
     asked = known.requested.nonzero()[0].tolist()

@@ -14,7 +14,10 @@ from ..core.problem import Problem
 
 @dataclass(frozen=True)
 class Noise:
-    """Noise beyond what the par and the tim state."""
+    """The noise that a fit allows beyond what the par and the tim state, as PINT's noise parameters give it.
+
+    A TOA's stated error sigma becomes efac sqrt(sigma^2 + equad^2). The defaults add no noise.
+    """
 
     efac: float = 1.0
     equad: float = 0.0  # seconds
@@ -28,6 +31,7 @@ class Noise:
 
     @property
     def is_correlated(self) -> bool:
+        """Whether there is any term but EFAC. An EQUAD counts, although it is white."""
         return bool(self.equad or self.ecorr or self.red_amplitude or self.dm_amplitude)
 
 
@@ -60,7 +64,20 @@ def dm_basis(problem: Problem, kept: Flags, amplitude: float, index: float, mode
 
 
 class Weighting:
-    """Whitens rows of values at the TOAs. Those left out get no weight."""
+    """The covariance of a problem's TOAs under a noise model, in the form that whitens them for least squares.
+
+    The covariance is diag(errors^2) + basis' basis, plus ecorr^2 between all TOAs of one epoch. It includes the par's
+    own correlated noise. TOAs that are left out get no weight.
+
+    Attributes:
+        kept: [TOAs] which are used.
+        errors: [TOAs] turns, with EFAC and EQUAD.
+        roots: [TOAs] the roots of the weights, which are 1 / errors where a TOA is kept and 0 elsewhere.
+        basis: [Gaussians, TOAs] turns that each independent unit Gaussian of red or DM noise adds.
+        epoch: [TOAs] the number of each TOA's ECORR epoch, or None if no epochs are needed.
+        ecorr: [TOAs] turns.
+        is_white: whether there is no basis and there are no epochs.
+    """
 
     def __init__(self, problem: Problem, noise: Noise, kept: Flags) -> None:
         self.kept, self.noise = kept, noise
@@ -92,14 +109,26 @@ class Weighting:
         return np.bincount(self.epoch, weights * row)[self.epoch] / totals, self.ecorr**2 * totals
 
     def jitter(self, residuals: Floats) -> Floats:
-        """The part of the residuals that ECORR explains."""
+        """The part of the residuals that ECORR explains. Both are [TOAs], in turns.
+
+        It is each epoch's weighted mean times q / (1 + q), where q is ECORR's variance over that mean's.
+        """
         if self.epoch is None:
             return np.zeros(residuals.size)
         means, ratios = self._epoch_means(residuals)
         return means * ratios / (1 + ratios)
 
     def whiten(self, rows: Floats) -> Floats:
-        """The noise basis with its unit priors, then `rows`, all ready for least squares."""
+        """Scale and decorrelate rows of values, so that ordinary least squares on them is generalised least squares.
+
+        The amplitudes of the noise basis become further unknowns, each with a further column for its unit prior.
+
+        Args:
+            rows: [rows, TOAs] residuals in turns, or their derivatives.
+
+        Returns:
+            [Gaussians + rows, TOAs + Gaussians] the whitened noise basis, and then the whitened `rows`.
+        """
         if self.is_white:
             return rows * self.roots
         gaussians, count = self.basis.shape
