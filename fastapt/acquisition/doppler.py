@@ -28,20 +28,27 @@ _UNWRAPPINGS = 4  # peaks of that scan that are followed up. It bounds the cost
 
 
 class Shifts(NamedTuple):
-    """Of the apparent spin frequency from the par's, in Hz, for the observations that measure one."""
+    """How far the apparent spin frequency lies above the par's, in each observation that measures one."""
 
-    mjds: Floats
-    values: Floats
-    errors: Floats
-    aliases: Floats  # the step to the next frequency that fits about as well
-    lengths: Floats  # seconds
+    mjds: Floats  # [observations] the weighted mean time of the TOAs, with the rough model's delays taken out
+    values: Floats  # [observations] Hz
+    errors: Floats  # [observations] Hz
+    aliases: Floats  # [observations] Hz: the step to the next frequency that fits about as well
+    lengths: Floats  # [observations] seconds over which the frequency is an average
 
     @property
     def common_alias(self) -> float | None:
+        """The median step between aliases in Hz, if over 80% of the observations share it to 2%, and otherwise None."""
         alias = float(np.median(self.aliases))
         return alias if np.mean(np.abs(self.aliases / alias - 1) < 0.02) > 0.8 else None
 
     def periods(self, spin: float, values: Floats) -> Periods:
+        """The apparent spin periods 1 / (spin + values), with no derivatives, as the orbit search takes them.
+
+        Args:
+            spin: the par's F0, in Hz.
+            values: [observations] the shifts in Hz, which may be other aliases than `self.values`.
+        """
         none = np.zeros(values.size)
         return Periods(self.mjds, 1 / (spin + values), self.errors / spin**2, none, none + np.inf, self.lengths)
 
@@ -67,7 +74,15 @@ class OwnFrequency(NamedTuple):
 
 
 def own_frequencies(problem: Problem) -> list[OwnFrequency]:
-    """Each observation folded by itself, if it is long enough."""
+    """Measure the spin frequency of each observation from its own TOAs alone, as a shift from the rough model's.
+
+    The shift is the slope of phase against time. TOAs that differ in block or in dispersion delay have separate free
+    phases. An observation is skipped unless TOAs that share a phase span about 30 seconds or more.
+
+    Returns:
+        For each observation that is long enough, its row of `Shifts` and the chi-square and degrees of freedom of its
+        fit. The list is empty if the time limit comes first.
+    """
     all_times, all_phases = problem.timing.table[at.TIME], problem.timing.table[at.FRACTION]
     # A DM that is off moves each frequency by its own amount, so only TOAs of nearly one frequency share a phase.
     dispersion = np.rint(problem.timing.table[at.DISPERSION] * problem.spin).astype(np.int64)
@@ -95,12 +110,18 @@ def own_frequencies(problem: Problem) -> list[OwnFrequency]:
 
 
 def frequency_shifts(problem: Problem) -> Shifts | None:
+    """The shift of the spin frequency in each observation, or None if too few measure one to fit an orbit."""
     rows = [each.row for each in own_frequencies(problem)]
     return Shifts(*np.array(rows).T.copy()) if len(rows) >= FEWEST_PERIODS else None
 
 
 def nearest_aliases(shifts: Shifts) -> tuple[Floats, bool]:
-    """The shifts drawn as close together as their aliases allow, and whether they may still have wrapped."""
+    """Move each shift by whole aliases, so that all lie as close together as they can.
+
+    Returns:
+        [observations] the shifts in Hz, and whether they may still have wrapped, since they leave no gap of 0.3 alias.
+        If the observations have no common alias, the shifts are unchanged and are taken not to have wrapped.
+    """
     if (alias := shifts.common_alias) is None:
         return shifts.values, False
     wraps = np.sort(shifts.values / alias % 1)
@@ -112,7 +133,14 @@ def nearest_aliases(shifts: Shifts) -> tuple[Floats, bool]:
 
 
 def unwrappings(shifts: Shifts) -> list[Floats]:
-    """The shifts as each of the few round orbits that line them up best would have them."""
+    """Guess the true shifts, where an orbit swings the spin frequency through more than the step between aliases.
+
+    Round orbits are scanned against the shifts modulo their aliases. For each of the few that line them up best, every
+    shift is moved to the alias nearest that orbit's curve.
+
+    Returns:
+        For each such orbit, the best first, [observations] the shifts in Hz.
+    """
     alias, days = shifts.common_alias or 1.0, shifts.mjds - shifts.mjds.mean()
     counts = np.ceil(16 * _WRAPS).astype(int) * 2
     amplitudes, starts = np.repeat(_WRAPS, counts), np.concatenate([np.arange(count) / count for count in counts])
@@ -134,7 +162,11 @@ def unwrappings(shifts: Shifts) -> list[Floats]:
 
 
 def aliased_spins(orbit: RoughOrbit, shifts: Shifts, spin: float) -> list[RoughOrbit]:
-    """The orbit at each alias of its F0 that lets the par's F0 lie on its velocity curve."""
+    """Copies of an orbit, one at each alias of its F0 that lets the par's F0 lie on its velocity curve.
+
+    The par's F0, which is `spin` in Hz, is taken to be an apparent frequency at some moment of the orbit. If there is
+    no common alias, or none that fits, the list has only the orbit as it is.
+    """
     if (alias := shifts.common_alias) is None:
         return [orbit]
     frequency, _, size, *_, own = orbit.values

@@ -41,10 +41,10 @@ _SPIN_DOWNS = {True: (2e-17, 2e-17, 5e-16), False: (3e-15, 3e-14, 2e-12)}
 class Fitted:
     """One fit to the periods. It has no orbit if its K is 0."""
 
-    model: Floats
-    root: Floats
-    bad: Flags
-    efac: float
+    model: Floats  # [entries] in the order and the units of the kernels' `orbit_fit.py`
+    root: Floats  # [entries, entries] the covariance is root @ root.T
+    bad: Flags  # [periods] those that the fit leaves out
+    efac: float  # the factor on the periods' error bars
     log_evidence: float
 
     def predicted(self, periods: Periods) -> Floats:
@@ -54,21 +54,29 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Orbits:
+    """The outcome of a search of spin periods: every orbit that was fitted, and the fit that has no orbit."""
+
     periods: Periods
     fits: list[Fitted]  # the likeliest first. Round and eccentric fits of one orbit are both here
-    constant: Fitted
+    constant: Fitted  # the fit with no orbit
     days: tuple[float, float]  # the range of PB that was searched
     timed_out: bool = False
 
     @property
     def log_total(self) -> float:
+        """The natural log of the summed evidence of all the fits, including the one with no orbit."""
         return float(np.logaddexp.reduce([each.log_evidence for each in (*self.fits, self.constant)]))
 
     def probability(self, fit: Fitted) -> float:
+        """The posterior probability of one of the `fits`, or of `constant`: its share of the summed evidence."""
         return exp(fit.log_evidence - self.log_total)
 
     def distinct(self) -> list[tuple[Fitted, float]]:
-        """Each count of orbits once, by its likelier fit, with its whole probability."""
+        """The distinct orbits with their probabilities, the likeliest first.
+
+        Fits that have the same count of orbits across the span, such as a round and an eccentric one, are one orbit.
+        It is given by its likeliest fit, with the sum of their probabilities.
+        """
         groups: list[list[Fitted]] = []
         for fit in self.fits:
             group = next((each for each in groups if _is_same(each[0], fit, self.periods.span)), None)
@@ -76,6 +84,11 @@ class Orbits:
         return sorted(((each[0], sum(map(self.probability, each))) for each in groups), key=lambda pair: -pair[1])
 
     def rough(self, fit: Fitted) -> RoughOrbit:
+        """Convert a fit to the periods into a rough orbit and spin for timing, with their covariance.
+
+        The velocity amplitude K, in units of c, gives A1 = K sqrt(1 - e^2) PB / (2 pi).
+        """
+
         def values(model: Floats) -> Floats:
             frequency, (h, k) = model[entry.FREQUENCY] / DAY, model[entry.EPS1 : entry.EPS2 + 1]
             size = model[entry.SPEED] * sqrt(max(1 - h * h - k * k, 1e-4)) / (2 * pi * frequency)
@@ -242,9 +255,17 @@ class _Scan:
 
 
 def find_orbits(periods: Periods, most_peaks: int = _MOST_PEAKS, pb_range: tuple[float, float] | None = None) -> Orbits:
-    """Round orbits are scanned first, and eccentric ones follow unless one is already decisive.
+    """Search measured spin periods for Keplerian orbits, with no starting guess.
 
-    Each kind is scanned within the user's `pb_range`, in days, before it is scanned everywhere.
+    Orbital periods are scanned from one hour to five times the span of the data, and the highest peaks are fitted.
+    Round orbits are scanned first. Eccentric ones follow if the periods vary by more than their errors, unless an orbit
+    is already decisive.
+
+    Args:
+        periods: barycentric spin periods, with their errors and any derivatives.
+        most_peaks: how many peaks of one scan may be followed up. It bounds the cost.
+        pb_range: the user's shortest and longest PB, in days. Orbits within it get more prior weight, and each kind
+            is scanned there before it is scanned everywhere.
     """
     fitter, span = _Fitter(periods, pb_range), max(periods.span, _LEAST_SPAN)
     scans = [_Scan(fitter, 1 / (_SPANS * span), 1 / SHORTEST_DAYS, most_peaks)]

@@ -177,10 +177,22 @@ def scan_phases(
     effort: float = 1.0,
     pb_range: tuple[float, float] | None = None,
 ) -> tuple[list[RoughOrbit], tuple[float, float] | None]:
-    """The orbits that promise a count, and the range of PB in days that was covered, from the longest down.
+    """Search the TOAs' phases for an orbit too slight to show in the periods, from the longest PB down.
 
-    The counts are in `parts` of a turn. `effort` is the share of the usual work that is done. With a `pb_range`,
-    in days, all that work is spent within the range.
+    At each trial PB the orbit is a few linear terms, and the integer search says how well the TOAs then connect. Only
+    the densest run of 60 observations is used if there are more.
+
+    Args:
+        problem: the TOAs, under a rough model with no orbit.
+        options: what is believed about the errors of the rough model.
+        shifts: each observation's own frequency, which limits the orbit's amplitude, or None if that is not measured.
+        parts: the counts are in this many parts of a turn, so 2 allows for half turns.
+        effort: the share of the usual work that is done. The scan stops when that is spent.
+        pb_range: the shortest and longest PB in days. If it is given, all the work is spent within it.
+
+    Returns:
+        The few orbits that promise a count, the best first, and the shortest and longest PB in days that were covered.
+        There are no orbits and the range is None if the points are too few, too many or too imprecise to scan.
     """
     scan = _Scan(_densest(problem), options, shifts, parts)
     size = scan.days.size

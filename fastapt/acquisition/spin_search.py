@@ -29,18 +29,26 @@ _SUBHARMONICS = 24  # of the best peak, which are fitted too. It is the last har
 
 @dataclass(frozen=True)
 class Spins:
+    """The outcome of a search of burst times: the spin frequencies at which the bursts line up."""
+
     peaks: list[Spin]  # the likeliest first
-    seconds: tuple[float, float]  # the range of periods
+    seconds: tuple[float, float]  # the shortest and the longest period that were searched
 
     @property
     def log_total(self) -> float:
+        """The natural log of the summed evidence of all the peaks and of random times, whose own evidence is 1."""
         return log_sum([0.0, *(peak.log_evidence for peak in self.peaks)])
 
     def probability(self, peak: Spin) -> float:
+        """The posterior probability of one peak, against all the others and against random times."""
         return exp(peak.log_evidence - self.log_total)
 
     def log_prior_mass(self, frequency: float, error: float) -> float:
-        """Of a Gaussian in frequency, under a prior that is flat in the logarithm."""
+        """The natural log of the prior weight of a Gaussian peak at `frequency` with the width `error`, both in Hz.
+
+        The prior is flat in the logarithm, so the peak's share is sqrt(2 pi) error / (frequency ln(longest / shortest))
+        for that range of periods, and at most 1. It is multiplied by the prior odds that the bursts are periodic.
+        """
         share = sqrt(2 * pi) * error / frequency / log(self.seconds[1] / self.seconds[0])
         return PERIODIC.log_odds[True] + min(log(share), 0.0)
 
@@ -100,7 +108,17 @@ def _starts(labels: Integers) -> Integers:
 
 
 def find_spins(seconds: Floats, errors: Floats, periods: tuple[float, float], is_barycentric: bool = True) -> Spins:
-    """`seconds` are in order. Times that are not barycentric keep their phase only within an observation."""
+    """Search the arrival times of single bursts for a spin period, with no starting guess.
+
+    The bursts are split into groups that each keep their phase: single observations for short periods, and longer runs
+    for long ones. The highest peaks of a scan in frequency are fitted, and so are the subharmonics of the best.
+
+    Args:
+        seconds: [bursts] arrival times in seconds from any origin, in order.
+        errors: [bursts] their errors, in seconds.
+        periods: the shortest and the longest period to try, in seconds.
+        is_barycentric: whether the times are. If not, they keep their phase only within an observation.
+    """
     spins, found, groups = Spins([], periods), list[Spin](), []
     bands = _COHERENT if is_barycentric else {0.0: 0.0}
     for (shortest, days), longest in zip(bands.items(), [*list(bands)[1:], np.inf], strict=True):

@@ -23,7 +23,11 @@ def _unless_fixed(choice: tuple[float, float, float], options: AptOptions) -> Li
 
 
 def limit_choices(spin: float, options: AptOptions) -> list[Limits]:
-    """The defaults, then the changes that the paper made by hand. A limit that the user set never changes."""
+    """The sets of least spans to try in turn, for a pulsar whose F0 is `spin` in Hz.
+
+    The defaults come first. If retries are on, the changes that the paper made by hand follow. A limit that the user
+    set never changes.
+    """
     usual = f1_limit(spin)
     choices = [(_RAJ, _DECJ, usual)]
     if options.improved(options.retry):

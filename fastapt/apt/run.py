@@ -27,7 +27,13 @@ _HOPELESS = 0.2  # turns of rms residual, with all four parameters free
 
 
 def opening_state(problem: Problem, chosen: Flags) -> State:
-    """F0 alone is free, and the chosen TOAs are counted by following the rough model from one to the next."""
+    """The state from which an attempt starts: the rough model, with only the phase and F0 free.
+
+    F0 stays held if it is frozen. The chosen TOAs are counted by following the rough model from one to the next.
+
+    Args:
+        chosen: [TOAs] those to start from.
+    """
     phases = problem.timing.table[at.FRACTION]
     counts = np.zeros(phases.size)
     counts[chosen] = np.rint(phases[chosen] - np.unwrap(phases[chosen], period=1.0))
@@ -118,7 +124,14 @@ def _ends_the_run(attempt: Attempt, options: AptOptions) -> bool:
 
 
 def run_apt(problem: Problem, apt: AptOptions, keep_all: bool, resumed: Resumed | None = None) -> AptRun:
-    """Run the method, from a mask file's state if one is given: first, if it is a saved step, or else alone."""
+    """Connect the TOAs by the method of Phillips & Ransom (2022), which adds observations outward from a start.
+
+    Attempts are made from one start after another, until one ends with a good fit or the time limit comes.
+
+    Args:
+        keep_all: whether to turn off the bad-point check, so that no observation is dropped.
+        resumed: a state from a mask file. A saved step is tried before the usual starts, and any other replaces them.
+    """
     apt = replace(apt, check_bad_points=False) if keep_all else apt
     attempts = list[Attempt]()
     for opening in _plan(problem, apt, resumed, attempts):
