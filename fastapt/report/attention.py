@@ -9,6 +9,7 @@ HELD_BACK = ("not yet confirmed", "at or after a possible glitch")
 
 
 def held_back(record: Record) -> int:
+    """How many of a result's TOAs are left out because they are not yet confirmed, or may follow a glitch."""
     return sum(toa["reason"] in HELD_BACK for toa in record.get("left_out", ()))
 
 

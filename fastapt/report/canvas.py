@@ -23,7 +23,10 @@ class _ShownFigure(Figure):
 
 
 def new_figure(title: str, rows: int = 1, columns: int = 1, row_height: float = _ROW) -> tuple[Figure, list[Any]]:
-    """Margins are fixed, since an automatic layout would draw everything twice."""
+    """Make a titled figure with a grid of panels, and return it with their axes, row by row.
+
+    `row_height` is in inches. Margins are fixed, since an automatic layout would draw everything twice.
+    """
     height = _TOP + rows * (row_height + _GAP) - 0.2
     figure = _ShownFigure(figsize=(_WIDTH, height), dpi=100)
     FigureCanvasAgg(figure)
@@ -37,6 +40,7 @@ def new_figure(title: str, rows: int = 1, columns: int = 1, row_height: float = 
 
 
 def label(axes: Any, title: str, x: str, y: str) -> None:
+    """Give a panel its title and the labels of its axes. An x axis labelled "MJD" shows its numbers in full."""
     axes.set_title(title, loc="left", size=10, y=1.0)
     axes.set(xlabel=x, ylabel=y)
     if x == "MJD":
@@ -44,6 +48,7 @@ def label(axes: Any, title: str, x: str, y: str) -> None:
 
 
 def png(figure: Figure) -> bytes:
+    """Render a figure from `new_figure` as the bytes of a PNG file."""
     buffer = BytesIO()
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a name's letters that the font lacks
         figure.canvas.print_png(buffer, pil_kwargs={"compress_level": 3})  # type: ignore[attr-defined]

@@ -7,6 +7,7 @@ from .canvas import BLUE, RED, label, new_figure, png
 
 
 def fold_plot(record: PeriodFindingRecord) -> bytes:
+    """The PNG of the bursts' phases at the best period, against time and as a histogram."""
     mjds, phases, pulse = (np.array(record["bursts"][key]) for key in ("mjd", "phase", "pulse"))
     figure, (series, profile) = new_figure(f"{record['name']}: folded at {record['periods'][0]['period']:.7g} s", 2)
     series.plot(mjds[pulse], phases[pulse], "o", ms=4, color=BLUE)

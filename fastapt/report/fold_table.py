@@ -25,6 +25,7 @@ def fold_rows(record: FoldsRecord) -> list[Json]:
 
 
 def fold_table(record: FoldsRecord) -> str:
+    """The text of folds.csv, which has a row for each fold and for each file that could not be used."""
     return csv_text(COLUMNS, fold_rows(record))
 
 
@@ -46,6 +47,7 @@ def _behaviour_lines(record: FoldsRecord) -> list[str]:
 
 
 def fold_lines(record: FoldsRecord) -> list[str]:
+    """A summary's lines on the folds: a tally of them first, then any modes, eclipse, refused files and warnings."""
     files = record["files"]
     timed, leaning = sum(bool(each["toas"]) for each in files), sum(each["leans"] for each in files)
     text = f"Folds: {timed} of {len(files)} gave TOAs, {sum(each['toas'] for each in files)} in all."

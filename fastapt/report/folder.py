@@ -30,16 +30,18 @@ def _strict(value: Any) -> Any:
 
 
 def strict_record(record: Stored) -> Stored:
+    """A copy of a record in plain JSON values: arrays become lists, and numbers that are not finite become None."""
     return cast(Stored, _strict(record))
 
 
 def record_text(record: Record | Json) -> str:
-    """One key a line, so that long lists do not bury the rest."""
+    """The JSON text of a strict record, with one key a line so that long lists do not bury the rest."""
     lines = (f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in record.items())
     return "{\n " + ",\n ".join(lines) + "\n}\n"
 
 
 def error_record(name: str, message: str) -> Record:
+    """The record of a pulsar whose solve failed: its status is "error", and `message` is its one reason."""
     return {
         "format_version": FORMAT_VERSION,
         "name": name,
@@ -55,6 +57,11 @@ def error_record(name: str, message: str) -> Record:
 
 
 def read_record(folder: Path) -> Record:
+    """Read the result.json of a result folder, after settling any change to the folder that was cut short.
+
+    Raises:
+        InputError: the record is missing or damaged, or its format is newer than this fastapt.
+    """
     settle(folder)
     path = folder / RECORD
     try:
@@ -76,6 +83,7 @@ def _records_below(folder: Path) -> list[Path]:
 
 
 def is_batch(folder: Path) -> bool:
+    """Whether a folder is a batch's: it has no result.json of its own, and a subfolder has one from a batch."""
     settle(folder)
     if (folder / RECORD).exists():
         return False
@@ -83,7 +91,11 @@ def is_batch(folder: Path) -> bool:
 
 
 def batch_records(folder: Path) -> Iterator[tuple[str, Path, Record]]:
-    """Each pulsar's name, folder and record. A damaged record reads as an error."""
+    """Yield the name, folder and record of each pulsar in a batch's folder. A damaged record reads as an error's.
+
+    Raises:
+        InputError: no subfolder holds a record.
+    """
     paths = _records_below(folder)
     if not paths:
         raise InputError(
@@ -98,9 +110,13 @@ def batch_records(folder: Path) -> Iterator[tuple[str, Path, Record]]:
 
 
 def text_paths(folder: Path, listed: Collection[str] | None) -> list[Path]:
-    """A result's pars, tims and files of folds. `listed` are those that its record names, if it names any."""
+    """The paths of the pars, tims and files of folds in a result's folder.
+
+    `listed` are the files that its record names, if it names any. Only those are then returned.
+    """
     return [folder / name for name in names_in(folder, RESULT_TEXTS) if listed is None or name in listed]
 
 
 def step_paths(folder: Path) -> list[Path]:
+    """The paths of the saved APT steps' files, in a result folder's `steps/`."""
     return [folder / name for name in names_in(folder, STEPS.names)]

@@ -27,6 +27,10 @@ def _cell(cell: Cell) -> str:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]], sortable: bool = False) -> str:
+    """An HTML table with its values escaped, or an empty string if there are no rows.
+
+    A cell is a value, or a pair of what is shown and what it sorts by. A `sortable` table has buttons for headings.
+    """
     head = "".join(
         f"<th><button>{text(each)}</button></th>" if sortable else f"<th>{text(each)}</th>" for each in headings
     )
@@ -52,7 +56,7 @@ def image(png: bytes, meaning: str) -> str:
 
 
 def summary_view(summary: str, png: bytes | None, meaning: str) -> str:
-    """For a notebook: the terminal's text, and a plot."""
+    """HTML for a notebook: the terminal's `summary`, and any plot, with `meaning` as the plot's alternative text."""
     lines = "\n".join(map(text, summary.splitlines()))
     return f'<div><pre style="white-space:pre-wrap">{lines}</pre>{image(png, meaning) if png else ""}</div>'
 

@@ -10,6 +10,7 @@ _MOST_ORBITS = 60  # beyond which the curve against time would be a solid band
 
 
 def orbit_plot(record: OrbitFindingRecord) -> bytes:
+    """The PNG of the measured periods against time and, if there is an orbit, folded on it and as residuals from it."""
     mjds, periods, errors, misses, bad = (
         np.array(record["periods"][key]) for key in ("mjd", "period", "error", "residual", "bad")
     )

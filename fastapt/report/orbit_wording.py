@@ -43,13 +43,21 @@ def _range_text(search: OrbitSearchRecord) -> str:
 def outside_range_warnings(
     pb_range: tuple[float, float] | None, subject: str, days: float, error: float = 0.0
 ) -> list[str]:
-    """A warning if a PB is over three times its error outside the user's range. All are in days."""
+    """A list of one warning if a PB is over three times its error outside the user's range, or else an empty list.
+
+    Args:
+        pb_range: the user's shortest and longest PB in days, or None.
+        subject: the words that open the warning, which say whose PB it is.
+        days: the PB.
+        error: its error, in days.
+    """
     if pb_range is None or pb_range[0] - 3 * error <= days <= pb_range[1] + 3 * error:
         return []
     return [f"{subject} has PB {days:.7g} d, which contradicts --pb-range {pb_range[0]:g},{pb_range[1]:g}."]
 
 
 def no_orbit_warning(pb_range: tuple[float, float]) -> str:
+    """The warning that no orbit was found, although the user gave a range of PB in days."""
     return f"No orbit was found, either within --pb-range {pb_range[0]:g},{pb_range[1]:g} or outside it."
 
 
@@ -63,6 +71,7 @@ def search_lines(search: OrbitSearchRecord) -> list[str]:
 
 
 def orbit_summary(record: OrbitFindingRecord) -> str:
+    """The text that `fastapt orbit` prints: the verdict, the best orbit, what was searched, and any rivals."""
     orbits, scale, mjds = record["orbits"], record["error_scale"], record["periods"]["mjd"]
     verdict = _VERDICTS[record["status"]].format(probability=orbits[0]["probability"] if orbits else 0)
     lines = [f"{record['name']}: {record['status'].upper()}", verdict]

@@ -103,7 +103,11 @@ def in_the_way(path: Path) -> InputError:
 
 
 def spare_others(folder: Path, names: list[str]) -> None:
-    """Refuse to go on if a file that has no record is about to be replaced, and is not fastapt's."""
+    """Check that writing these files, which no record vouches for, would replace nothing but fastapt's own.
+
+    Raises:
+        InputError: one of the `names` is taken in the folder by something that does not begin as fastapt's file does.
+    """
     for name in names:
         if is_taken(folder / name) and not begins_as_ours(folder, name):
             raise in_the_way(folder / name)

@@ -72,7 +72,10 @@ def _parameters(record: Record) -> str:
 
 
 def notebook_view(record: Record, png: bytes) -> str:
-    """With no style of its own, which would spread to the whole notebook."""
+    """The gist of a result as HTML for a notebook: its verdict, parameters and warnings, and the residual plot `png`.
+
+    It has no style of its own, which would spread to the whole notebook.
+    """
     status = record["status"]
     body = f"<p><b>{text(record['name'])}: {status}.</b> {text(verdict_text(record))}</p>"
     if status != UNSOLVED:

@@ -97,7 +97,13 @@ def _write_batch_pages(change: Change, folder: Path, out: Path) -> str:
 
 
 def write_report(folder: Path, out: Path | None = None) -> Path:
-    """Write the page of a result folder or of a batch's, by default as report.html in it."""
+    """Write the HTML page of a result folder or of a batch's, and return its path.
+
+    The page is `out`, or by default report.html in the folder. A batch also gets a page for each pulsar.
+
+    Raises:
+        InputError: the folder holds no sound result, or the page cannot be written there or under that name.
+    """
     settle(folder)
     is_single = (folder / RECORD).exists()
     if out is None:  # a file that the user names is theirs to replace

@@ -227,7 +227,15 @@ def _glitch_words(name: str) -> str:
 
 
 def paper_rows(record: Record, par: str) -> dict[Quantity, str]:
-    """`par` is the text of solution.par. An upper limit holds with a probability of 95%."""
+    """One solved pulsar's column of a paper's table, as the text of each quantity's cell.
+
+    A measured value has its 1-sigma error in brackets, as in 2.2245731(4). An upper limit holds with a probability of
+    95%.
+
+    Args:
+        record: the pulsar's result.
+        par: the text of its solution.par.
+    """
     stated = {each[0]: each[1] for each in map(str.split, par.splitlines()) if len(each) > 1}
     fit, fitted = record["fit"], record["parameters"]
     rows = {

@@ -69,13 +69,17 @@ def _one_table(columns: Sequence[Column]) -> list[str]:
 
 
 def latex_text(columns: Sequence[Column]) -> str:
-    """For \\input. It needs no package."""
+    """LaTeX tables of the pulsars, three to a table, for \\input. They need no package.
+
+    Each column is a pulsar's name and its cells from `paper_rows`.
+    """
     return "\n".join(
         line for start in range(0, len(columns), _ACROSS) for line in _one_table(columns[start : start + _ACROSS])
     )
 
 
 def table_csv(columns: Sequence[Column]) -> str:
+    """The paper's table as CSV, with a row for each quantity: its section, name and unit, then each pulsar's cell."""
     keys = [str(place) for place in range(len(columns) + 3)]
     rows = [["section", "quantity", "unit", *(name for name, _ in columns)]]
     rows += [

@@ -14,11 +14,12 @@ _WIDTH = 79
 
 
 def on_terminal() -> bool:
+    """Whether stderr is a terminal."""
     return bool(sys.stderr and sys.stderr.isatty())
 
 
 def say(line: str) -> None:
-    """A line of its own on stderr. Work goes on if nobody is listening."""
+    """Print a message on a line of its own on stderr. Work goes on if nobody is listening."""
     with suppress(OSError, ValueError):
         print("\r\033[K" * on_terminal() + f"fastapt: {line}", file=sys.stderr, flush=True)
 
@@ -41,7 +42,11 @@ def _narrate(watch: Watch, done: threading.Event) -> None:
 
 @contextmanager
 def narrated(watch: Watch, shown: bool) -> Iterator[None]:
-    """A thread does the telling, since one step of PINT's can take many seconds."""
+    """Show the time taken and the watch's present stage on stderr while the block runs, if `shown`.
+
+    Nothing appears for the first two seconds. A thread does the telling, since one step of PINT's can take many
+    seconds.
+    """
     if not shown:
         yield
         return

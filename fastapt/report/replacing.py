@@ -32,7 +32,7 @@ PREVIOUS = "previous"
 
 
 def earlier_files(folder: Path, outputs: Outputs) -> dict[str, bool]:
-    """A command's own files and those made from them, each with whether it is unchanged."""
+    """The names of the files that a command wrote here and of those made from them, with whether each is unchanged."""
     return own_files(folder, Outputs(None, outputs.derived)) | own_files(folder, outputs)
 
 
@@ -74,7 +74,14 @@ def _with_digests(files: Mapping[str, Content], record_name: str) -> dict[str, C
 
 
 def replace_outputs(folder: Path, outputs: Outputs, files: Mapping[str, Content], inputs: Iterable[str] = ()) -> None:
-    """Write `files` in place of the command's earlier ones, in one step.
+    """Write `files` into a folder in place of the command's earlier ones, in one step.
+
+    An earlier file that the user has edited is kept under another name, and the user is told.
+
+    Args:
+        outputs: which names belong to the command, and which file is its record.
+        files: the content of each new file, by its name within the folder.
+        inputs: the paths of the run's input files, which must not be replaced.
 
     Raises:
         InputError: the folder cannot be written, or one of the `inputs` or of the user's files is in the way.
@@ -121,7 +128,13 @@ def _set_aside(change: Change, folder: Path, names: Iterable[str], inputs: list[
 
 
 def write_error(folder: Path, record: str, inputs: Iterable[str]) -> None:
-    """Write the text of an error's record. In the same step any result moves to `previous/`, so it costs nothing."""
+    """Write `record`, the JSON text of an error's record, as a folder's result.json.
+
+    In the same step any result that is there moves to `previous/`, so the error costs nothing.
+
+    Raises:
+        InputError: the folder cannot be written, or one of the `inputs` or of the user's files is in the way.
+    """
     inputs = list(inputs)
     with changing(folder) as change:
         earlier = earlier_files(folder, RESULT)

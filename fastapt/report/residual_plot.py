@@ -94,6 +94,11 @@ def _rivals(axes: Any, series: Series, record: Record) -> None:
 
 
 def residual_figure(record: Record) -> Figure:
+    """A Matplotlib figure of a result's residuals against time, under the rough model and under the fit.
+
+    Where they apply, further panels show the residuals around the orbit, the residuals without the model's glitches,
+    and how the rivals' counts differ from the best.
+    """
     series, status = {name: np.array(values, float) for name, values in record["residuals"].items()}, record["status"]
     wanted = {
         "before": True, "after": True, "orbit": "orbital_phase" in series,
@@ -133,4 +138,5 @@ def residual_figure(record: Record) -> Figure:
 
 
 def residual_plot(record: Record) -> bytes:
+    """The PNG of `residual_figure`."""
     return png(residual_figure(record))

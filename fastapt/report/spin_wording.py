@@ -41,6 +41,7 @@ def spin_lines(search: SpinSearchRecord) -> list[str]:
 
 
 def period_summary(record: PeriodFindingRecord) -> str:
+    """The text that `fastapt period` prints: the verdict, each period with its probability, and what was searched."""
     rows = [(_period(each), f"{each['probability']:.3g}", time_text(each["jitter"])) for each in record["periods"]]
     lines = [f"{record['name']}: {record['status'].upper()}", _VERDICTS[record["status"]], ""]
     lines += table([("period", "probability", "jitter"), *rows, ("none", f"{record['random_probability']:.3g}", "")])

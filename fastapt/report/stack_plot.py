@@ -54,4 +54,5 @@ def stack_figure(name: str, record: FoldsRecord) -> Figure:
 
 
 def stack_plot(name: str, record: FoldsRecord) -> bytes:
+    """The PNG of the summed profiles with their templates, beside an image that has a row for each fold."""
     return png(stack_figure(name, record))

@@ -16,7 +16,10 @@ _OUTCOMES = {  # by whether the cubic follows its TOAs
 
 
 def step_plot(problem: Problem, step: Step, names: list[str], options: AptOptions) -> bytes:
-    """The fitted TOAs, the group that was looked at, and the fan of predictive models."""
+    """The PNG of one APT iteration: the fitted TOAs, the group that was looked at, and the fan of predictive models.
+
+    `names` are those of the fitted parameters, for the title.
+    """
     title = f"Attempt {step.attempt}, iteration {step.iteration}: fitting {', '.join(names)}"
     figure, (axes,) = new_figure(title, row_height=3.6)
     state, days = step.state, problem.mjds
@@ -53,6 +56,7 @@ def step_plot(problem: Problem, step: Step, names: list[str], options: AptOption
 
 
 def cubic_plot(problem: Problem, step: Step, cubic: Cubic) -> bytes:
+    """The PNG of one of an APT iteration's cubics, with the residuals that it was fitted to and what it decided."""
     outcome = _OUTCOMES[cubic.purpose][cubic.accepted]
     figure, (axes,) = new_figure(f"Attempt {step.attempt}, iteration {step.iteration}: {outcome}", row_height=3.6)
     days, group = problem.mjds, problem.observation == step.group

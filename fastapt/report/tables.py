@@ -16,6 +16,10 @@ def _cell(value: object) -> object:
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]], heading: bool = True) -> str:
+    """CSV text of the `columns` of each row, under a line of their names if `heading`.
+
+    A value that a row lacks is left empty. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     text = StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([columns] * heading)
@@ -24,6 +28,7 @@ def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]], headi
 
 
 def table(rows: Sequence[Sequence[object]]) -> list[str]:
+    """The lines of an indented plain-text table, with each column aligned on the left."""
     cells = [[printable(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [

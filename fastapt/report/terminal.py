@@ -31,6 +31,7 @@ def _parameters(record: Record) -> list[str]:
 
 
 def summary(record: Record) -> str:
+    """The text that a solve prints: the status and the verdict, the parameters, what was found, and any warnings."""
     status = record["status"]
     lines = [f"{record['name']}: {status.upper()}", verdict_text(record)]
     if status not in (ERROR, UNSOLVED):

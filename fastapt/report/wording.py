@@ -27,6 +27,7 @@ def odds_text(log10_odds: float | None) -> str:
 
 
 def cadence_in_words(seconds: float) -> str:
+    """The name of an observing cadence given in seconds: "solar day", "sidereal day", or a number of days."""
     return {DAY: "solar day", SIDEREAL_DAY: "sidereal day"}.get(seconds, f"{seconds / DAY:.4g} days")
 
 
