@@ -15,9 +15,9 @@ from .priors import Prior
 class Columns(NamedTuple):
     """What one change does to the TOAs, in turns."""
 
-    log_prior: float
-    offsets: tuple[Floats, ...] = ()  # each is 1 where a free offset applies
-    gaussians: tuple[tuple[Floats, float, float], ...] = ()  # a column, and the mean and the sigma of its prior
+    log_prior: float  # the log of its prior odds, against no such change
+    offsets: tuple[Floats, ...] = ()  # each [TOAs]: 1 where a free offset applies
+    gaussians: tuple[tuple[Floats, float, float], ...] = ()  # a column [TOAs], and its coefficient's mean and sigma
     cut: int | None = None  # the first TOA beyond a gap that cannot be counted across
     spared: tuple[int, ...] = ()  # TOAs that are never taken for strays
     log_among_faults: float = 0.0  # what its prior gains where the hypothesis also has a trouble
@@ -26,20 +26,27 @@ class Columns(NamedTuple):
 
 
 class Change(Protocol):
-    """Each kind is a frozen dataclass."""
+    """A departure from the rough model that acts on single TOAs, such as a glitch. Each kind is a frozen dataclass."""
 
-    def columns(self, problem: Problem) -> Columns: ...
+    def columns(self, problem: Problem) -> Columns:
+        """Return its log prior weight, and what it does to the TOAs of this problem."""
 
 
 Changes = tuple[Change, ...]
 
 
 def in_order(changes: Changes) -> Changes:
-    """So that the same changes are one key, however they were come by."""
+    """Sort changes by kind and then by value, so that the same changes are one key however they were come by."""
     return tuple(sorted(changes, key=lambda each: (type(each).__name__, each))) if len(changes) > 1 else changes
 
 
 def with_columns(problem: Problem, prior: Prior, parts: list[Columns]) -> tuple[Problem, Prior]:
+    """Return the problem and the prior with the parameters of some changes added to them.
+
+    The model vector gains an entry for each free offset, and after those one for each Gaussian column. Each Gaussian
+    column also becomes a coordinate, just after the orbit's, with the same width in every component of the mixture
+    prior. The changes' log priors are added to the prior's log weight.
+    """
     offsets = [offset for part in parts for offset in part.offsets]
     gaussians = [gaussian for part in parts for gaussian in part.gaussians]
     columns, means, sigmas = zip(*gaussians, strict=True) if gaussians else ((), (), ())

@@ -26,14 +26,15 @@ class Terms(NamedTuple):
     log_prior: float
     efac: float = 1.0  # on their errors
     jitter: float = 0.0  # rms of a column for each observation
-    columns: Floats | None = None  # rows: what an independent unit Gaussian adds to each point
-    offsets: Floats | None = None  # rows: 1 where a free offset applies
-    left_out: Flags | None = None  # points at random phases
-    uncounted: Flags | None = None  # points that still take part, but whose counts mean nothing
+    columns: Floats | None = None  # [Gaussians, points] what each independent unit Gaussian adds to each point
+    offsets: Floats | None = None  # [offsets, points] 1 where a free offset applies
+    left_out: Flags | None = None  # [points] those at random phases
+    uncounted: Flags | None = None  # [points] those that still take part, but whose counts mean nothing
     parts: int = 1  # of a turn, in which they are counted
     dm_jitter: float = 0.0  # rms of each point's own DM, in pc/cm^3
 
     def variances(self, linearisation: Linearisation, stated: Floats) -> Floats:
+        """Return [points] the variances in turns^2: the `stated` ones times EFAC^2, plus that of the DM jitter."""
         scaled = stated if self.efac == 1 else stated * self.efac**2
         return scaled + (self.dm_jitter * linearisation.turns_per_dm) ** 2 if self.dm_jitter else scaled
 
@@ -41,57 +42,73 @@ class Terms(NamedTuple):
 class Departure(Protocol):
     """A noise model or a fault. Each kind is a frozen dataclass, so two are one possibility if they are equal."""
 
-    def terms(self, linearisation: Linearisation) -> Terms: ...
+    def terms(self, linearisation: Linearisation) -> Terms:
+        """Return its log prior weight, and what it does to the points of this linearisation."""
 
 
 Kind = TypeVar("Kind")
 
 
 class NoiseModel(Departure, Protocol):
+    """A departure that says how the points scatter about the timing model. Every hypothesis has exactly one."""
+
     @property
     def is_trouble(self) -> bool:
         """Whether it adds anything to the error bars."""
 
-    def name(self, linearisation: Linearisation) -> str: ...
+    def name(self, linearisation: Linearisation) -> str:
+        """Return a few words that describe it and its size to the user."""
 
 
 class Form(NamedTuple):
     """All of a hypothesis's terms together, as the kernels take them. The unit of phase is one of the `parts`."""
 
-    log_prior: float
+    log_prior: float  # of the noise and the faults, with the gain for troubles that come together
     points: Points
-    variances: Floats
-    columns: Floats
-    offsets: Floats
-    state: Integers  # of each point in the search
-    counted: Flags | None  # the points whose counts mean something, if not all that the linearisation has
-    parts: int
+    variances: Floats  # [points] of the independent noise
+    columns: Floats  # [Gaussians, points] the correlated noise, whose covariance is columns.T @ columns
+    offsets: Floats  # [offsets, points] 1 where a free offset applies
+    state: Integers  # [points] KNOWN, SOUGHT or LEFT_OUT in the search
+    counted: Flags | None  # [points] those whose counts mean something, if not all that the linearisation has
+    parts: int  # of a turn: 2 with half turns, and otherwise 1
 
 
 class Hypothesis(NamedTuple):
+    """An explanation of the TOAs, all but its count: a linearised rough model, a noise model, and any faults.
+
+    Glitches, steps and smooth changes are part of the linearisation. `weighing.weigh` finds the likeliest counts.
+    """
+
     linearisation: Linearisation
     noise: NoiseModel
     faults: tuple[Departure, ...] = ()
 
     @property
     def identity(self) -> object:
-        """It covers the rough model, its changes, the fold, the noise and the faults; not where it was linearised."""
+        """A key that is equal for hypotheses that differ only in the model at which they were linearised.
+
+        It covers the rough model, its changes, the fold, the noise and the faults.
+        """
         return self.linearisation.origin, self.noise, self.faults
 
     def at(self, linearisation: Linearisation) -> "Hypothesis":
+        """Return the same noise and faults with another linearisation."""
         return Hypothesis(linearisation, self.noise, self.faults)
 
     def with_noise(self, noise: NoiseModel) -> "Hypothesis":
+        """Return the same linearisation and faults with another noise model."""
         return Hypothesis(self.linearisation, noise, self.faults)
 
     def changes(self, kind: type[Kind]) -> list[Kind]:
+        """Return its changes of one class, such as `GlitchIn`, in sorted order."""
         return [each for each in self.linearisation.lineariser.changes if isinstance(each, kind)]
 
     def fault(self, kind: type[Kind]) -> Kind | None:
+        """Return its fault of exactly this class, and not of a subclass, or None if it has none."""
         return next((each for each in self.faults if type(each) is kind), None)
 
     def with_fault(self, kind: type, fault: Departure | None) -> "Hypothesis":
-        """With this fault, or with none, in place of any other of its kind."""
+        """Return the hypothesis with `fault` in place of any fault of the class `kind`. None only removes that one."""
         faults = [each for each in self.faults if type(each) is not kind] + ([fault] if fault else [])
         return Hypothesis(self.linearisation, self.noise, tuple(sorted(faults, key=lambda each: type(each).__name__)))
 
@@ -108,6 +125,7 @@ class Hypothesis(NamedTuple):
         return (count - 1) * log(FURTHER_TROUBLE) + self.linearisation.lineariser.log_among_faults
 
     def form(self) -> Form:
+        """Combine the terms of the noise model and of every fault into the arrays that the integer search takes."""
         linearisation, log_prior, counted, parts = self.linearisation, _LOG_NO_FAULTS, None, 1
         variances, columns = linearisation.stated_noise
         points, offsets, state = linearisation.points, linearisation.points.offsets, linearisation.state
@@ -133,6 +151,7 @@ class Hypothesis(NamedTuple):
 
 
 def in_parts(points: Points, parts: int) -> Points:
+    """Return the points with their phases and design columns in units of 1 / `parts` of a turn."""
     return points._replace(phases=parts * points.phases, columns=parts * points.columns)
 
 

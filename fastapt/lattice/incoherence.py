@@ -21,7 +21,19 @@ _LOG_FLOOR = -49.0  # a count within the observations that is this unlikely cann
 def incoherent_evidence(
     linearisation: Linearisation, noise: Terms, state: Integers, proposals: Floats, parts: int = 1
 ) -> float:
-    """The log evidence of the points and contrasts with a free offset for each observation."""
+    """Return the log evidence of the points and contrasts with a free offset for each observation.
+
+    It is summed over the counts within the observations. The caller adds `linearisation.log_base` and the log prior of
+    any departure.
+
+    Args:
+        noise: the terms of a noise model. Only its EFAC and its DM jitter are used, since the free offsets take up
+            whatever is common to an observation.
+        state: [points] KNOWN, SOUGHT or LEFT_OUT.
+        proposals: [counts, points] counts to weigh whether or not the search finds them, in parts of a turn. It may be
+            empty.
+        parts: the parts of a turn in which the points are counted.
+    """
     points, ladder = in_parts(linearisation.points, parts), linearisation.prior.ladder
     variances, shared = linearisation.stated_noise
     variances, shared = (
@@ -51,7 +63,12 @@ def incoherent_evidence(
 
 
 def log_promise(linearisation: Linearisation) -> float:
-    """The log evidence of the observations, each by itself: how well a rough model folds them."""
+    """Return the log evidence of the observations, each by itself, which says how well a rough model folds them.
+
+    It includes the prior weight of the rough model, and needs no count between observations, so it can rank models
+    while nothing connects. Where an observation has several points, it is the better of the evidences with the error
+    bars as they are and three times as large.
+    """
     if not linearisation.shares_observations:
         return linearisation.log_incoherent
     if linearisation.log_promise is None:
@@ -64,7 +81,10 @@ def log_promise(linearisation: Linearisation) -> float:
 
 
 def likely_foldings(foldings: list[Linearisation]) -> list[Linearisation]:
-    """Those that the observations, each by itself, do not rule out. The likeliest comes first."""
+    """Return the foldings that the observations, each by itself, do not rule out, with the likeliest first.
+
+    They are ranked by `log_promise`. Past the time limit, those that are not yet ranked are dropped.
+    """
     if len(foldings) == 1:
         return foldings
     evidence = [log_promise(each) for place, each in enumerate(foldings) if not (place and is_late())]

@@ -31,11 +31,16 @@ _NO_WEIGHT = 10.0  # turns: an error that keeps a TOA out of the folding
 
 
 def log_regularity(steps: Integers, kinds: Floats, factor: int) -> float:
-    """How much likelier the remainders of these steps in pulse number are than at random, where steps can repeat.
+    """Return the log of how much likelier the remainders of these steps in pulse number are than at random.
 
-    A pulsar `factor` times as fast has so many more pulses for each TOA to choose from, and its evidence pays for
-    that. But evenly spaced TOAs, and sub-bands of one pulse, make no new choice. So within a run of steps of one kind
-    and length, each remainder is foretold from the earlier ones, with Jeffreys's prior.
+    A pulsar `factor` times as fast has so many more pulses for each TOA to choose from, and its evidence pays for that.
+    But evenly spaced TOAs, and sub-bands of one pulse, repeat their steps and make no new choice. So within a run of
+    steps of one kind and length, each remainder is predicted from the earlier ones, with Jeffreys's prior.
+
+    Args:
+        steps: [steps] whole turns from one TOA to the next of the same observation.
+        kinds: [steps] a label that is equal for steps between the same two radio frequencies.
+        factor: the divisor that leaves the remainders.
     """
     if factor == 1 or not steps.size:
         return 0.0
@@ -48,7 +53,14 @@ def log_regularity(steps: Integers, kinds: Floats, factor: int) -> float:
 
 
 class Lineariser:
-    """Makes linearisations of one rough model, in one cell of its orbit's prior and with some changes."""
+    """Makes linearisations of one rough model, in one cell of its orbit's prior and with some changes.
+
+    Args:
+        cell: the index of the cell among those of `orbit_cells`.
+        prior: that cell's prior. The attributes `prior` and `problem` also have the changes' parameters.
+        changes: the glitches, steps and other changes, as `in_order` sorts them.
+        keep_all: whether no TOA may be taken for a stray.
+    """
 
     def __init__(self, rough: RoughModel, cell: int, prior: Prior, changes: Changes, keep_all: bool) -> None:
         problem, parts = rough.problem, [each.columns(rough.problem) for each in changes]
@@ -74,20 +86,37 @@ class Lineariser:
 
     @cached_property
     def problem(self) -> Problem:
-        """With the columns of the changes. This runs only if a linearisation has shed the first one."""
+        """The rough model's problem with the columns of the changes added.
+
+        The constructor sets it, so this runs only if a linearisation has dropped the first one to save memory.
+        """
         bare, parts = self.rough.problem, [each.columns(self.rough.problem) for each in self.changes]
         return with_columns(bare, self._cell_prior, parts)[0] if parts else bare
 
     def adopted(self, model: Floats | None) -> Floats:
-        """The prior's centre, or another hypothesis's timing model with these changes at their means."""
+        """Return [entries] a model vector for this lineariser, made from that of another hypothesis.
+
+        It has the timing parameters of `model`, and these changes at their prior means. If `model` is None, it is the
+        prior's centre.
+        """
         centre, size = self.prior.centre, self.rough.problem.timing.reference.size
         return centre if model is None else np.concatenate((model[:size], centre[size:]))
 
     def linear_phases(self, model: Floats) -> LinearPhases:
+        """Return each TOA's phase as a linear function of the coordinates u, exact at `model` [entries].
+
+        Returns:
+            The phases [TOAs] in turns, extrapolated back to u = 0, and their derivatives [coordinates, TOAs].
+        """
         return LinearPhases(*linearise(self.problem.timing, self.prior.centre, self.prior.basis, model))
 
     def foldings(self, model: Floats | None = None) -> list[Linearisation]:
-        """One for each plausible way to count the turns within the observations, the likeliest first."""
+        """Return a linearisation for each plausible way to count the turns within observations, the likeliest first.
+
+        Args:
+            model: [entries] the model at which to take the derivatives, or None for the prior's centre. It may be
+                another hypothesis's: see `adopted`.
+        """
         linear = self.linear_phases(model := self.adopted(model))
         if self.rough.is_far_off:  # so wide a prior folds together only TOAs whose counts are certain
             clusters, folds = self._folds(linear, _SAFE_REACH / 2)
@@ -110,13 +139,18 @@ class Lineariser:
         return Clusters(label, firsts), folds
 
     def moved(self, old: Linearisation, u: Floats) -> Linearisation:
-        """The same one taken again, and folded again, at u."""
+        """Return `old` linearised again, and folded again, at u [coordinates]. Each point keeps its TOAs."""
         linear = self.linear_phases(model := old.model(u))
         fold = fold_counts(*linear, self.errors, old.clusters.label, old.state.size, u)
         return self._linearisation(model, linear, old.clusters, fold, old.origin[1])
 
     def curved(self, old: Linearisation) -> Linearisation:
-        """The same one at the orbit that the contrasts alone prefer, with its remaining error as noise."""
+        """Return `old` linearised at the orbit that the contrasts alone prefer, with its remaining error as noise.
+
+        The phase is far from linear in an orbit's parameters. So models are drawn from what the contrasts and the prior
+        allow, and the linear phase is compared with the exact one at each. The main shapes of those errors become the
+        result's `curvature`, [shapes, points] in turns, which the search treats as correlated noise.
+        """
         old = self.moved(old, old.contrast_mean)
         new = self.moved(old, old.contrast_mean)
         root = covariance_root(with_prior(new.points.contrasts, new.prior.usual)[0])
@@ -129,7 +163,16 @@ class Lineariser:
         return new
 
     def averaged(self, linear: LinearPhases, clusters: Clusters, fold: Floats) -> tuple[Points, tuple[Any, ...]]:
-        """The points, and all else that `averaged_points` returns."""
+        """Average the TOAs of each cluster into one point.
+
+        Args:
+            fold: [TOAs] each TOA's count less its point's, in turns.
+
+        Returns:
+            The points, and all else that the kernel `averaged_points` returns: the points' variances in turns^2 and
+            their states, flags of the TOAs that are kept, u from the contrasts alone, and a tuple of EFAC, the log
+            density of what the points and contrasts leave out, the contrasts' log evidence, and their chi-square.
+        """
         problem = self.problem
         means, offsets, contrasts, order, *rest = averaged_points(
             *linear, problem.errors, fold, *clusters, problem.mjds, self.blocks.offsets,

@@ -39,7 +39,12 @@ def folding_error(problem: Problem) -> float:
 
 
 def orbit_root(problem: Problem) -> Floats:
-    """Independent 1-sigma changes of the orbit: as the par states, or else as folding needs."""
+    """Return [changes, entries] independent 1-sigma changes of the orbit, in the units of the model vector.
+
+    The prior covariance of the orbit is root.T @ root. The errors are those that the par states. Where it states none,
+    or they came from a fit to these TOAs, they are the errors that would still let one observation be folded. Frozen
+    parameters do not change, and an isolated pulsar has no rows.
+    """
     known, reference = problem.parameters, problem.timing.reference
     if not problem.is_binary:
         return np.empty((0, reference.size))
@@ -67,7 +72,16 @@ def orbit_root(problem: Problem) -> Floats:
 
 
 def drift_root(problem: Problem) -> Floats:
-    """Independent 1-sigma changes of the orbit, for each drift that could move a TOA by its error."""
+    """Return [drifts, entries] a 1-sigma change of the orbit for each drift that could move a TOA by its error.
+
+    There are at most two rows, in the units of the model vector. One is the advance of periastron that general
+    relativity gives for a total mass M of 2.7 solar masses, and the other a typical change of the period:
+
+        OMDOT = 3 (2 pi FB0)^(5/3) (G M / c^3)^(2/3) / (1 - e^2)
+        |FB1| = |PBDOT| FB0^2
+
+    A drift has no row if its parameter is frozen, is to be fitted anyway, or has a value or an error in the par.
+    """
     reference, known, rows = problem.timing.reference, problem.parameters, []
     frequency, e, reach = reference[at.FB0], eccentricity(reference), np.abs(problem.timing.table[at.ORBIT_TIME]).max()
     advance = 3 * (2 * np.pi * frequency) ** (5 / 3) * (_TOTAL_MASS * SOLAR_MASS_SECONDS) ** (2 / 3) / (1 - e**2)
@@ -145,16 +159,18 @@ def _cells_needed(drifts: np.ndarray, allowed: float) -> float:
 
 
 def cell_count(problem: Problem) -> float:
-    """About how many cells the orbit's errors need, which is what a search of it costs."""
+    """Return about how many cells the orbit's errors need, which is what a search of it costs. It is at least 1."""
     if not len(root := orbit_root(problem)):
         return 1.0
     return _cells_needed(np.linalg.svd(_phase_drift(problem, root), compute_uv=False), _allowed_drift(problem))
 
 
 def orbit_cells(rough: RoughModel, options: PriorOptions) -> list[Prior]:
-    """The rough model's prior, in cells across the uncertain orbital phase. Every harmonic has the same cells.
+    """Return the rough model's prior, split into cells across the uncertain orbital phase.
 
-    They reach to other counts of orbits if the prior does.
+    Each cell is a `Prior` narrow enough for one linearisation, and its `log_weight` holds its share of the whole. The
+    cells reach to other counts of orbits if the prior does, and every harmonic has the same cells. An isolated pulsar
+    has one. Any cell comes twice if `with_and_without_fitted_drift` has an F2 or higher terms to weigh.
     """
     return [part for cell in _cells(rough, options) for part in with_and_without_fitted_drift(rough.problem, cell)]
 

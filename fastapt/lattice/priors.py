@@ -1,4 +1,4 @@
-"""How far the truth may lie from the rough par: the lattice's coordinates and their ladder of priors."""
+"""How far the truth may lie from the rough par: the lattice's coordinates and their mixture of Gaussian priors."""
 
 import re
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ _P1_ERRORS = np.array((1e-12, 1e-11, 1e-10, 1e-9))  # which bound those for peri
 _SLOW_SPIN = 0.1  # Hz, below which the error of F0 falls, to F0_ERROR of itself at a tenth of that
 # Each breadth: the factor on the position error, the factor on the F0 error, and its weight.
 _BREADTHS = np.array(sorted((*factors, weight) for factors, weight in BREADTH.weights.items()))
-# The ladder is every breadth with every error of F1. These are the (breadth, F1) pairs searched under.
+# The mixture is every breadth with every error of F1. These are the (breadth, F1) pairs searched under.
 _LINKS = ((4, 3), (2, 3), (2, 2), (2, 1), (1, 0))
 _BREADTH, _F1_RUNG = np.divmod(np.arange(len(_BREADTHS) * 4), 4)
 _SPIN_FACTORS = _BREADTHS[_BREADTH, 1]
@@ -51,19 +51,25 @@ DM, EAST, NORTH, RADIAL, F0, F1 = range(-6, 0)
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The models `centre` + u @ `basis`, with a weighted `ladder` of Gaussian priors on u."""
+    """The models `centre` + u @ `basis`, with a weighted mixture of zero-mean Gaussian priors on the coordinates u.
 
-    centre: Floats
-    basis: Floats
-    ladder: Ladder
-    usual: Floats  # the prior that decides which TOAs are linked
-    folding: Floats  # the prior under which the links are folded
+    A model is a vector of offsets from the problem's reference model, with the entries of the kernels'
+    `timing/layout.py`. The coordinates are those of the orbit, of any changes and of other fitted parameters, and then
+    DM, EAST, NORTH, RADIAL, F0 and F1. The three of position are in radians, F0 is in Hz, and F1 in Hz/s. The others
+    are in units of their own typical error.
+    """
+
+    centre: Floats  # [entries] the model at u = 0
+    basis: Floats  # [coordinates, entries + 3] the last three columns move the unit vector toward the pulsar
+    ladder: Ladder  # the mixture: each component's sigmas and weight, and the few that are searched under
+    usual: Floats  # [coordinates] sigmas of the prior that decides which TOAs are linked
+    folding: Floats  # [coordinates] sigmas of the prior under which the links are folded
     orbital: int  # how many of the first coordinates are the orbit's
-    log_weight: float = 0.0
+    log_weight: float = 0.0  # of its cell and its changes, without that of the rough model
     pinned: tuple[int, ...] = ()  # entries that are held at the centre, though the par has other values
 
     def within(self, model: Floats) -> Floats:
-        """The nearest model that this prior allows."""
+        """Return the nearest model [entries] that this prior allows: `model` with the pinned entries at the centre."""
         if self.pinned:
             model = model.copy()
             model[list(self.pinned)] = self.centre[list(self.pinned)]
@@ -108,7 +114,7 @@ def _rungs(given: float | None, stated: float, usual: Floats, trust: float) -> F
 
 
 def _f0_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
-    """[rungs] Hz."""
+    """Return [components] the 1-sigma error of F0 in Hz, for each component of the mixture prior."""
     stated = min(problem.parameters.stated[at.F0], 1e-2)
     usual = _F0_ERRORS * min(max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2), 1.0)
     if at.F0 in problem.parameters.refitted:  # it and the truth may each lie so far from the discovery's F0
@@ -127,7 +133,7 @@ def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[F
         return (np.full(4, (high - low) / 2), (low + high) / 2 - value) if options.f1_range else (errors, -value)
     centre = value
     if at.F1 in problem.parameters.refitted:
-        if abs(value) > errors[-1] / 2:  # from 0 the search could not reach it, so every rung spans the way there
+        if abs(value) > errors[-1] / 2:  # from 0 the search could not reach it, so each component spans the way
             return np.full(4, abs(value)), 0.0
         if options.f1_range and not low <= 0 <= high:
             return np.full(4, (high - low) / 2), (low + high) / 2 - value
@@ -153,7 +159,7 @@ def _refitted_position_error(problem: Problem) -> float:
 
 
 def _position_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
-    """[rungs] radians on each axis."""
+    """Return [components] the 1-sigma error of position in radians on each axis, for each component of the mixture."""
     known = problem.parameters
     given = options.position_error and options.position_error * ARCMINUTE
     stated = min(max(known.stated[at.LON] * np.cos(problem.timing.reference[at.LAT]), known.stated[at.LAT]), 0.2)
@@ -163,9 +169,15 @@ def _position_errors(problem: Problem, options: PriorOptions, trust: float) -> F
 
 
 def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rough: RoughModel | None = None) -> Prior:
-    """The prior on how far the truth lies from the problem's reference model.
+    """Return the prior on how far the truth lies from the problem's reference model.
+
+    Its components are every breadth of position and F0 with every error of F1: docs/lattice.md lists them. In each, the
+    error of F0 also takes in the Doppler shift of a wrong position, and the drift that a wrong F1 gives:
+
+        sigma_F0^2 = (error of F0)^2 + (F0 v_Earth / c * sigma_position)^2 + (time * sigma_F1)^2
 
     Args:
+        options: what the user says of the par's errors.
         orbit_root: [changes, entries] each row is an independent 1-sigma change of the orbit.
         rough: the rough model whose problem this is, if it changes what is believed.
     """
@@ -234,7 +246,12 @@ def with_and_without_fitted_drift(problem: Problem, prior: Prior) -> list[Prior]
 
 
 def other_beliefs(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:
-    """The same rough model with more faith in the par's errors, where other data gave them and they matter."""
+    """Return copies of the rough model with more faith in the par's errors, where other data gave them and they matter.
+
+    There is one for each factor on the par's errors that makes F0 clearly more precise than the narrowest usual prior
+    does. One more believes only the position, if its errors are under the narrowest usual ones. The list is empty if
+    the rough model is far off, or already has such a belief or doubts the options.
+    """
     problem, beliefs = rough.problem, []
     if rough.is_far_off or rough.par_errors or rough.has_par_position or rough.is_misinformed:
         return []
@@ -251,14 +268,21 @@ def other_beliefs(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:
 
 
 def misinformed(rough: RoughModel, options: PriorOptions) -> list[RoughModel]:
-    """The same rough model under the usual priors, if the options have put others in their place."""
+    """Return a list of the same rough model under the usual priors, if the options have put others in their place.
+
+    It stands for the chance that what the user said of the par's errors is wrong. With no such option, there is none.
+    """
     if options == PriorOptions(pb_range=options.pb_range) or rough.is_misinformed or rough.is_far_off:
         return []
     return [replace(rough, is_misinformed=True, par_errors=0.0, has_par_position=False)]
 
 
 def far_off(prior: Prior, options: PriorOptions, spin: float) -> Prior:
-    """The widest prior of the ladder, and one wider still in whatever the user left open."""
+    """Return the prior for a par that is far off: a mixture of the widest usual component and one wider still.
+
+    The wider one has three times the error in position, and ten times that in F0 and F1, but only in what the user left
+    open. It also allows for an F0 that was never corrected for the Earth's motion. `spin` is F0 in Hz.
+    """
     widest = prior.ladder.chain[0]
     wider = widest.copy()
     if not options.trust_par_errors:
@@ -271,7 +295,10 @@ def far_off(prior: Prior, options: PriorOptions, spin: float) -> Prior:
 
 
 def prior_summary(problem: Problem, options: PriorOptions) -> dict[str, str]:
-    """The range of 1-sigma errors that the ladder gives the rough par, in words."""
+    """Return, in words, the range of 1-sigma errors that the mixture prior gives the rough par.
+
+    The keys are "position", "F0" and "F1", less any that is frozen. A value reads like "1.5 to 60 arcmin".
+    """
     options = independent_options(problem, options)
     scales = rough_prior(problem, options, np.empty((0, problem.timing.reference.size))).ladder.scales
     ladders = {

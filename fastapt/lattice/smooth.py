@@ -32,26 +32,35 @@ def orbit_terms(problem: Problem) -> int:
 
 @dataclass(frozen=True, order=True)
 class Smooth:
+    """A smooth change with time of the spin-down, of DM or of the orbital phase, with a prior of one size."""
+
     drift: Drift
     size: float  # the rms: turns for the spin, pc/cm^3 for DM, and seconds for the orbit
     # These are of all the TOAs, so that it means the same for a stretch of them.
     middle: float = field(compare=False)  # seconds from PEPOCH
     reach: float = field(compare=False)  # seconds to either end
-    terms: int = field(compare=False)
+    terms: int = field(compare=False)  # how many polynomials it has, or for DM how many pairs of a sine and a cosine
 
     @classmethod
     def of(cls, problem: Problem, drift: Drift, size: float) -> "Smooth":
+        """Return the change of this kind and rms `size`, with a span and a number of terms to suit the TOAs."""
         first, last = problem.timing.table[at.TIME, [0, -1]].tolist()
         modes = min(int(problem.observation[-1]) // 2 + 1, _MOST_DM_MODES)
         terms = (1, len(_TORQUE_SHAPE), modes, orbit_terms(problem))[drift]
         return cls(drift, size, (first + last) / 2, max((last - first) / 2, DAY), terms)
 
     def _polynomials(self, places: Floats, first: int) -> Floats:
-        """Legendre's, each with an rms of 1."""
+        """Return [terms, TOAs] Legendre polynomials from the order `first` up, each with an rms of 1 over -1 to 1."""
         orders = np.arange(first + self.terms)
         return np.asarray((legvander(places, orders[-1]) * np.sqrt(2 * orders + 1)).T[first:])
 
     def columns(self, problem: Problem) -> Columns:
+        """Return the change's log prior odds, and its columns [TOAs] with their Gaussian priors.
+
+        They are functions of the time, scaled to run from -1 to 1 across the TOAs. F2 is one cubic Legendre polynomial.
+        An unsteady torque and a wandering orbit are series of them, from the quadratic up and with falling sizes. DM is
+        the solar wind, and sinusoids whose amplitudes fall as in Kolmogorov turbulence.
+        """
         places, steps = (problem.timing.table[at.TIME] - self.middle) / self.reach, np.arange(1.0, self.terms + 1)
         log_prior = weights.DRIFTS[self.drift][problem.is_recycled].log_odds[True]
         log_prior += weights.DRIFT_SIZES[self.drift].log[self.size]
@@ -70,7 +79,11 @@ class Smooth:
 
 
 def possible(problem: Problem, drift: Drift) -> list[Smooth]:
-    """The sizes of a drift that the par leaves open and these TOAs could show, from the least up."""
+    """Return a `Smooth` for each size of a drift that the par leaves open and these TOAs could show, from the least up.
+
+    The list is empty unless there are eight observations for a drift of the spin, frequencies 5% apart for one of DM,
+    or an orbit of at most two days and eight observations for one of the orbit.
+    """
     known, reference, error = problem.parameters, problem.timing.reference, float(np.median(problem.errors))
     sizes = list(weights.DRIFT_SIZES[drift].weights)
     if drift is Drift.DISPERSION:
@@ -89,7 +102,12 @@ def possible(problem: Problem, drift: Drift) -> list[Smooth]:
 
 
 def braking(problem: Problem, spin_down: float) -> Smooth | None:
-    """The F2 that a pulsar with this spin-down is likely to show, if that is enough to trouble a count."""
+    """Return the F2 change that a pulsar with this spin-down is likely to show, if that is enough to trouble a count.
+
+    It expects F2 = n F1^2 / F0, with the braking index n of `weights.BRAKING_INDEX`, and takes the size that is nearest
+    to the rms of that cubic in turns. `spin_down` is F1 in Hz/s. The result is None if the cubic is too small, or if
+    `possible` allows no F2.
+    """
     if not (choices := possible(problem, Drift.F2)):
         return None
     cubic = weights.BRAKING_INDEX * spin_down**2 / problem.spin * choices[0].reach ** 3 / 6

@@ -35,27 +35,34 @@ _EXPLAINED = 3.3  # sigmas of excess chi-square: 1 true count in 2,000 has more
 class Claim(NamedTuple):
     """Pulse numbers of the TOAs, and how far they are vouched for."""
 
-    pulses: Floats
-    kept: Flags
-    block: Integers | None = None  # they hold up to a constant in each, beyond the problem's own JUMPs
+    pulses: Floats  # [TOAs] turns: whole numbers, or halves where a TOA is half a turn off
+    kept: Flags  # [TOAs] those whose pulse numbers are claimed
+    block: Integers | None = None  # [TOAs] labels. They hold up to a constant in each, beyond the problem's own JUMPs
     cuts: tuple[int, ...] = ()  # the first TOA of each new segment
 
     def segment(self, toas: Integers) -> Integers:
+        """Return the segment, numbered from 0, in which each of these indices of TOAs lies."""
         return np.searchsorted(self.cuts, toas, "right")
 
 
 @dataclass(eq=False)
 class Weighing:
+    """The likeliest counts under one hypothesis, each with its evidence, as `weigh` finds them.
+
+    The counts are in no set order: `best` is the row of the likeliest, and `log_best` its log evidence. `identity` is
+    shared by weighings whose hypotheses differ only in where they were linearised.
+    """
+
     hypothesis: Hypothesis
-    kept: Flags  # the TOAs whose counts mean something
-    counts: Floats  # of the points, one vector a row
-    log_evidence: list[float]  # with every prior weight
-    chi2: Floats  # of the points and the contrasts
-    means: Floats  # the best u for each
-    log_rest: float  # the evidence of all counts that are not listed
+    kept: Flags  # [TOAs] those whose counts mean something
+    counts: Floats  # [counts, points] turns
+    log_evidence: list[float]  # [counts] with every prior weight
+    chi2: Floats  # [counts] of the points and the contrasts
+    means: Floats  # [counts, coordinates] the best u for each
+    log_rest: float  # the log evidence of all counts that are not listed
     log_expected: float  # what the points would typically add to the evidence of a true count
-    dof: int
-    exhaustive: bool
+    dof: int  # the number of points that were searched
+    exhaustive: bool  # whether the search was complete. It is not if the beam was crowded
     last_claim: tuple[int, Claim] | None = None  # every move asks for the same one
 
     def __post_init__(self) -> None:
@@ -67,21 +74,26 @@ class Weighing:
 
     @property
     def leader(self) -> "Entry":
+        """The entry of its likeliest count."""
         return Entry(self, self.best)
 
     @property
     def log_total(self) -> float:
+        """The log evidence of the hypothesis: the sum over all its counts, listed or not."""
         return log_sum([*self.log_evidence, self.log_rest])
 
     def blocks_beside(self, claim: Claim) -> Integers:
-        """Within these its counts must differ from the claim's by a constant, if they are to agree."""
+        """Return [TOAs] labels of the groups in which its counts must differ from the claim's by a constant, to agree.
+
+        Two TOAs are in one group if they share a block of this weighing, and a block and a segment of the claim.
+        """
         block = self.lineariser.blocks.block
         if claim.block is not None and claim.block is not block:
             block = block * (claim.block.max() + 1) + claim.block
         return block * (len(claim.cuts) + 1) + claim.segment(np.arange(block.size)) if claim.cuts else block
 
     def cuts_through(self, claim: Claim) -> list[int]:
-        """Its gaps that cannot be counted across, of those that the claim does count across."""
+        """Return the first TOA after each gap that it cannot count across, but that the claim does count across."""
         if not (cuts := self.lineariser.cuts):
             return []
         shared = np.flatnonzero(claim.kept & self.kept)
@@ -93,10 +105,11 @@ class Weighing:
         ]
 
     def supports(self, claim: Claim) -> Flags:
-        """For each of its counts."""
+        """Return [counts] flags of its counts that are the same solution as the claim: see `Stack.supports`."""
         return Stack(self, self.counts, np.zeros(len(self.counts), np.int64), self.kept[None]).supports(claim)
 
     def entry_for(self, claim: Claim) -> "Entry | None":
+        """Return its likeliest entry that supports the claim, or None if it lists no such count."""
         rows = np.flatnonzero(self.supports(claim)).tolist()
         return Entry(self, max(rows, key=self.log_evidence.__getitem__)) if rows else None
 
@@ -104,18 +117,24 @@ class Weighing:
 class Stack(NamedTuple):
     """The counts of weighings that have one linearisation, so that one call compares them all."""
 
-    first: Weighing
-    counts: Floats
-    owner: Integers  # each count's row of `kept`
-    kept: Flags
+    first: Weighing  # it gives the linearisation and the cuts of them all
+    counts: Floats  # [counts, points] turns
+    owner: Integers  # [counts] each count's row of `kept`
+    kept: Flags  # [weighings, TOAs]
 
     @classmethod
     def of(cls, weighings: tuple[Weighing, ...]) -> "Stack":
+        """Stack the counts of these weighings, in their order."""
         owner = np.arange(len(weighings)).repeat([len(each.counts) for each in weighings])
         counts, kept = np.concatenate([each.counts for each in weighings]), np.array([each.kept for each in weighings])
         return cls(weighings[0], counts, owner, kept)
 
     def supports(self, claim: Claim) -> Flags:
+        """Return [counts] flags of the counts that are the same solution as the claim.
+
+        On the TOAs that both keep, such a count's pulse numbers differ from the claim's by a constant in each group of
+        `Weighing.blocks_beside`. None is the same if the hypothesis cannot count across a gap that the claim does.
+        """
         if self.first.cuts_through(claim):
             return np.zeros(len(self.counts), bool)
         label, fold = self.first.linearisation.clusters.label, self.first.linearisation.fold
@@ -127,22 +146,26 @@ class Entry(NamedTuple):
     """One count under one hypothesis, with its evidence: a whole explanation of the data."""
 
     weighing: Weighing
-    row: int
+    row: int  # of the weighing's counts
 
     @property
     def log_evidence(self) -> float:
+        """The log of its prior weight times the density of the arrival times, over that of times at random."""
         return self.weighing.log_evidence[self.row]
 
     @property
     def hypothesis(self) -> Hypothesis:
+        """The hypothesis under which the count was weighed."""
         return self.weighing.hypothesis
 
     @property
     def rough(self) -> RoughModel:
+        """The rough model of its hypothesis."""
         return self.weighing.lineariser.rough
 
     @property
     def claim(self) -> Claim:
+        """The count as a pulse number for each TOA, with the TOAs, blocks and segments for which it holds."""
         weighing, linearisation = self.weighing, self.weighing.linearisation
         if weighing.last_claim is None or weighing.last_claim[0] != self.row:
             pulses = weighing.counts[self.row].take(linearisation.clusters.label) + linearisation.fold
@@ -152,22 +175,42 @@ class Entry(NamedTuple):
 
     @property
     def model(self) -> Floats:
+        """The timing model [entries] that best fits this count under the prior, as offsets from the reference model."""
         return self.weighing.linearisation.model(self.weighing.means[self.row])
 
     def explains(self, slack: float) -> bool:
-        """Whether the residuals are as small as its noise model, times `slack`, says."""
+        """Return whether the residuals are as small as its noise model says, with the noise scaled by `slack`.
+
+        The points' chi-square, over slack^2, must be less than 3.3 sigmas above its expectation. The answer is False
+        while the linearisation still counts its own error as noise.
+        """
         weighing = self.weighing
         chi2 = (weighing.chi2[self.row] - weighing.linearisation.contrast_chi2) / slack**2
         return weighing.linearisation.curvature is None and chi2_sigmas(chi2, float(weighing.dof)) < _EXPLAINED
 
     def residuals(self, form: Form) -> Floats:
-        """Of the points about its timing model, in the form's unit and with no offset taken out."""
+        """Return [points] the residuals about its timing model, in the form's unit of phase and with no offset removed.
+
+        `form` is that of a hypothesis with the same linearisation.
+        """
         counts, u = self.weighing.counts[self.row], self.weighing.means[self.row]
         return form.points.phases - form.parts * counts + u @ form.points.columns
 
 
 def weigh(hypothesis: Hypothesis, form: Form, proposals: Floats, log_floor: float, width: int = BEAM_WIDTH) -> Weighing:
-    """No count under `log_floor` is sought. The rows of `proposals` are weighed in any case."""
+    """Search for the likeliest counts under one hypothesis, and return them with their evidence.
+
+    With phases y, design matrix A, prior covariance S and noise covariance N, the evidence of a count n follows from
+    the Gaussian density of y - n, whose covariance is A S A' + N. It is summed over the components of the mixture
+    prior, and multiplied by every prior weight. docs/lattice.md describes the search, which is the LAMBDA method
+    (Teunissen 1995). A count is ruled out if it moves F0 by over a fifth, or shrinks a found orbit to almost nothing.
+
+    Args:
+        form: `hypothesis.form()`.
+        proposals: [counts, points] counts that are weighed in any case, in the form's parts of a turn.
+        log_floor: no count with less log evidence than this is sought.
+        width: how many partial counts the search follows at once. It follows fewer if there are over 300 points.
+    """
     linearisation, size = hypothesis.linearisation, form.state.size
     log_prior = linearisation.log_base + form.log_prior
     counts, log_evidence, chi2, means, log_rest, log_expected, dof, exhaustive = best_counts(
