@@ -17,7 +17,7 @@ from ..lattice.noise import AS_STATED
 from ..lattice.weighing import Entry
 from .state import Contest
 
-_COMMON = 1e-5  # dF/F, up to which the ladder of glitches is about flat
+_COMMON = 1e-5  # dF/F, up to which the prior on the sizes of glitches is about flat
 _LOG_NEARBY = log(0.03)  # a span is only a candidate, so it is held to odds of about 300 at its broken ends
 _VISIBLE = 2.5  # sigmas of one observation's spin frequency, from which a glitch would show within it. Judged
 _NEGLIGIBLE = 26.0  # of log evidence behind the count: 1 in 10^11, which is beyond the odds that a glitch allows

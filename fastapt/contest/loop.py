@@ -30,11 +30,13 @@ _BELOW_RIVALS, _BELOW_BEST = 8.0, 16.0  # of log evidence: a count that is behin
 
 
 class Move(NamedTuple):
+    """One row of `MOVES`: a move or a source, and when and on which entries it is tried."""
+
     name: str  # as someone who waits is told
     apply: Callable[[Contest, Entry], object]  # it is given each entry once, and skips what it has already done
     gate: Grade  # the best grade at which it is tried
-    contenders: int = 1  # how many it is tried on
-    starts: int = 0  # likewise, while the contest is lost
+    contenders: int = 1  # how many of the leading counts it is tried on
+    starts: int = 0  # how many starts it is also tried on, while the contest is lost
     is_guard: bool = False  # whether it weighs the near rivals of a count, without which its odds are not honest
     at_a_glance: bool = False  # whether its trouble is so common that even a glance tries it
 
@@ -83,7 +85,11 @@ MOVES = (
 
 
 def open_sources(contest: Contest) -> None:
-    """What the user gave decides which rough models the contest starts from."""
+    """Weigh the first rough models, which depend on what the user gave.
+
+    With no spin, they come from a search for one. With a table of periods and no orbit, they are the orbits that fit
+    the table. Otherwise, or if that gives none, the par is weighed as it is.
+    """
     problem = contest.problem
     if not problem.has_spin:
         spins.search(contest, contest.options.period_range, 0.0)
@@ -123,7 +129,7 @@ def _make_a_move(contest: Contest, done: set[tuple[int, Entry]]) -> bool:
 
 
 def run(contest: Contest) -> None:
-    """Until no move adds anything."""
+    """Apply the moves of `MOVES`, starting again from the top after each that adds anything, until none does."""
     done: set[tuple[int, Entry]] = set()
     while _make_a_move(contest, done):
         pass

@@ -46,7 +46,7 @@ _BELOW_INCOHERENT = 9.0  # likewise behind incoherence: 1 in 8,000, which cannot
 _MAY_WIN, _PLAIN, _COHERENT = log(30), log(1e4), log(1e6)
 _FAR_ABOVE_CHANCE = 100.0  # of log evidence. Judged: only a new leader could then lift incoherence enough to matter
 _CLEAR_OF_RIVALS = 17.0  # of log odds: 24 million to 1. Judged, and tested by --thorough
-_STRONG = 2.0  # for each point: what it gives if the others foretell it to 0.03 turn
+_STRONG = 2.0  # for each point: what it gives if the others predict it to 0.03 turn
 _FOLDED = 0.7  # for each TOA beyond its observation's first: what a scatter of 0.12 turn gives
 
 NOISE_SPACING = 1.4  # the true noise can lie this far above the best of the noise models tried
@@ -75,6 +75,13 @@ class Grade(IntEnum):
 
 
 class Contest:
+    """The state of one search: its ledger of weighings, the work done, and what has been made and tried so far.
+
+    Sources and moves add to the ledger through `open` for a new rough model, `carry` for an old hypothesis with another
+    rough model or other changes, and `weigh` for a hypothesis that is already linearised. Each raises `OutOfTime` once
+    the time limit has passed. All evidences are natural logarithms.
+    """
+
     def __init__(self, problem: Problem, options: SearchOptions) -> None:
         self.problem, self.options, self.ledger = problem, options, Ledger()
         self.par = Proposal(problem, problem)  # what the user gave
@@ -93,25 +100,32 @@ class Contest:
         self._made: dict[object, Any] = {}
 
     def once(self, key: object, make: Callable[[], Value]) -> Value:
+        """Return the value stored under `key`, and call `make` for it if there is none yet. None is never stored."""
         if (value := self._made.get(key)) is None:
             value = self._made[key] = make()
         return value
 
     def is_new(self, *key: object) -> bool:
-        """True the first time that it is asked."""
+        """Return True only the first time that it is called with this key, so that a move can skip what it has done."""
         size = len(self._done)
         self._done.add(key)
         return len(self._done) > size
 
     def check_time(self) -> None:
-        """Even a contest that is out of time weighs one hypothesis, so that it has something to report."""
+        """Raise `OutOfTime` if the time limit has passed and the contest may stop.
+
+        Even a contest that is out of time weighs one hypothesis, so that it has something to report.
+        """
         if self.ledger.weighings and self.may_stop and is_late():
             raise OutOfTime
 
     def cells(self, rough: RoughModel) -> list[Prior]:
+        """Return the rough model's prior, in the cells of `orbit_cells`. They are made once."""
         return self.once(("cells", rough), lambda: orbit_cells(rough, self.options.priors))
 
     def lineariser(self, rough: RoughModel, cell: int, changes: Changes) -> Lineariser:
+        """Return the one lineariser of this rough model, cell of its prior and set of changes, in whatever order."""
+
         def make() -> Lineariser:
             same = self.once(rough, lambda: rough)  # so that its problem is made once
             prior = self.cells(same)[cell]
@@ -121,6 +135,7 @@ class Contest:
         return self.once((rough, cell, changes := in_order(changes)), make)
 
     def _foldings(self, lineariser: Lineariser, model: Floats | None) -> list[Linearisation]:
+        """Return the lineariser's foldings at `model`, tally their work, and enter each one's incoherent evidence."""
         foldings = lineariser.foldings(model if model is None else lineariser.prior.within(model))
         self.work += (2 + len(foldings)) * (_WORK_OF_A_CALL + foldings[0].linear.columns.size)
         for each in foldings:
@@ -129,24 +144,41 @@ class Contest:
         return foldings
 
     def _hold(self, newest: list[Linearisation]) -> None:
+        """Note the newest linearisations, and make the oldest drop their largest arrays so that memory is bounded."""
         self._recent += newest
         while len(self._recent) > max(_MOST_TOAS_HELD // self.problem.mjds.size, 2 * len(newest), _FEWEST_HELD):
             self._recent.popleft().shed()
 
     def _admit(self, linearisation: Linearisation) -> None:
-        """What explains the TOAs within each observation does so for incoherence too."""
+        """Enter in the ledger the linearisation's evidence with every point at a random phase.
+
+        What explains the TOAs within each observation does so for incoherence too. Nothing is entered if the user
+        vouches for most counts.
+        """
         if not self.is_vouched_for:
             rough = linearisation.lineariser.rough
             self.ledger.add_incoherent(rough, linearisation.origin, linearisation.log_incoherent)
 
     def _ready(self, foldings: list[Linearisation], is_blind: bool) -> list[Linearisation]:
-        """With no model to start from, an orbit's linearisation is off, and must allow for that."""
+        """Return the foldings, with the error of an orbit's linearisation added as noise if the search is blind.
+
+        With no model to start from, an orbit's linearisation is off, and must allow for that.
+        """
         if not (is_blind and foldings[0].prior.orbital):
             return foldings
         self.work += 30 * len(foldings) * (_WORK_OF_A_CALL + foldings[0].linear.columns.size)
         return [each.lineariser.curved(each) for place, each in enumerate(foldings) if not (place and is_late())]
 
     def linearised(self, lineariser: Lineariser, model: Floats | None) -> list[Linearisation]:
+        """Return the lineariser's likeliest one or two foldings, each as a linearisation.
+
+        They are made once with a model and once without. So a later call with another model gets the earlier ones, or
+        the one that `refine` has put in their place.
+
+        Args:
+            model: [entries] the model at which to linearise, or None for a blind search from the prior's centre.
+        """
+
         def make() -> list[Linearisation]:
             return self._ready(likely_foldings(self._foldings(lineariser, model))[:_MOST_FOLDINGS], model is None)
 
@@ -155,7 +187,15 @@ class Contest:
     def open(
         self, rough: RoughModel, changes: Changes = (), faults: tuple[Departure, ...] = (), is_start: bool = True
     ) -> Entry:
-        """Weigh a rough model blind, in every cell of its prior. The moves work on a start even with no count."""
+        """Weigh a rough model with no count to start from, in every cell of its prior, and return its likeliest entry.
+
+        Each likely folding is weighed with the error bars as stated, and the leaders are then refined.
+
+        Args:
+            changes: glitches, steps or smooth changes to put in the timing model.
+            faults: faults to put in each hypothesis, such as half turns.
+            is_start: whether its hypotheses become starts, on which the moves work even if they have no count.
+        """
 
         def make() -> list[Linearisation]:
             foldings: list[Linearisation] = []
@@ -174,6 +214,7 @@ class Contest:
         return max(leaders, key=lambda entry: entry.log_evidence)
 
     def start(self, hypothesis: Hypothesis) -> Weighing:
+        """Weigh a hypothesis and return its weighing, and keep it as a start for the moves while nothing connects."""
         weighing = self.weigh(hypothesis)
         if self.is_new("start", hypothesis.identity):
             self.starts[hypothesis] = weighing
@@ -187,7 +228,16 @@ class Contest:
         rough: RoughModel | None = None,
         changes: Changes | None = None,
     ) -> Entry:
-        """Weigh the hypothesis with another rough model or other changes. It is linearised at `model`."""
+        """Weigh a hypothesis's noise and faults with another rough model or other changes, and return the best entry.
+
+        The cell of the orbit's prior stays the same.
+
+        Args:
+            claim: pulse numbers to propose, or None. They have no effect if the new hypothesis is already weighed.
+            model: [entries] the model at which to linearise, or None for a blind search. See `linearised`.
+            rough: the new rough model, or None to keep the hypothesis's.
+            changes: all the changes that it is to have, or None to keep the hypothesis's.
+        """
         self.check_time()
         old = hypothesis.linearisation.lineariser
         new = self.lineariser(rough or old.rough, old.cell, old.changes if changes is None else changes)
@@ -197,9 +247,16 @@ class Contest:
     def weigh(
         self, hypothesis: Hypothesis, proposal: Claim | None = None, width: int = BEAM_WIDTH, again: bool = False
     ) -> Weighing:
-        """Find the likeliest counts under a hypothesis, and enter them in the ledger.
+        """Find the likeliest counts under a hypothesis, enter them in the ledger, and return the weighing.
 
-        That is done once, unless `again` or with a wider beam. The counts of `proposal` are weighed in any case.
+        That is done once, unless `again` or with a wider beam: otherwise the earlier weighing is returned as it is. A
+        new weighing takes the place of the earlier one, and weighs its best counts too. No count is sought that is too
+        far behind the best, or behind incoherence, to matter.
+
+        Args:
+            proposal: pulse numbers that a new weighing weighs whether or not its search finds them.
+            width: how many partial counts the search follows at once.
+            again: whether to search even if the hypothesis has been weighed, as for a new proposal.
         """
         earlier, earlier_width = self._weighed.get(hypothesis, (None, 0))
         if earlier is not None and width <= earlier_width and not again:
@@ -228,7 +285,11 @@ class Contest:
         return weighing
 
     def _match_incoherence(self, weighing: Weighing, form: Form) -> None:
-        """Let each observation have its own phase, but all else as in `weighing`, down to its own counts."""
+        """Enter the evidence that each observation has its own phase, with all else as in `weighing`.
+
+        That goes down to its own counts within the observations. So a count gains nothing over incoherence from error
+        bars or faults that only explain the TOAs within each observation.
+        """
         linearisation, noise = weighing.linearisation, weighing.hypothesis.noise.terms(weighing.linearisation)
         is_new = self.is_new(linearisation, noise.efac, noise.dm_jitter, form.state.tobytes(), form.parts)
         for parts in {1, form.parts} if is_new or weighing.log_best >= self.ledger.log_best else ():
@@ -239,7 +300,11 @@ class Contest:
             self.work += _WORK_OF_A_CALL + 2 * form.state.size * min(form.state.size, 200)
 
     def refine(self, entry: Entry) -> Entry:
-        """Linearise again at the entry's own model, and search there, until the phase is exact enough."""
+        """Linearise again at the entry's own model, and search there, until the phase is exact enough.
+
+        It is exact enough when its errors at all the TOAs, over the scaled error bars, have a chi-square under 1. There
+        are at most five rounds. Returns the leader of the last weighing, or the entry itself if there was none.
+        """
         for _ in range(5):
             old, u = entry.weighing.linearisation, entry.weighing.means[entry.row]
             if not self.is_new("refined", entry):
@@ -256,7 +321,11 @@ class Contest:
         return entry
 
     def refine_leaders(self, ledger: Ledger) -> list[Entry]:
-        """The phase of an orbit is so far from linear that its rivals need that too."""
+        """Refine the best entry of a ledger, and return a list of the refined entries.
+
+        The phase of an orbit is so far from linear that its rivals need that too. So for a binary, up to four leading
+        solutions within reach of the best are refined.
+        """
         if not ledger.best.rough.problem.is_binary:
             return [self.refine(ledger.best)]
         first, *others = (each.entries[0] for each in ledger.standing(4).contenders)
@@ -264,20 +333,26 @@ class Contest:
         return [self.refine(each) for each in (first, *near)]
 
     def is_credible(self, entry: Entry) -> bool:
+        """Return whether the entry has more evidence than incoherence."""
         return bool(entry.log_evidence > self.ledger.log_incoherent)
 
     def may_win(self, entry: Entry | None = None) -> bool:
-        """Whether this count, or the best, is so far above chance that its rivals could decide the verdict."""
+        """Return whether this count, or the best, is so far above chance that its rivals could decide the verdict.
+
+        That takes odds of 30 to 1 over incoherence.
+        """
         return bool((entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _MAY_WIN)
 
     def is_coherent(self, entry: Entry | None = None) -> bool:
-        """Whether this count, or the best, fits far too well for chance."""
+        """Return whether this count, or the best, fits far too well for chance: a million to 1 over incoherence."""
         return bool((entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _COHERENT)
 
     def grade(self) -> Grade:
+        """Return the grade of the likeliest explanation, which decides the moves that are still tried."""
         return self.once((self.ledger.edits, self.ledger.log_incoherent, len(self.challengers)), self._grade)
 
     def _grade(self) -> Grade:
+        """Work out the grade from the leader's margin over incoherence, the TOAs it keeps, its needs and its rivals."""
         ledger = self.ledger
         best = ledger.best if ledger.best.weighing.linearisation.curvature is None else ledger.standing().leader
         hypothesis, lineariser = best.hypothesis, best.weighing.lineariser
@@ -305,16 +380,23 @@ class Contest:
         return Grade.STRAINED if best.explains(NOISE_SPACING) and not (is_bent and not self.regular_day) else Grade.LOST
 
     def _open_challenges(self) -> list[RoughModel]:
+        """Return the challengers whose spin is still slower than that of the best entry."""
         return [each for each in self.challengers if each.harmonic < self.ledger.best.rough.harmonic]
 
     def challenges(self) -> list[Entry]:
-        """The best counts of the challengers that have not won, and their starts."""
+        """Return entries of the challengers that have not won: their best counts, where credible, and their starts.
+
+        A challenger is a slower spin that the pulse numbers suggest: see `moves.harmonics.divide`.
+        """
         roughs, weighings = self._open_challenges(), self.ledger.weighings
         best = [likeliest(each.leader for each in weighings if each.lineariser.rough == rough) for rough in roughs]
         return [*filter(self.is_credible, best), *(self._weighed[self.challengers[each]][0].leader for each in roughs)]
 
     def contenders(self, most: int) -> list[Entry]:
-        """The likeliest explanation of each count that is within reach of the best, and better than chance."""
+        """Return the likeliest entry of each of the `most` leading solutions, with the leader's first.
+
+        Only those are listed that are within `REACH` of the best entry, and better than incoherence.
+        """
         least = max(self.ledger.log_best - REACH, self.ledger.log_incoherent)
         if self.ledger.log_best <= least:
             return []
@@ -322,7 +404,11 @@ class Contest:
         return [each for each in entries if each.log_evidence > least]
 
     def best_starts(self, most: int) -> list[Entry]:
-        """Those that explain most, with or without a count. If none even folds the observations, the par's own too."""
+        """Return the leading entries of up to `most` starts: those that explain most, with or without a count.
+
+        A start is ranked by its best count or by how well it folds each observation, whichever has more evidence. Any
+        that is far behind the first is left out. If none even folds the observations, the par's own start is added.
+        """
 
         def promise(hypothesis: Hypothesis) -> float:
             log_faults = sum(each.terms(hypothesis.linearisation).log_prior for each in hypothesis.faults)
@@ -338,21 +424,29 @@ class Contest:
         return [self._weighed[each][0].leader for each in dict.fromkeys(near + own[: not is_folded])]
 
     def folds(self, log_evidence: float) -> bool:
-        """Whether that is as much as a model gains that folds each observation by itself."""
+        """Return whether this log evidence is as much as a model gains that folds each observation by itself."""
         return bool(log_evidence > _FOLDED * (self.problem.mjds.size - self.problem.observation[-1]))
 
     def footing(self, entry: Entry) -> tuple[Claim | None, Floats | None]:
-        """The count and the model that a move should build on. One that chance could give is worth nothing."""
+        """Return the pulse numbers and the model [entries] that a move should build on: the entry's, if it is credible.
+
+        A count that chance could give is worth nothing, so otherwise both are None and the move searches blind.
+        """
         return (entry.claim, entry.model) if self.is_credible(entry) else (None, None)
 
     @cached_property
     def has_long_gap(self) -> bool:
+        """Whether any gap between TOAs is longer than a quarter of their span."""
         mjds = self.problem.mjds
         return bool((mjds[1:] - mjds[:-1]).max() > _LONG_GAP * self.problem.span)
 
     @cached_property
     def regular_day(self) -> float | None:
-        """Seconds in the cadence of the observations, or in the sidereal or the solar day, if they keep to one."""
+        """The period in seconds to which the observations keep, or None if they keep to none.
+
+        It is their cadence, or else the sidereal or the solar day. One more turn in each such period fits about as
+        well, so F0 has aliases.
+        """
         days = self.problem.observation_days - self.problem.observation_days[0]
         if days.size > _FEWEST_FOR_A_CADENCE:
             gaps = days[1:] - days[:-1]
@@ -367,7 +461,10 @@ class Contest:
 
 
 def outline(entry: Entry) -> Outline:
-    """Its steps, smooth departures and half turns: what a blind search must be told of, since they touch many TOAs."""
+    """Return the entry's steps and smooth changes, and its half turns, as the changes and faults of `Contest.open`.
+
+    A blind search must be told of these, since they touch many TOAs.
+    """
     halves = entry.hypothesis.fault(HalfTurns)
     return tuple(each for each in entry.weighing.lineariser.changes if type(each) not in (GlitchIn, TakenBack)), (
         halves,
@@ -375,9 +472,10 @@ def outline(entry: Entry) -> Outline:
 
 
 def likeliest(entries: Iterable[Entry]) -> Entry:
+    """Return the entry with the most evidence."""
     return max(entries, key=lambda entry: entry.log_evidence)
 
 
 def stripped(entry: Entry, noise: NoiseModel = AS_STATED) -> Hypothesis:
-    """Its hypothesis with no point left out."""
+    """Return the entry's hypothesis with this noise and no fault but its half turns, so no fault leaves a point out."""
     return Hypothesis(entry.weighing.linearisation, noise, outline(entry)[1])

@@ -24,21 +24,32 @@ _JITTER = 0.006  # turns: what timing noise may add within a stretch
 
 
 class Stretch(NamedTuple):
-    chosen: Flags  # its TOAs
-    pulses: Floats  # of all the problem's TOAs: infinite where it has none
-    model: Floats
-    efac: float
+    """Some observations in a row, with the pulse numbers and the timing model that connect them."""
+
+    chosen: Flags  # [TOAs] those that it holds
+    pulses: Floats  # [TOAs] pulse numbers of all the problem's TOAs: infinite where it has none
+    model: Floats  # [entries] the timing model that fits it
+    efac: float  # the scale of the error bars that its contrasts ask for
 
 
 def stretch_of(entry: Entry, chosen: Flags, among: Flags | None = None) -> Stretch:
-    """`among` marks the TOAs that the entry is about, if it is not all."""
+    """Return the stretch of the `chosen` TOAs, with the entry's pulse numbers and model.
+
+    Args:
+        chosen: [TOAs] flags of the stretch's TOAs.
+        among: [TOAs] flags of the TOAs that the entry is about, if it is not all.
+    """
     pulses, claim = np.full(chosen.size, np.inf), entry.claim
     pulses[slice(None) if among is None else among] = np.where(claim.kept, claim.pulses, np.inf)
     return Stretch(chosen, np.where(chosen, pulses, np.inf), entry.model, entry.weighing.linearisation.efac)
 
 
 def windows(problem: Problem, start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """Half-open ranges of observations within the given one: each side of its longest gap, and some of each length."""
+    """Yield ranges of observations that may connect by themselves, within the range from `start` up to `stop`.
+
+    Each is a half-open pair of indices of observations. First comes each side of the longest gap, if it has 9 to 70
+    observations. Then come up to five evenly placed ranges of each length in `_LENGTHS`. A range may come twice.
+    """
     gap = start + 1 + int(np.diff(problem.observation_days[start:stop]).argmax())
     yield from (each for each in ((start, gap), (gap, stop)) if _LENGTHS[0] <= each[1] - each[0] <= 2 * _LENGTHS[-1])
     for length in (each for each in _LENGTHS if each < stop - start - 1):
@@ -50,7 +61,10 @@ def windows(problem: Problem, start: int, stop: int) -> Iterator[tuple[int, int]
 def connected_stretches(
     contest: Contest, rough: RoughModel, changes: Changes, faults: tuple[Departure, ...]
 ) -> list[Stretch]:
-    """The surest first. Each is weighed in a ledger of its own, since it is about other data."""
+    """Search each of the `windows` by itself, and return those that connect, the surest first.
+
+    Each is weighed in a ledger of its own, since it is about other data.
+    """
     problem, found = rough.problem, []
     changes = tuple(each for each in changes if not isinstance(each, UnmarkedSteps))  # their gaps are not a part's
     for first, stop in dict.fromkeys(windows(problem, 0, int(problem.observation[-1]) + 1)):
