@@ -21,7 +21,11 @@ def _weigh(contest: Contest, entry: Entry, claim: Claim) -> Entry | None:
 
 
 def nearest_dm(contest: Contest, entry: Entry) -> None:
-    """With two bands, a step in DM is one whole turn between them."""
+    """Weigh the alias of the entry's count whose DM is nearest to the par's.
+
+    With two bands, a step in DM is one whole turn between them, and fits as well. Only the prior tells such counts
+    apart, so the one that it favours must be in the ledger.
+    """
     lineariser = entry.weighing.lineariser
     if (band := lineariser.blocks.aliased) is None:
         return
@@ -36,7 +40,12 @@ def _whole_days(contest: Contest, day: float) -> Floats:
 
 
 def nearest_spin(contest: Contest, entry: Entry) -> Entry | None:
-    """Observations at one hour angle, or at one time of day, fit as well with one more turn each day."""
+    """Weigh the daily alias of the entry's count whose F0 is nearest to the par's.
+
+    Observations at one hour angle, at one time of day or at another regular cadence fit as well with one more turn in
+    each such period. The alias is weighed only if the entry is coherent and has close rivals. Returns the alias's
+    entry, or None if there is none to weigh.
+    """
     if not (day := contest.regular_day) or not (turns := round(entry.model[at.F0] * day)):
         return None
     claim, nearest = entry.claim, None

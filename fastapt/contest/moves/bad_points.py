@@ -77,7 +77,12 @@ def _suspects(contest: Contest, weighing: Weighing, log_best: float, thorough: b
 
 
 def seek(contest: Contest, entry: Entry) -> None:
-    """One bad point spoils the search of all, so subsets of them are connected."""
+    """Weigh the rival that some points are at random phases, and find which.
+
+    One bad point spoils the search of all, so subsets of them are connected, and the points that then miss are
+    suspects. The few best sets of suspects are weighed in full. That is done with the error bars as stated and, unless
+    the leader is plain, with them tripled and with a coherent entry's own noise.
+    """
     ledger, hypothesis, is_coherent = contest.ledger, entry.hypothesis, contest.is_coherent(entry)
     is_plain = contest.grade() >= Grade.PLAIN
     if contest.options.keep_all or (is_coherent and hypothesis.noise == AS_STATED and entry.explains(0.8)):
@@ -117,7 +122,11 @@ def _misses(entry: Entry) -> tuple[Floats, Floats]:
 
 
 def review(contest: Contest, entry: Entry) -> None:
-    """Take back whatever is left out and fits the entry's model, and drop the points that do not."""
+    """Weigh the entry with whatever is left out and fits its model taken back, and the points that do not fit dropped.
+
+    Points and TOAs may have been left out before the model was known, and it can now judge each of them. A TOA fits if
+    it lies within 3.7 sigmas of the model with its correlated noise.
+    """
     weighing, hypothesis, linearisation = entry.weighing, entry.hypothesis, entry.weighing.linearisation
     if np.count_nonzero(weighing.kept) == weighing.kept.size and hypothesis.noise == AS_STATED:
         return
@@ -140,7 +149,12 @@ def review(contest: Contest, entry: Entry) -> None:
 
 
 def toggle_each(contest: Contest, entry: Entry) -> None:
-    """Where a count might rest on one observation, each in turn is dropped or taken back; of many, the loneliest."""
+    """Weigh the entry with each observation in turn dropped as bad, or taken back if it was bad.
+
+    A count might rest on one observation, and without it another count could win. That is tried where the margin over
+    incoherence is slender, the noise is red, or there is a long gap. Of more than 50 observations, only the loneliest
+    are tried.
+    """
     ledger, linearisation = contest.ledger, entry.weighing.linearisation
     may_win = contest.is_coherent() or ledger.standing().log_odds > LOG_CONVINCING - 3
     is_slender = entry.log_evidence - ledger.log_incoherent < _AMPLE or isinstance(entry.hypothesis.noise, RedNoise)
@@ -158,7 +172,11 @@ def toggle_each(contest: Contest, entry: Entry) -> None:
 
 
 def drop_the_start(contest: Contest, entry: Entry) -> None:
-    """Where the first observations are mostly bad, they may be one fault, and the rest of them fit by chance."""
+    """Weigh the rival that all the observations up to some early one are of no use.
+
+    Where the first observations are mostly bad, they may be one fault, and the rest of them fit by chance. A few ends
+    of the bad start are tried, all within the first 30% of the observations.
+    """
     problem, hypothesis = contest.problem, entry.hypothesis
     is_bad = np.bincount(problem.observation, entry.weighing.kept) == 0
     longest = int(_LONGEST_BAD_START * is_bad.size)

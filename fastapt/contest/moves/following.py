@@ -36,8 +36,10 @@ _WORK_OF_A_TOA = 300  # on one path, in the units of the contest's budget. Judge
 
 
 class Path(NamedTuple):
-    pulses: Floats
-    good: Flags  # TOAs that are neither bad nor beyond a break
+    """One count that the Kalman filters followed outward from a stretch, with the glitches and breaks on the way."""
+
+    pulses: Floats  # [TOAs] pulse numbers, which mean something only where `good`
+    good: Flags  # [TOAs] those that are neither bad nor beyond a break
     reached: slice  # the TOAs between the breaks
     glitches: dict[int, float]  # the first observation after each, and its size in Hz
     log_evidence: float
@@ -148,7 +150,13 @@ def _weigh_path(contest: Contest, base: Hypothesis, path: Path, follower: _Follo
 
 
 def follow(contest: Contest, entry: Entry) -> None:
-    """From the entry's first observations if it connects them, and then from other stretches that do."""
+    """Weigh the rival that glitches, breaks or bad observations interrupt a count that holds between them.
+
+    A large glitch keeps the TOAs from connecting as a whole. So a beam of Kalman filters follows the count outward from
+    a stretch that does connect, and may meet such an event at any gap. The likeliest paths are then weighed in full. It
+    starts from the entry's first observations if the entry connects them, and then from other stretches that connect by
+    themselves.
+    """
     observation, (steps, halves), is_coherent = contest.problem.observation, outline(entry), contest.is_coherent(entry)
     followed = contest.once(("followed", entry.rough, steps, halves), list[Path])
     if observation[-1] < 5 or not contest.is_new("follow", entry.rough, steps, halves, is_coherent):

@@ -21,7 +21,11 @@ _USUAL_RECOVERY = sorted(RECOVERY.weights)[1]
 
 
 def survey(contest: Contest, entry: Entry) -> None:
-    """Weigh each glitch as absent, of every size and recovery, and in every gap that it could be in."""
+    """Weigh each of the entry's glitches as absent, at other sizes and recoveries, and in other gaps.
+
+    Any of these may allow another count, and together they give the glitch its odds and its range of dates. It is moved
+    each way in growing strides, until the evidence has faded.
+    """
     problem, glitches = entry.rough.problem, entry.hypothesis.changes(GlitchIn)
     for glitch in glitches if contest.may_win(entry) else ():
         if not contest.is_new("survey", entry.rough, outline(entry), glitch, len(glitches), entry.hypothesis.faults):
@@ -43,7 +47,12 @@ def survey(contest: Contest, entry: Entry) -> None:
 
 
 def shift(contest: Contest, entry: Entry) -> None:
-    """A glitch in the wrong gap can hide a step, a stray or a bad observation, if those between happen to fit."""
+    """Weigh each glitch moved by up to four gaps, with another account of the faults around it.
+
+    A glitch in the wrong gap can hide a step, a stray or a bad observation, if those between happen to fit. So it is
+    moved with a step at any change of setup beside it, without the TOAs that were taken back, and with the bad points
+    nearby cleared or replaced by one observation that it passes.
+    """
     problem, hypothesis, glitches = contest.problem, entry.hypothesis, entry.hypothesis.changes(GlitchIn)
     observation, bad = hypothesis.linearisation.observation, bad_points_of(hypothesis)
     for glitch in glitches if contest.may_win(entry) else ():
@@ -85,7 +94,11 @@ def shift(contest: Contest, entry: Entry) -> None:
 
 
 def merge(contest: Contest, entry: Entry) -> None:
-    """Two glitches close together may be one, with a bad observation beside it."""
+    """Weigh each two successive glitches within eight gaps as one glitch of their summed size.
+
+    Two glitches close together may be one, with a bad observation beside it. The one is tried in either gap, with no
+    further observation bad and with each from the first gap to the second.
+    """
     hypothesis, glitches = entry.hypothesis, entry.hypothesis.changes(GlitchIn)
     observation, bad = hypothesis.linearisation.observation, bad_points_of(hypothesis)
     for (first, early), (second, late) in pairwise(zip(glitches, fitted_sizes(hypothesis, entry.model), strict=True)):

@@ -32,6 +32,7 @@ _LATE = 8  # observations. Judged: with more after it, a glitch is found by foll
 
 
 def spin_down(entry: Entry) -> float:
+    """Return the entry's fitted F1, in Hz/s."""
     return float(entry.rough.problem.timing.reference[at.F1] + entry.model[at.F1])
 
 
@@ -45,6 +46,10 @@ def with_glitches(
 
 
 def replaced(contest: Contest, entry: Entry, old: GlitchIn | None, new: GlitchIn | None) -> Entry:
+    """Weigh the entry with the glitch `new` in place of `old`, and return the best entry. Either may be None.
+
+    A new glitch that lies outside the observations is left out.
+    """
     glitches = [each for each in entry.hypothesis.changes(GlitchIn) if each != old]
     glitches += [new] if new and 0 < new.gap <= contest.problem.observation[-1] else []
     return with_glitches(contest, entry.hypothesis, glitches, entry.claim, entry.model)
@@ -80,6 +85,10 @@ def _red_level(entry: Entry) -> int | None:
 
 
 def with_best_noise(contest: Contest, entry: Entry) -> Entry:
+    """Weigh the entry under other noise models, and return the likeliest entry.
+
+    If it has red noise and many points, that noise is only tuned.
+    """
     if _red_level(entry) is not None:
         contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults)
         return with_tuned_noise(contest, entry)
@@ -142,7 +151,11 @@ def _may_add(contest: Contest, entry: Entry, *why: object) -> bool:
 
 
 def add_small(contest: Contest, entry: Entry) -> None:
-    """One too small to break the count shows as a kink in the residuals."""
+    """Weigh the entry with one more glitch, too small to break the count.
+
+    Such a glitch shows as a kink in the residuals. So a step in frequency is matched against them across the gaps, and
+    the best of each sign, if it is promising, is added and improved by `climb`.
+    """
     hypothesis = entry.hypothesis
     if entry.weighing.dof < _FEW_POINTS and not contest.options.thorough and contest.grade() is Grade.CLEAR:
         return
@@ -154,7 +167,11 @@ def add_small(contest: Contest, entry: Entry) -> None:
 
 
 def add_in_long_gaps(contest: Contest, entry: Entry) -> None:
-    """A glitch in such a gap or just beside it can slip a turn there, and still be too small to see on either side."""
+    """Weigh the entry with one more glitch in, or just beside, each gap of over 15% of the span.
+
+    A glitch there can slip a turn across the gap, and still be too small to see on either side. The sizes tried start
+    from that which adds about 0.3 turn across the gap.
+    """
     problem, thorough = entry.rough.problem, contest.options.thorough
     if not (contest.has_long_gap or thorough or contest.grade() < Grade.PLAIN) or not _may_add(contest, entry, "long"):
         return
@@ -169,7 +186,11 @@ def add_in_long_gaps(contest: Contest, entry: Entry) -> None:
 
 
 def add_before_late_misses(contest: Contest, entry: Entry) -> None:
-    """A glitch has freedom enough to fit the few observations around a late miss, more so at a regular cadence."""
+    """Weigh the rival that a glitch explains why one of the last eight observations is left out or half a turn off.
+
+    A glitch has freedom enough to fit the few observations around a late miss, more so at a regular cadence. Every size
+    that could show is tried in each of the two gaps before the first such miss.
+    """
     problem, hypothesis, claim = entry.rough.problem, entry.hypothesis, entry.claim
     missed = np.flatnonzero(np.bincount(problem.observation, claim.kept & (claim.pulses % 1 == 0)) == 0)
     late = missed[missed > max(problem.observation[-1] - _LATE, 4)]

@@ -11,7 +11,10 @@ _WIDE_BEAM = 192  # twice the errors in twice as many steps crowd the usual one
 
 
 def disallow(contest: Contest, entry: Entry) -> None:
-    """A few observations that are half a turn off may be simply bad."""
+    """Weigh an entry that has half turns in whole turns, with its flipped points as bad.
+
+    A few observations that are half a turn off may be simply bad. That is tried if under a fifth of the points are.
+    """
     hypothesis = entry.hypothesis
     if hypothesis.fault(HalfTurns):
         flipped = (entry.weighing.counts[entry.row] % 1 > 0) & hypothesis.linearisation.mean(
@@ -23,6 +26,11 @@ def disallow(contest: Contest, entry: Entry) -> None:
 
 
 def allow(contest: Contest, entry: Entry) -> None:
+    """Weigh the rival that some observations are half a turn off, by searching again in half turns.
+
+    A template can lock on to an interpulse, and then no count in whole turns fits every observation. A start gives a
+    new start. Any other entry is tried with and without its own noise and faults, and the best then with each noise.
+    """
     hypothesis, glitches = entry.hypothesis, len(entry.hypothesis.changes(GlitchIn))
     if hypothesis.fault(HalfTurns) or contest.options.keep_all or contest.problem.known.all():
         return

@@ -32,7 +32,11 @@ _MOST_CELLS = 100  # of an orbit's prior, beyond which only the entry's own is t
 
 
 def is_open(contest: Contest) -> bool:
-    """A par with glitches has been timed already, and so have counts that the user vouches for."""
+    """Return whether the spin may be a harmonic of the par's.
+
+    It may not if the options forbid that or F0 is frozen. A par with glitches has been timed already, and so have
+    counts that the user vouches for.
+    """
     problem = contest.problem
     is_known = problem.glitches or problem.parameters.frozen[at.F0] or np.count_nonzero(problem.known)
     return contest.options.harmonics and not is_known
@@ -58,7 +62,12 @@ def _carried(contest: Contest, entry: Entry, hypothesis: Hypothesis, rough: Roug
 
 
 def try_each(contest: Contest, entry: Entry) -> None:
-    """A count at the wrong spin may not connect at all, so the usual harmonics are searched afresh."""
+    """Weigh the rival that the true spin is 2, 3, 4 or 5 times the entry's, or a half or a third of it.
+
+    A pulsar may have been found at a harmonic, and a count at the wrong spin may not connect at all. So these harmonics
+    are searched afresh, and a credible count is also carried to each faster one. A faster spin is skipped if the TOAs'
+    errors would be too large a part of its turn.
+    """
     rough, (steps, halves), is_credible = entry.rough, outline(entry), contest.is_credible(entry)
     if not is_open(contest) or rough.proposal.spin or rough.components:
         return
@@ -82,7 +91,10 @@ def try_each(contest: Contest, entry: Entry) -> None:
 
 
 def multiply(contest: Contest, entry: Entry) -> None:
-    """TOAs at parts of a turn are at whole turns of a faster spin, which gets all else that the entry has."""
+    """Weigh the rival that the entry's half turns, or the components of its pulse, are whole turns of a faster spin.
+
+    TOAs at 1/k of a turn are at whole turns of k times the spin. That spin gets all else that the entry has.
+    """
     rough, claim, hypothesis = entry.rough, entry.claim, entry.hypothesis
     if not (rough.components or HalfTurns() in hypothesis.faults) or not is_open(contest):
         return
@@ -148,10 +160,14 @@ def _shared_factors(claim: Claim) -> list[int]:
 
 
 def divide(contest: Contest, entry: Entry) -> None:
-    """Pulse numbers that share a factor mean a slower pulsar.
+    """Weigh the rival that the true spin is the entry's divided by a whole number.
 
-    Their remainder may change at a step, a glitch or a half turn, which the faster spin hid. So the slower one becomes
-    a challenger, on which the other moves are tried however good the leader is.
+    Pulse numbers that share a factor mean a slower pulsar. TOAs with another remainder are then weighed as bad, as
+    other components of the pulse, or as half turns. For a spin that was found in single bursts, every factor up to 24
+    is tried.
+
+    The remainder may change at a step, a glitch or a half turn, which the faster spin hid. So the slower one becomes a
+    challenger, on which the other moves are tried however good the leader is.
     """
     rough, claim = entry.rough, entry.claim
     if not is_open(contest) or (rough.components and rough.proposal.spin):

@@ -9,9 +9,10 @@ from .glitches import with_best_noise
 
 
 def take_out(contest: Contest, entry: Entry) -> None:
-    """A smooth change or a step may have stood in for a fault that has since been found.
+    """Weigh the entry without each of its smooth changes and missing JUMPs in turn.
 
-    That matters most to a rival, which inherits the leader's changes and would pay for those that it does not need.
+    A smooth change or a step may have stood in for a fault that has since been found. That matters most to a rival,
+    which inherits the leader's changes and would pay for those that it does not need.
     """
     hypothesis, changes = entry.hypothesis, entry.weighing.lineariser.changes
     for each in changes:

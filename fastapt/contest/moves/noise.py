@@ -43,7 +43,11 @@ def _is_too_much(contest: Contest, entries: list[Entry]) -> bool:
 
 
 def with_each_noise(contest: Contest, hypothesis: Hypothesis, proposal: Claim | None = None) -> Entry:
-    """Returns the likeliest count under any of them."""
+    """Weigh the hypothesis under each noise model, and return the likeliest entry under any of them.
+
+    Each kind is tried from its least level up, until more could not matter. The best red noise is then tuned, unless
+    the error bars as stated are best and explain the residuals. `proposal` gives pulse numbers to weigh as well.
+    """
     contest.is_new("noise", hypothesis.linearisation, hypothesis.faults)
     entries, hopeless = [], set[type]()
     for noise in dict.fromkeys([*noise_models(hypothesis.linearisation), hypothesis.noise]):
@@ -62,12 +66,20 @@ def with_each_noise(contest: Contest, hypothesis: Hypothesis, proposal: Claim | 
 
 
 def try_each(contest: Contest, entry: Entry) -> None:
+    """Weigh the entry with larger error bars, jitter, a varying DM and red noise, each at several levels.
+
+    The true count may fit only with more noise than the error bars state. More noise also lets other counts fit, and
+    they must be in the odds.
+    """
     if contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults):
         with_each_noise(contest, entry.hypothesis, contest.footing(entry)[0])
 
 
 def tune_like_the_leader(contest: Contest, entry: Entry) -> None:
-    """A rival gets the leader's red noise, and then its own best."""
+    """Weigh a rival's count with the leader's red noise, and then with the red noise that suits it best.
+
+    Otherwise the leader could win only because its noise had been tuned and the rival's had not.
+    """
     noise, claim = contest.ledger.best.hypothesis.noise, entry.claim
     if isinstance(noise, RedNoise):
         weighing = contest.weigh(entry.hypothesis.with_noise(noise), claim)

@@ -20,6 +20,11 @@ _MOST_POINTS = 400  # of a far-off par, whose TOAs mostly stay apart
 
 
 def try_other_orbit_errors(contest: Contest, entry: Entry) -> None:
+    """Weigh the rival that the orbit's errors are smaller or larger than was assumed, if no count may win yet.
+
+    A prior that is too narrow misses the true orbit, and one that is too wide thins its evidence. So the rough model is
+    searched afresh with each other factor of `weights.ORBIT_ERRORS`.
+    """
     rough = replace(entry.rough, orbit_errors=1.0, orbit_drift=0.0, is_far_off=False)
     if len(orbit_root(rough.problem)) and not contest.may_win() and contest.is_new("orbit errors", rough):
         for factor in list(weights.ORBIT_ERRORS.weights)[1:]:
@@ -27,7 +32,11 @@ def try_other_orbit_errors(contest: Contest, entry: Entry) -> None:
 
 
 def let_the_orbit_drift(contest: Contest, entry: Entry) -> None:
-    """Its periastron advances or its period changes. PINT's counterparts: OMDOT, and PBDOT or FB1."""
+    """Weigh the rival that the orbit's periastron advances or its period changes.
+
+    A par often lacks these, and over a long span they can spoil the count. The rough model is searched afresh with a
+    prior on each drift that could move a TOA by its error. PINT's counterparts: OMDOT, and PBDOT or FB1.
+    """
     rough, is_coherent = replace(entry.rough, orbit_errors=1.0, is_far_off=False), contest.is_coherent(entry)
     if not rough.problem.is_binary or (is_coherent and entry.hypothesis.noise == AS_STATED and entry.explains(1.0)):
         return
@@ -58,6 +67,11 @@ def believe_the_par(contest: Contest, entry: Entry) -> None:
 
 
 def try_far_off(contest: Contest, entry: Entry) -> None:
+    """Weigh the rival that the par's position and spin are further off than the usual priors allow.
+
+    A coherent count whose model lies over 3 sigmas out in the widest usual prior is carried to the prior of
+    `lattice.priors.far_off`. If nothing is coherent, that prior is searched blind.
+    """
     rough, (steps, _) = replace(entry.rough, is_far_off=True, par_errors=0.0, has_par_position=False), outline(entry)
     if rough.proposal.spin:
         return
@@ -76,7 +90,10 @@ def try_far_off(contest: Contest, entry: Entry) -> None:
 
 
 def widen_the_beam(contest: Contest, entry: Entry) -> None:
-    """Search again with a far wider beam where the beam was crowded and the data could still decide."""
+    """Search the entry's hypothesis again with a far wider beam, in case the true count was dropped on the way.
+
+    That is done if nothing is coherent, the beam was crowded, and the data could still decide.
+    """
     weighing = entry.weighing
     if not weighing.exhaustive and weighing.log_expected > 2 and not contest.is_coherent():
         contest.weigh(entry.hypothesis, width=_WIDE_BEAM if weighing.dof < 60 else _WIDE_BEAM // 8)

@@ -55,6 +55,12 @@ def _blind(contest: Contest, entry: Entry, drift: Drift) -> None:
 
 
 def try_each(contest: Contest, entry: Entry) -> None:
+    """Weigh the rival that the spin-down, DM or the orbital phase changes smoothly, each at the sizes that could show.
+
+    If the model lacked such a change, red noise, a false glitch or a false step would win in its place. So a credible
+    count is weighed with each change, both with and without its faults, glitches and steps. While nothing is coherent,
+    each change is also searched blind.
+    """
     hypothesis, is_coherent = entry.hypothesis, contest.is_coherent(entry)
     key = entry.rough, outline(entry), len(hypothesis.changes(GlitchIn)), is_coherent
     if not contest.is_new("smooth", key) or entry.rough.proposal.spin:

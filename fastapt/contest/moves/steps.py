@@ -19,6 +19,11 @@ def _choices(problem: Problem, taken: set[Step]) -> list[tuple[Step, ...]]:
 
 
 def add_or_remove(contest: Contest, entry: Entry) -> None:
+    """Weigh the entry with a JUMP that the par lacks, or without one that was added.
+
+    A change of backend, receiver, site or band can offset the phase, and then the true count does not fit. The rivals
+    have one more step, a step for every setup that one flag tells apart, or one step fewer.
+    """
     if not contest.problem.setups or (contest.grade() >= Grade.PLAIN and entry.explains(0.8)):
         return
     hypothesis, (claim, model) = entry.hypothesis, contest.footing(entry)

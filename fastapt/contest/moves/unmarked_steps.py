@@ -16,7 +16,7 @@ from .glitches import climb, spin_down
 from .noise import with_each_noise
 
 _FEWEST_BETWEEN = 4  # observations: fewer could as well be bad, or follow a glitch
-_NEIGHBOURS = 3  # gaps on each side, whose median slope foretells the change across a gap
+_NEIGHBOURS = 3  # gaps on each side, whose median slope predicts the change across a gap
 _SUDDEN = 6.0  # times the median miss: 4 sigmas
 _MOST_STEPS = 8  # judged: with more, the data need mending before they are timed
 _WORTH_NOISE = 25.0  # of log evidence behind the entry. Judged: another noise model seldom gains more
@@ -66,7 +66,12 @@ def _with(contest: Contest, entry: Entry, base: Hypothesis, gaps: Iterable[int],
 
 
 def vary(contest: Contest, entry: Entry) -> None:
-    """Red noise, half turns, bad observations and glitches can each stand in for steps."""
+    """Weigh the entry with steps in phase where no flag changes, as when a clock is reset.
+
+    Red noise, half turns, bad observations and glitches can each stand in for steps. So steps are added where the
+    residuals jump, and are put in place of the entry's glitches. Each of its own steps is also taken out, and moved by
+    one gap either way.
+    """
     hypothesis, glitches = entry.hypothesis, entry.hypothesis.changes(GlitchIn)
     if not contest.may_win(entry) or not contest.is_new("unmarked", entry.rough, outline(entry), len(glitches)):
         return
@@ -86,7 +91,11 @@ def vary(contest: Contest, entry: Entry) -> None:
 
 
 def as_glitches(contest: Contest, entry: Entry) -> None:
-    """A glitch also steps the phase, and at a regular cadence it can then add a whole turn to every gap."""
+    """Weigh the rival that each of the entry's unmarked steps is a glitch, in the same gap or the one before.
+
+    A glitch also steps the phase, and at a regular cadence it can then add a whole turn to every gap. So it may fit as
+    well with another count. Every size that could show is tried.
+    """
     hypothesis, problem = entry.hypothesis, entry.rough.problem
     own = [gap for each in hypothesis.changes(UnmarkedSteps) for gap in each.gaps]
     for gap in own if contest.options.glitches and contest.may_win(entry) else ():

@@ -19,7 +19,11 @@ _SAME_SPIN = 0.01  # relative: no orbit moves it further
 
 
 def weigh_counts(contest: Contest, hypothesis: Hypothesis, claim: Claim) -> Entry | None:
-    """Give them the evidence that they deserve. None if they fold some observation in a way that no model does."""
+    """Weigh given pulse numbers under each noise model, to give them the evidence that they deserve.
+
+    If the hypothesis has no faults, the points that the claim does not keep are taken as bad. Returns the likeliest
+    entry that supports the claim, or None if it folds some observation in a way that no model does.
+    """
     linearisation = hypothesis.linearisation
     if not hypothesis.faults:
         bad = (np.bincount(linearisation.clusters.label, claim.kept) == 0) & (linearisation.state != LEFT_OUT)
@@ -30,7 +34,14 @@ def weigh_counts(contest: Contest, hypothesis: Hypothesis, claim: Claim) -> Entr
 
 
 def follow(contest: Contest, entry: Entry, run: Callable[[Contest], None]) -> None:
-    """A contest that takes the hints as certain finds what else they need. Then they are weighed like any count."""
+    """Weigh the pulse numbers that came with the TOAs, if no count is convincing yet.
+
+    They may be right and still need noise, faults or glitches that a blind search did not find. So a second contest
+    takes them as certain and finds what else they need. Then they are weighed like any count in this one.
+
+    Args:
+        run: the loop that applies the moves to a contest, which is `loop.run`.
+    """
     rough, problem = entry.rough, entry.rough.problem
     hinted = np.isfinite(problem.hints)
     if not (hinted & ~problem.known).any() or contest.ledger.standing().log_odds > LOG_CONVINCING:

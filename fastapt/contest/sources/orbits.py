@@ -65,10 +65,12 @@ def _log_folded(contest: Contest, proposal: Proposal) -> float:
 
 
 def from_periods(contest: Contest, isolated: Proposal) -> None:
-    """The periods give each orbit its weight, and the isolated pulsar too.
+    """Weigh the orbits that fit the user's table of spin periods, and the pulsar with no orbit.
 
-    They come from the same folds as the TOAs, so what the TOAs say within an observation is not held against a rival
-    orbit twice: its weight is raised by as much, though never above the likeliest's.
+    The periods give each orbit its weight, and the isolated pulsar too. Orbits that are not tried count as incoherence.
+
+    The periods come from the same folds as the TOAs, so what the TOAs say within an observation is not held against a
+    rival orbit twice: its weight is raised by as much, though never above the likeliest's.
     """
     periods = contest.problem.periods
     assert periods
@@ -97,7 +99,11 @@ def from_periods(contest: Contest, isolated: Proposal) -> None:
 
 
 def set_aside(contest: Contest, entry: Entry) -> None:
-    """The par's orbit may be of no use."""
+    """Weigh the rival that the par's orbit is of no use, if nothing connects with it.
+
+    The par is weighed without its orbit, and with the orbits that fit any table of periods. That also lets the other
+    sources seek an orbit in the TOAs. The entry is not used.
+    """
     problem, options, ledger = contest.problem, contest.options, contest.ledger
     may_search = (problem.periods or options.finds_orbits) and not problem.known.any()
     connects = ledger.log_best > max(ledger.log_incoherent + LOG_CONVINCING, 0) and not options.thorough
@@ -181,7 +187,10 @@ def _try_orbits(contest: Contest, rough: RoughModel, orbits: list[RoughOrbit], *
 
 
 def from_an_old_solution(contest: Contest, entry: Entry) -> None:
-    """Its orbit says only where to look, and pays the same prior as one that is found in the TOAs."""
+    """Weigh the orbit that an earlier solve found, which may still hold with the present TOAs.
+
+    It says only where to look, and pays the same prior as one that is found in the TOAs.
+    """
     if (orbit := contest.problem.earlier_orbit) and contest.isolated and contest.is_new("earlier orbit"):
         harmonic = Fraction(orbit.values[5] / contest.problem.spin).limit_denominator(24)
         rough = RoughModel(contest.isolated, harmonic if harmonic in weights.HARMONIC.weights else ONE)
@@ -195,7 +204,12 @@ def _covered(contest: Contest, days: tuple[float, float] | None) -> None:
 
 
 def from_frequencies(contest: Contest, entry: Entry) -> None:
-    """From the observations' own frequencies as they are, and then unwrapped."""
+    """Weigh the rival that the pulsar has an orbit which shows in each observation's own spin frequency.
+
+    An orbit's Doppler shift makes those frequencies differ. If they scatter well beyond their errors, orbits are fitted
+    to them as they are. If they may have wrapped and nothing is coherent, they are unwrapped and fitted again. Each
+    plausible orbit becomes a rough model.
+    """
     if not (rough := _isolated(contest)) or not contest.is_new("frequencies", rough):
         return
     (shifts, wraps), spin = _shifts(contest, rough), rough.problem.spin
@@ -221,7 +235,10 @@ def from_frequencies(contest: Contest, entry: Entry) -> None:
 
 
 def from_phases(contest: Contest, entry: Entry) -> None:
-    """A companion too light to show in the frequencies still breaks the phase.
+    """Weigh the rival that the pulsar has an orbit which only a scan of the TOAs' phases can find.
+
+    A companion too light to show in the frequencies still breaks the phase. Each orbit from the scan becomes a rough
+    model, with and without a step at every change of setup.
 
     A scan is slow, so one serves for every step, and only if nothing connects is there a second in half turns. Each
     covers the user's range of PB first, and goes on to all periods unless an orbit there fits.

@@ -41,7 +41,14 @@ def _proposal(problem: Problem, peak: Spin, spins: Spins, log_weight: float) -> 
 
 
 def search(contest: Contest, seconds: tuple[float, float], log_weight: float) -> None:
-    """Try the likeliest periods. The rest, and times at random, count as incoherence."""
+    """Find the periods at which the TOAs line up, and weigh the likeliest as rough models.
+
+    The rest, and times at random, count as incoherence.
+
+    Args:
+        seconds: the shortest and the longest period to search.
+        log_weight: the log prior weight of all these periods together: 0 if the par has no spin.
+    """
     problem, ledger = contest.problem, contest.ledger
     order = np.argsort(times := problem.timing.table[at.TIME], kind="stable")
     spins, back = find_spins(times[order], problem.errors[order] / problem.spin, seconds), np.argsort(order)
@@ -70,10 +77,13 @@ def _is_scheduled(problem: Problem) -> bool:
 
 
 def afresh(contest: Contest, entry: Entry) -> None:
-    """The par's F0 may be of no use.
+    """Weigh the rival that the par's F0 is of no use, by searching the TOAs for a period as if it had none.
 
-    TOAs on a schedule also line up at their own spacing, and at its aliases. That says nothing about the pulsar, but
-    it would outweigh a par that folds them. So even a thorough search keeps to such a par.
+    That is done for an isolated pulsar whose par does not even fold the observations, or in a thorough search. The
+    entry is not used.
+
+    TOAs on a schedule also line up at their own spacing, and at its aliases. That says nothing about the pulsar, but it
+    would outweigh a par that folds them. So even a thorough search keeps to such a par.
     """
     problem, options = contest.problem, contest.options
     seconds = options.period_range[0], min(options.period_range[1], _FARTHEST_SPIN / problem.spin)

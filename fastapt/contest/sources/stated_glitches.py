@@ -103,7 +103,12 @@ def _try_sizes(contest: Contest, entry: Entry, gaps: tuple[int, ...], rungs: ran
 
 
 def try_each(contest: Contest, entry: Entry) -> None:
-    """Weigh the entry with a glitch at each stated epoch where it has none."""
+    """Weigh the entry with a glitch at each of the par's epochs where it has none.
+
+    These are the glitches that `to_be_weighed` took out of the model, so that the TOAs decide on them. Those with
+    stated sizes are tried all together at about those sizes. Then each missing one is tried at every size, and if just
+    two are missing and nothing is coherent, both at once.
+    """
     days = contest.problem.observation_days
     weighed = [each for each in entry.rough.problem.stated_glitches if not each.is_in_model]
     stated = {gap: each for each in weighed if (gap := each.gap(days))}
@@ -118,7 +123,11 @@ def try_each(contest: Contest, entry: Entry) -> None:
 
 
 def set_sizes_aside(contest: Contest, entry: Entry) -> None:
-    """The sizes of the par's glitches may be wrong, and then only their epochs are of use."""
+    """Weigh the rival that the sizes of the par's glitches are wrong, so that only their epochs are of use.
+
+    A wrong size in the model would spoil every count beyond it. So the par is weighed without those glitches, and they
+    are then sought by following the count, and at their stated epochs.
+    """
     problem = contest.problem
     doubted = [
         each
