@@ -24,7 +24,7 @@ from ..core.problem import Problem
 from ..core.rough import as_given
 from ..core.watch import is_late
 from ..lattice.hypothesis import in_parts
-from ..lattice.lineariser import Lineariser
+from ..lattice.linearisation import Lineariser
 from ..lattice.priors import rough_prior
 from .doppler import Shifts
 from .orbit_search import SHORTEST_DAYS

@@ -13,9 +13,11 @@ from loguru import logger
 from pint import solar_system_ephemerides
 
 from ..core.errors import InputError
+from .astropy_internals import chosen_ephemeris
 from .clocks import Clocks
 from .data_files import find_ephemeris
 from .earth_rotation import rotation_table
+from .loguru_internals import is_log_disabled
 
 # The settings are global, so threads take turns.
 _LOCK = threading.RLock()
@@ -54,8 +56,7 @@ def quiet(verbose: bool = False, network: bool = False) -> Iterator[list[warning
             stack.enter_context(data.conf.set_temp("allow_internet", False))
             stack.enter_context(iers.conf.set_temp("auto_download", False))
         warnings.simplefilter("always")
-        # loguru can switch a module on and off, but has no public way to ask which it is.
-        silence = not verbose and ("pint.", False) not in logger._core.activation_list  # type: ignore[attr-defined]
+        silence = not verbose and not is_log_disabled("pint")
         if silence:
             logger.disable("pint")
         try:
@@ -74,7 +75,7 @@ def offline(environment: Environment) -> Iterator[None]:
     with quiet(environment.verbose), ExitStack() as stack:
         stack.enter_context(iers.conf.set_temp("iers_degraded_accuracy", "ignore"))
         stack.enter_context(iers.earth_orientation_table.set(rotation_table()))
-        stack.callback(solar_system_ephemeris.set, solar_system_ephemeris._value)
+        stack.callback(solar_system_ephemeris.set, chosen_ephemeris())
         try:
             solar_system_ephemeris.set(str(environment.ephemeris_file))
         except (ValueError, OSError) as error:

@@ -10,7 +10,6 @@ from typing import NoReturn
 from ..core.errors import InputError, printable
 from ..core.interrupts import interruptible
 from ..core.status import ERROR, EXIT_CODES
-from .deferring import defer_for_pint
 from .parser import build_parser
 
 _INTERRUPTED = 130
@@ -54,7 +53,6 @@ def run() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     gc.set_threshold(200_000, 20, 20)  # importing PINT makes a million objects, and none of them garbage
-    defer_for_pint()
     code = main()
     with suppress(OSError):
         sys.stdout.flush()

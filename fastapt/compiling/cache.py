@@ -7,16 +7,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 
-import llvmlite.binding
 import numba
 from filelock import FileLock
-from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
 
 import fastapt_kernels
 from fastapt_kernels import jit
+from fastapt_kernels.numba_internals import COMPILER_LOCK, before_compiling, processor_name
 
 from ..core.storage import write_atomically
 from ..core.watch import current
@@ -50,7 +47,7 @@ def _sources_key() -> str:
 
 
 def _stamp(name: str, for_this_machine: bool) -> Path | None:
-    machine = f"-{llvmlite.binding.get_host_cpu_name()}-{sys.implementation.cache_tag}-{numba.__version__}"
+    machine = f"-{processor_name()}-{sys.implementation.cache_tag}-{numba.__version__}"
     return (home := folder()) and home / f"ready-{name}{machine * for_this_machine}"
 
 
@@ -78,28 +75,19 @@ def _drop_if_stale() -> None:
             stamp("sources", False)
 
 
-@cache
-def _spare_llvm() -> None:
-    """Unrolling loops of unknown length takes a sixth of the compiling, and made no kernel measurably faster."""
-    llvmlite.binding.set_option("fastapt", "-unroll-runtime=false")
+class _Compiling:
+    """What this process is compiling, and what it has said about that."""
 
-
-class _Compiling(event.Listener):
     depth = 0  # of kernels that are being compiled or loaded, and of `paused`
     is_announced = False
     said: set[str] = set()  # noqa: RUF012
 
-    def on_start(self, _: Any) -> None:
-        if self.depth:
-            _spare_llvm()
+    def announce(self) -> None:
         watch = current()
         task = f" ({watch.detail or watch.stage})" * (watch.limit < float("inf"))
         if self.depth and not self.is_announced and task not in self.said:
             self.said.add(task)
             say(f"compiling more kernels{task}, once. That is not charged to the time limit.")
-
-    def on_end(self, _: Any) -> None:
-        pass
 
 
 _STATE = _Compiling()
@@ -108,7 +96,7 @@ _STATE = _Compiling()
 @contextmanager
 def paused(is_announced: bool = False) -> Iterator[None]:
     """Stop the solve's clock. Unless `is_announced`, anything that then has to be compiled says so."""
-    with global_compiler_lock:  # before any file's lock, or two threads could each wait for the other
+    with COMPILER_LOCK:  # before any file's lock, or two threads could each wait for the other
         started, before = perf_counter(), _STATE.is_announced
         _STATE.depth, _STATE.is_announced = _STATE.depth + 1, before or is_announced
         try:
@@ -127,4 +115,4 @@ def _guard(kernel: str) -> Iterator[None]:
 
 
 jit.GUARDS.append(_guard)
-event.register("numba:compile", _STATE)
+before_compiling(_STATE.announce)

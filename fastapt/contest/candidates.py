@@ -15,7 +15,8 @@ from ..core.smooth import Drift
 from ..core.solution import Candidate
 from ..core.spins import with_spin
 from ..lattice.faults import LostEnd, Step, UnmarkedSteps
-from ..lattice.glitches import GlitchIn, fitted_sizes
+from ..lattice.glitches import GlitchIn
+from ..lattice.hypothesis import fitted_sizes
 from ..lattice.noise import DmJitter, RedNoise
 from ..lattice.smooth import Smooth
 from ..lattice.weighing import Claim, Entry, Weighing

@@ -25,8 +25,7 @@ from ..lattice.faults import HalfTurns, TakenBack
 from ..lattice.glitches import GlitchIn
 from ..lattice.hypothesis import Departure, Form, Hypothesis, NoiseModel
 from ..lattice.incoherence import incoherent_evidence, likely_foldings, log_promise
-from ..lattice.linearisation import Linearisation
-from ..lattice.lineariser import Lineariser
+from ..lattice.linearisation import Linearisation, Lineariser
 from ..lattice.noise import AS_STATED, RedNoise, ScaledErrors
 from ..lattice.orbit_priors import orbit_cells
 from ..lattice.priors import Prior, far_off

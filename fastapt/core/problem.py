@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from fastapt_kernels.timing.layout import Timing
 
 from .constants import DAY, RECYCLED_SPIN
 from .grouping import renumber
+from .orbits import RoughOrbit
 from .periods import Periods
 from .stated_glitches import StatedGlitch
-
-if TYPE_CHECKING:
-    from .orbits import RoughOrbit
 
 PARALLAX = at.LINEAR  # the first linear parameter of every problem, in mas
 ORBITAL = slice(at.A1, at.LINEAR)
@@ -116,7 +114,7 @@ class Problem:
     has_spin: bool = True  # if not, its F0 only stands in for one
     periods: Periods | None = None  # that the user measured
     profile_evidence: Mapping[int, float] | None = None  # from folds: the log odds of each multiple of the spin
-    earlier_orbit: "RoughOrbit | None" = None  # that an old solution found. Like its counts, it is only a hint
+    earlier_orbit: RoughOrbit | None = None  # that an old solution found. Like its counts, it is only a hint
     without_orbit: Callable[[], "Problem"] | None = None  # makes the problem of the same par with no orbit
 
     @cached_property

@@ -14,7 +14,6 @@ from ..core.glitches import glitch_columns
 from ..core.problem import Problem
 from ..core.stated_glitches import Knowledge
 from .changes import Changes, Columns
-from .hypothesis import Hypothesis
 
 SIZES = np.logspace(-10, -4, 13)  # dF/F of each component. Their weights and source are in core/weights.py
 WEIGHTS = np.array(list(weights.GLITCH_SIZE.weights.values()))
@@ -154,16 +153,3 @@ def log_gain_from_epochs(problem: Problem, changes: Changes) -> float:
         total += gains[gap, epoch]
         gains = {pair: gain for pair, gain in gains.items() if pair[0] != gap and pair[1] != epoch}
     return total
-
-
-def fitted_sizes(hypothesis: Hypothesis, model: Floats) -> list[float]:
-    """Return each glitch's step in F0, in Hz, in the order of `hypothesis.changes(GlitchIn)`.
-
-    Args:
-        model: [entries] a model vector of this hypothesis, such as `Entry.model`. It ends with the coefficients of the
-            changes' Gaussian columns.
-    """
-    lineariser = hypothesis.linearisation.lineariser
-    lengths = [len(each.columns(lineariser.rough.problem).gaussians) for each in lineariser.changes]
-    firsts = zip(lineariser.changes, model.size - np.cumsum(lengths[::-1], dtype=int)[::-1], strict=True)
-    return [float(model[first]) for change, first in firsts if isinstance(change, GlitchIn)]

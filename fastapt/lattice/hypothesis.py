@@ -14,6 +14,7 @@ from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 
 from ..core.weights import BAD_POINTS, FURTHER_TROUBLE, HALF_TURNS
+from .glitches import GlitchIn
 from .linearisation import Linearisation
 
 _MOST_JITTER_COLUMNS = 200  # the cost of a hypothesis grows as their square
@@ -166,3 +167,16 @@ def _with_jitter(linearisation: Linearisation, variances: Floats, columns: Float
         return variances + rms**2 * members[observation], columns
     several = observation == np.flatnonzero(members > 1)[:, None]
     return variances + rms**2 * (members[observation] == 1), np.concatenate((columns, rms * several))
+
+
+def fitted_sizes(hypothesis: Hypothesis, model: Floats) -> list[float]:
+    """Return each glitch's step in F0, in Hz, in the order of `hypothesis.changes(GlitchIn)`.
+
+    Args:
+        model: [entries] a model vector of this hypothesis, such as `Entry.model`. It ends with the coefficients of the
+            changes' Gaussian columns.
+    """
+    lineariser = hypothesis.linearisation.lineariser
+    lengths = [len(each.columns(lineariser.rough.problem).gaussians) for each in lineariser.changes]
+    firsts = zip(lineariser.changes, model.size - np.cumsum(lengths[::-1], dtype=int)[::-1], strict=True)
+    return [float(model[first]) for change, first in firsts if isinstance(change, GlitchIn)]

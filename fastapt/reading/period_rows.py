@@ -41,6 +41,18 @@ class PeriodRow:
     length: float = 0.0  # s that the observation lasted, or 0 if that is not known
     site: str | None = None  # where a topocentric period was measured
     has_unit: bool = True  # whether the file says what unit the period is in
+    derivative_power: int = 0  # of the period, by which the file's column was multiplied to give the derivative
+
+    def in_other_unit(self, factor: float) -> "PeriodRow":
+        """The row if its period is this many times as long as it was first taken to be."""
+        slope = factor**self.derivative_power
+        return replace(
+            self,
+            period=self.period * factor,
+            error=self.error * factor,
+            derivative=self.derivative * slope,
+            derivative_error=self.derivative_error * slope,
+        )
 
 
 def read_bestprof(lines: list[str], file: str) -> PeriodRow:
@@ -164,9 +176,11 @@ def _period_row(row: Row[Columns], file: str) -> PeriodRow | None:
         period, error, has_unit = 1 / period, error / period**2, True
     site = row.cell(columns["site"][0]) or "unknown" if "site" in columns else None
     found = PeriodRow(mjd[0], period, error, file, row.line, site=site, has_unit=has_unit)
-    for key, factor in (("pdot", 1.0), ("fdot", -(period**2)), ("acceleration", period / _LIGHT)):
+    for key, factor, power in (("pdot", 1.0, 0), ("fdot", -(period**2), 2), ("acceleration", period / _LIGHT, 1)):
         if (slope := with_error(key)) and slope[1]:
-            found = replace(found, derivative=factor * slope[0], derivative_error=abs(factor) * slope[1])
+            found = replace(
+                found, derivative=factor * slope[0], derivative_error=abs(factor) * slope[1], derivative_power=power
+            )
     return _checked(found)
 
 

@@ -34,7 +34,7 @@ def _in_the_pars_unit(rows: list[PeriodRow], spin: float, tally: Tally) -> list[
     for name, factor in () if first.has_unit else (("seconds", 1e3), ("microseconds", 1e-3)):
         if abs(usual * factor * spin - 1) < _SAME_PULSAR:
             tally.add(f"the periods were read as {name}, to agree with the par", first.file, first.line)
-            return [replace(row, period=row.period * factor, error=row.error * factor) for row in rows]
+            return [row.in_other_unit(factor) for row in rows]
     raise InputError(
         f"the period is {1e3 * usual:.6g} ms here but {1e3 / spin:.6g} ms in the par; check the pulsar and the"
         " harmonic, or name the unit in a heading such as: mjd f0(Hz) error",
@@ -48,7 +48,7 @@ def _in_a_possible_unit(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
     if not (bare := [row for row in rows if not row.has_unit]) or median(row.period for row in bare) > _SHORTEST:
         return rows
     tally.add("the periods have no unit and were read as seconds, since they are under 1", bare[0].file, bare[0].line)
-    return [row if row.has_unit else replace(row, period=row.period * 1e3, error=row.error * 1e3) for row in rows]
+    return [row if row.has_unit else row.in_other_unit(1e3) for row in rows]
 
 
 def _with_errors(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:

@@ -6,7 +6,7 @@ from ..acquisition.doppler import own_frequencies
 from ..core.options.layers import PriorOptions
 from ..core.problem import Problem
 from ..core.rough import as_given
-from ..lattice.lineariser import Lineariser
+from ..lattice.linearisation import Lineariser
 from ..lattice.orbit_priors import orbit_cells
 
 

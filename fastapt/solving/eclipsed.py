@@ -6,11 +6,10 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ..core.constants import DAY, YEAR
+from ..core.orbits import true_anomalies
 from ..core.problem import Problem
 from ..folds.eclipses import Mimics
 from ..folds.season import Season
-
-_KEPLER_ROUNDS = 30  # of Newton's method from half a turn, which converges for any eccentricity
 
 
 def _barycentric_seconds(problem: Problem, mjds: Floats) -> Floats:
@@ -35,11 +34,7 @@ def orbital_phases(season: Season, problem: Problem, model: Floats | None = None
     eccentricity = min(float(np.hypot(orbit[at.EPS1], orbit[at.EPS2])), 0.999)
     periastron = np.arctan2(orbit[at.EPS1], orbit[at.EPS2])
     longitudes = orbit[at.LONGITUDE] + seconds * (orbit[at.FB0] + seconds * orbit[at.FB1] / 2)
-    mean = (2 * np.pi * longitudes - periastron) % (2 * np.pi)
-    eccentric = np.full(mean.size, np.pi)
-    for _ in range(_KEPLER_ROUNDS):
-        eccentric -= (eccentric - eccentricity * np.sin(eccentric) - mean) / (1 - eccentricity * np.cos(eccentric))
-    true = np.arctan2(np.sqrt(1 - eccentricity**2) * np.sin(eccentric), np.cos(eccentric) - eccentricity)
+    true = true_anomalies(longitudes - periastron / (2 * np.pi), eccentricity)[0]
     return np.split((true + periastron) / (2 * np.pi) % 1, np.cumsum([each.size for each in mjds])[:-1])
 
 

@@ -1,12 +1,14 @@
 """The compiler settings that every kernel shares."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
+
+from .numba_internals import around_compiling, cache_folder_of
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -36,18 +38,18 @@ def kernel(function: Function, is_inner: bool = False) -> Function:
     settings = SETTINGS | {"no_cpython_wrapper": is_inner}
     try:
         compiled = njit(cache=True, **settings)(function)
-        CACHE_FOLDERS.add(compiled.stats.cache_path)
+        CACHE_FOLDERS.add(cache_folder_of(compiled))
     except RuntimeError:  # neither place is writable
         compiled = njit(**settings)(function)
-    unguarded = compiled.compile
 
-    def guarded(signature: Any) -> Any:
+    @contextmanager
+    def guarded() -> Iterator[None]:
         with ExitStack() as stack:
             for guard in GUARDS:
                 stack.enter_context(guard(f"{function.__module__}.{function.__name__}"))
-            return unguarded(signature)
+            yield
 
-    compiled.compile = guarded
+    around_compiling(compiled, guarded)
     return cast(Function, compiled)
 
 

@@ -22,7 +22,7 @@ from fastapt.core.solution import Candidate
 from fastapt.core.spins import with_spin
 from fastapt.core.watch import start_limit, watching
 from fastapt.lattice.faults import LostEnd, LostStart, log_flip_priors
-from fastapt.lattice.lineariser import log_regularity
+from fastapt.lattice.linearisation import log_regularity
 from fastapt.lattice.noise import RedNoise
 from fastapt.simulation import troubles
 from fastapt.simulation.draw import draw_pulsar

@@ -102,3 +102,10 @@ def test_a_fold_by_an_ephemeris_gives_its_period_at_the_start_and_no_derivative(
 
 def test_a_derivative_that_was_not_searched_is_no_measurement():
     assert read_bestprof(BESTPROF.replace("1e-11 +", "1e-18 +").splitlines(), "b").derivative_error == float("inf")
+
+
+@pytest.mark.parametrize(("column", "derivative"), [("fdot", -(0.25**2) * 1e-6), ("acceleration", 0.25e-6 / 299792458)])
+def test_a_slope_follows_the_unit_that_the_periods_turn_out_to_have(column, derivative):
+    rows = "".join(f"{56000 + day} 0.25000{day} 1e-7 1e-6 1e-7\n" for day in range(4))
+    table = read_periods([Source("t", f"mjd period error {column} {column}_error\n{rows}")], 4.0)
+    assert table.rows[0].derivative == pytest.approx(derivative, rel=1e-4, abs=0)

@@ -8,7 +8,8 @@ import numpy as np
 from ...core.constants import DAY
 from ...core.weights import RECOVERY
 from ...lattice.faults import Step, TakenBack, bad_points_of, with_bad_points
-from ...lattice.glitches import SIZES, GlitchIn, fitted_sizes, rung_of
+from ...lattice.glitches import SIZES, GlitchIn, rung_of
+from ...lattice.hypothesis import fitted_sizes
 from ...lattice.weighing import Entry
 from ..state import Contest, likeliest, outline
 from .glitches import HOPELESS, climb, replaced, with_best_noise, with_glitches

@@ -13,8 +13,8 @@ from fastapt_kernels.timing import layout as at
 from ...core.constants import DAY
 from ...core.weights import RECOVERY
 from ...lattice.faults import LostEnd, bad_points_of, with_bad_points
-from ...lattice.glitches import SIZES, GlitchIn, fitted_sizes, rung_of
-from ...lattice.hypothesis import Hypothesis
+from ...lattice.glitches import SIZES, GlitchIn, rung_of
+from ...lattice.hypothesis import Hypothesis, fitted_sizes
 from ...lattice.noise import AS_STATED, RedNoise
 from ...lattice.weighing import Claim, Entry
 from ..state import Contest, Grade, likeliest, outline

@@ -20,7 +20,8 @@ from ...acquisition.doppler import (
 from ...acquisition.orbit_search import SHORTEST_DAYS, find_orbits
 from ...acquisition.phase_scan import scan_phases
 from ...core import weights
-from ...core.orbits import RoughOrbit, with_orbit
+from ...core.found_orbit import with_orbit
+from ...core.orbits import RoughOrbit
 from ...core.problem import Problem
 from ...core.rough import ONE, Proposal, RoughModel
 from ...core.solution import OrbitSearch

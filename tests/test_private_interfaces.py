@@ -1,0 +1,72 @@
+"""The private parts of other libraries that fastapt uses, and that it changes nothing else in its host process."""
+
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+import numba
+from astropy.coordinates import solar_system_ephemeris
+from loguru import logger
+
+from fastapt.bridge.astropy_internals import chosen_ephemeris
+from fastapt.bridge.loguru_internals import is_log_disabled
+from fastapt_kernels import numba_internals
+from fastapt_kernels.linear.statistics import chi2_sigmas
+
+
+def test_astropy_says_which_ephemeris_is_set():
+    with solar_system_ephemeris.set("builtin"):
+        assert chosen_ephemeris() == "builtin"
+    with solar_system_ephemeris.set(None):
+        assert chosen_ephemeris() is None
+
+
+def test_loguru_says_whether_a_package_is_silenced():
+    logger.disable("some_package")
+    assert is_log_disabled("some_package")
+    logger.enable("some_package")
+    assert not is_log_disabled("some_package")
+
+
+def test_numba_compiles_inside_the_guard_and_says_when():
+    @contextmanager
+    def guard():
+        seen.append("enter")
+        yield
+        seen.append("exit")
+
+    seen, double = [], numba.njit(lambda value: 2 * value)
+    numba_internals.around_compiling(double, guard)
+    numba_internals.before_compiling(lambda: seen.append("compiling"))
+    assert (double(2), double(3)) == (4, 6) and seen == ["enter", "compiling", "exit"]
+
+
+def test_numba_waits_for_its_lock():
+    done, triple = threading.Event(), numba.njit(lambda value: 3 * value)
+    triple(1.0)  # so that only the lock can delay the next signature
+    thread = threading.Thread(target=lambda: (triple(1), done.set()))
+    with numba_internals.COMPILER_LOCK:
+        thread.start()
+        assert not done.wait(0.5)
+    thread.join()
+    assert done.is_set()
+
+
+def test_numba_names_its_cache_and_the_processor():
+    chi2_sigmas(1.0, 1.0)
+    assert list(Path(numba_internals.cache_folder_of(chi2_sigmas)).glob("*chi2_sigmas*.nbi"))
+    assert numba_internals.processor_name()
+
+
+def test_the_program_leaves_the_import_statement_alone():
+    script = """
+import builtins, os, sys
+from fastapt.cli import run
+usual, leave = builtins.__import__, os._exit
+os._exit = lambda code: leave(0 if builtins.__import__ is usual else 9)
+sys.argv = ["fastapt", "solve", "no.par", "no.tim"]
+run()
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=False).returncode == 0
