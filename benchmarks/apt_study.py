@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fastapt.core.counts import same_counts
-from fastapt.core.options.solve import merge_options
-from fastapt.solving.searching import connect
+from fastapt.connecting.searching import connect
+from fastapt.model.counts import same_counts
+from fastapt.support.options.solve import merge_options
 
 from .timing import prepared
 

@@ -16,17 +16,17 @@ import numpy as np
 from fastapt import Options, Recipe
 from fastapt.bridge.session import Environment
 from fastapt.bridge.track import track_site
+from fastapt.connecting.searching import connect
 from fastapt.faint.search import pool_of
 from fastapt.folds.arrivals import arrivals
+from fastapt.folds.fold_set import survey
 from fastapt.folds.matching import refine, search_drift
-from fastapt.folds.season import survey
 from fastapt.planning.faint_plan import campaigns
 from fastapt.planning.future import Future
 from fastapt.report.canvas import BLUE, ORANGE, label, new_figure, png
 from fastapt.simulation.cadence import time_range
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory_folds import folds_of
-from fastapt.solving.searching import connect
 from fastapt.survey.fold_population import has_true_counts, time_in_memory
 from fastapt_kernels.timing import layout as at
 

@@ -18,10 +18,10 @@ from fastapt import Options, Recipe
 from fastapt.bridge.session import Environment
 from fastapt.bridge.track import track_site
 from fastapt.compiling import EVERYTHING, ensure_compiled
+from fastapt.connecting.findings import glitch_records
+from fastapt.connecting.searching import connect
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
-from fastapt.solving.findings import glitch_records
-from fastapt.solving.searching import connect
 from tests.pulsars import counts_are_right
 
 SPIN, CADENCES = 5.0, (3, 10, 30)  # Hz, days

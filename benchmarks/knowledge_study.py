@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 
 import fastapt
+from fastapt.connecting.searching import connect
+from fastapt.inputs.prepared_input import Given
 from fastapt.reading import Source, read_pair
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
-from fastapt.solving.given import Given
-from fastapt.solving.searching import connect
 from tests.pulsars import is_true
 
 from .accuracy import SHARED

@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from fastapt.acquisition.orbit_search import find_orbits
-from fastapt.core.orbits import RoughOrbit
-from fastapt.core.periods import Periods
+from fastapt.model.orbits import RoughOrbit
+from fastapt.model.periods import Periods
 
 BINS = (0, 0.3, 0.6, 0.9, 0.99, 1.0001)
 

@@ -16,12 +16,12 @@ import numpy as np
 from fastapt import Options, Recipe
 from fastapt.bridge.session import Environment
 from fastapt.bridge.track import track_site
-from fastapt.contest import rank_counts
+from fastapt.connecting.searching import connect
 from fastapt.planning.future import Future
 from fastapt.planning.separating import RIVALS, best_times, settling_chances
+from fastapt.search import rank_counts
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
-from fastapt.solving.searching import connect
 from tests.pulsars import counts_are_right
 
 

@@ -11,7 +11,7 @@ from fastapt.apt import run_apt
 from fastapt.apt.iteration import iterate
 from fastapt.bridge.export import set_values
 from fastapt.cli.bench import median_seconds
-from fastapt.solving.record import free_names
+from fastapt.results.record import free_names
 
 from . import pint_iteration
 from .timing import prepared

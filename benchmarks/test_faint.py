@@ -10,7 +10,7 @@ import fastapt
 from fastapt import Options
 from fastapt.cli.bench import median_seconds
 from fastapt.faint.search import find_track
-from fastapt.folds.season import survey
+from fastapt.folds.fold_set import survey
 
 from .conftest import SHARED_CASES
 from .faint_study import drawn

@@ -7,10 +7,10 @@ import numpy as np
 import fastapt
 from fastapt.acquisition.orbit_search import SHORTEST_DAYS, find_orbits
 from fastapt.cli.bench import median_seconds
-from fastapt.core.periods import Periods
+from fastapt.inputs.orbit_records import periods_of
+from fastapt.model.periods import Periods
 from fastapt.reading import Source
 from fastapt.reading.periods import read_periods
-from fastapt.solving.orbit_records import periods_of
 from fastapt_kernels.periodogram.orbit_scan import scan_circles
 from tests.plain_pint import load_and_fit
 

@@ -10,7 +10,7 @@ from pint.fitter import WLSFitter
 import fastapt
 from fastapt import Options, Recipe
 from fastapt.cli.bench import median_seconds
-from fastapt.contest import rank_counts
+from fastapt.search import rank_counts
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
 

@@ -18,11 +18,11 @@ from fastapt import Options, Recipe
 from fastapt.bridge.session import Environment
 from fastapt.bridge.track import track_site
 from fastapt.compiling import EVERYTHING, ensure_compiled
+from fastapt.connecting.searching import connect
+from fastapt.pipeline.update import with_old_counts
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.irregularities import draw_glitches, log_uniform
 from fastapt.simulation.memory import problem_of
-from fastapt.solving.searching import connect
-from fastapt.solving.update import with_old_counts
 from tests.pulsars import counts_are_right
 
 

@@ -10,22 +10,22 @@ The names in `__all__` are the public API. Each loads on first use, since PINT i
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .core.errors import InputError
-from .core.options.apt import AptOptions
-from .core.options.recipe import Recipe
-from .core.options.solve import Options
+from .support.errors import InputError
+from .support.options.apt import AptOptions
+from .support.options.recipe import Recipe
+from .support.options.solve import Options
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .pipeline import Result, solve
+    from .pipeline.orbit_finding import OrbitResult, orbit
+    from .pipeline.toa_making import ToaResult, toas
+    from .pipeline.update import update
     from .planning import plan
+    from .results.loading import load
+    from .results.period_finding import PeriodResult, period
+    from .results.tabulating import table
     from .simulation.files import simulate
-    from .solving import Result, solve
-    from .solving.loading import load
-    from .solving.orbit_finding import OrbitResult, orbit
-    from .solving.period_finding import PeriodResult, period
-    from .solving.tabulating import table
-    from .solving.toa_making import ToaResult, toas
-    from .solving.update import update
     from .survey.batch import batch
     from .survey.monitoring import update_batch
     from .survey.population import population
@@ -55,21 +55,21 @@ __all__ = [
 ]
 
 _HOMES = {
-    "OrbitResult": "solving.orbit_finding",
-    "PeriodResult": "solving.period_finding",
-    "Result": "solving",
-    "ToaResult": "solving.toa_making",
-    "table": "solving.tabulating",
-    "toas": "solving.toa_making",
+    "OrbitResult": "pipeline.orbit_finding",
+    "PeriodResult": "results.period_finding",
+    "Result": "pipeline",
+    "ToaResult": "pipeline.toa_making",
+    "table": "results.tabulating",
+    "toas": "pipeline.toa_making",
     "batch": "survey.batch",
-    "load": "solving.loading",
-    "orbit": "solving.orbit_finding",
-    "period": "solving.period_finding",
+    "load": "results.loading",
+    "orbit": "pipeline.orbit_finding",
+    "period": "results.period_finding",
     "plan": "planning",
     "population": "survey.population",
     "simulate": "simulation.files",
-    "solve": "solving",
-    "update": "solving.update",
+    "solve": "pipeline",
+    "update": "pipeline.update",
     "update_batch": "survey.monitoring",
 }
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fastapt import Recipe
-from fastapt.core.grouping import group_observations
+from fastapt.model.grouping import group_observations
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
 

@@ -24,7 +24,7 @@ def test_no_number(report):
 """
 READING_TWICE = """
 import time
-from fastapt.core.watch import now
+from fastapt.support.watch import now
 first, true_first = now(), time.perf_counter()
 time.sleep(0.01)
 assert 0 < now() - first < 1e-6 < time.perf_counter() - true_first

@@ -9,12 +9,12 @@ from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.periodogram.orbit_scan import scan_wrapped
 from fastapt_kernels.timing import layout as at
 
-from ..core.blocks import find_blocks
-from ..core.constants import DAY
-from ..core.orbits import RoughOrbit
-from ..core.periods import Periods
-from ..core.problem import Problem
-from ..core.watch import is_late
+from ..model.blocks import find_blocks
+from ..model.orbits import RoughOrbit
+from ..model.periods import Periods
+from ..model.problem import Problem
+from ..support.constants import DAY
+from ..support.watch import is_late
 from .orbit_search import SHORTEST_DAYS, peaks_of, pieces
 
 FEWEST_PERIODS = 7  # one more than the six parameters of an eccentric orbit and its spin

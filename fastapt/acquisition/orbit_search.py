@@ -12,11 +12,11 @@ from fastapt_kernels.periodogram import orbit_fit as entry
 from fastapt_kernels.periodogram.orbit_fit import Priors, fit_orbit, predict
 from fastapt_kernels.periodogram.orbit_scan import scan_circles, scan_shapes
 
-from ..core.constants import DAY, RECYCLED_SPIN
-from ..core.orbits import RoughOrbit, log_gain_from_range, log_prior_density, triangular_root, true_anomalies
-from ..core.periods import Periods
-from ..core.watch import current, is_late
-from ..core.weights import ECCENTRICITY, YEARLY_ERROR
+from ..model.orbits import RoughOrbit, log_gain_from_range, log_prior_density, triangular_root, true_anomalies
+from ..model.periods import Periods
+from ..model.weights import ECCENTRICITY, YEARLY_ERROR
+from ..support.constants import DAY, RECYCLED_SPIN
+from ..support.watch import current, is_late
 
 SHORTEST_DAYS = 1 / 24  # one hour: about the shortest orbit of any known radio pulsar
 _SPANS = 5.0  # the longest orbit that is sought, in spans of the data. Any longer one is only a polynomial

@@ -17,15 +17,15 @@ from fastapt_kernels.periodogram.orbit_waves import allowed_wave, with_orbit_col
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS
 
-from ..core.constants import DAY, YEAR
-from ..core.options.layers import PriorOptions
-from ..core.orbits import RoughOrbit, triangular_root
-from ..core.problem import Problem
-from ..core.rough import as_given
-from ..core.watch import is_late
 from ..lattice.hypothesis import in_parts
 from ..lattice.linearisation import Lineariser
 from ..lattice.priors import rough_prior
+from ..model.orbits import RoughOrbit, triangular_root
+from ..model.problem import Problem
+from ..model.rough import as_given
+from ..support.constants import DAY, YEAR
+from ..support.options.layers import PriorOptions
+from ..support.watch import is_late
 from .doppler import Shifts
 from .orbit_search import SHORTEST_DAYS
 

@@ -8,12 +8,12 @@ import numpy as np
 from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.periodogram.bursts import fit_bursts, scan_bursts
 
-from ..core.constants import DAY
-from ..core.grouping import group_observations
-from ..core.logs import log_sum
-from ..core.spins import Spin
-from ..core.watch import is_late
-from ..core.weights import PERIODIC
+from ..model.grouping import group_observations
+from ..model.spins import Spin
+from ..model.weights import PERIODIC
+from ..support.constants import DAY
+from ..support.logs import log_sum
+from ..support.watch import is_late
 from .orbit_search import peaks_of
 
 # From each period up, in seconds: the days over which a rough position and P1 keep the phase. 0 is one observation.

@@ -5,8 +5,8 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.linear.least_squares import triangularise
 
-from ..core.options.apt import AptOptions
-from ..core.problem import Problem
+from ..model.problem import Problem
+from ..support.options.apt import AptOptions
 from .records import Cubic, State
 
 

@@ -15,9 +15,9 @@ from fastapt_kernels.timing.predictive import draw_models
 from fastapt_kernels.timing.threaded import models_chi2
 from fastapt_kernels.timing.wraps import weighted_fit, wrap_trials
 
-from ..core.constants import POSITION_ERROR, RECYCLED_SPIN
-from ..core.options.apt import AptOptions
-from ..core.problem import Problem
+from ..model.problem import Problem
+from ..support.constants import POSITION_ERROR, RECYCLED_SPIN
+from ..support.options.apt import AptOptions
 from .cubics import bad_point_check, extrapolations
 from .records import Limits, State, Step
 

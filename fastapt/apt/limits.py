@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.constants import DAY
-from ..core.options.apt import AptOptions
+from ..support.constants import DAY
+from ..support.options.apt import AptOptions
 from .records import Limits
 
 _RAJ, _DECJ = 1.5, 2.0  # days of span before each is fitted: the defaults of APT's flags

@@ -11,9 +11,9 @@ from fastapt_kernels.jit import Flags
 from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.timing import layout as at
 
-from ..core.options.apt import AptOptions
-from ..core.problem import Problem
-from ..core.watch import is_late
+from ..model.problem import Problem
+from ..support.options.apt import AptOptions
+from ..support.watch import is_late
 from .iteration import fit_state, iterate
 from .limits import branching_limits, limit_choices
 from .records import AptRun, Attempt, Limits, Resumed, State, Step

@@ -6,10 +6,10 @@ import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 
-from ..core.constants import DAY
-from ..core.errors import InputError
-from ..core.options.apt import AptOptions
-from ..core.problem import Problem
+from ..model.problem import Problem
+from ..support.constants import DAY
+from ..support.errors import InputError
+from ..support.options.apt import AptOptions
 
 Start = tuple[str, Flags]
 _BLOCK = 512  # TOAs that are scored at once. It bounds the memory

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 
 if np.finfo(np.longdouble).eps > 2e-19:
     raise InputError(

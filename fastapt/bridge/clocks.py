@@ -10,8 +10,8 @@ import numpy as np
 from pint.observatory import bipm_default
 from pint.observatory.clock_file import ClockFile
 
-from ..core.errors import InputError
-from ..core.words import in_a_row
+from ..support.errors import InputError
+from ..support.words import in_a_row
 from .data_files import ClockFolders
 
 _TT_MINUS_TAI = 32.184

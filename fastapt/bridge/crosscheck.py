@@ -11,10 +11,10 @@ import numpy as np
 from pint.fitter import GLSFitter, WLSFitter
 from pint.models.absolute_phase import AbsPhase
 
-from ..core.options.layers import BridgeOptions
 from ..fitting import Fit, Noise
 from ..fitting.gls import fit_counts
 from ..fitting.weighting import Weighting
+from ..support.options.layers import BridgeOptions
 from .export import Exported, record_fit
 from .failures import PintError, calling_pint
 from .prepare import Prepared, make_problem

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from astropy.utils.data import cache_contents
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 
 DEFAULT_EPHEMERIS = "DE421"
 _CLOCK_PLACES = ("", "T2runtime/clock", "tempo/clock", "clock")

@@ -10,7 +10,7 @@ import astropy_iers_data
 import numpy as np
 from astropy.utils import iers
 
-from ..core.storage import cache_folder, write_atomically
+from ..support.storage import cache_folder, write_atomically
 
 _UNITS = {"MJD": u.d, "UT1_UTC": u.s, "PM_x": u.arcsec, "PM_y": u.arcsec}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..core.interrupts import raise_if_interrupted
+from ..support.interrupts import raise_if_interrupted
 
 _LONGEST_MESSAGE = 300  # characters, since some of PINT's messages hold whole arrays
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pint.observatory import global_clock_corrections
 from pint.solar_system_ephemerides import load_kernel
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .session import quiet
 
 

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from ..core.options.layers import BridgeOptions
-from ..core.rough import RoughModel
+from ..model.rough import RoughModel
 from ..reading import Source
 from ..reading.orbit import period_as_frequency, put_orbit
 from ..reading.par import ALL_TOAS, read_par
 from ..reading.par_lines import Entry, Par
+from ..support.options.layers import BridgeOptions
 from .export import par_text
 from .parameter_map import ParameterMap
 from .prepare import Prepared, load_model

@@ -13,10 +13,10 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
-from ..core.constants import DAY
-from ..core.glitches import RECOVERIES, TERMS
-from ..core.problem import Glitch, Problem
-from ..core.stated_glitches import GlitchTerms, Knowledge, StatedGlitch
+from ..model.glitches import RECOVERIES, TERMS
+from ..model.problem import Glitch, Problem
+from ..model.stated_glitches import GlitchTerms, Knowledge, StatedGlitch
+from ..support.constants import DAY
 from .parameter_map import ParameterMap, value_of
 
 _COUNTED = 0.2  # turns that a glitch can add across its gap, under which the count across it is known

@@ -10,8 +10,8 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS
 
-from ..core.constants import DAY, MAS_PER_YEAR, YEAR
-from ..core.problem import PARALLAX
+from ..model.problem import PARALLAX
+from ..support.constants import DAY, MAS_PER_YEAR, YEAR
 
 _DEGREE = np.pi / 180
 # A PINT parameter that is a multiple of one entry: the entry, and the entry's value per unit of PINT's.

@@ -11,23 +11,23 @@ from pint.pulsar_ecliptic import OBL
 from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.timing import layout as at
 
-from ..core.constants import DAY
-from ..core.errors import InputError
-from ..core.geometry import Epochs, Geometry, build_timing, to_ecliptic
-from ..core.grouping import group_bands, group_observations
-from ..core.options.layers import BridgeOptions
-from ..core.problem import Problem, StatedNoise
+from ..model.geometry import Epochs, Geometry, build_timing, to_ecliptic
+from ..model.grouping import group_bands, group_observations
+from ..model.problem import Problem, StatedNoise
 from ..reading import Pair, Toa
 from ..reading.par_lines import Par
+from ..support.constants import DAY
+from ..support.errors import InputError
+from ..support.options.layers import BridgeOptions
 from .building import build_model
 from .earth_rotation import table_warnings
 from .glitches import free_glitches, with_stated_glitches
+from .orbit_wander import with_swings
 from .parameter_map import ParameterMap, value_of
 from .session import Environment, offline, quiet
 from .setups import find_setups
 from .sites import site_notes
 from .stated import canonical, describe_parameters
-from .swings import with_swings
 from .toas import load_toas
 
 _LIGHT_SECOND = 299792.458  # km

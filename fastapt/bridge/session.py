@@ -12,7 +12,7 @@ from astropy.utils import data, iers
 from loguru import logger
 from pint import solar_system_ephemerides
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .astropy_internals import chosen_ephemeris
 from .clocks import Clocks
 from .data_files import find_ephemeris

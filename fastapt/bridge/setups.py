@@ -7,7 +7,7 @@ import numpy as np
 from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
-from ..core.problem import Problem, Setup
+from ..model.problem import Problem, Setup
 
 _FLAGS = ("be", "backend", "i", "instrument", "fe", "r", "rcvr", "f", "sys", "group", "g", "tmplt", "template", "info")
 _MOST_VALUES = 8  # a flag with more names something else, such as the observation

@@ -7,8 +7,8 @@ from typing import Any
 from pint.observatory import Observatory, get_observatory
 from pint.observatory.topo_obs import TopoObs
 
-from ..core.errors import InputError
 from ..reading import Toa
+from ..support.errors import InputError
 
 _NICKNAMES = {
     "ugmrt": "gmrt", "murriyang": "parkes", "molonglo": "most", "utmost": "most", "lovell": "jodrell",

@@ -7,11 +7,11 @@ import numpy as np
 
 from fastapt_kernels.timing import layout as at
 
-from ..core.errors import InputError
-from ..core.options.layers import BridgeOptions
-from ..core.problem import ORBITAL, PARALLAX, Parameters
-from ..core.stated_orbit import stated_orbit_root
+from ..model.problem import ORBITAL, PARALLAX, Parameters
+from ..model.stated_orbit import stated_orbit_root
 from ..reading.par_lines import ALIASES
+from ..support.errors import InputError
+from ..support.options.layers import BridgeOptions
 from .parameter_map import ParameterMap
 
 _SAME_ENTRY = (

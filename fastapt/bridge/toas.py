@@ -15,8 +15,8 @@ from astropy.time import Time, TimeDelta
 from pint.observatory import bipm_default
 from pint.toa import FlagDict, TOAs
 
-from ..core.errors import InputError
 from ..reading import Toa
+from ..support.errors import InputError
 from .session import Environment, offline
 from .sites import find_site
 

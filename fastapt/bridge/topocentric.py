@@ -5,11 +5,11 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from ..core.constants import DAY
-from ..core.errors import InputError
 from ..reading import Toa
 from ..reading.par_lines import Par
 from ..reading.period_rows import PeriodRow
+from ..support.constants import DAY
+from ..support.errors import InputError
 from .prepare import load_model
 from .session import Environment, offline
 from .toas import load_toas

@@ -4,8 +4,8 @@ import astropy.units as u
 import numpy as np
 from pint.solar_system_ephemerides import objPosVel_wrt_SSB
 
-from ..core.errors import InputError
-from ..core.site_track import SiteTrack
+from ..model.site_track import SiteTrack
+from ..support.errors import InputError
 from .session import Environment, offline
 from .sites import find_site
 from .toas import site_times

@@ -5,10 +5,10 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..core.options.layers import BridgeOptions
 from ..reading import Source
 from ..reading.par import read_par
 from ..reading.tim import read_tim
+from ..support.options.layers import BridgeOptions
 from .export import set_phase_zero
 from .prepare import barycentre, environment_of, load_model, time_order
 from .session import quiet

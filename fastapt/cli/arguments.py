@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection
 from dataclasses import fields
 from typing import Any, NoReturn
 
-from ..core.errors import printable
-from ..core.options.declare import Declared, flag, switch, true_or_false
+from ..support.errors import printable
+from ..support.options.declare import Declared, flag, switch, true_or_false
 
 
 class Parser(argparse.ArgumentParser):

@@ -18,17 +18,17 @@ from ..acquisition.phase_scan import scan_phases
 from ..bridge.baselines import pint_fit, pint_phase, pint_predictions
 from ..bridge.prepare import prepare
 from ..compiling import EVERYTHING, ensure_compiled
-from ..contest import rank_counts
-from ..core.options.recipe import Recipe
-from ..core.options.solve import Options
-from ..core.problem import Problem
-from ..core.record import Json
+from ..model.problem import Problem
+from ..pipeline import solve
 from ..reading import Source, read_pair
 from ..report.tables import table
+from ..results.record import versions
+from ..search import rank_counts
 from ..simulation.draw import Pulsar, draw_pulsar
 from ..simulation.files import pulsar_texts
-from ..solving import solve
-from ..solving.record import versions
+from ..support.options.recipe import Recipe
+from ..support.options.solve import Options
+from ..support.record import Json
 from ..survey.workers import use_one_thread
 from ..version import FORMAT_VERSION
 

@@ -12,23 +12,23 @@ from typing import TYPE_CHECKING, Any
 
 import fastapt
 
-from ..core.errors import InputError, printable
-from ..core.interrupts import raise_if_interrupted
-from ..core.options.apt import AptOptions
-from ..core.options.recipe import Recipe
-from ..core.options.solve import Options, check_options, merge_options
-from ..core.status import ERROR, EXIT_CODES, SOLVED, UNSOLVED
-from ..core.storage import check_writable
-from ..core.transaction import changing
-from ..core.words import counted
 from ..report.folder import RECORD, error_record, is_batch, record_text
 from ..report.replacing import write_error
 from ..report.tables import table
+from ..support.errors import InputError, printable
+from ..support.interrupts import raise_if_interrupted
+from ..support.options.apt import AptOptions
+from ..support.options.recipe import Recipe
+from ..support.options.solve import Options, check_options, merge_options
+from ..support.status import ERROR, EXIT_CODES, SOLVED, UNSOLVED
+from ..support.storage import check_writable
+from ..support.transaction import changing
+from ..support.words import counted
 from .arguments import given
 from .plotter import plotter
 
 if TYPE_CHECKING:
-    from ..solving import Result
+    from ..pipeline import Result
 
 
 def _options(arguments: Namespace) -> Options:
@@ -66,7 +66,7 @@ def _conclude(work: Callable[[], "Result"], arguments: Namespace, out: Path, inp
     inputs = [*inputs, *filter(None, (vars(arguments).get(name) for name in ("template", "maskfile")))]
     with plotter(arguments.plots) as draw:
         result = _attempt(work, out, inputs)
-        from ..solving.result import write_result
+        from ..results.result import write_result
 
         write_result(result, out, arguments.plots, draw)
     print(result.summary(), printable(f"Written to {out}"), sep="\n")

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
-from ..core.errors import InputError, printable
-from ..core.interrupts import interruptible
-from ..core.status import ERROR, EXIT_CODES
+from ..support.errors import InputError, printable
+from ..support.interrupts import interruptible
+from ..support.status import ERROR, EXIT_CODES
 from .parser import build_parser
 
 _INTERRUPTED = 130

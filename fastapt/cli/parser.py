@@ -5,10 +5,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..core.options.apt import AptOptions
-from ..core.options.declare import number, positive, whole
-from ..core.options.recipe import Recipe
-from ..core.options.solve import Options
+from ..support.options.apt import AptOptions
+from ..support.options.declare import number, positive, whole
+from ..support.options.recipe import Recipe
+from ..support.options.solve import Options
 from ..version import __version__
 from .arguments import Parser, add_options, checked
 

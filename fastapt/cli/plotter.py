@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
-from ..core.record import Record
 from ..report.drawing import draw_residuals
+from ..support.record import Record
 
 
 def _serve(pipe: Connection, parents: Connection) -> None:

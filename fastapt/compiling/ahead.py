@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 
-from ..core.machine import available_cores
-from ..core.watch import current, doing
 from ..report.progress import say
+from ..support.machine import available_cores
+from ..support.watch import current, doing
 from . import cache as shared
 from .signatures import usual_kernels
 
@@ -20,7 +20,7 @@ _HELPED: set[str] = set()
 
 def _tasks(group: str) -> dict[str, Callable[[], object]]:
     if group == EVERYTHING:
-        from .drills import DRILLS  # which import PINT, and a helper has no other use for it
+        from .examples import DRILLS  # which import PINT, and a helper has no other use for it
 
         return usual_kernels(False) | usual_kernels(True) | DRILLS
     return usual_kernels(group == BINARY)

@@ -15,9 +15,9 @@ import fastapt_kernels
 from fastapt_kernels import jit
 from fastapt_kernels.numba_internals import COMPILER_LOCK, before_compiling, processor_name
 
-from ..core.storage import write_atomically
-from ..core.watch import current
 from ..report.progress import say
+from ..support.storage import write_atomically
+from ..support.watch import current
 
 
 def folder() -> Path | None:

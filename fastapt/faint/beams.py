@@ -8,8 +8,8 @@ import numpy as np
 from fastapt_kernels.integer.peak_beam import APART, Sizes, follow, route_from
 from fastapt_kernels.jit import Floats
 
-from .knots import Frame
 from .likelihoods import Likelihoods
+from .samples import Frame
 from .tracks import Measured, less_offsets, start_of
 
 _MOST_TRACKS, _MOST_NODES = 8, 3000  # that one run puts forward, and among which it looks for them

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.weights import FLICKER, GONE, ODD_DAY, USUAL_SNR
+from ..model.weights import FLICKER, GONE, ODD_DAY, USUAL_SNR
 
 BRIGHTEST = 8.0  # a brighter fold is taken to have this S/N, which allows it a little jitter
 LEVELS = np.append(0.0, np.geomspace(0.6, BRIGHTEST, 12))  # of S/N, a quarter apart

@@ -4,10 +4,10 @@ import numpy as np
 
 from fastapt_kernels.timing import layout as at
 
-from ..core.watch import is_late
 from ..lattice.changes import Columns
 from ..lattice.glitches import GlitchIn
 from ..lattice.noise import red_noise_columns
+from ..support.watch import is_late
 from .pool import Pool
 from .tracks import Track
 

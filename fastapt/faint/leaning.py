@@ -8,11 +8,11 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.options.layers import FoldOptions
 from ..folds.arrivals import Arrival, final_arrivals
+from ..folds.fold_set import Season
 from ..folds.refolding import Foretold, at_harmonic, refolded
-from ..folds.season import Season
 from ..reading.pair import FEWEST_TOAS
+from ..support.options.layers import FoldOptions
 from .outcome import Outcome
 
 _SURELY_THERE = 0.01  # the probability of no track, under which the faint folds may go into the template

@@ -15,11 +15,11 @@ from fastapt_kernels.integer.peak_beam import Sizes
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.profiles.harmonics import Complex, aligned
 
-from ..core.weights import STRAY_FOLD
+from ..folds.fold_set import Season, Sighting
 from ..folds.matching import Alignment, filter_for
-from ..folds.season import Season, Sighting
+from ..model.weights import STRAY_FOLD
 from .brightness import BRIGHTEST, LEVELS, Brightness, brightness_of
-from .knots import shares_of
+from .samples import shares_of
 
 _DRIFT_STEP, _MOST_DRIFTS = 2.0, 6  # in pulse widths, which loses 4% of the S/N at worst; and steps on either side
 # In pulse widths, and in peak widths. Of 100 simulated pulsars at a S/N of 1.9, these let a narrow beam find the most.

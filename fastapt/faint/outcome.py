@@ -12,15 +12,15 @@ from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 from fastapt_kernels.timing import layout as at
 
-from ..contest import Premise
-from ..core.constants import DAY
-from ..core.logs import LOG_10, log_sum
-from ..core.weights import HARMONIC, NOISE
+from ..folds.fold_set import Season
 from ..folds.matching import profile_of
 from ..folds.refolding import Foretold
-from ..folds.season import Season
 from ..folds.templates import Stack, symmetry_evidence
 from ..lattice.glitches import glitch_rate, log_gain_among_faults
+from ..model.weights import HARMONIC, NOISE
+from ..search import Premise
+from ..support.constants import DAY
+from ..support.logs import LOG_10, log_sum
 from .brightness import Brightness
 from .pool import Check, Pool
 from .tracks import Track, disputed, distinct, is_elsewhere, less_offsets

@@ -8,14 +8,14 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.watch import is_late
-from ..core.weights import BREAK
-from ..folds.season import Season
+from ..folds.fold_set import Season
 from ..lattice.changes import Columns
+from ..model.weights import BREAK
+from ..support.watch import is_late
 from .beams import Attempt, Run, run_beam
 from .brightness import Brightness
-from .knots import Frame
 from .likelihoods import Likelihoods
+from .samples import Frame
 from .tracks import Measured, Track, Weigher, distinct
 
 _LOCKED = 10.0  # the log weight of a beam that has surely found a track

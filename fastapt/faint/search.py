@@ -7,20 +7,20 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.logs import log_sum
-from ..core.options.layers import PriorOptions, SearchOptions
-from ..core.problem import Problem
-from ..core.rough import as_given
-from ..core.watch import current, doing, is_late
-from ..folds.season import Season, without_interference
+from ..folds.fold_set import Season, without_interference
 from ..lattice.orbit_priors import orbit_cells
 from ..lattice.priors import Prior, misinformed, other_beliefs
+from ..model.problem import Problem
+from ..model.rough import as_given
+from ..support.logs import log_sum
+from ..support.options.layers import PriorOptions, SearchOptions
+from ..support.watch import current, doing, is_late
 from .beams import attempts_of
 from .extending import extend_leader
-from .knots import Frame, Knots
 from .likelihoods import likelihoods_of
 from .outcome import Outcome, outcome_of
 from .pool import Pool
+from .samples import Frame, Knots
 from .shapes import search_templates
 from .tracks import Track, drifts_of, measured_slopes, start_of
 

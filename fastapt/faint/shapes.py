@@ -4,8 +4,8 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
+from ..folds.fold_set import Season
 from ..folds.matching import best_phase, gaussian
-from ..folds.season import Season
 from ..folds.templates import Stack, turned
 
 _UNSEEN_WIDTH = 0.035  # turns: the sigma of the pulse that is sought if no fold shows one

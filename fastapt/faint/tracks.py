@@ -11,11 +11,11 @@ from fastapt_kernels.integer.peak_beam import APART, FREE
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.weights import BAD_POINTS
+from ..folds.fold_set import Season
 from ..folds.matching import filter_for
-from ..folds.season import Season
-from .knots import Frame, shares_of
+from ..model.weights import BAD_POINTS
 from .likelihoods import Drifts, Likelihoods
+from .samples import Frame, shares_of
 
 _OWN_DRIFT = 6.5  # the S/N from which a fold's own search measures its drift. Below it, noise often wins
 _SLOPE_MARGIN, _OUTLYING = 1.3, 4.0  # on a drift's error, whose tails are long at such a S/N; and sigmas

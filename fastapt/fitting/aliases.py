@@ -7,9 +7,9 @@ import numpy as np
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
-from ..core.blocks import find_blocks
-from ..core.constants import ARCMINUTE, POSITION_ERROR
-from ..core.geometry import OBLIQUITY, to_ecliptic
+from ..model.blocks import find_blocks
+from ..model.geometry import OBLIQUITY, to_ecliptic
+from ..support.constants import ARCMINUTE, POSITION_ERROR
 from .gls import Fit
 
 _DECISIVE = 14.0  # chi-square: 1000 to 1

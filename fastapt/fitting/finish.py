@@ -7,9 +7,9 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..core.problem import Problem
-from ..core.solution import Candidate
-from ..core.watch import is_too_late_to_fit
+from ..model.problem import Problem
+from ..model.solution import Candidate
+from ..support.watch import is_too_late_to_fit
 from .aliases import better_mirror, dm_alias, least_jumps
 from .glitches import settle_glitches, with_glitches
 from .gls import Fit, fit_counts

@@ -8,10 +8,10 @@ from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
-from ..core.constants import DAY
-from ..core.glitches import RECOVERIES, TERMS, glitch_columns
-from ..core.problem import Glitch, Problem
-from ..core.stated_glitches import StatedGlitch
+from ..model.glitches import RECOVERIES, TERMS, glitch_columns
+from ..model.problem import Glitch, Problem
+from ..model.stated_glitches import StatedGlitch
+from ..support.constants import DAY
 from .gls import Fit, fit_counts
 
 FEWEST_FOR_F1 = 3  # observations after a glitch: one each for its steps in phase, F0 and F1

@@ -14,7 +14,7 @@ from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
-from ..core.problem import Problem
+from ..model.problem import Problem
 from .weighting import Noise, Weighting
 
 _CONVERGED = 1e-5  # the chi-square that another step would gain. The parameters are then within 0.003 sigma

@@ -9,7 +9,7 @@ from fastapt_kernels.integer.averaging import split
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.linear.least_squares import triangularise
 
-from ..core.watch import is_too_late_to_fit
+from ..support.watch import is_too_late_to_fit
 from .gls import Fit
 from .weighting import Noise, dm_basis, fourier_basis, red_spectrum, simultaneous
 

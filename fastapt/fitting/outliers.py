@@ -5,8 +5,8 @@ import numpy as np
 from fastapt_kernels.integer.averaging import is_stray
 from fastapt_kernels.jit import Flags, Floats
 
-from ..core.problem import Problem
-from ..core.watch import is_too_late_to_fit
+from ..model.problem import Problem
+from ..support.watch import is_too_late_to_fit
 from .gls import Fit
 
 _READMIT_SIGMAS = 3.7  # a good TOA lies farther out than this once in 5,000 times

@@ -10,9 +10,9 @@ from fastapt_kernels.linear.statistics import f_test
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
-from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, YEAR
-from ..core.problem import PARALLAX, Problem
-from ..core.watch import is_too_late_to_fit
+from ..model.problem import PARALLAX, Problem
+from ..support.constants import ARCMINUTE, DAY, MAS_PER_YEAR, YEAR
+from ..support.watch import is_too_late_to_fit
 from .gls import Fit
 
 F_TEST_LIMIT = 5e-4  # the chance that noise gives such a gain: 3.5 sigmas

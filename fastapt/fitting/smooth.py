@@ -7,8 +7,8 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..core.problem import Problem
-from ..core.smooth import Drift, dm_rate_column, power_column, wind_column
+from ..model.problem import Problem
+from ..model.smooth import Drift, dm_rate_column, power_column, wind_column
 from .gls import Fit
 
 _HIGHEST_SPIN_ORDER = 5  # judged: beyond F5 a polynomial is only timing noise, and loses precision

@@ -8,8 +8,8 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.table import DISPERSION_CONSTANT
 
-from ..core.constants import DAY, YEAR
-from ..core.problem import Problem
+from ..model.problem import Problem
+from ..support.constants import DAY, YEAR
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats, Integers
 
-from ..core.constants import DAY
+from ..support.constants import DAY
 from .fold import Header, Parts
 
 BLOCK = 2**20  # values that are read at once, unless one row alone has more

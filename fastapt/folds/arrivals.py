@@ -10,15 +10,15 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import aligned, matched
 
-from ..core.constants import DAY
-from ..core.options.layers import FoldOptions
 from ..reading import Toa
 from ..reading.period_rows import PeriodRow
 from ..reading.toa import flag_value, toa_name
+from ..support.constants import DAY
+from ..support.options.layers import FoldOptions
 from .fold import BARYCENTRE, Fold, delays
+from .fold_set import Season, Sighting
 from .matching import Match, filter_for, refine
 from .refolding import likely_brightness
-from .season import Season, Sighting
 
 LEANING = "lean"  # the flag of a TOA that was found only because a solution said where to look
 _PIECE = 4.5  # the S/N that each TOA of a fold is to have

@@ -12,10 +12,10 @@ import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 
-from ..core.constants import DAY, YEAR
+from ..support.constants import DAY, YEAR
+from .fold_set import DETECTED, Season, Sighting, second_look
 from .matching import Match, filter_for
 from .refolding import Foretold
-from .season import DETECTED, Season, Sighting, second_look
 
 _CONJUNCTION, _OFF_CENTRE = 0.25, 0.06  # the second is how far from it a wind that trails may put the eclipse. Judged
 _STRETCH = 0.02  # of the orbit: the parts of a fold are added up over so much

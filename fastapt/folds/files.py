@@ -12,10 +12,10 @@ from typing import BinaryIO, TypeVar
 
 import numpy as np
 
-from ..core.errors import InputError, printable
-from ..core.machine import available_cores
-from ..core.options.layers import FoldOptions
-from ..core.watch import current
+from ..support.errors import InputError, printable
+from ..support.machine import available_cores
+from ..support.options.layers import FoldOptions
+from ..support.watch import current
 from .archive import Archive
 from .fold import Fold
 from .formats.common import beside

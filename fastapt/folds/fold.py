@@ -12,7 +12,7 @@ from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Cube
 from fastapt_kernels.timing.table import DISPERSION_CONSTANT
 
-from ..core.constants import DAY
+from ..support.constants import DAY
 
 BARYCENTRE = "@"
 

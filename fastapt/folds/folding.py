@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev
 from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.profiles.series import add_to_profile
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .archive import Archive
 from .fold import Parts
 from .formats.predictors import nearest_zeros

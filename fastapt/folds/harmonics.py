@@ -9,9 +9,9 @@ from fractions import Fraction
 from math import log
 from typing import NamedTuple
 
-from ..core.weights import HARMONIC
+from ..model.weights import HARMONIC
 from .fold import Fold
-from .season import Season
+from .fold_set import Season
 from .sorting import rotations
 from .templates import symmetry_evidence
 

@@ -10,9 +10,9 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 
+from .fold_set import Season, Sighting, moved, second_look, with_templates
 from .matching import best_phase, filter_for, profile_of
 from .refolding import Foretold
-from .season import Season, Sighting, moved, second_look, with_templates
 from .templates import Stack, turned
 
 _PIECE = 12.0  # the S/N of the pieces in time that a fold is cut into. At less, two modes are often confused

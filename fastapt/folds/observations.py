@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.constants import DAY
-from ..core.errors import InputError
+from ..support.constants import DAY
+from ..support.errors import InputError
 from .archive import Archive, Epochs, concatenated
 
 # Judged. A pause for a calibrator or a few zapped rows is shorter, and a fold's search still bridges it.

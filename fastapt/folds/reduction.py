@@ -8,10 +8,10 @@ import numpy as np
 from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.profiles.harmonics import Cube, aligned
 
-from ..core.constants import DAY
-from ..core.errors import InputError
-from ..core.options.layers import FoldOptions
 from ..reading.tim import FIRST_MJD, LAST_MJD
+from ..support.constants import DAY
+from ..support.errors import InputError
+from ..support.options.layers import FoldOptions
 from .archive import Archive, Epochs
 from .cleaning import loudness, scaled
 from .fold import Fold, Parts, delays, middle_frequency

@@ -11,8 +11,8 @@ from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.profiles.harmonics import Complex
 
 from .fold import Fold
+from .fold_set import DETECTED, Season, Sighting, cleaned_again, common_dm, with_templates
 from .matching import Alignment, Match, filter_for, profile_of, refine
-from .season import DETECTED, Season, Sighting, cleaned_again, common_dm, with_templates
 
 _OWN_IS_BETTER = 25.0  # of squared S/N: a fold's own search has three more parameters, and noise seldom gains this
 _LEVELS, _ROUNDS = 60, 40  # of brightness, and of the iteration that finds how often each occurs

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.constants import DAY
+from ..support.constants import DAY
 from .fold import Fold
 
 _SAME_SPIN = 2e-3  # relative: beyond the speed of any known pulsar in its orbit

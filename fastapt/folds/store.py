@@ -8,7 +8,7 @@ from io import BytesIO
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .fold import Fold, Header, Parts
 
 STORE = "folds.npz"

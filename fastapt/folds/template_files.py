@@ -11,10 +11,10 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.errors import InputError
-from ..core.options.layers import FoldOptions
 from ..reading.profile_table import read_profile
 from ..reading.text import Source, number, read_lines
+from ..support.errors import InputError
+from ..support.options.layers import FoldOptions
 from .archive import Epochs
 from .files import open_archive, opener_of, reader_of, reduced
 from .fold import Fold, delays

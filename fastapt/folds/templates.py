@@ -9,8 +9,8 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..core.logs import log_sum
-from ..core.weights import ASYMMETRY
+from ..model.weights import ASYMMETRY
+from ..support.logs import log_sum
 from .fold import Fold
 from .matching import best_phase, correlations
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.problem import Problem
+from ..model.problem import Problem
 from .priors import Prior
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Flags, Floats
 
-from ..core import weights
-from ..core.problem import Problem, Setup
+from ..model import weights
+from ..model.problem import Problem, Setup
 from .changes import Columns
 from .hypothesis import Hypothesis, Terms
 from .linearisation import Linearisation

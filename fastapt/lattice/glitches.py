@@ -8,14 +8,14 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..core import weights
-from ..core.constants import DAY, RECYCLED_SPIN, YEAR
-from ..core.glitches import glitch_columns
-from ..core.problem import Problem
-from ..core.stated_glitches import Knowledge
+from ..model import weights
+from ..model.glitches import glitch_columns
+from ..model.problem import Problem
+from ..model.stated_glitches import Knowledge
+from ..support.constants import DAY, RECYCLED_SPIN, YEAR
 from .changes import Changes, Columns
 
-SIZES = np.logspace(-10, -4, 13)  # dF/F of each component. Their weights and source are in core/weights.py
+SIZES = np.logspace(-10, -4, 13)  # dF/F of each component. Their weights and source are in model/weights.py
 WEIGHTS = np.array(list(weights.GLITCH_SIZE.weights.values()))
 _WIDTH = 0.3  # of a component, as a share of its size: so narrow that a large glitch cannot pass for a small one
 RATE_STEP = 5e-3  # rms step of F1, as a share of F1

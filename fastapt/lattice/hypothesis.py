@@ -13,7 +13,7 @@ import numpy as np
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 
-from ..core.weights import BAD_POINTS, FURTHER_TROUBLE, HALF_TURNS
+from ..model.weights import BAD_POINTS, FURTHER_TROUBLE, HALF_TURNS
 from .glitches import GlitchIn
 from .linearisation import Linearisation
 

@@ -8,8 +8,8 @@ from fastapt_kernels.integer.best_counts import best_counts
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Floats, Integers
 
-from ..core.logs import log_sum
-from ..core.watch import is_late
+from ..support.logs import log_sum
+from ..support.watch import is_late
 from .hypothesis import Terms, in_parts
 from .linearisation import Linearisation
 

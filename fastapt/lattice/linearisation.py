@@ -15,10 +15,10 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.linear.least_squares import covariance_root, with_prior
 from fastapt_kernels.timing.coordinates import linearisation_errors, linearise, model_at
 
-from ..core.blocks import find_blocks, jump_blocks
-from ..core.problem import Problem
-from ..core.rough import ONE, RoughModel
-from ..core.smooth import dm_column
+from ..model.blocks import find_blocks, jump_blocks
+from ..model.problem import Problem
+from ..model.rough import ONE, RoughModel
+from ..model.smooth import dm_column
 from .changes import Changes, with_columns
 from .glitches import log_gain_from_epochs
 from .priors import Prior

@@ -9,9 +9,9 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core import weights
-from ..core.constants import DAY
-from ..core.problem import Problem
+from ..model import weights
+from ..model.problem import Problem
+from ..support.constants import DAY
 from .changes import Columns
 from .hypothesis import NoiseModel, Terms
 from .linearisation import Linearisation

@@ -8,11 +8,11 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS
 
-from ..core.constants import DAY
-from ..core.options.layers import PriorOptions
-from ..core.problem import Problem
-from ..core.rough import RoughModel
-from ..core.weights import TIDALLY_ROUND
+from ..model.problem import Problem
+from ..model.rough import RoughModel
+from ..model.weights import TIDALLY_ROUND
+from ..support.constants import DAY
+from ..support.options.layers import PriorOptions
 from .priors import Prior, rough_prior, with_and_without_fitted_drift
 
 _FOLDING_SMEAR = 0.15  # turns that an orbit good enough to fold may leave across an observation

@@ -10,13 +10,13 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
 
-from ..core.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, YEAR
-from ..core.knowledge import independent_options, stated_position_errors
-from ..core.options.layers import PriorOptions
-from ..core.problem import PARALLAX, Problem
-from ..core.rough import RoughModel, as_given
-from ..core.smooth import Drift, orbital_speed
-from ..core.weights import BREADTH, DRIFTS, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
+from ..model.knowledge import independent_options, stated_position_errors
+from ..model.problem import PARALLAX, Problem
+from ..model.rough import RoughModel, as_given
+from ..model.smooth import Drift, orbital_speed
+from ..model.weights import BREADTH, DRIFTS, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
+from ..support.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, YEAR
+from ..support.options.layers import PriorOptions
 
 F0_ERROR = 1e-4  # Hz: a tenth of a turn across a discovery of 1,000 s, as in Phillips & Ransom's recipe
 PROPER_MOTION = 30 * MAS_PER_YEAR  # rms on each axis: 140 km/s at 1 kpc. Judged

@@ -9,10 +9,10 @@ from numpy.polynomial.legendre import legvander
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..core import weights
-from ..core.constants import DAY
-from ..core.problem import Problem
-from ..core.smooth import Drift, dm_column, orbital_speed, wind_column
+from ..model import weights
+from ..model.problem import Problem
+from ..model.smooth import Drift, dm_column, orbital_speed, wind_column
+from ..support.constants import DAY
 from .changes import Columns
 
 _TORQUE_SHAPE = (3.0, 1.0, 0.4, 0.2, 0.1)  # of the quadratic and the next four terms: roughly, a random walk in F1

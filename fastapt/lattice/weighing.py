@@ -17,8 +17,8 @@ from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.timing import layout as at
 
-from ..core.logs import log_sum
-from ..core.rough import RoughModel
+from ..model.rough import RoughModel
+from ..support.logs import log_sum
 from .faults import weigh_flips
 from .hypothesis import Form, Hypothesis
 from .priors import F0

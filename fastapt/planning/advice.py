@@ -10,23 +10,23 @@ from pathlib import Path
 import numpy as np
 
 from ..bridge.track import track_site
-from ..contest import rank_counts
-from ..core.constants import DAY
-from ..core.errors import InputError
-from ..core.options.layers import SearchOptions
-from ..core.options.solve import merge_options
-from ..core.solution import Solution
-from ..core.status import AMBIGUOUS, SOLVED
-from ..core.words import counted
+from ..inputs.orbit_records import stored_periods
+from ..inputs.prepared_input import Given
+from ..inputs.sources import with_periods
+from ..model.solution import Solution
 from ..reading import read_pair
 from ..reading.tim import FIRST_MJD, LAST_MJD
 from ..report.attention import held_back
 from ..report.folder import ORBIT_RECORD, RECORD, is_batch
-from ..solving.given import Given
-from ..solving.inputs import with_periods
-from ..solving.loading import load, stored_bridge
-from ..solving.orbit_records import stored_periods
-from ..solving.result import Result, sources_of
+from ..results.loading import load, stored_bridge
+from ..results.result import Result, sources_of
+from ..search import rank_counts
+from ..support.constants import DAY
+from ..support.errors import InputError
+from ..support.options.layers import SearchOptions
+from ..support.options.solve import merge_options
+from ..support.status import AMBIGUOUS, SOLVED
+from ..support.words import counted
 from . import plots
 from .faint_plan import faint_plan
 from .future import Future

@@ -9,14 +9,14 @@ import numpy as np
 from fastapt_kernels.integer.peak_beam import FREE, Sizes
 from fastapt_kernels.jit import Floats
 
-from ..core.options.layers import SearchOptions
-from ..core.record import FoldsRecord
-from ..core.words import utc
 from ..faint.beams import LUCK, log_widths
 from ..faint.brightness import BRIGHTEST
 from ..faint.likelihoods import Likelihoods, with_floor
 from ..faint.search import ROUNDS
 from ..folds.matching import gaussian
+from ..support.options.layers import SearchOptions
+from ..support.record import FoldsRecord
+from ..support.words import utc
 from . import plots
 from .future import Future
 from .plans import Plan

@@ -8,12 +8,12 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.layout import Timing
 
-from ..core.constants import DAY
-from ..core.geometry import OBLIQUITY, Epochs, Geometry, build_timing, direction, to_ecliptic
-from ..core.problem import Problem
-from ..core.record import Json
-from ..core.site_track import SiteTrack
-from ..core.words import utc
+from ..model.geometry import OBLIQUITY, Epochs, Geometry, build_timing, direction, to_ecliptic
+from ..model.problem import Problem
+from ..model.site_track import SiteTrack
+from ..support.constants import DAY
+from ..support.record import Json
+from ..support.words import utc
 
 _MOST_TIMES = 1500  # that are considered. It bounds the cost
 _HOUR = 1 / 24

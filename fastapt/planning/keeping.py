@@ -6,10 +6,10 @@ import numpy as np
 
 from ..bridge.prepare import Prepared
 from ..bridge.track import track_site
-from ..core.rough import as_given
-from ..core.solution import Candidate
-from ..core.words import utc
 from ..fitting import rough_fit
+from ..model.rough import as_given
+from ..model.solution import Candidate
+from ..support.words import utc
 from . import plots
 from .future import Future
 from .horizon import SAFE_ERROR, phase_errors

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.record import SpinSearchRecord
-from ..core.words import counted, utc
+from ..support.record import SpinSearchRecord
+from ..support.words import counted, utc
 from . import plots
 from .future import Future
 from .plans import Plan

@@ -7,11 +7,11 @@ from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
-from ..core.errors import printable
 from ..report import markup
 from ..report.ownership import PLAN
 from ..report.replacing import replace_outputs
 from ..report.tables import csv_text, table
+from ..support.errors import printable
 
 Rows = list[dict[str, Any]]
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.errors import printable
-from ..core.words import utc
 from ..report.canvas import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure, png
+from ..support.errors import printable
+from ..support.words import utc
 from .spacing import Schedule
 
 

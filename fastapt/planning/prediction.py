@@ -7,11 +7,11 @@ from fastapt_kernels.linear.least_squares import covariance_root, triangularise
 from fastapt_kernels.timing.coordinates import linearise
 from fastapt_kernels.timing.layout import Timing
 
-from ..core.blocks import find_blocks
-from ..core.options.layers import PriorOptions
-from ..core.problem import Problem
 from ..lattice.orbit_priors import orbit_root
 from ..lattice.priors import rough_prior
+from ..model.blocks import find_blocks
+from ..model.problem import Problem
+from ..support.options.layers import PriorOptions
 
 _FLAT = 1e6  # turns: a prior that says nothing
 

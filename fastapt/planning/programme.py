@@ -5,10 +5,10 @@ from functools import partial
 from math import inf
 from pathlib import Path
 
-from ..core.errors import InputError
-from ..core.record import Json
-from ..core.words import counted, utc
 from ..report.folder import batch_records
+from ..support.errors import InputError
+from ..support.record import Json
+from ..support.words import counted, utc
 from . import plots
 from .plans import Plan
 

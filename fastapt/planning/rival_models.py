@@ -7,9 +7,9 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.orbits import RoughOrbit
-from ..core.record import OrbitSearchRecord
-from ..core.words import counted, utc
+from ..model.orbits import RoughOrbit
+from ..support.record import OrbitSearchRecord
+from ..support.words import counted, utc
 from . import plots
 from .future import Future
 from .plans import Plan

@@ -7,10 +7,10 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing.phase import trial_phases
 
-from ..core.blocks import find_blocks
-from ..core.options.layers import SearchOptions
-from ..core.solution import Solution
 from ..lattice.faults import log_bad_prior
+from ..model.blocks import find_blocks
+from ..model.solution import Solution
+from ..support.options.layers import SearchOptions
 from .future import Future
 from .prediction import predicted_errors, prior_columns
 

@@ -12,7 +12,7 @@ from fastapt_kernels.integer.lll import reduce_basis
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.linear.least_squares import covariance_root, with_prior
 
-from ..core.options.layers import SearchOptions
+from ..support.options.layers import SearchOptions
 from .future import Future
 from .prediction import prior_columns
 

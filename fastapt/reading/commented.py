@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .text import Source, plain
 from .tim import Tim, read_tim
 from .toa import Identity, toa_identity

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.grouping import group_observations
-from ..core.words import counted
+from ..model.grouping import group_observations
+from ..support.errors import InputError
+from ..support.words import counted
 from .par_lines import Entry, Par
 from .selectors import give_own_flags, selected
 from .text import number

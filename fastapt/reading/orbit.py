@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 
-from ..core.orbits import RoughOrbit
+from ..model.orbits import RoughOrbit
 from .par_lines import ALIASES, Entry, Par
 
 _CIRCULAR = ("ELL1", "ELL1H", "ELL1K")

@@ -5,9 +5,9 @@ from statistics import median
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.grouping import group_observations
-from ..core.words import counted
+from ..model.grouping import group_observations
+from ..support.errors import InputError
+from ..support.words import counted
 from .jumps import apply_clock_jumps, settle_jumps
 from .par import read_par
 from .par_lines import Par

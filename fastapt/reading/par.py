@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .orbit import clean_orbit
 from .par_lines import ALIASES, Entry, Par, read_par_lines
 from .text import Source, number

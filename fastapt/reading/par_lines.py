@@ -5,7 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .text import Source, number, plain, quoted, read_lines
 from .toa_formats import parse_toa_line
 

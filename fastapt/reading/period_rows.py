@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
-from ..core.constants import DAY
-from ..core.errors import InputError
+from ..support.constants import DAY
+from ..support.errors import InputError
 from .tables import SECONDS, Heading, Row, UnknownHeading, measure_in, table_rows
 from .text import Tally, number
 from .tim import FIRST_MJD, LAST_MJD

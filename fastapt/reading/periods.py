@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median, pstdev
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .period_rows import PeriodRow, read_bestprof, read_table
 from .text import Source, Tally, read_lines
 

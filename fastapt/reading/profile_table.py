@@ -7,7 +7,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .tables import measure
 from .text import quoted
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Generic, NamedTuple, TypeVar
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .text import Tally, number, plain, quoted
 
 Columns = TypeVar("Columns")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 
 MOST_BYTES = 128 * 2**20
 MOST_LINES = 2_000_000

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .text import MOST_BYTES, MOST_LINES, Source, Tally, number, plain, quoted, read_lines
 from .toa import REPEAT, Toa
 from .toa_formats import Fields, is_flag, parse_toa_line

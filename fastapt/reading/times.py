@@ -5,7 +5,7 @@ from collections import Counter
 from decimal import Decimal
 from functools import partial
 
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .tables import SECONDS, Heading, Row, UnknownHeading, measure_in, table_rows
 from .text import Source, Tally, quoted, read_lines
 from .tim import FIRST_MJD, LAST_MJD, read_tim

@@ -1,8 +1,8 @@
 """Which results of a batch a person should look at first."""
 
-from ..core.record import Record
-from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
-from ..core.words import counted
+from ..support.record import Record
+from ..support.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
+from ..support.words import counted
 
 URGENCY: dict[str, int] = {ERROR: 0, AMBIGUOUS: 1, UNSOLVED: 2, SOLVED: 3}
 HELD_BACK = ("not yet confirmed", "at or after a possible glitch")

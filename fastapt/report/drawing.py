@@ -1,6 +1,6 @@
 """The plots of a result, for callers that import Matplotlib only when they draw, since it is slow."""
 
-from ..core.record import Record
+from ..support.record import Record
 
 
 def draw_residuals(record: Record) -> bytes:

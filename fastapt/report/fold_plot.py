@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.record import PeriodFindingRecord
+from ..support.record import PeriodFindingRecord
 from .canvas import BLUE, RED, label, new_figure, png
 
 

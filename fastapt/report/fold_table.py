@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..core.errors import printable
-from ..core.record import FoldsRecord, Json
+from ..support.errors import printable
+from ..support.record import FoldsRecord, Json
 from .tables import csv_text
 
 COLUMNS = ("file", "mjd", "frequency_mhz", "snr", "toas", "cleaned", "left_out", "note")

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from ..core.errors import InputError
-from ..core.record import Json, Record
-from ..core.status import ERROR, EXIT_CODES
-from ..core.transaction import WORK, settle
+from ..support.errors import InputError
+from ..support.record import Json, Record
+from ..support.status import ERROR, EXIT_CODES
+from ..support.transaction import WORK, settle
 from ..version import FORMAT_VERSION, __version__
 from .ownership import ORBIT_RECORD as ORBIT_RECORD
 from .ownership import RECORD as RECORD

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 
-from ..core.errors import printable
+from ..support.errors import printable
 from .attention import URGENCY
 
 Cell = object | tuple[object, object]  # what is shown, and optionally what it sorts by

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.orbits import RoughOrbit
-from ..core.record import OrbitFindingRecord
+from ..model.orbits import RoughOrbit
+from ..support.record import OrbitFindingRecord
 from .canvas import BLUE, GREY, RED, label, new_figure, png
 
 _MOST_ORBITS = 60  # beyond which the curve against time would be a solid band

@@ -1,8 +1,8 @@
 """An orbit search in words."""
 
-from ..core.errors import printable
-from ..core.orbits import PULSAR_MASS
-from ..core.record import OrbitFindingRecord, OrbitRecord, OrbitSearchRecord
+from ..model.orbits import PULSAR_MASS
+from ..support.errors import printable
+from ..support.record import OrbitFindingRecord, OrbitRecord, OrbitSearchRecord
 from .tables import table
 from .wording import value_and_error
 

@@ -10,10 +10,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core.errors import InputError
-from ..core.record import Json
-from ..core.status import ERROR, SOLVED
-from ..core.transaction import is_switch_link
+from ..support.errors import InputError
+from ..support.record import Json
+from ..support.status import ERROR, SOLVED
+from ..support.transaction import is_switch_link
 
 RECORD, ORBIT_RECORD = "result.json", "orbit.json"
 DIGESTS = "file_digests"  # the key in a stored record

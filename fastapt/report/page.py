@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..core.record import CrossCheckRecord, FoldsRecord, Json, Record
-from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
+from ..support.record import CrossCheckRecord, FoldsRecord, Json, Record
+from ..support.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
 from .fold_table import COLUMNS, fold_lines, fold_rows
 from .markup import bullets, document, image, section, table, text
 from .orbit_wording import search_lines

@@ -3,13 +3,13 @@
 from pathlib import Path
 from urllib.parse import quote
 
-from ..core.errors import InputError
-from ..core.interrupts import raise_if_interrupted
-from ..core.record import Json, Record
-from ..core.status import ERROR, UNSOLVED
-from ..core.storage import check_writable
-from ..core.transaction import Change, changing, settle
-from ..core.words import counted
+from ..support.errors import InputError
+from ..support.interrupts import raise_if_interrupted
+from ..support.record import Json, Record
+from ..support.status import ERROR, UNSOLVED
+from ..support.storage import check_writable
+from ..support.transaction import Change, changing, settle
+from ..support.words import counted
 from .attention import URGENCY, attention_rank, update_news
 from .drawing import draw_residuals, draw_stack
 from .folder import RECORD, batch_records, read_record

@@ -12,11 +12,11 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.constants import DAY, YEAR
-from ..core.derived import derived_figures
-from ..core.geometry import OBLIQUITY, to_ecliptic
-from ..core.orbits import PULSAR_MASS, least_companion_mass, mass_function
-from ..core.record import Record
+from ..model.derived import derived_figures
+from ..model.geometry import OBLIQUITY, to_ecliptic
+from ..model.orbits import PULSAR_MASS, least_companion_mass, mass_function
+from ..support.constants import DAY, YEAR
+from ..support.record import Record
 
 SECTIONS = DATA, MEASURED, HELD, DERIVED, ASSUMED = (
     "Data", "Measured quantities", "Quantities held fixed", "Derived quantities", "Assumptions"

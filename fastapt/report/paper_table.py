@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..core.errors import printable
+from ..support.errors import printable
 from .paper_rows import SECTIONS, Quantity
 from .tables import csv_text
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from time import perf_counter
 
-from ..core.watch import Watch
+from ..support.watch import Watch
 
 PATIENCE = 2.0  # seconds before anything is shown
 _REFRESH = 0.25

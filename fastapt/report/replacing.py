@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 
-from ..core.errors import printable
-from ..core.status import ERROR
-from ..core.storage import as_bytes, is_input, spare_inputs
-from ..core.transaction import Change, Content, changing
+from ..support.errors import printable
+from ..support.status import ERROR
+from ..support.storage import as_bytes, is_input, spare_inputs
+from ..support.transaction import Change, Content, changing
 from .folder import record_text
 from .ownership import (
     DIGESTS,

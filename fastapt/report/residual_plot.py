@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from fastapt_kernels.jit import Floats
 
-from ..core.errors import printable
-from ..core.record import Record
-from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED
-from ..core.words import in_a_row
+from ..support.errors import printable
+from ..support.record import Record
+from ..support.status import AMBIGUOUS, SOLVED, UNSOLVED
+from ..support.words import in_a_row
 from .canvas import BLUE, COLOURS, GREEN, GREY, RED, label, new_figure, png
 from .wording import found_by_search, glitch_cells, is_in_part, odds_text
 

@@ -1,7 +1,7 @@
 """Residuals as a small inline SVG: a batch's page needs thousands, and Matplotlib takes 0.1 s for each."""
 
-from ..core.record import Record
-from ..core.status import SOLVED
+from ..support.record import Record
+from ..support.status import SOLVED
 
 _WIDTH, _HEIGHT, _MARGIN = 220, 44, 3
 

@@ -1,7 +1,7 @@
 """A spin search, and the figures derived from a spin, in words."""
 
-from ..core.errors import printable
-from ..core.record import DerivedRecord, PeriodFindingRecord, SpinRecord, SpinSearchRecord
+from ..support.errors import printable
+from ..support.record import DerivedRecord, PeriodFindingRecord, SpinRecord, SpinSearchRecord
 from .tables import table
 from .wording import time_text, value_and_error, with_error
 

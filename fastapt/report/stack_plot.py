@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.record import FoldsRecord
+from ..support.record import FoldsRecord
 from .canvas import COLOURS, GREY, label, new_figure, png
 
 _SMOOTHED_BELOW = 6.0  # S/N: a fainter row shows nothing until it is smoothed to about the pulse's width

@@ -5,8 +5,8 @@ import numpy as np
 from fastapt_kernels.timing.phase import trial_phases
 
 from ..apt.records import Cubic, Step
-from ..core.options.apt import AptOptions
-from ..core.problem import Problem
+from ..model.problem import Problem
+from ..support.options.apt import AptOptions
 from .canvas import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure, png
 
 _OUTCOMES = {  # by whether the cubic follows its TOAs

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from io import StringIO
 
-from ..core.errors import printable
+from ..support.errors import printable
 
 
 def _cell(value: object) -> object:

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from ..core.errors import printable
-from ..core.record import Record
-from ..core.status import ERROR, SOLVED, UNSOLVED
+from ..support.errors import printable
+from ..support.record import Record
+from ..support.status import ERROR, SOLVED, UNSOLVED
 from .fold_table import fold_lines
 from .orbit_wording import search_lines
 from .spin_wording import derived_cells, spin_lines

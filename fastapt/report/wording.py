@@ -4,10 +4,10 @@ import math
 import re
 from decimal import Decimal
 
-from ..core.constants import DAY, SIDEREAL_DAY
-from ..core.record import AssertedRecord, GlitchRecord, ParameterRecord, Record, SpanRecord, UpdateRecord
-from ..core.status import AMBIGUOUS, ERROR, SOLVED
-from ..core.words import counted, in_a_row
+from ..support.constants import DAY, SIDEREAL_DAY
+from ..support.record import AssertedRecord, GlitchRecord, ParameterRecord, Record, SpanRecord, UpdateRecord
+from ..support.status import AMBIGUOUS, ERROR, SOLVED
+from ..support.words import counted, in_a_row
 
 _LARGEST_ODDS = 300.0  # log10, at which they are cut off
 ONLY_ALIASES = "the TOAs connect, but F0 is known only up to whole turns in each "

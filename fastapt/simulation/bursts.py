@@ -4,9 +4,9 @@ import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 
-from ..core.constants import DAY
-from ..core.grouping import group_observations
-from ..core.options.recipe import Recipe
+from ..model.grouping import group_observations
+from ..support.constants import DAY
+from ..support.options.recipe import Recipe
 from .irregularities import log_uniform
 
 STATED_ERROR = 1e-3  # seconds: a burst's arrival is measured far better than it is repeated

@@ -4,12 +4,12 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.errors import InputError
-from ..core.grouping import group_observations
-from ..core.options.recipe import Recipe
+from ..model.grouping import group_observations
 from ..reading import Source
 from ..reading.text import number, quoted, read_lines
 from ..reading.tim import FIRST_MJD, LAST_MJD, read_tim
+from ..support.errors import InputError
+from ..support.options.recipe import Recipe
 
 # Observations, and days between them: too sparse to connect one gap at a time.
 _SPARSE_COUNT, _SPARSE_GAP = (16, 26), (12.0, 60.0)

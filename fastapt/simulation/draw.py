@@ -2,7 +2,7 @@
 
 from fastapt_kernels.jit import Floats
 
-from ..core.options.recipe import Recipe
+from ..support.options.recipe import Recipe
 from .plain import Pulsar, draw_plain_pulsar
 from .troubles import draw_troubled_folds, draw_troubled_pulsar
 

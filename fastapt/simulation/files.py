@@ -14,15 +14,15 @@ from fastapt_kernels.jit import Floats
 from ..bridge.arrivals import model_phases, pulse_arrivals
 from ..bridge.prepare import load_model
 from ..bridge.session import Environment
-from ..core.errors import InputError
-from ..core.grouping import group_observations
-from ..core.options.declare import refuse_unknown, whole
-from ..core.options.recipe import Recipe
-from ..core.storage import refusing_unwritable
-from ..core.transaction import changing, settle
+from ..model.grouping import group_observations
 from ..reading import Source, Toa, tim_text
 from ..reading.par import read_par
 from ..reading.tim import read_tim
+from ..support.errors import InputError
+from ..support.options.declare import refuse_unknown, whole
+from ..support.options.recipe import Recipe
+from ..support.storage import refusing_unwritable
+from ..support.transaction import changing, settle
 from .cadence import listed_times
 from .draw import Pulsar, draw_pulsar
 from .folds import fold_files

@@ -11,14 +11,14 @@ from fastapt_kernels.profiles.harmonics import Complex
 from ..bridge.arrivals import model_phases
 from ..bridge.prepare import load_model
 from ..bridge.session import Environment
-from ..core.grouping import group_observations
-from ..core.options.recipe import Recipe
 from ..folds.fold import Header, delays
 from ..folds.formats.writing import PlainFold, pfd_bytes, psrfits_bytes
 from ..folds.matching import gaussian
 from ..folds.templates import as_bins, turned
+from ..model.grouping import group_observations
 from ..reading import Toa
 from ..reading.par_lines import Par
+from ..support.options.recipe import Recipe
 from .irregularities import log_uniform
 from .plain import Pulsar
 

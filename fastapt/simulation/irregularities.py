@@ -6,8 +6,8 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.constants import DAY
-from ..core.smooth import power_column
+from ..model.smooth import power_column
+from ..support.constants import DAY
 
 Values = dict[str, float]  # in a par's names and units, except that RAJ is in degrees
 

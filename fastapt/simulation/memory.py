@@ -9,13 +9,13 @@ from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.layout import Timing
 from fastapt_kernels.timing.phase import trial_phases
 
-from ..core.constants import DAY
-from ..core.geometry import Epochs, build_timing, direction
-from ..core.grouping import group_bands, group_observations
-from ..core.problem import ORBITAL, PARALLAX, Parameters, Problem, Setup
-from ..core.site_track import SiteTrack
-from ..core.spins import with_spin
-from ..core.stated_orbit import stated_orbit_root
+from ..model.geometry import Epochs, build_timing, direction
+from ..model.grouping import group_bands, group_observations
+from ..model.problem import ORBITAL, PARALLAX, Parameters, Problem, Setup
+from ..model.site_track import SiteTrack
+from ..model.spins import with_spin
+from ..model.stated_orbit import stated_orbit_root
+from ..support.constants import DAY
 from .irregularities import Values, glitch_phases, orbital_wander
 from .plain import Pulsar
 

@@ -8,15 +8,15 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..core.constants import DAY
-from ..core.grouping import group_observations, renumber
-from ..core.options.recipe import Recipe
-from ..core.problem import Problem
-from ..core.site_track import SiteTrack
-from ..core.spins import with_spin
-from ..faint.knots import Knots
+from ..faint.samples import Knots
 from ..folds.arrivals import Arrival
 from ..folds.fold import Fold, Header, Parts
+from ..model.grouping import group_observations, renumber
+from ..model.problem import Problem
+from ..model.site_track import SiteTrack
+from ..model.spins import with_spin
+from ..support.constants import DAY
+from ..support.options.recipe import Recipe
 from .folds import SECONDS, draw_brightness
 from .memory import problem_of
 from .plain import Pulsar

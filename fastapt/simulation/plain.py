@@ -8,11 +8,11 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS, sky_frame
 
-from ..core.constants import ARCMINUTE, DAY
-from ..core.grouping import group_observations
-from ..core.options.recipe import Range, Recipe
-from ..core.orbits import RoughOrbit
-from ..core.periods import Periods
+from ..model.grouping import group_observations
+from ..model.orbits import RoughOrbit
+from ..model.periods import Periods
+from ..support.constants import ARCMINUTE, DAY
+from ..support.options.recipe import Range, Recipe
 from . import bursts
 from .cadence import toa_times
 from .irregularities import Values, draw_glitches, draw_red_noise, log_uniform

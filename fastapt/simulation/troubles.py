@@ -7,8 +7,8 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.grouping import group_observations
-from ..core.options.recipe import Recipe
+from ..model.grouping import group_observations
+from ..support.options.recipe import Recipe
 from .cadence import toa_times
 from .irregularities import draw_glitches, draw_orbital_wander, draw_red_noise, log_uniform
 from .plain import Pulsar, draw_orbit, draw_plain_pulsar

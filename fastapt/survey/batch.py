@@ -9,22 +9,22 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..bridge.data_files import ClockFolders, find_ephemeris
-from ..core.errors import InputError
-from ..core.options.apt import AptOptions
-from ..core.options.keywords import OptionKeywords
-from ..core.options.solve import Options, check_options, merge_options
-from ..core.record import Json, Record
-from ..core.status import ERROR
-from ..core.storage import check_writable, refusing_unwritable, spare_inputs
-from ..core.transaction import changing
+from ..pipeline import Result, solve
 from ..reading.text import read_bytes
 from ..report.attention import held_back
 from ..report.folder import RECORD, error_record, record_text
 from ..report.ownership import RESULT, spare_others
 from ..report.replacing import replace_outputs, write_error
 from ..report.tables import csv_text
-from ..solving import Result, solve
-from ..solving.result import Files, result_files
+from ..results.result import Files, result_files
+from ..support.errors import InputError
+from ..support.options.apt import AptOptions
+from ..support.options.keywords import OptionKeywords
+from ..support.options.solve import Options, check_options, merge_options
+from ..support.record import Json, Record
+from ..support.status import ERROR
+from ..support.storage import check_writable, refusing_unwritable, spare_inputs
+from ..support.transaction import changing
 from .cases import Case, find_cases
 from .fingerprint import file_digests, finished_record, settings_digest
 from .running import Progress, Workers, run_tasks

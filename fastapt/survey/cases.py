@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.errors import InputError, printable
-from ..core.options.apt import AptOptions
-from ..core.options.solve import Options
 from ..folds.files import reader_of
 from ..report.progress import say
+from ..support.errors import InputError, printable
+from ..support.options.apt import AptOptions
+from ..support.options.solve import Options
 from .manifest import Row, declared_options, read_manifest
 
 _COLUMNS = ("name", "par", "tim")

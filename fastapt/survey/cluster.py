@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from ..compiling import ensure_compiled
-from ..core.errors import InputError
+from ..support.errors import InputError
 from .workers import Failure, Job, overran, use_one_thread
 
 _POLL = 1.0  # seconds

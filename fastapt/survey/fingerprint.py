@@ -9,16 +9,16 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 from ..bridge.data_files import clock_folders
-from ..core.errors import InputError
-from ..core.options.apt import AptOptions
-from ..core.options.solve import Options
-from ..core.record import Json, Record
-from ..core.transaction import settle
 from ..folds.files import digest_of
 from ..reading.text import read_bytes
 from ..report.folder import read_record
 from ..report.ownership import RESULT
 from ..report.replacing import PREVIOUS, earlier_files
+from ..support.errors import InputError
+from ..support.options.apt import AptOptions
+from ..support.options.solve import Options
+from ..support.record import Json, Record
+from ..support.transaction import settle
 from ..version import __version__
 from .cases import Case
 

@@ -7,22 +7,22 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ..core.options.recipe import Recipe
-from ..core.options.solve import Options
-from ..core.storage import write_atomically
-from ..core.watch import now
+from ..connecting.by_track import Way, is_better, is_enough, track_connection, ways_for
+from ..connecting.connection import Connection
+from ..connecting.searching import connect
 from ..faint.leaning import lean
 from ..faint.search import find_track
 from ..fitting import Fit
 from ..folds.arrivals import own_arrivals
-from ..folds.season import Season, survey
+from ..folds.fold_set import Season, survey
+from ..pipeline import Result, solve
 from ..simulation.draw import Pulsar
 from ..simulation.files import pulsar_folds, true_phases
 from ..simulation.memory_folds import MemoryFolds
-from ..solving import Result, solve
-from ..solving.by_track import Way, is_better, is_enough, track_connection, ways_for
-from ..solving.connection import Connection
-from ..solving.searching import connect
+from ..support.options.recipe import Recipe
+from ..support.options.solve import Options
+from ..support.storage import write_atomically
+from ..support.watch import now
 
 _SAME_PULSE = 0.35  # turns, within which a TOA must lie of the pulse whose number it has
 

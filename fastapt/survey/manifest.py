@@ -9,12 +9,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.errors import InputError, printable
-from ..core.options.apt import AptOptions
-from ..core.options.solve import Options
 from ..reading import Source
 from ..reading.text import number, read_lines
 from ..report.progress import say
+from ..support.errors import InputError, printable
+from ..support.options.apt import AptOptions
+from ..support.options.solve import Options
 
 _FILE_COLUMNS = ("name", "par", "tim", "periods")
 _PATH_METAVARS = ("FILE", "DIR", "CSV")

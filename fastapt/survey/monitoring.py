@@ -4,15 +4,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from ..core.errors import InputError
-from ..core.options.keywords import OptionKeywords
-from ..core.options.solve import Options, merge_options
-from ..core.record import Json
-from ..core.storage import spare_inputs
+from ..pipeline import Result
+from ..pipeline.update import update
 from ..report.attention import URGENCY
 from ..report.folder import RECORD, batch_records
-from ..solving import Result
-from ..solving.update import update
+from ..support.errors import InputError
+from ..support.options.keywords import OptionKeywords
+from ..support.options.solve import Options, merge_options
+from ..support.record import Json
+from ..support.storage import spare_inputs
 from .batch import COLUMNS, SUMMARY, make_solver, run_cases
 from .cases import Case, NewData, find_tims, folder_name
 from .running import Workers

@@ -15,17 +15,12 @@ from fastapt_kernels.jit import Floats
 
 from ..bridge.session import Environment
 from ..bridge.track import track_site
-from ..core.counts import same_counts
-from ..core.errors import InputError
-from ..core.options.declare import whole
-from ..core.options.recipe import Recipe
-from ..core.options.solve import Options, check_options, merge_options
-from ..core.problem import Problem
-from ..core.record import Json
-from ..core.site_track import SiteTrack
-from ..core.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
-from ..core.storage import check_writable, refusing_unwritable, spare_inputs
-from ..core.watch import now, start_limit, watching
+from ..connecting.connection import Connection
+from ..connecting.searching import connect
+from ..model.counts import same_counts
+from ..model.problem import Problem
+from ..model.site_track import SiteTrack
+from ..pipeline import Result, solve
 from ..reading import Source
 from ..report.folder import record_text, strict_record
 from ..report.ownership import spare_others
@@ -34,9 +29,14 @@ from ..simulation.draw import Pulsar, draw_pulsar
 from ..simulation.files import pulsar_texts
 from ..simulation.memory import problem_of
 from ..simulation.memory_folds import folds_of
-from ..solving import Result, solve
-from ..solving.connection import Connection
-from ..solving.searching import connect
+from ..support.errors import InputError
+from ..support.options.declare import whole
+from ..support.options.recipe import Recipe
+from ..support.options.solve import Options, check_options, merge_options
+from ..support.record import Json
+from ..support.status import AMBIGUOUS, ERROR, SOLVED, UNSOLVED
+from ..support.storage import check_writable, refusing_unwritable, spare_inputs
+from ..support.watch import now, start_limit, watching
 from ..version import FORMAT_VERSION, __version__
 from .fingerprint import settings_digest
 from .fold_population import time_in_memory, time_through_files

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.status import AMBIGUOUS, SOLVED, UNSOLVED
 from ..report.canvas import BLUE, GREY, ORANGE, RED, label, new_figure, png
+from ..support.status import AMBIGUOUS, SOLVED, UNSOLVED
 from .tally import BIN_EDGES, MOST_POINTS, WRONG, Tally
 
 _STYLES = {SOLVED: (BLUE, ".", 2), AMBIGUOUS: (ORANGE, "^", 3), UNSOLVED: (GREY, "s", 3), WRONG: (RED, "x", 8)}

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from ..compiling import EVERYTHING, ensure_compiled, load_usual_kernels
-from ..core.machine import available_cores
-from ..core.options.declare import whole
 from ..report.progress import PATIENCE, on_terminal, say
+from ..support.machine import available_cores
+from ..support.options.declare import whole
 from .cluster import connected, run_on_cluster
 from .workers import Job, run_locally
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.record import Json
-from ..core.status import ERROR, SOLVED
+from ..support.record import Json
+from ..support.status import ERROR, SOLVED
 
 WRONG = "wrongly solved"
 MOST_POINTS = 4000  # the P-Pdot diagram shows the first so many, and as many wrongly solved

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..core.record import Json
-from ..core.status import ERROR
-from ..core.transaction import Content, changing, settle
 from ..report.ownership import POPULATION, UNFINISHED
 from ..report.replacing import replace_outputs
 from ..report.tables import csv_text
+from ..support.record import Json
+from ..support.status import ERROR
+from ..support.transaction import Content, changing, settle
 
 _WORDS = {"": None, "True": True, "False": False}
 

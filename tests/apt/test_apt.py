@@ -9,11 +9,11 @@ from fastapt.apt.limits import f1_limit, limit_choices
 from fastapt.apt.starts import density
 from fastapt.cli import main
 from fastapt.cli.parser import build_parser
-from fastapt.core.options.apt import AptOptions
-from fastapt.core.options.solve import merge_options
+from fastapt.connecting.searching import connect
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
-from fastapt.solving.searching import connect
+from fastapt.support.options.apt import AptOptions
+from fastapt.support.options.solve import merge_options
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.predictive import draw_models
 

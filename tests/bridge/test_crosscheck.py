@@ -14,9 +14,9 @@ from fastapt.cli import main
 from fastapt.reading import Source
 from fastapt.reading.tim import read_tim
 
+from ..pipeline.checks import without
 from ..plain_pint import load_and_fit
 from ..pulsars import edited, record_in, run_program, write_pulsar
-from ..solving.checks import without
 
 SAID = "PINT raised an exception (ZeroDivisionError: no pulsar is to blame)"
 

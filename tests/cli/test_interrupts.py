@@ -9,7 +9,7 @@ import pytest
 
 import fastapt
 from fastapt.cli import main
-from fastapt.core.transaction import Change
+from fastapt.support.transaction import Change
 
 
 def turned_into_another_error(*_):
@@ -37,9 +37,9 @@ def contents(folder):
 def test_ctrl_c_leaves_the_earlier_result(easy, tmp_path, monkeypatch, capsys, how):
     words = ["solve", str(easy.par), str(easy.tim), "-o", str(out := tmp_path / "out"), "--no-plots"]
     assert main(words) == 0
-    before, search = contents(out), fastapt.solving.searching.rank_counts
+    before, search = contents(out), fastapt.connecting.searching.rank_counts
     monkeypatch.setattr(
-        "fastapt.solving.searching.rank_counts", lost(search) if how == "lost" else turned_into_another_error
+        "fastapt.connecting.searching.rank_counts", lost(search) if how == "lost" else turned_into_another_error
     )
     assert main(words) == 130 and contents(out) == before and "internal error" not in capsys.readouterr().err
     with pytest.raises(KeyboardInterrupt):

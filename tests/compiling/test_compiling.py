@@ -6,7 +6,7 @@ import sys
 import pytest
 from numba.core import event
 
-from fastapt.core.watch import doing, is_late, start_limit, watching
+from fastapt.support.watch import doing, is_late, start_limit, watching
 from fastapt_kernels import jit
 
 from ..pulsars import write_pulsar
@@ -40,7 +40,7 @@ def test_a_kernel_compiled_in_a_search_says_so_and_stops_the_clock(monkeypatch, 
     exec("def twice(x): return 2 * x", namespace)  # with no file, it has no cache to be found in
     twice = jit.kernel(namespace["twice"])
     with event.install_recorder("numba:compile") as compiling, watching() as watch:
-        for module in ("fastapt.core.watch", "fastapt.compiling.cache"):  # only compiling takes any time
+        for module in ("fastapt.support.watch", "fastapt.compiling.cache"):  # only compiling takes any time
             monkeypatch.setattr(f"{module}.perf_counter", lambda: 100.0 * len(compiling.buffer))
         start_limit(1.0)
         doing("doubling")

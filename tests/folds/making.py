@@ -8,7 +8,6 @@ from fastapt import Recipe
 from fastapt.bridge.arrivals import model_phases
 from fastapt.bridge.prepare import load_model
 from fastapt.bridge.session import Environment
-from fastapt.core.options.layers import FoldOptions
 from fastapt.folds.files import open_archive, reduced
 from fastapt.folds.fold import Header, delays
 from fastapt.folds.formats.writing import PlainFold
@@ -16,6 +15,7 @@ from fastapt.reading import Source
 from fastapt.reading.par import read_par
 from fastapt.reading.tim import read_tim
 from fastapt.simulation.files import pulsar_folds
+from fastapt.support.options.layers import FoldOptions
 
 from ..pulsars import EASY, pulsar
 

@@ -9,7 +9,7 @@ import pytest
 import fastapt
 from fastapt import InputError, Options, Recipe
 from fastapt.cli.main import main
-from fastapt.compiling.drills import toy_track
+from fastapt.compiling.examples import toy_track
 from fastapt.faint.likelihoods import Likelihoods, with_floor
 from fastapt.faint.shapes import in_components
 from fastapt.folds.matching import gaussian
@@ -19,7 +19,7 @@ from fastapt.simulation.draw import draw_pulsar
 from fastapt.survey.fold_population import time_in_memory
 from fastapt_kernels.integer.peak_beam import FREE, follow, route_from
 
-from ..solving.checks import assert_pint_reproduces
+from ..pipeline.checks import assert_pint_reproduces
 from .making import write_folds
 
 DAYS = 56000.3 + np.cumsum(np.append([0, 0.2, 0.2], np.random.default_rng(0).uniform(0.6, 4, 52)))

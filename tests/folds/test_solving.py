@@ -10,8 +10,8 @@ import fastapt
 from fastapt.cli.main import main
 from fastapt.simulation import folds as simulated
 
+from ..pipeline.checks import assert_pint_reproduces
 from ..pulsars import record_in
-from ..solving.checks import assert_pint_reproduces
 from .making import DAYS, write_folds
 
 

@@ -11,8 +11,8 @@ from fastapt import Options
 from fastapt.bridge.export import set_values
 from fastapt.bridge.prepare import prepare
 from fastapt.bridge.session import offline
-from fastapt.core.constants import ARCMINUTE, MAS_PER_YEAR
 from fastapt.reading import Source, read_pair
+from fastapt.support.constants import ARCMINUTE, MAS_PER_YEAR
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing import threaded
 from fastapt_kernels.timing.design import design

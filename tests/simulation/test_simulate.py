@@ -8,7 +8,7 @@ from pint.residuals import Residuals
 import fastapt
 from fastapt import Recipe
 from fastapt.cli import main
-from fastapt.core.grouping import group_observations
+from fastapt.model.grouping import group_observations
 from fastapt.simulation.draw import draw_pulsar
 
 

@@ -11,7 +11,7 @@ from itertools import count
 import pytest
 
 from fastapt import InputError
-from fastapt.core.transaction import WORK
+from fastapt.support.transaction import WORK
 
 _CHANGING = ("link", "symlink", "replace", "rename", "unlink", "rmdir")
 

@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from fastapt import InputError
-from fastapt.core.transaction import WORK, changing, settle
+from fastapt.support.transaction import WORK, changing, settle
 
 from .failing import failures, full_from, full_once, is_tidy, killed, visible, without_links
 

@@ -7,7 +7,7 @@ import pytest
 
 import fastapt
 from fastapt import AptOptions, InputError, Options
-from fastapt.core.options.declare import option, positive
+from fastapt.support.options.declare import option, positive
 from fastapt.survey import fingerprint
 from fastapt.survey.batch import Solver
 from fastapt.survey.cases import find_cases, find_tims

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats, Integers
 
-from ...core.errors import InputError
+from ...support.errors import InputError
 from ..archive import BLOCK, Epochs
 from ..fold import Parts
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.errors import InputError
 from ...reading.text import Source, number, plain, read_lines
+from ...support.errors import InputError
 from ..fold import middle_frequency
 from .common import SIGPROC_SITES
 

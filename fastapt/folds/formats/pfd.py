@@ -11,8 +11,8 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats, Integers
 
-from ...core.constants import DAY
-from ...core.errors import InputError
+from ...support.constants import DAY
+from ...support.errors import InputError
 from ..archive import Archive
 from ..fold import BARYCENTRE, Header, Parts
 from .common import beside, check_size, position_of, runs, text_of

@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 
 from fastapt_kernels.jit import Floats
 
-from ...core.constants import DAY
+from ...support.constants import DAY
 
 Phase = Callable[[int, Floats], np.ndarray]  # turns in long double, at seconds from the start of an MJD
 _BEYOND = 2.0  # half-spans from a block's middle, past which its polynomial cannot be believed

@@ -10,9 +10,9 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats, Integers
 
-from ...core.constants import DAY
-from ...core.errors import InputError
 from ...reading.text import number
+from ...support.constants import DAY
+from ...support.errors import InputError
 from ..archive import Archive, Epochs
 from ..fold import Header, Parts
 from .common import (

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.constants import DAY
-from ...core.errors import InputError
 from ...reading.tim import FIRST_MJD, LAST_MJD
+from ...support.constants import DAY
+from ...support.errors import InputError
 from ..fold import BARYCENTRE, Header
 from .common import SIGPROC_SITES, beside, check_size, check_source, position_of
 from .inf import Band, read_inf

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Floats
 
-from ...core.constants import DAY
+from ...support.constants import DAY
 from ..fold import Header
 
 _SAMPLES = 2**16  # in each part

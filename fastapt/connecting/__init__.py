@@ -1,0 +1,1 @@
+"""A prepared problem searched and fitted, and its verdict. Nothing here reads or writes a file."""

@@ -1,0 +1,234 @@
+"""What the search found beyond the count, as records and as warnings: glitches, steps, half turns and doubts."""
+
+from math import log, log10
+
+import numpy as np
+
+from fastapt_kernels.timing import layout as at
+
+from ..fitting import Fit
+from ..fitting.outliers import broken_ends
+from ..lattice.glitches import SIZES, glitch_rate
+from ..model.blocks import find_blocks
+from ..model.counts import same_counts
+from ..model.problem import Glitch, Problem
+from ..model.solution import Solution
+from ..model.stated_glitches import StatedGlitch
+from ..report.orbit_wording import no_orbit_warning, outside_range_warnings
+from ..report.wording import cadence_in_words
+from ..support.constants import DAY
+from ..support.record import GlitchRecord, NewGlitchRecord
+from ..support.words import counted
+
+_OTHER_SIZE = 5.0  # sigmas, and also a fifth of the par's step, by which a fitted step contradicts it. Judged
+
+
+def _is_at(problem: Problem, glitch: Glitch, stated: StatedGlitch) -> bool:
+    """Whether a glitch of the model is in the gap where the par states one."""
+    gap = int(np.searchsorted(problem.observation_days, glitch.mjd))
+    return gap == stated.gap(problem.observation_days)
+
+
+def _stated_odds(fit: Fit, glitch: Glitch, size: float, error: float) -> float:
+    """For a glitch of the par: from its fitted step alone, under the search's prior on the rate and the size."""
+    problem = fit.problem
+    rate = (
+        glitch_rate(problem.spin, (problem.timing.reference + fit.model)[at.F1]) * (glitch.before - glitch.after) * DAY
+    )
+    density = 1 / (max(abs(size), error) * log(SIZES[-1] / SIZES[0]))
+    return log10(min(rate, 1.0) * density * error * np.sqrt(2 * np.pi)) + (size / error) ** 2 / (2 * log(10))
+
+
+def glitch_records(fit: Fit) -> list[GlitchRecord]:
+    values, records = fit.problem.timing.reference + fit.model, list[GlitchRecord]()
+
+    def total(glitch: Glitch, *terms: str) -> tuple[float, float | None]:
+        entries = [index for term, index in glitch.entries.items() if term.rstrip("'\"") in terms]
+        rows = [fit.free.index(index) for index in entries if index in fit.free]
+        return float(values[entries].sum()), float(np.linalg.norm(fit.root[rows].sum(axis=0))) if rows else None
+
+    for glitch in fit.problem.glitches:
+        (size, error), (rate, rate_error) = total(glitch, "GLF0", "GLF0D"), total(glitch, "GLF1")
+        odds = glitch.log10_odds
+        if odds is None:
+            size = glitch.delta_f0 + float(fit.model[[i for term, i in glitch.entries.items() if "F0" in term]].sum())
+            odds = _stated_odds(fit, glitch, size, error) if error else None
+        spin = values[at.F0] + values[at.F1] * (glitch.mjd - fit.problem.pepoch) * DAY
+        records.append(
+            {
+                "mjd": float(np.clip(glitch.mjd, glitch.after, glitch.before)),
+                "after": glitch.after,
+                "before": glitch.before,
+                "delta_f0": size,
+                "delta_f0_error": error,
+                "delta_f1": rate,
+                "delta_f1_error": rate_error,
+                "fractional_size": size / spin,
+                "recovering_f0": total(glitch, "GLF0D")[0],
+                "recovery_days": max(glitch.decay_days, default=None),
+                "log10_odds": None if odds is None else min(odds, 300.0),
+                "counted_across": glitch.counted,
+                "in_par": any(_is_at(fit.problem, glitch, each) for each in fit.problem.stated_glitches),
+            }
+        )
+    return records
+
+
+def new_glitch_record(glitch: Glitch) -> NewGlitchRecord:
+    size = glitch.delta_f0 if glitch.counted else None
+    return {"mjd": glitch.mjd, "after": glitch.after, "before": glitch.before, "delta_f0": size}
+
+
+def _near(mjds: np.ndarray) -> str:
+    days = list(dict.fromkeys(f"{mjd:.0f}" for mjd in mjds))
+    return ", ".join(days) if len(days) <= 8 else f"{days[0]} to {days[-1]}"
+
+
+def _possible_glitch_warning(glitch: Glitch) -> str:
+    when = f"near MJD {glitch.mjd:.1f} (between {glitch.after:.1f} and {glitch.before:.1f})"
+    return f"Possible glitch {when}. Too few observations follow it to measure it, so the solution stops before it."
+
+
+def _against_stated(stated: StatedGlitch, fit: Fit, records: list[GlitchRecord]) -> str | None:
+    """What the TOAs say against one of the par's glitches. `records` are those of the fit's glitches."""
+    problem = fit.problem
+    name = f"GLEP_{stated.terms[0].number} (MJD {stated.mjd:.1f})"
+    same = [record for each, record in zip(problem.glitches, records, strict=True) if _is_at(problem, each, stated)]
+    if same:
+        size, error = same[0]["delta_f0"], same[0]["delta_f0_error"] or np.inf
+        expected = stated.delta_f0
+        if not expected or abs(size - expected) < max(_OTHER_SIZE * error, abs(expected) / _OTHER_SIZE):
+            return None
+        return (
+            f"The TOAs contradict the par's glitch at {name}: F0 steps by {size:.3g} Hz there, not by {expected:.3g}."
+        )
+    if stated.is_in_model:
+        return None
+    kept = problem.mjds[fit.kept]
+    if not kept[0] < stated.mjd < kept[-1]:
+        return f"The par's {name} lies outside the TOAs that were fitted, so no glitch was fitted there."
+    others = [each for each in records if not each["in_par"]]
+    if not others:
+        return f"The TOAs show no glitch at the par's {name}, so none was fitted. Any there is too small to measure."
+    nearest = min(others, key=lambda each: abs(each["mjd"] - stated.mjd))
+    if nearest["after"] < stated.mjd < nearest["before"]:
+        return f"The TOAs favour MJD {nearest['mjd']:.1f} over the par's {name}, so the glitch was put there."
+    return (
+        f"The TOAs show no glitch at the par's {name}, so none was fitted there. The nearest that they show is between"
+        f" MJD {nearest['after']:.1f} and {nearest['before']:.1f}."
+    )
+
+
+def warnings_of(solution: Solution, fit: Fit) -> list[str]:
+    problem, notes = fit.problem, list[str]()
+    held_back = solution.candidates[0].held_back
+    held_back = np.zeros(fit.kept.size, bool) if held_back is None else held_back
+    if solution.possible_glitch:
+        notes.append(_possible_glitch_warning(solution.possible_glitch))
+    elif solution.has_bad_start:
+        first = broken_ends(problem, fit.kept)[0]
+        notes.append(
+            f"The first {first} observations do not follow the model and are left out. They may be of no use, or a"
+            " glitch may follow them."
+        )
+    elif (ends := max(broken_ends(problem, fit.kept | held_back))) > 1:
+        notes.append(f"{ends} observations in a row at one end do not fit and are left out, so look for a glitch.")
+    if np.count_nonzero(held_back):
+        count, days = int(np.count_nonzero(held_back)), _near(problem.mjds[held_back])
+        notes.append(
+            f"{counted(count, 'TOA')} near MJD {days} could be a whole turn off, and {'is' if count == 1 else 'are'}"
+            " left out. The odds apply only to the TOAs that were kept."
+        )
+    for index, setup in problem.steps:
+        turns = fit.model[index] * problem.spin
+        notes.append(
+            f"The TOAs with {' '.join(setup.selector)} are {turns:+.2g} turn from the rest, so a JUMP was added."
+            " The number of whole turns across that JUMP cannot be known."
+        )
+    if problem.flipped is not None and (turned := problem.flipped & fit.kept).any():
+        flipped = np.unique(problem.observation[turned]).size
+        notes.append(
+            f"The TOAs of {counted(flipped, 'observation')} near MJD {_near(problem.mjds[turned])} are half a turn off."
+            " That happens when the template matches an interpulse. They are kept, with the flag -half_turn and a fixed"
+            " JUMP."
+        )
+    records = glitch_records(fit) if problem.glitches else []
+    notes += filter(None, (_against_stated(each, fit, records) for each in problem.stated_glitches))
+    for glitch in records:
+        if not glitch["counted_across"] and abs(glitch["delta_f0"]) < 3 * (glitch["delta_f0_error"] or 0):
+            notes.append(
+                f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase, with no change of frequency. The"
+                " cause is more likely to be the clock or the backend."
+            )
+    if alias := solution.alias:
+        cadence = cadence_in_words(alias.day)
+        notes.append(
+            f"A rival differs in F0 by {alias.turns} turn{'s' * (alias.turns > 1)} in each {cadence}. That happens when"
+            f" all the observations fall at about the same point of each {cadence}. An observation at another"
+            " point tells the two apart."
+        )
+    return notes
+
+
+def hint_warnings(fit: Fit) -> list[str]:
+    hints = np.where(fit.kept, fit.problem.hints, np.nan)
+    if not np.count_nonzero(np.isfinite(hints)) or same_counts(fit.counts, hints, find_blocks(fit.problem).block):
+        return []
+    return ["The tim's -pn flags disagree with the pulse numbers found. Use --trust-pn to impose them."]
+
+
+def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float) -> list[str]:
+    """How the first candidate's spin and orbit differ from the par's."""
+    rough, notes = solution.candidates[0].rough, []
+    if rough.proposal.spin and given.has_spin:
+        notes.append(f"Nothing fits near the par's F0 of {given.spin:.6g} Hz, so the spin was searched afresh.")
+    if given.is_binary and not rough.proposal.given.is_binary:
+        notes.append("The par's orbit does not connect the TOAs, so it was set aside and a new search was made.")
+    elif given.is_binary and solution.orbit_search:
+        notes.append("A fresh search found no orbit that connects the TOAs better than the par's.")
+    return notes + harmonic_warnings(solution, odds_needed)
+
+
+def harmonic_warnings(solution: Solution, odds_needed: float) -> list[str]:
+    """Whether the first candidate is at a harmonic of the par's F0, and whether another harmonic is still possible."""
+    rough, notes = solution.candidates[0].rough, []
+    is_coherent, has_won = solution.incoherent * odds_needed < 1, solution.log10_harmonic_odds >= log10(odds_needed)
+    if rough.harmonic != 1 and not rough.proposal.spin:
+        if not (is_coherent and has_won):
+            notes.append(f"The TOAs fit best at {rough.harmonic} times the par's F0, but that is not certain.")
+        elif rough.harmonic.numerator == 1:
+            notes.append(f"The par was at a harmonic of the spin, so F0 was divided by {rough.harmonic.denominator}.")
+        else:
+            notes.append(
+                f"Pulses also come between the par's turns, so F0 was corrected to {rough.harmonic} times the par's."
+            )
+    if is_coherent and not has_won:
+        notes.append(
+            f"Another harmonic of F0 is not ruled out: the odds against it are"
+            f" {10**solution.log10_harmonic_odds:.2g} to 1. Compare profiles folded at half and at twice the period."
+        )
+    return notes
+
+
+def pb_range_warnings(given: Problem, solution: Solution, pb_range: tuple[float, float] | None) -> list[str]:
+    """Where the par's orbit, or the first candidate's, is not in the user's range of PB in days."""
+    if pb_range is None:
+        return []
+    leader, notes = solution.candidates[0], []
+    if given.is_binary:
+        notes += outside_range_warnings(pb_range, "The par's orbit", 1 / (given.timing.reference[at.FB0] * DAY))
+    if orbit := leader.rough.proposal.orbit:
+        # Connected TOAs measure PB far better than the rough orbit's error says.
+        error = orbit.days * orbit.errors[0] / orbit.values[0] if solution.incoherent > 0.5 else 0.0
+        notes += outside_range_warnings(pb_range, "The orbit that fits best", orbit.days, error)
+    elif not leader.problem.is_binary and solution.orbit_search:
+        notes.append(no_orbit_warning(pb_range))
+    elif not leader.problem.is_binary:
+        why = "The TOAs connect with no orbit" if solution.incoherent < 0.5 else "No orbit was sought"
+        notes.append(f"{why}, so --pb-range was not used.")
+    return notes
+
+
+def cut_short_warning(stages: dict[str, str], limit: float) -> str:
+    named = (f"{stage} ({detail})" if detail else stage for stage, detail in stages.items())
+    return f"The time limit of {limit:g} s was reached during these steps: {'; '.join(named)}. Raise --time-limit."

@@ -1,0 +1,55 @@
+"""Where a timing model puts the pulse in each part of each fold."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastapt_kernels.jit import Integers
+
+from ..bridge.arrivals import model_phases
+from ..bridge.session import Environment
+from ..fitting import Fit
+from ..folds.arrivals import knot
+from ..folds.fold_set import Season
+from ..folds.matching import Alignment
+from ..folds.refolding import Foretold, interpolation, knot_parts
+from ..reading import Toa
+from ..support.options.layers import FoldOptions
+
+
+def knot_toas(season: Season, options: FoldOptions, orbital_frequency: float) -> tuple[list[Integers], list[Toa]]:
+    """The parts of each fold at which a model is asked for its phase, and their moments of phase 0 as TOAs."""
+    chosen = [knot_parts(each.fold, orbital_frequency) for each in season.sightings]
+    return chosen, [
+        knot(each.fold, part, each.fold.frequency, each.shape, options)
+        for each, parts in zip(season.sightings, chosen, strict=True)
+        for part in parts
+    ]
+
+
+def foretell(
+    season: Season, model: Any, environment: Environment, options: FoldOptions, orbital_frequency: float
+) -> list[Foretold]:
+    """The DM is the season's, since a JUMP may have taken up an error in the model's."""
+    folds, (chosen, knots) = [each.fold for each in season.sightings], knot_toas(season, options, orbital_frequency)
+    phases = np.split(model_phases(model, knots, environment), np.cumsum([each.size for each in chosen])[:-1])
+    foretold = []
+    for fold, parts, phase in zip(folds, chosen, phases, strict=True):
+        pulse = int(np.rint(phase[0]))
+        offsets = interpolation(fold, parts) @ (fold.turns[parts] - np.asarray(phase - pulse, float))
+        foretold.append(Foretold(Alignment(offsets, season.dm), pulse))
+    return foretold
+
+
+def residual_at(fit: Fit) -> Callable[[float], float]:
+    """The timing noise at an MJD, in turns, as the nearest observations show it."""
+    problem, kept = fit.problem, fit.kept
+    if not fit.noise.red_amplitude:
+        return lambda mjd: 0.0
+    smooth = (fit.residuals - fit.white_residuals)[kept]
+    return lambda mjd: float(np.interp(mjd, problem.mjds[kept], smooth))
+
+
+def shifted(foretold: Foretold, turns: float) -> Foretold:
+    return foretold._replace(alignment=foretold.alignment._replace(offsets=foretold.alignment.offsets + turns))

@@ -1,0 +1,1 @@
+"""A finished solve as a record, as files and as a `Result`."""
