@@ -1,0 +1,64 @@
+"""Faint pulsars with glitches, timing noise, long gaps and interference."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastapt
+from fastapt import Recipe
+from fastapt.folds.formats.writing import pfd_bytes
+from fastapt.simulation.draw import draw_pulsar
+
+from .making import misses, plain_fold
+from .test_faint import DAYS, in_memory
+
+TWO_CAMPAIGNS = DAYS + 150 * (np.arange(DAYS.size) >= 28)
+
+
+def with_glitch(day, step):
+    return lambda drawn: replace(drawn, truth=drawn.truth | {"GLEP_1": 56000.0 + day, "GLF0_1": step, "GLF1_1": 0.0})
+
+
+@pytest.mark.parametrize("step", [5e-7, 5e-6])
+def test_a_faint_pulsar_is_followed_through_a_glitch(step):
+    connection, is_right = in_memory(change=with_glitch(60, step), snr=4.0)
+    assert connection.status == "solved" and is_right
+    assert len(connection.fit.problem.glitches) == 1 and connection.fit.kept.mean() > 0.8
+
+
+def test_a_faint_pulsar_is_followed_through_timing_noise():
+    connection, is_right = in_memory(red_noise=(0.15, 0.15), snr=4.0)
+    assert connection.status == "solved" and is_right and connection.fit.kept.mean() > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", range(6))
+@pytest.mark.parametrize("trouble", [{"red_noise": (0.2, 0.45)}, {"change": with_glitch(130, 1.5e-7)}])
+def test_no_wrong_count_is_solved_across_a_gap_of_months(trouble, index):
+    connection, is_right = in_memory(index, TWO_CAMPAIGNS, snr=3.0, **trouble)
+    assert is_right or connection.status != "solved"
+
+
+def test_a_bright_pulse_with_no_dispersion_is_not_taken_for_the_pulsar(tmp_path):
+    for day in range(4):
+        fold = plain_fold(snr=14.0, seed=day, dm=60.0)
+        if day == 2:
+            spike = plain_fold(snr=50.0, phase=0.7, seed=9, dm=0.0).cube - plain_fold(snr=0.0, seed=9).cube
+            fold = fold._replace(cube=fold.cube + spike)
+        (tmp_path / f"{day}.pfd").write_bytes(pfd_bytes(fold._replace(start=fold.start + day)))
+    turns, errors = misses(fastapt.toas(tmp_path).tim, dm=60.0)
+    assert turns.size >= 4 and np.abs((turns - np.median(turns)) / errors).max() < 4
+
+
+def test_two_campaigns_have_one_long_gap():
+    for index in range(5):
+        gaps = np.sort(np.diff(draw_pulsar(Recipe(cadence="campaigns"), None, 0, index).mjds))
+        assert 59 < gaps[-1] < 181 and gaps[-2] < 30
+
+
+def test_a_population_of_faint_pulsars_with_troubles(tmp_path):
+    summary = fastapt.population(3, tmp_path, jobs=1, check=0, plots=False, folds=True, troubles=True, snr=4.0)
+    rows = (tmp_path / "population.csv").read_text().splitlines()[1:]
+    assert all("glitch" in row or "red-noise" in row for row in rows) and len(rows) == 3
+    assert summary["outcomes"]["solved"] > 0 and summary["outcomes"]["wrongly solved"] == 0
