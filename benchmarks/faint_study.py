@@ -48,9 +48,9 @@ def drawn(snr, seed, index, times=None):
 
 def by_highest_peaks(folds):
     """Each fold's highest peak as a TOA, with the same template and the same contest."""
-    season, found = survey(folds.knots.folds, OPTIONS.folds, None, 0.0), []
-    templates = pool_of(season, folds.knots, OPTIONS.search, None)[0].templates
-    for each in season.sightings:
+    fold_set, found = survey(folds.knots.folds, OPTIONS.folds, None, 0.0), []
+    templates = pool_of(fold_set, folds.knots, OPTIONS.search, None)[0].templates
+    for each in fold_set.aligned_folds:
         if not each.is_detected:
             alignment = search_drift(each.fold, templates[0], 0.0, may_drift=False)[0]
             each = replace(each.at(refine(each.fold, alignment, templates[0])), template=templates[0])
@@ -114,8 +114,8 @@ def planned(seed, index):
 
 
 def plans(pool, count, seed):
-    foretold, solved = np.mean(list(pool.map(partial(planned, seed), range(count))), axis=0)
-    print(f"The plans foretold {foretold:.0%}, and {solved:.0%} were solved.")
+    predicted, solved = np.mean(list(pool.map(partial(planned, seed), range(count))), axis=0)
+    print(f"The plans predicted {predicted:.0%}, and {solved:.0%} were solved.")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import numpy as np
 
 import fastapt
 from fastapt.connecting.searching import connect
-from fastapt.inputs.prepared_input import Given
+from fastapt.inputs.prepared_input import PreparedInput
 from fastapt.reading import Source, read_pair
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
@@ -47,7 +47,7 @@ FORMS = {
 
 def searched(par, tim):
     """The status and the pulse numbers, without PINT's check, which can only refuse a solution."""
-    given = Given(read_pair(Source("par", par), Source("tim", tim)), fastapt.Options())
+    given = PreparedInput(read_pair(Source("par", par), Source("tim", tim)), fastapt.Options())
     connection = connect(given.problem, given.options)
     fit = connection.fit
     return connection.status, np.where(fit.kept, fit.counts + fit.problem.pulses, np.nan), fit.problem.segments

@@ -45,7 +45,7 @@ def outcome_with(pulsar, mjd, noise, track):
 
 def study(cases):
     track, options = track_site("gbt", 56000, 56900, Environment.choose(None, None, None, None)), Options()
-    rng, tallies, foretold = np.random.default_rng(0), {"planned": Counter(), "random": Counter()}, []
+    rng, tallies, predicted = np.random.default_rng(0), {"planned": Counter(), "random": Counter()}, []
     for index in count():
         pulsar = draw_pulsar(Recipe(observations=9 + index % 7), None, 7, index)
         problem = problem_of(pulsar, track)[0]
@@ -59,14 +59,14 @@ def study(cases):
         best, noise = best_times(up, chances, odds)[0], rng.normal(0, pulsar.error, 4)
         tallies["planned"][outcome_with(pulsar, up[best], noise, track)] += 1
         tallies["random"][outcome_with(pulsar, rng.choice(up), noise, track)] += 1
-        foretold.append(chances[best])
-        if len(foretold) == cases:
-            return tallies, float(np.mean(foretold))
+        predicted.append(chances[best])
+        if len(predicted) == cases:
+            return tallies, float(np.mean(predicted))
     return None
 
 
 if __name__ == "__main__":
-    tallies, foretold = study(int(sys.argv[1]) if sys.argv[1:] else 400)
+    tallies, predicted = study(int(sys.argv[1]) if sys.argv[1:] else 400)
     for name, tally in tallies.items():
         print(f"{name}: {tally['solved']} of {tally.total()} solved, {tally['wrong']} wrong")
-    print(f"the plans foretold {foretold:.1%}")
+    print(f"the plans predicted {predicted:.1%}")

@@ -34,8 +34,8 @@ def test_the_search_follows_the_number_of_folds(report):
     def seconds(count, index):
         days = 56000.3 + np.cumsum(np.append([0, 0.2], np.random.default_rng(index).uniform(0.3, 1.6, count - 2)))
         knots, options = drawn(2.2, 0, index, days)[1].knots, Options()
-        season = survey(knots.folds, options.folds, None, 0.0)
-        return median_seconds(lambda: find_track(season, knots, options.search), 1)
+        fold_set = survey(knots.folds, options.folds, None, 0.0)
+        return median_seconds(lambda: find_track(fold_set, knots, options.search), 1)
 
     few, many = (np.median([seconds(count, index) for index in range(7)]) for count in (60, 600))
     report("a search of 600 faint folds, over one of 60", many / few, at_most=10)

@@ -60,7 +60,7 @@ def _densest(problem: Problem) -> Problem:
     return problem.subset((problem.observation >= first) & (problem.observation < first + _MOST_OBSERVATIONS))
 
 
-class _Scan:
+class _PhaseScan:
     def __init__(self, problem: Problem, options: PriorOptions, shifts: Shifts | None, parts: int) -> None:
         prior = rough_prior(problem, options, np.empty((0, problem.timing.reference.size)))
         self.folded = folded = Lineariser(as_given(problem), 0, prior, (), False).foldings()[0]
@@ -194,7 +194,7 @@ def scan_phases(
         The few orbits that promise a count, the best first, and the shortest and longest PB in days that were covered.
         There are no orbits and the range is None if the points are too few, too many or too imprecise to scan.
     """
-    scan = _Scan(_densest(problem), options, shifts, parts)
+    scan = _PhaseScan(_densest(problem), options, shifts, parts)
     size = scan.days.size
     if not _FEWEST_POINTS <= size <= _MOST_POINTS or parts * scan.error > 0.05:
         return [], None

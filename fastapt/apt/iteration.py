@@ -42,7 +42,7 @@ class Subset(NamedTuple):
         return cls(timing._replace(table=timing.table.compress(chosen, axis=1)), problem.errors[chosen])
 
 
-class Outcome(NamedTuple):
+class TrialFit(NamedTuple):
     chi2: float
     model: Floats
     free: tuple[int, ...]
@@ -79,13 +79,13 @@ def _with_f_tests(
     counts: Floats,
     moved: Floats,
     wraps: Floats,
-    state: State | Outcome,
+    state: State | TrialFit,
     eligible: list[int],
     limit: float,
-) -> list[Outcome]:
+) -> list[TrialFit]:
     """For each wrap, the fit with whichever new parameter passes its F-test best, or with none."""
     models, chi2 = wrap_trials(*subset, counts, moved, wraps, np.array(state.free), state.model)
-    outcomes = [Outcome(float(value), model, state.free, {}) for value, model in zip(chi2, models, strict=True)]
+    outcomes = [TrialFit(float(value), model, state.free, {}) for value, model in zip(chi2, models, strict=True)]
     dof = float(counts.size - len(state.free) - 1)
     for index in eligible:
         free = (*state.free, index)
@@ -93,12 +93,12 @@ def _with_f_tests(
         for w, outcome in enumerate(outcomes):
             chance = f_test(chi2[w], richer[w], 1.0, dof)
             if chance < min([limit, *outcome.f_tests.values()]):
-                outcomes[w] = Outcome(float(richer[w]), models[w], free, outcome.f_tests)
+                outcomes[w] = TrialFit(float(richer[w]), models[w], free, outcome.f_tests)
             outcome.f_tests[index] = chance
     return outcomes
 
 
-def _with_more(subset: Subset, counts: Floats, outcome: Outcome, eligible: list[int], limit: float) -> Outcome:
+def _with_more(subset: Subset, counts: Floats, outcome: TrialFit, eligible: list[int], limit: float) -> TrialFit:
     """A wrap can call for two new parameters at once, so a branch may F-test again."""
     waiting = [index for index in eligible if index not in outcome.free]
     if not waiting or len(waiting) == len(eligible):
@@ -107,7 +107,7 @@ def _with_more(subset: Subset, counts: Floats, outcome: Outcome, eligible: list[
     return more._replace(f_tests=more.f_tests | outcome.f_tests)
 
 
-def _implausibility(problem: Problem, outcome: Outcome) -> float:
+def _implausibility(problem: Problem, outcome: TrialFit) -> float:
     """A chi-square against branches that fit only by bringing in parameters, or by moving them very far."""
     east, north = outcome.model[at.LON] * np.cos(problem.timing.reference[at.LAT]), outcome.model[at.LAT]
     position = (east**2 + north**2) / POSITION_ERROR**2

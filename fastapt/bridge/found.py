@@ -7,7 +7,7 @@ from ..model.rough import RoughModel
 from ..reading import Source
 from ..reading.orbit import period_as_frequency, put_orbit
 from ..reading.par import ALL_TOAS, read_par
-from ..reading.par_lines import Entry, Par
+from ..reading.par_lines import Par, ParLine
 from ..support.options.layers import BridgeOptions
 from .export import par_text
 from .parameter_map import ParameterMap
@@ -42,7 +42,7 @@ def with_found(prepared: Prepared, rough: RoughModel, options: BridgeOptions, wa
     par.put("F0", f"{problem.spin:.20g}", par.entries["F0"], problem.parameters.spin_error or par.entries["F0"].error)
     if peak:
         par.selecting = [each for each in par.selecting if not (each.name == "EQUAD" and each.is_for_all_toas)]
-        par.selecting.append(Entry("EQUAD", repr(float(1e6 * peak.jitter / peak.frequency)), selector=ALL_TOAS))
+        par.selecting.append(ParLine("EQUAD", repr(float(1e6 * peak.jitter / peak.frequency)), selector=ALL_TOAS))
     model, _ = load_model(par)
     wanted = set(prepared.model.free_params) | canonical(options.fit)
     mapping = ParameterMap(model, wanted - {"PB", "PBDOT"} if wanders else wanted)

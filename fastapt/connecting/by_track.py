@@ -1,4 +1,4 @@
-"""Which way a season of folds is timed, and the way of the faint ones: by a track through their likelihoods."""
+"""Which way a set of folds is timed, and the way of the faint ones: by a track through their likelihoods."""
 
 from dataclasses import replace
 from enum import Enum, auto
@@ -8,8 +8,8 @@ import numpy as np
 from fastapt_kernels.jit import Integers
 
 from ..faint.leaning import Leaning
-from ..faint.outcome import Outcome
-from ..folds.fold_set import Season
+from ..faint.outcome import TrackFinding
+from ..folds.fold_set import FoldSet
 from ..model.problem import Problem
 from ..reading.pair import FEWEST_TOAS
 from ..support.options.solve import Options
@@ -27,10 +27,10 @@ class Way(Enum):
     TRACK = auto()
 
 
-def ways_for(season: Season, options: Options) -> list[Way]:
+def ways_for(fold_set: FoldSet, options: Options) -> list[Way]:
     """In the order in which they are tried. A track cannot find an unknown orbit, but needs no detection."""
-    seen = sum(each.fixes_phase for each in season.sightings)
-    unseen = len(season.sightings) - seen
+    seen = sum(each.fixes_phase for each in fold_set.aligned_folds)
+    unseen = len(fold_set.aligned_folds) - seen
     if unseen < _FEWEST_UNSEEN or options.method == "apt":
         return [Way.TOAS]
     return [Way.TRACK] if seen < FEWEST_TOAS else [Way.TRACK, Way.TOAS] if unseen > seen else [Way.TOAS, Way.TRACK]
@@ -41,9 +41,11 @@ def _days_solved(connection: Connection) -> float:
     return float(np.ptp(fit.problem.mjds[fit.kept])) if connection.status == SOLVED else -1.0
 
 
-def is_enough(connection: Connection, season: Season) -> bool:
-    """Whether a way has solved so much of the season that the next need not be tried."""
-    return _days_solved(connection) >= _MOST_OF_THE_SPAN * float(np.ptp([each.fold.mjd for each in season.sightings]))
+def is_enough(connection: Connection, fold_set: FoldSet) -> bool:
+    """Whether a way has solved so much of the fold set that the next need not be tried."""
+    return _days_solved(connection) >= _MOST_OF_THE_SPAN * float(
+        np.ptp([each.fold.mjd for each in fold_set.aligned_folds])
+    )
 
 
 def is_better(second: Connection, first: Connection) -> bool:
@@ -51,7 +53,7 @@ def is_better(second: Connection, first: Connection) -> bool:
 
 
 def track_connection(
-    outcome: Outcome, leaning: Leaning, problem: Problem, order: Integers, options: Options, seconds: float
+    outcome: TrackFinding, leaning: Leaning, problem: Problem, order: Integers, options: Options, seconds: float
 ) -> Connection:
     """Count the turns between the peaks that a track found, in the same contest as any other TOAs.
 
@@ -80,7 +82,9 @@ def track_connection(
             f"Each fold shows {outcome.factor} equal pulses, so F0 was corrected to that many times the par's."
         )
     if given_up := int(np.count_nonzero(~outcome.claimed)):
-        mjds = [each.fold.mjd for each, is_in in zip(leaning.season.sightings, outcome.claimed, strict=True) if is_in]
+        mjds = [
+            each.fold.mjd for each, is_in in zip(leaning.fold_set.aligned_folds, outcome.claimed, strict=True) if is_in
+        ]
         notes.append(
             f"The pulse was followed from MJD {mjds[0]:.1f} to {mjds[-1]:.1f}. In the {given_up} other"
             f" fold{'s' * (given_up > 1)} it is too faint to confirm the count, or a glitch has moved it."

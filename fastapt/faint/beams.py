@@ -37,7 +37,7 @@ class Run(NamedTuple):
         return np.reshape(picked, (-1, self.nodes.shape[1]))
 
 
-class Attempt(NamedTuple):
+class BeamRun(NamedTuple):
     frame: Frame
     mean: Floats
     root: Floats
@@ -66,7 +66,7 @@ def run_beam(
     sizes, root = Sizes(*(each[some] for each in likelihoods.sizes)), np.ascontiguousarray(root)
     sizes = sizes._replace(information=_CAUTION * sizes.information)
     route = route_from(columns, root, sizes, known.start - within.start, known.stop - within.start, True)
-    tables = likelihoods.foretold(order := route.order + within.start, route.variances, route.splits)
+    tables = likelihoods.predicted(order := route.order + within.start, route.variances, route.splits)
     nodes, weights, kept, dropped = follow(
         mean.copy(), phases, columns, route, likelihoods.peaks[some], tables, own[some], width
     )
@@ -79,7 +79,7 @@ def log_widths(columns: Floats, root: Floats, sizes: Sizes) -> Floats:
     return np.array([route_from(columns, root, sizes, each, each, False).log_width for each in range(len(columns))])
 
 
-def _attempts_in(frame: Frame, measured: Measured, sizes: Sizes) -> Iterator[Attempt]:
+def _attempts_in(frame: Frame, measured: Measured, sizes: Sizes) -> Iterator[BeamRun]:
     ladder, wider = frame.prior.ladder, np.inf
     start = start_of(frame, measured, ladder.chain)
     # A wide prior also finds what a narrower one would, if it finds anything.
@@ -89,11 +89,11 @@ def _attempts_in(frame: Frame, measured: Measured, sizes: Sizes) -> Iterator[Att
         if costs.min() < wider - _SAME_COST:
             wider, promises = costs.min(), log_weight - costs / LUCK
             while np.isfinite(promises[first := int(promises.argmax())]):
-                yield Attempt(frame, mean, root, first, float(promises[first]), float(costs[first]))
+                yield BeamRun(frame, mean, root, first, float(promises[first]), float(costs[first]))
                 promises[max(first - _SAME_STRETCH, 0) : first + _SAME_STRETCH + 1] = -np.inf
 
 
-def attempts_of(frames: Sequence[Frame], measured: Measured, sizes: Sizes) -> list[Attempt]:
+def attempts_of(frames: Sequence[Frame], measured: Measured, sizes: Sizes) -> list[BeamRun]:
     """Each is a prior and a stretch from which to start. The most promising come first."""
     listed = [each for frame in frames for each in _attempts_in(frame, measured, sizes)]
     return sorted(listed, key=lambda each: -each.promise)

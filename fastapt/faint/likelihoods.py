@@ -15,7 +15,7 @@ from fastapt_kernels.integer.peak_beam import Sizes
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.profiles.harmonics import Complex, aligned
 
-from ..folds.fold_set import Season, Sighting
+from ..folds.fold_set import AlignedFold, FoldSet
 from ..folds.matching import Alignment, filter_for
 from ..model.weights import STRAY_FOLD
 from .brightness import BRIGHTEST, LEVELS, Brightness, brightness_of
@@ -88,7 +88,7 @@ class Likelihoods:
     def _spectra(self) -> Complex:
         return np.fft.rfft(np.array((self.values, self._combs)))
 
-    def foretold(self, order: np.ndarray, variances: Floats, splits: np.ndarray) -> Floats:
+    def predicted(self, order: np.ndarray, variances: Floats, splits: np.ndarray) -> Floats:
         """The log likelihoods of some folds, for predictions with these variances. The last entry repeats the first."""
         spectra = self._spectra[splits.astype(np.int64), order]
         blurs = np.exp(-np.minimum(2 * np.pi**2 * np.outer(variances, np.arange(spectra.shape[1]) ** 2), 50.0))
@@ -101,9 +101,9 @@ def with_floor(values: Floats) -> Floats:
     return np.asarray((1 - stray) * values / values.mean(axis=-1, keepdims=True) + stray)
 
 
-def _by_level(sighting: Sighting, weights: Complex, alignment: Alignment, slopes: Floats, points: int) -> Floats:
+def _by_level(aligned_fold: AlignedFold, weights: Complex, alignment: Alignment, slopes: Floats, points: int) -> Floats:
     """The likelihood at each brightness, each further slope and each phase."""
-    fold, shares = sighting.fold, shares_of(sighting.fold)[0]
+    fold, shares = aligned_fold.fold, shares_of(aligned_fold.fold)[0]
     level = alignment._replace(offsets=alignment.offsets - shares @ alignment.offsets)
     cube = aligned(np.ascontiguousarray(fold.cube[:, :, : weights.size]), level.everywhere(fold))
     turns = np.multiply.outer(np.outer(slopes, fold.places - shares @ fold.places), np.arange(1, weights.size + 1))
@@ -115,13 +115,13 @@ def _by_level(sighting: Sighting, weights: Complex, alignment: Alignment, slopes
     return np.asarray(np.exp(LEVELS[:, None, None] * (snrs - LEVELS[:, None, None] / 2)))
 
 
-def likelihoods_of(season: Season, drifts: Drifts, templates: dict[int, Complex]) -> tuple[Likelihoods, Brightness]:
-    sightings = season.sightings
-    filters = [filter_for(each.fold, templates[each.shape]) for each in sightings]
+def likelihoods_of(fold_set: FoldSet, drifts: Drifts, templates: dict[int, Complex]) -> tuple[Likelihoods, Brightness]:
+    aligned_folds = fold_set.aligned_folds
+    filters = [filter_for(each.fold, templates[each.shape]) for each in aligned_folds]
     widths = np.array([each.sharpness for each in filters]) ** -0.5
     points, tables = 2 ** int(np.clip(np.ceil(np.log2(BRIGHTEST / widths.min())), 6, 12)), []
     for each, weights, alignment, errors, width in zip(
-        sightings, filters, drifts.alignments, drifts.errors, widths, strict=True
+        aligned_folds, filters, drifts.alignments, drifts.errors, widths, strict=True
     ):
         slopes = _DRIFT_STEP * width * np.arange(-_MOST_DRIFTS, _MOST_DRIFTS + 1)
         densities = np.exp(-0.5 * (slopes[:, None] / np.hypot(errors, 0.1 * width)) ** 2)
@@ -129,7 +129,7 @@ def likelihoods_of(season: Season, drifts: Drifts, templates: dict[int, Complex]
         is_tried = chances > 0.01
         by_level = _by_level(each, weights.harmonics, alignment, slopes[is_tried], points)
         tables.append(np.einsum("lsp,s->lp", by_level, chances[is_tried] / chances[is_tried].sum()))
-    by_levels, best = np.array(tables), max(range(len(sightings)), key=lambda place: sightings[place].snr)
-    lengths = np.array([each.fold.parts.lengths.sum() for each in sightings])
-    brightness = brightness_of(by_levels.mean(axis=2), lengths, best if sightings[best].is_detected else None)
+    by_levels, best = np.array(tables), max(range(len(aligned_folds)), key=lambda place: aligned_folds[place].snr)
+    lengths = np.array([each.fold.parts.lengths.sum() for each in aligned_folds])
+    brightness = brightness_of(by_levels.mean(axis=2), lengths, best if aligned_folds[best].is_detected else None)
     return Likelihoods(with_floor(np.einsum("flp,fl->fp", by_levels, brightness.chances)), widths), brightness

@@ -12,10 +12,10 @@ from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 from fastapt_kernels.timing import layout as at
 
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..folds.matching import profile_of
-from ..folds.refolding import Foretold
-from ..folds.templates import Stack, symmetry_evidence
+from ..folds.refolding import PredictedPhase
+from ..folds.templates import ProfileSum, symmetry_evidence
 from ..lattice.glitches import glitch_rate, log_gain_among_faults
 from ..model.weights import HARMONIC, NOISE
 from ..search import Premise
@@ -32,11 +32,11 @@ _WHOLE = 0.8  # of the folds, that a track must hold over to be called a solutio
 
 
 @dataclass(frozen=True)
-class Outcome:
-    season: Season  # with any interference that the search recognised taken out
+class TrackFinding:
+    fold_set: FoldSet  # with any interference that the search recognised taken out
     tracks: list[Track]  # the best first
     claimed: Flags  # the folds that the odds are about
-    foretold: list[Foretold]  # by the best track, at the folds' own spin
+    predicted: list[PredictedPhase]  # by the best track, at the folds' own spin
     premise: Premise  # the odds that there is no track, and that the true one takes other peaks or another harmonic
     factor: int  # the true spin over the folds'
     log10_harmonic_odds: float
@@ -64,7 +64,9 @@ def _log_breaks(pool: Pool, leader: Track) -> Floats:
     problem = leader.frame.knots.problem
     spin_down = (problem.timing.reference + leader.frame.model(leader.u))[at.F1]
     rate = glitch_rate(problem.spin, spin_down) * np.exp(log_gain_among_faults(problem.spin, spin_down))
-    gaps = np.diff([each.fold.mjd for each in pool.season.sightings], prepend=pool.season.sightings[0].fold.mjd)
+    gaps = np.diff(
+        [each.fold.mjd for each in pool.fold_set.aligned_folds], prepend=pool.fold_set.aligned_folds[0].fold.mjd
+    )
     # The phase that a random walk in F0 adds across a gap grows as the power 1.5 of its length.
     by_noise = NOISE[problem.is_recycled].weights["red"] * (gaps / problem.span) ** 1.5
     return np.asarray(np.log(np.exp(pool.log_break) + rate * gaps * DAY + by_noise))
@@ -116,13 +118,18 @@ def _without_disputes(pool: Pool, tracks: list[Track], claimed: Flags, odds: flo
     return claimed, log_sum(left)
 
 
-def _harmonics(season: Season, foretold: list[Foretold], claimed: range, usual: float) -> dict[int, float]:
+def _harmonics(fold_set: FoldSet, predicted: list[PredictedPhase], claimed: range, usual: float) -> dict[int, float]:
     """The log odds that each fold holds so many rotations, from the profile that they make along the track."""
-    size, middle = max(each.fold.trust.size for each in season.sightings), season.sightings[claimed[len(claimed) // 2]]
-    stack = Stack.sum(
+    size, middle = (
+        max(each.fold.trust.size for each in fold_set.aligned_folds),
+        fold_set.aligned_folds[claimed[len(claimed) // 2]],
+    )
+    stack = ProfileSum.sum(
         [
-            Stack.of(each.fold, profile_of(each.fold, one.alignment), each.snr if each.is_detected else usual, size)
-            for each, one in ((season.sightings[place], foretold[place]) for place in claimed)
+            ProfileSum.of(
+                each.fold, profile_of(each.fold, one.alignment), each.snr if each.is_detected else usual, size
+            )
+            for each, one in ((fold_set.aligned_folds[place], predicted[place]) for place in claimed)
             if each.shape == middle.shape
         ]
     )
@@ -131,7 +138,7 @@ def _harmonics(season: Season, foretold: list[Foretold], claimed: range, usual: 
     return {1: 0.0} | {factor: HARMONIC.log_odds[Fraction(factor)] + each for factor, each in evidence.items()}
 
 
-def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> Outcome:
+def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> TrackFinding:
     """`checks` are the leader's runs to its first fold and to its last, if it was worth following up."""
     tracks, leader, doubt, harmonics = pool.tracks, pool.tracks[0], 0.0, {1: 0.0}
     stretch, ends = leader.stretch if checks else range(pool.count), (leader.stretch[0], leader.stretch[-1])
@@ -142,9 +149,9 @@ def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> O
         regained = max(leader.log_evidence - tracks[0].log_evidence, 0.0)  # to give up a few folds is no break
         tracks = [replace(each, log_evidence=each.log_evidence + regained) for each in tracks]
     best = tracks[0]
-    foretold = best.frame.knots.foretold(best.frame.at_knots(best.u), pool.season.dm)
+    predicted = best.frame.knots.predicted(best.frame.at_knots(best.u), pool.fold_set.dm)
     if checks:
-        harmonics = _harmonics(pool.season, foretold, stretch, max(pool.brightness.usual, 1.0))
+        harmonics = _harmonics(pool.fold_set, predicted, stretch, max(pool.brightness.usual, 1.0))
         expected = best.frame.knots.problem.profile_evidence or {}
         harmonics = {factor: each + expected.get(factor, 0.0) for factor, each in harmonics.items()}
     factor = max(harmonics, key=harmonics.__getitem__)
@@ -152,11 +159,11 @@ def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> O
     log_none = log_sum([pool.log_dropped, -pool.brightness.log_present]) - best.log_evidence
     claimed, log_rivals = _without_disputes(pool, tracks, pool.mask(stretch), odds)
     log_doubt = np.log(max(doubt, 1e-300) / max(1 - doubt, 1e-12))  # this covers the rivals that leave part way along
-    return Outcome(
-        season=pool.season,
+    return TrackFinding(
+        fold_set=pool.fold_set,
         tracks=tracks,
         claimed=claimed,
-        foretold=foretold,
+        predicted=predicted,
         premise=Premise(log_none, log_sum([max(log_rivals, log_doubt), log_harmonics])),
         factor=factor,
         log10_harmonic_odds=min(-log_harmonics / LOG_10, 300.0),

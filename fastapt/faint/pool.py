@@ -8,11 +8,11 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..lattice.changes import Columns
 from ..model.weights import BREAK
 from ..support.watch import is_late
-from .beams import Attempt, Run, run_beam
+from .beams import BeamRun, Run, run_beam
 from .brightness import Brightness
 from .likelihoods import Likelihoods
 from .samples import Frame
@@ -39,7 +39,7 @@ class Check(NamedTuple):
 
 @dataclass
 class Pool:
-    season: Season
+    fold_set: FoldSet
     templates: dict[int, Complex]
     measured: Measured
     likelihoods: Likelihoods
@@ -51,7 +51,7 @@ class Pool:
 
     @property
     def count(self) -> int:
-        return len(self.season.sightings)
+        return len(self.fold_set.aligned_folds)
 
     @property
     def log_break(self) -> float:
@@ -131,7 +131,7 @@ class Pool:
         copy = Track(frame, self._copied(frame, track, known), track.log_evidence, known)
         return self._onward(copy, known, range(self.count), self._best_link(copy), _WIDTHS[:1]).log_found
 
-    def search(self, attempt: Attempt, width: int) -> None:
+    def search(self, attempt: BeamRun, width: int) -> None:
         frame, mean, root, first, *_ = attempt
         run = run_beam(frame, self.likelihoods, mean, root, range(first, first), range(self.count), width)
         # What is dropped once a track has been found is counted by the runs that check that track.

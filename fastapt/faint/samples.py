@@ -13,7 +13,7 @@ from fastapt_kernels.timing.coordinates import linearise, model_at
 
 from ..folds.fold import Fold
 from ..folds.matching import Alignment
-from ..folds.refolding import Foretold, interpolation
+from ..folds.refolding import PredictedPhase, interpolation
 from ..lattice.changes import Columns, with_columns
 from ..lattice.priors import Prior
 from ..model.blocks import find_blocks
@@ -29,7 +29,7 @@ def shares_of(fold: Fold) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class Knots:
+class PhaseSamples:
     """The TOAs of `problem` are moments at which a fold's phase is 0."""
 
     folds: Sequence[Fold]
@@ -65,13 +65,13 @@ class Knots:
         means, slopes = np.add.reduceat(rows[None, :, places] * weights[:, None], starts, axis=2)
         return Frame(self, prior, used, Linear.of(rows), Linear.of(means), Linear.of(slopes))
 
-    def foretold(self, phases: Floats, dm: float) -> list[Foretold]:
+    def predicted(self, phases: Floats, dm: float) -> list[PredictedPhase]:
         """From a model's phase at the knots, as `Frame.at_knots` gives it."""
         found = []
         for places, spreading in zip(self.places, self._spreading, strict=True):
             whole = round(phases[places[0]])
             alignment = Alignment(spreading @ (whole - phases[places]), dm)
-            found.append(Foretold(alignment, int(self.problem.pulses[places[0]]) + whole))
+            found.append(PredictedPhase(alignment, int(self.problem.pulses[places[0]]) + whole))
         return found
 
 
@@ -93,7 +93,7 @@ class Linear(NamedTuple):
 class Frame:
     """Turns by which a model is ahead of the folding. The coordinates are the prior's, and then the free offsets."""
 
-    knots: Knots
+    knots: PhaseSamples
     prior: Prior
     used: Integers  # those of the prior's coordinates that change anything
     at_knots: Linear

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..folds.fold_set import Season, without_interference
+from ..folds.fold_set import FoldSet, without_interference
 from ..lattice.orbit_priors import orbit_cells
 from ..lattice.priors import Prior, misinformed, other_beliefs
 from ..model.problem import Problem
@@ -18,9 +18,9 @@ from ..support.watch import current, doing, is_late
 from .beams import attempts_of
 from .extending import extend_leader
 from .likelihoods import likelihoods_of
-from .outcome import Outcome, outcome_of
+from .outcome import TrackFinding, outcome_of
 from .pool import Pool
-from .samples import Frame, Knots
+from .samples import Frame, PhaseSamples
 from .shapes import search_templates
 from .tracks import Track, drifts_of, measured_slopes, start_of
 
@@ -42,25 +42,27 @@ def _priors(problem: Problem, options: PriorOptions) -> list[Prior]:
     return priors
 
 
-def pool_of(season: Season, knots: Knots, options: SearchOptions, given: Complex | None) -> tuple[Pool, list[Frame]]:
+def pool_of(
+    fold_set: FoldSet, knots: PhaseSamples, options: SearchOptions, given: Complex | None
+) -> tuple[Pool, list[Frame]]:
     """With no track yet. There is a frame for each prior."""
     cells = _priors(knots.problem, options.priors)
-    frames, templates = [knots.linear(each) for each in cells], search_templates(season, given)
-    measured, is_interference = measured_slopes(season, frames[0], templates)
+    frames, templates = [knots.linear(each) for each in cells], search_templates(fold_set, given)
+    measured, is_interference = measured_slopes(fold_set, frames[0], templates)
     if is_interference.any():
-        season = without_interference(season, is_interference, given)
-        templates = search_templates(season, given)
-        measured = measured_slopes(season, frames[0], templates)[0]
-    likelihoods, brightness = likelihoods_of(season, drifts_of(season, frames[0], measured), templates)
+        fold_set = without_interference(fold_set, is_interference, given)
+        templates = search_templates(fold_set, given)
+        measured = measured_slopes(fold_set, frames[0], templates)[0]
+    likelihoods, brightness = likelihoods_of(fold_set, drifts_of(fold_set, frames[0], measured), templates)
     logs = [
         start_of(frame, measured, cell.ladder.scales).log_evidence + cell.ladder.log_weights + cell.log_weight
         for frame, cell in zip(frames, cells, strict=True)
     ]
     log_slopes = log_sum(np.concatenate(logs).tolist()) - log_sum([each.log_weight for each in cells])
-    return Pool(season, templates, measured, likelihoods, brightness, log_slopes), frames
+    return Pool(fold_set, templates, measured, likelihoods, brightness, log_slopes), frames
 
 
-def _judged(pool: Pool, options: SearchOptions) -> Outcome:
+def _judged(pool: Pool, options: SearchOptions) -> TrackFinding:
     """The best track so far, followed as far as it goes and checked against its rivals."""
     if pool.tracks[0].log_evidence <= _PROMISING or len(pool.tracks[0].stretch) <= 2:
         return outcome_of(pool, None, options.odds)
@@ -71,11 +73,15 @@ def _judged(pool: Pool, options: SearchOptions) -> Outcome:
 
 
 def find_track(
-    season: Season, knots: Knots, options: SearchOptions, given: Complex | None = None, hints: Sequence[Track] = ()
-) -> Outcome:
+    fold_set: FoldSet,
+    knots: PhaseSamples,
+    options: SearchOptions,
+    given: Complex | None = None,
+    hints: Sequence[Track] = (),
+) -> TrackFinding:
     """`given` is the user's template. `hints` are tracks that a search under other priors has found."""
     doing("following the pulse through the faint folds")
-    pool, frames = pool_of(season, knots, options, given)
+    pool, frames = pool_of(fold_set, knots, options, given)
     for track in hints:
         pool.adopt(frames[0], track)
     attempts, judged = attempts_of(frames, pool.measured, pool.likelihoods.sizes), _PROMISING

@@ -4,9 +4,9 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..folds.matching import best_phase, gaussian
-from ..folds.templates import Stack, turned
+from ..folds.templates import ProfileSum, turned
 
 _UNSEEN_WIDTH = 0.035  # turns: the sigma of the pulse that is sought if no fold shows one
 _WIDTHS = np.geomspace(0.002, 0.2, 21)  # likewise, of a component
@@ -46,14 +46,16 @@ def in_components(profile: Complex) -> Complex:
     return np.asarray(total[: int(np.searchsorted(powers, 0.998 * powers[-1])) + 2])
 
 
-def search_templates(season: Season, given: Complex | None) -> dict[int, Complex]:
+def search_templates(fold_set: FoldSet, given: Complex | None) -> dict[int, Complex]:
     """One for each shape."""
-    size, templates = max(each.fold.trust.size for each in season.sightings), {}
-    for shape in {each.shape for each in season.sightings}:
-        seen = [Stack.of(each.fold, each.profile, each.snr, size) for each in season.detected if each.shape == shape]
+    size, templates = max(each.fold.trust.size for each in fold_set.aligned_folds), {}
+    for shape in {each.shape for each in fold_set.aligned_folds}:
+        seen = [
+            ProfileSum.of(each.fold, each.profile, each.snr, size) for each in fold_set.detected if each.shape == shape
+        ]
         if given is not None or not seen:
             templates[shape] = gaussian(_UNSEEN_WIDTH) if given is None else given
         else:
-            stack = Stack.sum(seen)
+            stack = ProfileSum.sum(seen)
             templates[shape] = in_components(stack.total / np.sqrt(stack.weight.max()))
     return templates

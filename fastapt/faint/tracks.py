@@ -11,7 +11,7 @@ from fastapt_kernels.integer.peak_beam import APART, FREE
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..folds.matching import filter_for
 from ..model.weights import BAD_POINTS
 from .likelihoods import Drifts, Likelihoods
@@ -121,10 +121,10 @@ def start_of(frame: Frame, measured: Measured, rungs: Floats) -> Start:
     return Start(means, weigher.roots, evidence)
 
 
-def _own_slopes(season: Season, templates: dict[int, Complex]) -> Measured:
-    measured = Measured(np.zeros(len(season.sightings)), np.zeros(len(season.sightings)))
-    brightest = max(each.snr for each in season.sightings)
-    for place, each in enumerate(season.sightings):
+def _own_slopes(fold_set: FoldSet, templates: dict[int, Complex]) -> Measured:
+    measured = Measured(np.zeros(len(fold_set.aligned_folds)), np.zeros(len(fold_set.aligned_folds)))
+    brightest = max(each.snr for each in fold_set.aligned_folds)
+    for place, each in enumerate(fold_set.aligned_folds):
         levers = shares_of(each.fold)[1]
         if each.is_detected and each.snr >= min(_OWN_DRIFT, brightest) and levers.any():
             sharpness = filter_for(each.fold, templates[each.shape]).sharpness
@@ -155,12 +155,12 @@ def _agreeing_with(frame: Frame, own: Measured, fold: int) -> tuple[float, Measu
     return float(log_evidence + np.log(BAD_POINTS.weights[True] * np.sqrt(2 * np.pi) / strays).sum()), believed
 
 
-def measured_slopes(season: Season, frame: Frame, templates: dict[int, Complex]) -> tuple[Measured, Flags]:
+def measured_slopes(fold_set: FoldSet, frame: Frame, templates: dict[int, Complex]) -> tuple[Measured, Flags]:
     """The slopes of the folds that show their own, and [folds] those whose signal drifts as the pulsar's cannot.
 
     Interference is often brighter than the pulsar, so where the slopes disagree, the likeliest group is believed.
     """
-    own = _own_slopes(season, templates)
+    own = _own_slopes(fold_set, templates)
     folds = np.flatnonzero(own.roots)[:_MOST_SEEDS].tolist()
     best = _agreeing_with(frame, own, int(own.roots.argmax()))
     if (best[1].roots < own.roots).any():
@@ -168,16 +168,16 @@ def measured_slopes(season: Season, frame: Frame, templates: dict[int, Complex])
     return best[1], (best[1].roots == 0) & (_sigmas_off(frame, own, best[1]) > 2 * _OUTLYING)
 
 
-def drifts_of(season: Season, frame: Frame, measured: Measured) -> Drifts:
+def drifts_of(fold_set: FoldSet, frame: Frame, measured: Measured) -> Drifts:
     """A fold keeps its own alignment if that measured its slope. The others follow the rough model."""
     start = start_of(frame, measured, frame.prior.ladder.scales)
     weights = np.exp((logs := start.log_evidence + frame.prior.ladder.log_weights) - np.logaddexp.reduce(logs))
-    foretold = frame.knots.foretold(frame.at_knots(weights @ start.means), season.dm)
+    predicted = frame.knots.predicted(frame.at_knots(weights @ start.means), fold_set.dm)
     physical = frame.used.size  # an offset changes no slope, but its rounding would
     errors = np.linalg.norm(frame.slopes.columns[:, :physical] @ start.roots[:, :physical], axis=2).T
     alignments = [
         each.alignment if root else one.alignment
-        for each, one, root in zip(season.sightings, foretold, measured.roots, strict=True)
+        for each, one, root in zip(fold_set.aligned_folds, predicted, measured.roots, strict=True)
     ]
     return Drifts(alignments, errors * (measured.roots == 0)[:, None], weights)
 

@@ -16,7 +16,7 @@ from .fold import Header, Parts
 BLOCK = 2**20  # values that are read at once, unless one row alone has more
 
 
-class Epochs(Enum):
+class RowTimes(Enum):
     """What the times of an archive's rows are."""
 
     WHOLE_TURNS = auto()  # moments of phase 0 of one folding, so that they are whole turns apart
@@ -31,7 +31,7 @@ class Archive(NamedTuple):
     weights: Floats  # [rows, channels] as the file states them. A profile with a weight of 0 is not used
     read: Callable[[Integers], Iterator[np.ndarray]]  # gives these rows a few at a time, as [rows, channels, bins]
     aligned_to: float = 0.0  # the frequency to which the channels have already been dedispersed, if any
-    epochs: Epochs = Epochs.WHOLE_TURNS
+    epochs: RowTimes = RowTimes.WHOLE_TURNS
     keeps_start: bool = True  # whether the header's start outlives scrunching in time, as that of Timer does not
 
     def select(self, rows: Integers) -> "Archive":

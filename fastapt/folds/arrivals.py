@@ -16,7 +16,7 @@ from ..reading.toa import flag_value, toa_name
 from ..support.constants import DAY
 from ..support.options.layers import FoldOptions
 from .fold import BARYCENTRE, Fold, delays
-from .fold_set import Season, Sighting
+from .fold_set import AlignedFold, FoldSet
 from .matching import Match, filter_for, refine
 from .refolding import likely_brightness
 
@@ -75,16 +75,16 @@ def _toa(fold: Fold, seconds: float, frequency: float, error: float, flags: dict
 
 
 def arrivals(
-    sighting: Sighting, options: FoldOptions, is_final: bool, brightness: float | None = None
+    aligned_fold: AlignedFold, options: FoldOptions, is_final: bool, brightness: float | None = None
 ) -> list[Arrival]:
     """`brightness` is the S/N that a fold is thought to have, if it is not detected by itself.
 
     A faint piece is taken one linear step from the alignment. Its error is then Gaussian, and the weighted mean of the
     pieces is the whole fold's best phase.
     """
-    assert sighting.template is not None
-    whole, found, offsets = sighting.fold, [], sighting.alignment.everywhere(sighting.fold)
-    weights = filter_for(whole, sighting.template)
+    assert aligned_fold.template is not None
+    whole, found, offsets = aligned_fold.fold, [], aligned_fold.alignment.everywhere(aligned_fold.fold)
+    weights = filter_for(whole, aligned_fold.template)
     match = Match.of(whole, offsets, weights)
     parts, bands = _split(whole, match.snr, options, is_final) if brightness is None else (1, 1)
     rows, columns = (
@@ -115,15 +115,15 @@ def arrivals(
                 break
         middle = times.start + int(np.abs(whole.places[times] - whole.places[times] @ (gains**2).sum(axis=1)).argmin())
         frequency, spin = whole.frequency_of(times, channels), whole.parts.spins[middle]
-        lag = sighting.alignment.dm * float(np.diff(delays(np.array([whole.frequency, frequency])))[0])
-        phase = sighting.alignment.offsets[middle] + spin * lag + shift
+        lag = aligned_fold.alignment.dm * float(np.diff(delays(np.array([whole.frequency, frequency])))[0])
+        phase = aligned_fold.alignment.offsets[middle] + spin * lag + shift
         profile = np.einsum("pck,pc->k", aligned(cube, offsets[times, channels] + shift), gains)
         left = max(float(whole.trust @ np.abs(profile) ** 2 - snr**2), 0.0)
         error = (match.sharpness * _mismatch(whole, left)) ** 0.5 / (amplitude * match.curvature)
         flags = {
             "bw": f"{whole.header.bandwidth * gains.shape[1] / offsets.shape[1]:.6g}",
             "tobs": f"{whole.parts.lengths[times].sum():.6g}",
-            "tmplt": template_name(sighting.shape, options),
+            "tmplt": template_name(aligned_fold.shape, options),
             "gof": f"{left / max(2 * int(np.count_nonzero(whole.trust)) - 2, 1):.3g}",
             "nbin": whole.header.bins, "nch": bands, "chan": band, "subint": part, "snr": f"{max(snr, 0.0):.3g}",
         } | ({} if brightness is None and whole.repeats == 1 else {LEANING: "y"})  # fmt: skip
@@ -132,15 +132,15 @@ def arrivals(
     return found
 
 
-def own_arrivals(season: Season, options: FoldOptions, is_final: bool) -> list[list[Arrival]]:
+def own_arrivals(fold_set: FoldSet, options: FoldOptions, is_final: bool) -> list[list[Arrival]]:
     """The TOAs of each fold that gives them with no help from a solution."""
-    return [arrivals(each, options, is_final) if each.fixes_phase else [] for each in season.sightings]
+    return [arrivals(each, options, is_final) if each.fixes_phase else [] for each in fold_set.aligned_folds]
 
 
-def _response(season: Season, is_counted: Flags, brightness: Floats) -> float:
+def _response(fold_set: FoldSet, is_counted: Flags, brightness: Floats) -> float:
     """How much of a true shift the faint TOAs follow. A noisy template is sharper than the pulse that it times."""
     measured = expected = 0.0
-    for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True):
+    for each, is_sure, level in zip(fold_set.aligned_folds, is_counted, brightness.tolist(), strict=True):
         if is_sure and each.template is not None and not each.is_detected:
             fold, weights = each.fold, filter_for(each.fold, each.template)
             curves = matched(fold.cube, each.alignment.everywhere(fold), weights.harmonics)[2]
@@ -149,21 +149,21 @@ def _response(season: Season, is_counted: Flags, brightness: Floats) -> float:
 
 
 def final_arrivals(
-    season: Season, is_counted: Flags, options: FoldOptions, are_mostly_faint: bool = False
+    fold_set: FoldSet, is_counted: Flags, options: FoldOptions, are_mostly_faint: bool = False
 ) -> list[list[Arrival]]:
     """A fold that is not detected by itself gives a TOA only if its count is certain, and it is not too faint."""
-    brightness = likely_brightness(np.array([each.snr for each in season.sightings]))
+    brightness = likely_brightness(np.array([each.snr for each in fold_set.aligned_folds]))
     brightness = np.maximum(brightness, _LEAST_BRIGHTNESS) if are_mostly_faint else brightness
-    response = _response(season, is_counted, brightness) if are_mostly_faint else 1.0
+    response = _response(fold_set, is_counted, brightness) if are_mostly_faint else 1.0
     found = [
         arrivals(each, options, True, None if each.is_detected else response * level)
         if each.fixes_phase or (is_sure and level >= _LEAST_BRIGHTNESS)
         else []
-        for each, is_sure, level in zip(season.sightings, is_counted, brightness.tolist(), strict=True)
+        for each, is_sure, level in zip(fold_set.aligned_folds, is_counted, brightness.tolist(), strict=True)
     ]
     errors = [
         1e-6 * some[0].toa.error * each.fold.spin if some and not each.is_detected else 0.0
-        for each, some in zip(season.sightings, found, strict=True)
+        for each, some in zip(fold_set.aligned_folds, found, strict=True)
     ]
     widest = max(_WIDEST_ERROR, float(np.quantile([each for each in errors if each] or 0, 0.9)) * are_mostly_faint)
     return [some if error <= widest else [] for some, error in zip(found, errors, strict=True)]
@@ -178,14 +178,17 @@ def knot(fold: Fold, part: int, frequency: float, shape: int, options: FoldOptio
     return _toa(fold, fold.parts.times[part], frequency, 1e-6, {"tmplt": template_name(shape, options)})
 
 
-def spin_period(sighting: Sighting) -> PeriodRow:
+def spin_period(aligned_fold: AlignedFold) -> PeriodRow:
     """As the telescope saw it in the middle of the fold. Its error is 0 if there is only one part to measure it by."""
-    assert sighting.template is not None
-    fold, site = sighting.fold, None if sighting.fold.header.site == BARYCENTRE else sighting.fold.header.site
+    assert aligned_fold.template is not None
+    fold, site = (
+        aligned_fold.fold,
+        None if aligned_fold.fold.header.site == BARYCENTRE else aligned_fold.fold.header.site,
+    )
     row = PeriodRow(fold.mjd, 1 / fold.spin, 0.0, fold.header.label, 0, length=fold.length, site=site)
-    if (order := min(int(np.count_nonzero(fold.gains.any(axis=1))) - 1, 2)) < 1 or not sighting.is_detected:
+    if (order := min(int(np.count_nonzero(fold.gains.any(axis=1))) - 1, 2)) < 1 or not aligned_fold.is_detected:
         return row
-    fitted = refine(fold, sighting.alignment, sighting.template, order)
+    fitted = refine(fold, aligned_fold.alignment, aligned_fold.template, order)
     pulses = fold.turns - fitted.alignment.offsets
     period = fold.length / np.polyfit(fold.places, pulses, 1)[0]
     row = replace(row, period=float(period), error=float(fitted.errors[1] * period**2 / fold.length))

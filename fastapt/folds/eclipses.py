@@ -13,9 +13,9 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 
 from ..support.constants import DAY, YEAR
-from .fold_set import DETECTED, Season, Sighting, second_look
+from .fold_set import DETECTED, AlignedFold, FoldSet, second_look
 from .matching import Match, filter_for
-from .refolding import Foretold
+from .refolding import PredictedPhase
 
 _CONJUNCTION, _OFF_CENTRE = 0.25, 0.06  # the second is how far from it a wind that trails may put the eclipse. Judged
 _STRETCH = 0.02  # of the orbit: the parts of a fold are added up over so much
@@ -69,14 +69,14 @@ class _Stretches(NamedTuple):
     weights: Floats  # one over the variance of that
 
 
-def _stretches(season: Season, phases: Sequence[Floats], foretold: Sequence[Foretold] | None) -> _Stretches:
+def _stretches(fold_set: FoldSet, phases: Sequence[Floats], predicted: Sequence[PredictedPhase] | None) -> _Stretches:
     rows = []
-    for place, (each, own) in enumerate(zip(season.sightings, phases, strict=True)):
+    for place, (each, own) in enumerate(zip(fold_set.aligned_folds, phases, strict=True)):
         fold, own = each.fold, (own + _CONJUNCTION) % 1 - _CONJUNCTION
         if each.template is None:
             continue
         match = Match.of(fold, each.alignment.everywhere(fold), filter_for(fold, each.template))
-        apart = each.alignment.offsets - (foretold[place].alignment if foretold else each.alignment).offsets
+        apart = each.alignment.offsets - (predicted[place].alignment if predicted else each.alignment).offsets
         # A stretch must be bright enough to show the pulse, if the fold's own brightness is shared evenly.
         count = int(np.clip(np.ptp(np.unwrap(own, period=1)) / _STRETCH, 1, max((each.snr / DETECTED) ** 2, 1)))
         live = np.flatnonzero(fold.gains.any(axis=1))
@@ -107,17 +107,17 @@ def _hidden(stretches: _Stretches) -> Eclipse | None:
     return Eclipse(float(phases[inside].min()), float(phases[inside].max())).widened(_STRETCH / 2)
 
 
-def _timing_terms(season: Season, stretches: _Stretches, may_be_eccentric: bool) -> Floats:
+def _timing_terms(fold_set: FoldSet, stretches: _Stretches, may_be_eccentric: bool) -> Floats:
     """[stretches, terms] the shapes of residual that a fit of the spin, the position, the orbit and JUMPs absorbs."""
     times = (stretches.mjds - stretches.mjds.mean()) / (np.ptp(stretches.mjds) or 1.0)
     year, orbit = 2 * np.pi * stretches.mjds * DAY / YEAR, 2 * np.pi * stretches.phases
-    shapes = np.array([season.sightings[int(place)].shape for place in stretches.folds])
+    shapes = np.array([fold_set.aligned_folds[int(place)].shape for place in stretches.folds])
     terms = [times, times**2, np.sin(year), np.cos(year), np.sin(orbit), np.cos(orbit), times * np.cos(orbit)]
     terms += [np.sin(2 * orbit), np.cos(2 * orbit)] if may_be_eccentric else []
     return np.array([*terms, *(shapes == each for each in np.unique(shapes))], float).T
 
 
-def _delayed(season: Season, stretches: _Stretches, mimics: Mimics, is_hidden: bool) -> Eclipse | None:
+def _delayed(fold_set: FoldSet, stretches: _Stretches, mimics: Mimics, is_hidden: bool) -> Eclipse | None:
     """The phases at which a delay near conjunction exceeds a usual fold's error, if the residuals show one.
 
     The solution has taken up part of any such delay, so its terms are fitted again beside a Gaussian in orbital phase.
@@ -127,7 +127,7 @@ def _delayed(season: Season, stretches: _Stretches, mimics: Mimics, is_hidden: b
         return None
     roots = np.sqrt(seen.weights)
     # Tides make round the orbit of a companion that is near enough to hide its pulsar.
-    terms = _timing_terms(season, seen, not is_hidden) * roots[:, None]
+    terms = _timing_terms(fold_set, seen, not is_hidden) * roots[:, None]
     if (spare := seen.phases.size - terms.shape[1] - 1) < _FEWEST_SPARE:
         return None
     trials = np.array(list(product(_CENTRES, _WIDTHS)))
@@ -138,7 +138,7 @@ def _delayed(season: Season, stretches: _Stretches, mimics: Mimics, is_hidden: b
     heights = np.maximum(left[:, 0] @ left[:, 1:] / norms, 0.0)
     best = int((gains := heights**2 * norms).argmax())
     scatter = max((left[:, 0] @ left[:, 0] - gains[best]) / spare, 1.0)
-    largest = heights[best] * bumps[:, best].max() / season.sightings[0].fold.spin
+    largest = heights[best] * bumps[:, best].max() / fold_set.aligned_folds[0].fold.spin
     if gains[best] < _DELAYED[is_hidden] * scatter or (largest < _SHAPIRO and not is_hidden):
         return None
     usual_error = float(np.median(np.bincount(np.unique(seen.folds, return_inverse=True)[1], seen.weights))) ** -0.5
@@ -147,44 +147,44 @@ def _delayed(season: Season, stretches: _Stretches, mimics: Mimics, is_hidden: b
     return Eclipse(centre, centre).widened(min(float(reach), 0.3))
 
 
-def hidden_phases(season: Season, phases: Sequence[Floats]) -> Eclipse | None:
+def hidden_phases(fold_set: FoldSet, phases: Sequence[Floats]) -> Eclipse | None:
     """Those at which the pulse is gone, if any. `phases` has the orbital phase of each part of each fold."""
-    return _hidden(_stretches(season, phases, None))
+    return _hidden(_stretches(fold_set, phases, None))
 
 
 def find_eclipse(
-    season: Season, phases: Sequence[Floats], foretold: Sequence[Foretold], mimics: Mimics
+    fold_set: FoldSet, phases: Sequence[Floats], predicted: Sequence[PredictedPhase], mimics: Mimics
 ) -> Eclipse | None:
     """The orbital phases at which the pulse is hidden or delayed, if there are any.
 
     Args:
         phases: the orbital phase of each part of each fold.
-        foretold: where a solution puts the pulse in each fold.
+        predicted: where a solution puts the pulse in each fold.
         mimics: those of that solution.
     """
-    stretches = _stretches(season, phases, foretold)
+    stretches = _stretches(fold_set, phases, predicted)
     hidden = _hidden(stretches)
-    found = [each for each in (hidden, _delayed(season, stretches, mimics, hidden is not None)) if each]
+    found = [each for each in (hidden, _delayed(fold_set, stretches, mimics, hidden is not None)) if each]
     return Eclipse(min(each.start for each in found), max(each.end for each in found)) if found else None
 
 
-def _outside(sighting: Sighting, eclipsed: Flags, dm: float) -> Sighting:
-    live = sighting.fold.gains.any(axis=1)
-    if not (eclipsed & live).any() or sighting.is_eclipsed:
-        return sighting
+def _outside(aligned_fold: AlignedFold, eclipsed: Flags, dm: float) -> AlignedFold:
+    live = aligned_fold.fold.gains.any(axis=1)
+    if not (eclipsed & live).any() or aligned_fold.is_eclipsed:
+        return aligned_fold
     if eclipsed[live].all():
-        return replace(sighting, is_detected=False, is_eclipsed=True)
+        return replace(aligned_fold, is_detected=False, is_eclipsed=True)
     said = f"{np.count_nonzero(eclipsed & live)} of {live.size} parts in eclipse"
     raw, fold = (
         replace(each.only(~eclipsed), cleaned=", ".join(filter(None, [each.cleaned, said])))
-        for each in (sighting.raw, sighting.fold)
+        for each in (aligned_fold.raw, aligned_fold.fold)
     )
     # The delay may have passed for a drift. With no S/N, the drift is searched for again.
-    rest = replace(sighting, raw=raw, fold=fold, snr=0.0)
+    rest = replace(aligned_fold, raw=raw, fold=fold, snr=0.0)
     return second_look(rest, dm) if rest.template is not None else rest
 
 
-def without_eclipse(season: Season, phases: Sequence[Floats], eclipse: Eclipse) -> Season:
+def without_eclipse(fold_set: FoldSet, phases: Sequence[Floats], eclipse: Eclipse) -> FoldSet:
     """The parts within the eclipse are dead, and a fold that has no others gives no TOA."""
-    pairs = zip(season.sightings, phases, strict=True)
-    return replace(season, sightings=[_outside(each, eclipse.covers(own), season.dm) for each, own in pairs])
+    pairs = zip(fold_set.aligned_folds, phases, strict=True)
+    return replace(fold_set, aligned_folds=[_outside(each, eclipse.covers(own), fold_set.dm) for each, own in pairs])

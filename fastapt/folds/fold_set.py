@@ -24,7 +24,7 @@ from .matching import (
     search_dm,
     search_drift,
 )  # fmt: skip
-from .templates import Stack, bands_of, compare, peak_phase
+from .templates import ProfileSum, bands_of, compare, peak_phase
 
 DETECTED = 5.2  # S/N after a search. The highest of 1,500 simulated folds of noise was 5.04
 _SURE = 8.0  # a S/N at which no other drift could be the true one
@@ -37,7 +37,7 @@ _OUTLYING = 4.0  # sigmas of one fold's DM, beyond which interference is likelie
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class AlignedFold:
     """One fold, and where its pulse lies. Phase 0 of its template is at the alignment."""
 
     raw: Fold  # as it was read
@@ -59,60 +59,62 @@ class Sighting:
     def profile(self) -> Complex:
         return profile_of(self.fold, self.alignment)
 
-    def at(self, refined: Refined) -> "Sighting":
+    def at(self, refined: Refined) -> "AlignedFold":
         return replace(self, alignment=refined.alignment, snr=refined.snr)
 
 
 @dataclass(frozen=True)
-class Season:
-    sightings: list[Sighting]  # in order of time
+class FoldSet:
+    aligned_folds: list[AlignedFold]  # in order of time
     templates: dict[int, Complex]  # by shape. Shape 0 has the most signal, and any other needs a JUMP
     dm: float
 
     @property
-    def detected(self) -> list[Sighting]:
-        return [each for each in self.sightings if each.is_detected]
+    def detected(self) -> list[AlignedFold]:
+        return [each for each in self.aligned_folds if each.is_detected]
 
 
-def _first_look(raw: Fold, dm: float, given: Complex | None, as_folded: bool) -> Sighting:
-    fold, looks = raw if as_folded else cleaned_blind(raw, dm), list[Sighting]()
+def _first_look(raw: Fold, dm: float, given: Complex | None, as_folded: bool) -> AlignedFold:
+    fold, looks = raw if as_folded else cleaned_blind(raw, dm), list[AlignedFold]()
     templates = [gaussian(each) for each in _WIDTHS[: 1 + (raw.trust.size > _FINE)]] if given is None else [given]
     for version, template in product(filter(None, (fold, levelled(raw, fold))), templates):
         alignment, snr = search_drift(version, template, dm, not as_folded)
         if version is fold or snr > DETECTED + 1:  # bursts are no Gaussian noise, so they must do better
-            looks.append(Sighting(raw, version, alignment, snr, snr > DETECTED, template=template))
+            looks.append(AlignedFold(raw, version, alignment, snr, snr > DETECTED, template=template))
         if snr > _SURE:
             break
     return max(looks, key=lambda each: each.snr)
 
 
-def _less_signal(sighting: Sighting, alignment: Alignment, dm: float, given: Complex | None) -> Sighting:
+def _less_signal(aligned_fold: AlignedFold, alignment: Alignment, dm: float, given: Complex | None) -> AlignedFold:
     """The fold looked at afresh, once whatever lies along this alignment has been taken out of it."""
-    raw = sighting.raw
+    raw = aligned_fold.raw
     alignment = refine_drift(
-        raw, alignment, Stack.of(raw, profile_of(raw, alignment), 1.0, raw.trust.size).template
+        raw, alignment, ProfileSum.of(raw, profile_of(raw, alignment), 1.0, raw.trust.size).template
     ).alignment
     rest = without_profile(raw, alignment.everywhere(raw), profile_of(raw, alignment))
-    return replace(_first_look(rest, dm, given, False), shape=sighting.shape, mode_of=sighting.mode_of)
+    return replace(_first_look(rest, dm, given, False), shape=aligned_fold.shape, mode_of=aligned_fold.mode_of)
 
 
-def without_interference(season: Season, is_interference: Flags, given: Complex | None) -> Season:
-    """The season with the signal that was detected in each of these folds taken out, so that the pulsar can show."""
-    pairs = zip(season.sightings, is_interference, strict=True)
+def without_interference(fold_set: FoldSet, is_interference: Flags, given: Complex | None) -> FoldSet:
+    """The fold set with the signal that was detected in each of these folds taken out, so that the pulsar can show."""
+    pairs = zip(fold_set.aligned_folds, is_interference, strict=True)
     return replace(
-        season,
-        sightings=[_less_signal(each, each.alignment, season.dm, given) if is_bad else each for each, is_bad in pairs],
+        fold_set,
+        aligned_folds=[
+            _less_signal(each, each.alignment, fold_set.dm, given) if is_bad else each for each, is_bad in pairs
+        ],
     )
 
 
-def _without_undispersed(sightings: list[Sighting], dm: float, given: Complex | None) -> list[Sighting]:
+def _without_undispersed(aligned_folds: list[AlignedFold], dm: float, given: Complex | None) -> list[AlignedFold]:
     """Take out periodic interference that has a pulse's shape but no dispersion.
 
     That is done only in a band in which another fold shows a dispersed pulse, since else the DM may be what is wrong.
     """
     template, undispersed, has_pulsar = gaussian(_SPIKE), dict[int, Alignment](), set[int]()
-    bands = bands_of([each.raw for each in sightings])
-    for place, each in enumerate(sightings):
+    bands = bands_of([each.raw for each in aligned_folds])
+    for place, each in enumerate(aligned_folds):
         if dm * float(np.ptp(each.raw.sweep)) > _SPIKE and each.raw.frequencies.size > 1 and each.raw.places.size > 1:
             (flat, flat_snr), (_, snr) = (search_drift(each.raw, template, trial) for trial in (0.0, dm))
             if flat_snr > DETECTED + 1 and flat_snr**2 - snr**2 > _CLEARLY:
@@ -123,14 +125,14 @@ def _without_undispersed(sightings: list[Sighting], dm: float, given: Complex | 
         _less_signal(each, undispersed[place], dm, given)
         if place in undispersed and bands[place] in has_pulsar
         else each
-        for place, each in enumerate(sightings)
+        for place, each in enumerate(aligned_folds)
     ]
 
 
-def common_dm(sightings: Sequence[Sighting], start: float, is_searched: bool = False) -> float:
+def common_dm(aligned_folds: Sequence[AlignedFold], start: float, is_searched: bool = False) -> float:
     """The mean of the folds' own, if that differs from `start`."""
     rows = []
-    for each in (each for each in sightings if each.fold.frequencies.size > 1 and each.template is not None):
+    for each in (each for each in aligned_folds if each.fold.frequencies.size > 1 and each.template is not None):
         assert each.template is not None
         alignment = search_dm(each.fold, each.alignment, each.template) if is_searched else each.alignment
         fitted = refine(each.fold, alignment, each.template, with_dm=True)
@@ -142,45 +144,51 @@ def common_dm(sightings: Sequence[Sighting], start: float, is_searched: bool = F
     misses = np.abs(values - middle) / errors
     weights = (misses <= _OUTLYING * max(1.5 * np.median(misses), 1.0)) / errors**2
     mean = float(values @ weights / weights.sum())
-    lags = delays(np.concatenate([each.fold.frequencies for each in sightings]))
-    matters = abs(mean - start) * np.ptp(lags) * sightings[0].fold.spin > _SLIGHT
+    lags = delays(np.concatenate([each.fold.frequencies for each in aligned_folds]))
+    matters = abs(mean - start) * np.ptp(lags) * aligned_folds[0].fold.spin > _SLIGHT
     return mean if matters and mean >= 0 and abs(mean - start) * np.sqrt(weights.sum()) > 2 else start
 
 
-def _bright(sightings: Sequence[Sighting]) -> float:
+def _bright(aligned_folds: Sequence[AlignedFold]) -> float:
     """The S/N beyond which a fold adds no more to a first template. The brightest of all may be only interference."""
-    return 1.5 * float(np.median([each.snr for each in sightings if each.is_detected] or [DETECTED]))
+    return 1.5 * float(np.median([each.snr for each in aligned_folds if each.is_detected] or [DETECTED]))
 
 
-def _stack(sighting: Sighting, size: int, snr: float) -> Stack:
+def _stack(aligned_fold: AlignedFold, size: int, snr: float) -> ProfileSum:
     """A fold that is brighter than it is said to be is scaled down to that."""
-    dimming = min(snr / sighting.snr, 1.0) if sighting.is_detected else 1.0
-    return Stack.of(sighting.fold, dimming * sighting.profile, snr, size)
+    dimming = min(snr / aligned_fold.snr, 1.0) if aligned_fold.is_detected else 1.0
+    return ProfileSum.of(aligned_fold.fold, dimming * aligned_fold.profile, snr, size)
 
 
-def moved(sighting: Sighting, phase: float) -> Sighting:
-    return replace(sighting, alignment=sighting.alignment._replace(offsets=sighting.alignment.offsets + phase))
+def moved(aligned_fold: AlignedFold, phase: float) -> AlignedFold:
+    return replace(
+        aligned_fold, alignment=aligned_fold.alignment._replace(offsets=aligned_fold.alignment.offsets + phase)
+    )
 
 
-def _on_peak(sighting: Sighting, template: Complex) -> Sighting:
+def _on_peak(aligned_fold: AlignedFold, template: Complex) -> AlignedFold:
     """At whichever phase the template fits best."""
-    phase, snr = best_phase(sighting.profile, filter_for(sighting.fold, template).harmonics)
-    return replace(moved(sighting, phase), snr=snr)
+    phase, snr = best_phase(aligned_fold.profile, filter_for(aligned_fold.fold, template).harmonics)
+    return replace(moved(aligned_fold, phase), snr=snr)
 
 
-def _with_shapes(sightings: list[Sighting], size: int) -> list[Sighting]:
+def _with_shapes(aligned_folds: list[AlignedFold], size: int) -> list[AlignedFold]:
     """Align each band's folds with each other, a typical one first, and then the bands. Those alike share a shape."""
-    bands, stacks, placed = bands_of([each.fold for each in sightings]), dict[int, Stack](), list(sightings)
-    bright = _bright(sightings)
-    unusual = [(each.fold.repeats, abs(np.log((each.snr + 1) / bright * 1.5))) for each in sightings]
+    bands, stacks, placed = (
+        bands_of([each.fold for each in aligned_folds]),
+        dict[int, ProfileSum](),
+        list(aligned_folds),
+    )
+    bright = _bright(aligned_folds)
+    unusual = [(each.fold.repeats, abs(np.log((each.snr + 1) / bright * 1.5))) for each in aligned_folds]
     for place in sorted(range(len(placed)), key=unusual.__getitem__):
         if placed[place].is_detected:
             earlier = stacks.get(band := bands[place])
             placed[place] = _on_peak(placed[place], earlier.template) if earlier else placed[place]
-            stacks[band] = Stack.sum(
+            stacks[band] = ProfileSum.sum(
                 [_stack(placed[place], size, min(placed[place].snr, bright)), *([earlier] if earlier else [])]
             )
-    shapes, turns, firsts = dict[int, int](), dict[int, float](), list[Stack]()
+    shapes, turns, firsts = dict[int, int](), dict[int, float](), list[ProfileSum]()
     for band in sorted(stacks, key=lambda each: -stacks[each].weight.max()):
         compared = [compare(first, stacks[band]) for first in firsts] or [(peak_phase(stacks[band].template), False)]
         shapes[band] = next((shape for shape, (_, agrees) in enumerate(compared) if agrees), len(firsts))
@@ -192,65 +200,77 @@ def _with_shapes(sightings: list[Sighting], size: int) -> list[Sighting]:
     ]
 
 
-def with_templates(sightings: list[Sighting], weights: Sequence[float], given: Complex | None, dm: float) -> Season:
+def with_templates(
+    aligned_folds: list[AlignedFold], weights: Sequence[float], given: Complex | None, dm: float
+) -> FoldSet:
     """Each fold adds to its shape's template as its weight says, which is the S/N that it is thought to have."""
     if given is not None:
-        return Season([replace(each, template=given) for each in sightings], {0: given}, dm)
-    size = max(each.fold.trust.size for each in sightings)
-    own = {each: _stack(each, size, weight) for each, weight in zip(sightings, weights, strict=True) if weight > 0}
+        return FoldSet([replace(each, template=given) for each in aligned_folds], {0: given}, dm)
+    size = max(each.fold.trust.size for each in aligned_folds)
+    own = {each: _stack(each, size, weight) for each, weight in zip(aligned_folds, weights, strict=True) if weight > 0}
     shapes = sorted({each.shape for each in own})
-    stacks = {shape: Stack.sum([stack for each, stack in own.items() if each.shape == shape]) for shape in shapes}
+    stacks = {shape: ProfileSum.sum([stack for each, stack in own.items() if each.shape == shape]) for shape in shapes}
     timed = [
         replace(each, template=stacks[each.shape].without(own.get(each)).template) if each.shape in stacks else each
-        for each in sightings
+        for each in aligned_folds
     ]
-    return Season(timed, {shape: stack.template for shape, stack in stacks.items()}, dm)
+    return FoldSet(timed, {shape: stack.template for shape, stack in stacks.items()}, dm)
 
 
-def cleaned_again(sighting: Sighting) -> Sighting:
+def cleaned_again(aligned_fold: AlignedFold) -> AlignedFold:
     """Now that the pulse is known, a bright part is told from a burst."""
-    assert sighting.template is not None
-    raw, template = sighting.raw, sighting.template[: sighting.raw.trust.size]
+    assert aligned_fold.template is not None
+    raw, template = aligned_fold.raw, aligned_fold.template[: aligned_fold.raw.trust.size]
     profile = np.pad(template, (0, raw.trust.size - template.size))
-    fold = cleaned_around(raw, sighting.alignment.everywhere(raw), profile)
-    if (trust := np.minimum(fold.trust, sighting.fold.trust))[raw.trust > 0].min() < 0.5 and TONE not in fold.cleaned:
+    fold = cleaned_around(raw, aligned_fold.alignment.everywhere(raw), profile)
+    if (trust := np.minimum(fold.trust, aligned_fold.fold.trust))[
+        raw.trust > 0
+    ].min() < 0.5 and TONE not in fold.cleaned:
         fold = replace(fold, cleaned=", ".join(filter(None, [fold.cleaned, TONE])))
-    return replace(sighting, fold=replace(fold, trust=trust))
+    return replace(aligned_fold, fold=replace(fold, trust=trust))
 
 
-def second_look(sighting: Sighting, dm: float, as_folded: bool = False) -> Sighting:
+def second_look(aligned_fold: AlignedFold, dm: float, as_folded: bool = False) -> AlignedFold:
     """The fold searched, cleaned and aligned again, now with the template that it has been given."""
-    assert sighting.template is not None
-    template, sighting = sighting.template, replace(sighting, alignment=sighting.alignment._replace(dm=dm))
+    assert aligned_fold.template is not None
+    template, aligned_fold = (
+        aligned_fold.template,
+        replace(aligned_fold, alignment=aligned_fold.alignment._replace(dm=dm)),
+    )
     if as_folded:
-        return sighting.at(refine(sighting.fold, _on_peak(sighting, template).alignment, template))
-    quieter = without_a_steady_tone(sighting.fold, sighting.profile, template)
-    if sighting.snr < _SURE or quieter is not sighting.fold:
-        sighting = replace(sighting, fold=quieter)
-        alignment, snr = search_drift(sighting.fold, template, dm)
-        sighting = replace(sighting, alignment=alignment, snr=snr, is_detected=snr > DETECTED)
-    if not sighting.is_detected:
-        return sighting
-    sighting = cleaned_again(_on_peak(sighting, template))
-    return sighting.at(refine_drift(sighting.fold, sighting.alignment, template))
+        return aligned_fold.at(refine(aligned_fold.fold, _on_peak(aligned_fold, template).alignment, template))
+    quieter = without_a_steady_tone(aligned_fold.fold, aligned_fold.profile, template)
+    if aligned_fold.snr < _SURE or quieter is not aligned_fold.fold:
+        aligned_fold = replace(aligned_fold, fold=quieter)
+        alignment, snr = search_drift(aligned_fold.fold, template, dm)
+        aligned_fold = replace(aligned_fold, alignment=alignment, snr=snr, is_detected=snr > DETECTED)
+    if not aligned_fold.is_detected:
+        return aligned_fold
+    aligned_fold = cleaned_again(_on_peak(aligned_fold, template))
+    return aligned_fold.at(refine_drift(aligned_fold.fold, aligned_fold.alignment, template))
 
 
-def survey(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, dm: float) -> Season:
+def survey(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, dm: float) -> FoldSet:
     """`given` is the user's template, and `dm` the best that is known before."""
-    sightings, size = (
+    aligned_folds, size = (
         [_first_look(each, dm, given, options.as_folded) for each in folds],
         max(each.trust.size for each in folds),
     )
     if not options.as_folded:
-        sightings = _without_undispersed(sightings, dm, given)
-        first, dm = dm, common_dm([each for each in sightings if each.is_detected], dm, is_searched=True)
+        aligned_folds = _without_undispersed(aligned_folds, dm, given)
+        first, dm = dm, common_dm([each for each in aligned_folds if each.is_detected], dm, is_searched=True)
         if max(abs(dm - first) * float(np.ptp(each.sweep)) for each in folds) > _WIDTHS[0]:
-            sightings = [_first_look(each.raw, dm, given, False) for each in sightings]
-    season = Season(sightings, {} if given is None else {0: given}, dm)
-    for _ in range(2 if season.detected else 0):
-        sightings = season.sightings if given is not None else _with_shapes(season.sightings, size)
-        season = with_templates(
-            sightings, [min(each.snr, _bright(sightings)) * each.is_detected for each in sightings], given, dm
+            aligned_folds = [_first_look(each.raw, dm, given, False) for each in aligned_folds]
+    fold_set = FoldSet(aligned_folds, {} if given is None else {0: given}, dm)
+    for _ in range(2 if fold_set.detected else 0):
+        aligned_folds = fold_set.aligned_folds if given is not None else _with_shapes(fold_set.aligned_folds, size)
+        fold_set = with_templates(
+            aligned_folds,
+            [min(each.snr, _bright(aligned_folds)) * each.is_detected for each in aligned_folds],
+            given,
+            dm,
         )
-        season = replace(season, sightings=[second_look(each, dm, options.as_folded) for each in season.sightings])
-    return season if options.as_folded else replace(season, dm=common_dm(season.detected, dm))
+        fold_set = replace(
+            fold_set, aligned_folds=[second_look(each, dm, options.as_folded) for each in fold_set.aligned_folds]
+        )
+    return fold_set if options.as_folded else replace(fold_set, dm=common_dm(fold_set.detected, dm))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..model.weights import HARMONIC
 from .fold import Fold
-from .fold_set import Season
+from .fold_set import FoldSet
 from .sorting import rotations
 from .templates import symmetry_evidence
 
@@ -26,7 +26,7 @@ class AtOneSpin(NamedTuple):
 
 
 def _equal_pulses(
-    slow: Sequence[Fold], factors: list[int], expected: Fraction, survey: Callable[[Sequence[Fold]], Season]
+    slow: Sequence[Fold], factors: list[int], expected: Fraction, survey: Callable[[Sequence[Fold]], FoldSet]
 ) -> int:
     """The most equal pulses, among these `factors`, that a turn of these folds surely holds. 1 if that is not sure."""
     seen = survey(slow).detected
@@ -40,7 +40,7 @@ def _equal_pulses(
     return 1
 
 
-def at_one_spin(folds: Sequence[Fold], spin: float, survey: Callable[[Sequence[Fold]], Season]) -> AtOneSpin:
+def at_one_spin(folds: Sequence[Fold], spin: float, survey: Callable[[Sequence[Fold]], FoldSet]) -> AtOneSpin:
     """All the folds at the slowest spin that their profiles allow.
 
     Args:

@@ -10,10 +10,10 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 
-from .fold_set import Season, Sighting, moved, second_look, with_templates
+from .fold_set import AlignedFold, FoldSet, moved, second_look, with_templates
 from .matching import best_phase, filter_for, profile_of
-from .refolding import Foretold
-from .templates import Stack, turned
+from .refolding import PredictedPhase
+from .templates import ProfileSum, turned
 
 _PIECE = 12.0  # the S/N of the pieces in time that a fold is cut into. At less, two modes are often confused
 _FEWEST_FOLDS = 3  # in each mode. Judged: interference can give one or two folds any shape
@@ -31,27 +31,27 @@ _ROUNDS = 6  # of sorting the pieces and making the templates again. It only bou
 class _Piece(NamedTuple):
     """Some neighbouring parts of one fold."""
 
-    sighting: Sighting
+    aligned_fold: AlignedFold
     parts: Flags
     profile: Complex
     snr: float
 
-    def stack(self, size: int, phase: float) -> Stack:
-        return Stack.of(self.sighting.fold, turned(self.profile, phase), self.snr, size)
+    def stack(self, size: int, phase: float) -> ProfileSum:
+        return ProfileSum.of(self.aligned_fold.fold, turned(self.profile, phase), self.snr, size)
 
     def fit(self, template: Complex) -> tuple[float, float]:
         """The phase at which this template fits best, and the S/N there."""
-        return best_phase(self.profile, filter_for(self.sighting.fold, template).harmonics)
+        return best_phase(self.profile, filter_for(self.aligned_fold.fold, template).harmonics)
 
 
-def _pieces(sighting: Sighting) -> list[_Piece]:
-    assert sighting.template is not None
-    live = np.flatnonzero(sighting.fold.gains.any(axis=1))
+def _pieces(aligned_fold: AlignedFold) -> list[_Piece]:
+    assert aligned_fold.template is not None
+    live = np.flatnonzero(aligned_fold.fold.gains.any(axis=1))
     pieces = []
-    for some in np.array_split(live, int(np.clip((sighting.snr / _PIECE) ** 2, 1, live.size))):
-        parts = np.isin(np.arange(sighting.fold.places.size), some)
-        piece = _Piece(sighting, parts, profile_of(sighting.fold.only(parts), sighting.alignment), 0.0)
-        phase, snr = piece.fit(sighting.template)
+    for some in np.array_split(live, int(np.clip((aligned_fold.snr / _PIECE) ** 2, 1, live.size))):
+        parts = np.isin(np.arange(aligned_fold.fold.places.size), some)
+        piece = _Piece(aligned_fold, parts, profile_of(aligned_fold.fold.only(parts), aligned_fold.alignment), 0.0)
+        phase, snr = piece.fit(aligned_fold.template)
         pieces.append(piece._replace(profile=turned(piece.profile, phase), snr=max(snr, 1.0)))
     return pieces
 
@@ -60,7 +60,7 @@ def _differences(pieces: Sequence[_Piece], template: Complex) -> Floats:
     """[pieces, twice the template's main harmonics] what the template leaves of each piece, in units of its noise."""
     powers = np.cumsum(np.abs(template) ** 2)
     size = min(int(np.searchsorted(powers, 0.98 * powers[-1])) + 2, *(each.profile.size for each in pieces))
-    roots = np.sqrt([each.sighting.fold.trust[:size] for each in pieces])
+    roots = np.sqrt([each.aligned_fold.fold.trust[:size] for each in pieces])
     profiles, snrs = np.array([each.profile[:size] for each in pieces]), np.array([each.snr for each in pieces])
     left = roots * (profiles - np.outer(snrs, snrs @ profiles / (snrs @ snrs)))
     return np.hstack((left.real, left.imag))
@@ -104,13 +104,13 @@ def _likeliest_modes(squared_snrs: Floats) -> list[int]:
 def _sorted(pieces: Sequence[_Piece], is_second: Flags) -> tuple[Flags, list[Complex]] | None:
     """Make a template of each group and sort the pieces again, in turn. None if the two modes do not last."""
     size, phases = max(each.profile.size for each in pieces), np.zeros(len(pieces))
-    folds = [list(places) for _, places in groupby(range(len(pieces)), key=lambda place: pieces[place].sighting)]
+    folds = [list(places) for _, places in groupby(range(len(pieces)), key=lambda place: pieces[place].aligned_fold)]
     for _ in range(_ROUNDS):
         groups = [np.flatnonzero(each).tolist() for each in (~is_second, is_second)]
-        if min(len({pieces[place].sighting for place in group}) for group in groups) < _FEWEST_FOLDS:
+        if min(len({pieces[place].aligned_fold for place in group}) for group in groups) < _FEWEST_FOLDS:
             return None
         own = [each.stack(size, phase) for each, phase in zip(pieces, phases.tolist(), strict=True)]
-        stacks = [Stack.sum([own[place] for place in group]) for group in groups]
+        stacks = [ProfileSum.sum([own[place] for place in group]) for group in groups]
         fits = np.array(
             [
                 [
@@ -130,74 +130,76 @@ def _sorted(pieces: Sequence[_Piece], is_second: Flags) -> tuple[Flags, list[Com
     return None
 
 
-def _with_two_shapes(season: Season, shape: int) -> Season:
-    """The folds of this shape divided between two, if they have two. One that changes mode becomes two sightings."""
-    own = [each for each in season.sightings if each.shape == shape]
+def _with_two_shapes(fold_set: FoldSet, shape: int) -> FoldSet:
+    """The folds of this shape divided between two, if they have two. One that changes mode becomes two folds."""
+    own = [each for each in fold_set.aligned_folds if each.shape == shape]
     seen = [each for each in own if each.fixes_phase and each.template is not None]
     if len(seen) < max(2 * _FEWEST_FOLDS, len(own) / 2):
-        return season
+        return fold_set
     pieces = [piece for each in seen for piece in _pieces(each)]
-    first_split = _first_split(pieces, season.templates[shape])
+    first_split = _first_split(pieces, fold_set.templates[shape])
     if first_split is None or not (found := _sorted(pieces, first_split)):
-        return season
+        return fold_set
     is_second, templates = found
     if is_second[0]:  # the mode of the first fold keeps the old number, so that an update numbers them alike
         is_second, templates = ~is_second, templates[::-1]
-    numbers = [(shape, None), (max(season.templates) + 1, shape)]
+    numbers = [(shape, None), (max(fold_set.templates) + 1, shape)]
 
-    def in_mode(sighting: Sighting, mode: int) -> Sighting:
-        return replace(sighting, shape=numbers[mode][0], mode_of=numbers[mode][1], template=templates[mode])
+    def in_mode(aligned_fold: AlignedFold, mode: int) -> AlignedFold:
+        return replace(aligned_fold, shape=numbers[mode][0], mode_of=numbers[mode][1], template=templates[mode])
 
-    sightings = []
-    for each in season.sightings:
+    aligned_folds = []
+    for each in fold_set.aligned_folds:
         parts = np.zeros((2, each.fold.places.size), bool)
         for piece, mode in zip(pieces, is_second.tolist(), strict=True):
-            parts[int(mode)] |= piece.parts if piece.sighting is each else False
+            parts[int(mode)] |= piece.parts if piece.aligned_fold is each else False
         if each.shape != shape:
-            sightings.append(each)
+            aligned_folds.append(each)
         elif not parts.any():
-            sightings.append(
-                max((second_look(in_mode(each, mode), season.dm) for mode in (0, 1)), key=lambda one: one.snr)
+            aligned_folds.append(
+                max((second_look(in_mode(each, mode), fold_set.dm) for mode in (0, 1)), key=lambda one: one.snr)
             )
         else:
             for mode in np.flatnonzero(parts.any(axis=1)).tolist():
                 alone = replace(each, raw=each.raw.only(parts[mode]), fold=each.fold.only(parts[mode]))
                 # A change of mode may have passed for a drift. With no S/N, the drift is searched for again.
                 alone = replace(alone, snr=0.0) if parts.any(axis=1).all() else each
-                sightings.append(second_look(in_mode(alone, mode), season.dm))
-    remade = with_templates(sightings, [each.snr * each.is_detected for each in sightings], None, season.dm)
-    if len(remade.templates) <= len(season.templates):
-        return season
-    looked = [second_look(each, season.dm) if each.shape in dict(numbers) else each for each in remade.sightings]
-    return replace(remade, sightings=looked)
+                aligned_folds.append(second_look(in_mode(alone, mode), fold_set.dm))
+    remade = with_templates(aligned_folds, [each.snr * each.is_detected for each in aligned_folds], None, fold_set.dm)
+    if len(remade.templates) <= len(fold_set.templates):
+        return fold_set
+    looked = [second_look(each, fold_set.dm) if each.shape in dict(numbers) else each for each in remade.aligned_folds]
+    return replace(remade, aligned_folds=looked)
 
 
-def with_modes(season: Season) -> Season:
+def with_modes(fold_set: FoldSet) -> FoldSet:
     """With a second template for each band in which the pulse has two shapes."""
-    for shape in list(season.templates):
-        season = _with_two_shapes(season, shape)
-    return season
+    for shape in list(fold_set.templates):
+        fold_set = _with_two_shapes(fold_set, shape)
+    return fold_set
 
 
-def as_one_mode(season: Season) -> Season:
+def as_one_mode(fold_set: FoldSet) -> FoldSet:
     """As if every fold were in its band's first mode, so that a timing model gives its phase without the JUMP."""
-    firsts = [each if each.mode_of is None else replace(each, shape=each.mode_of) for each in season.sightings]
-    return replace(season, sightings=firsts)
+    firsts = [each if each.mode_of is None else replace(each, shape=each.mode_of) for each in fold_set.aligned_folds]
+    return replace(fold_set, aligned_folds=firsts)
 
 
-def in_phase(season: Season, foretold: Sequence[Foretold], without_jumps: Sequence[Foretold]) -> Season:
+def in_phase(
+    fold_set: FoldSet, predicted: Sequence[PredictedPhase], without_jumps: Sequence[PredictedPhase]
+) -> FoldSet:
     """Turn each second mode's template by its JUMP, so that phase 0 is the same longitude of the star in both modes.
 
     The solution then says where either mode's pulse must be, which tells them apart better than their shapes do.
     """
     jumps, pairs = {}, {}
-    for each, own, common in zip(season.sightings, foretold, without_jumps, strict=True):
+    for each, own, common in zip(fold_set.aligned_folds, predicted, without_jumps, strict=True):
         if each.mode_of is not None:
             jumps[each.shape] = float(own.alignment.offsets[0] - common.alignment.offsets[0])
             pairs[each.shape] = pairs[each.mode_of] = each.mode_of, each.shape
-    templates = {shape: turned(each, -jumps.get(shape, 0.0)) for shape, each in season.templates.items()}
-    sightings = []
-    for each, common in zip(season.sightings, without_jumps, strict=True):
+    templates = {shape: turned(each, -jumps.get(shape, 0.0)) for shape, each in fold_set.templates.items()}
+    aligned_folds = []
+    for each, common in zip(fold_set.aligned_folds, without_jumps, strict=True):
         if each.shape in pairs and each.template is not None:
             first, second = pairs[each.shape]
             profile = profile_of(each.fold, common.alignment)
@@ -206,5 +208,5 @@ def in_phase(season: Season, foretold: Sequence[Foretold], without_jumps: Sequen
             shape = first if first_snr >= second_snr else second
             each = replace(each, shape=shape, mode_of=first if shape == second else None, template=templates[shape])
             each = moved(each, best_phase(each.profile, filters[shape == second])[0])
-        sightings.append(each)
-    return Season(sightings, templates, season.dm)
+        aligned_folds.append(each)
+    return FoldSet(aligned_folds, templates, fold_set.dm)

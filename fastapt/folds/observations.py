@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.constants import DAY
 from ..support.errors import InputError
-from .archive import Archive, Epochs, concatenated
+from .archive import Archive, RowTimes, concatenated
 
 # Judged. A pause for a calibrator or a few zapped rows is shorter, and a fold's search still bridges it.
 _LONGEST_PAUSE = 600.0  # seconds between two rows of one observation
@@ -54,7 +54,7 @@ def _continues(earlier: list[Archive], piece: Archive) -> bool:
         return False
     if piece.header.start == first.header.start:
         return True
-    if piece.epochs is Epochs.MIDDLES:
+    if piece.epochs is RowTimes.MIDDLES:
         return bool(abs(step / lengths.mean() - 1) < _ON_GRID)
     turns = step * spins.mean()
     is_short = max(last.parts.lengths.sum(), piece.parts.lengths.sum()) <= _LONGEST_PIECE
@@ -81,7 +81,7 @@ def observations_in(archives: Iterable[Archive]) -> list[Archive]:
 
 def with_true_epochs(archive: Archive) -> Archive:
     """The rows of a converted .pfd share one phase 0, at the start of its first row. Other archives need nothing."""
-    if archive.epochs is not Epochs.MIDDLES:
+    if archive.epochs is not RowTimes.MIDDLES:
         return archive
     (day, times, spins, lengths), header = archive.parts, archive.header
     # The file starts in the middle of the first row, unless psradd has put this observation after another.
@@ -100,5 +100,5 @@ def with_true_epochs(archive: Archive) -> Archive:
     return archive._replace(
         header=replace(header, note=note),
         parts=archive.parts._replace(times=zero + np.rint((times - zero) * spins) / spins),
-        epochs=Epochs.WHOLE_TURNS,
+        epochs=RowTimes.WHOLE_TURNS,
     )

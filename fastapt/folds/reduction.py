@@ -12,7 +12,7 @@ from ..reading.tim import FIRST_MJD, LAST_MJD
 from ..support.constants import DAY
 from ..support.errors import InputError
 from ..support.options.layers import FoldOptions
-from .archive import Archive, Epochs
+from .archive import Archive, RowTimes
 from .cleaning import loudness, scaled
 from .fold import Fold, Parts, delays, middle_frequency
 
@@ -126,7 +126,7 @@ def _is_smooth(profile: np.ndarray) -> bool:
 def _on_whole_turns(archive: Archive) -> tuple[Parts, Floats]:
     """Parts whose times are whole turns apart, and the turns by which each row's own time lies after its part's."""
     parts = archive.parts
-    if archive.epochs is Epochs.WHOLE_TURNS:
+    if archive.epochs is RowTimes.WHOLE_TURNS:
         return parts, np.zeros(parts.times.size)
     turns = np.cumsum(np.append(0.0, parts.turns_between))
     late = turns - np.rint(turns)

@@ -11,7 +11,7 @@ from fastapt_kernels.linear.statistics import chi2_sigmas
 from fastapt_kernels.profiles.harmonics import Complex
 
 from .fold import Fold
-from .fold_set import DETECTED, Season, Sighting, cleaned_again, common_dm, with_templates
+from .fold_set import DETECTED, AlignedFold, FoldSet, cleaned_again, common_dm, with_templates
 from .matching import Alignment, Match, filter_for, profile_of, refine
 
 _OWN_IS_BETTER = 25.0  # of squared S/N: a fold's own search has three more parameters, and noise seldom gains this
@@ -21,7 +21,7 @@ _KNOTS = 4  # for a cubic, which follows the Earth's rotation, and an orbit over
 _SMOOTH = 0.05  # orbits: a cubic follows that much of a sine to a few parts in a million
 
 
-class Foretold(NamedTuple):
+class PredictedPhase(NamedTuple):
     """Where a solution puts the pulse in one fold."""
 
     alignment: Alignment
@@ -54,27 +54,27 @@ def likely_brightness(snrs: Floats) -> Floats:
     return np.where(snrs > DETECTED, snrs, chances @ levels)
 
 
-def at_harmonic(season: Season, factor: int) -> Season:
+def at_harmonic(fold_set: FoldSet, factor: int) -> FoldSet:
     if factor == 1:
-        return season
+        return fold_set
 
-    def faster(each: Sighting) -> Sighting:
+    def faster(each: AlignedFold) -> AlignedFold:
         alignment = each.alignment._replace(offsets=factor * each.alignment.offsets)
         template = None if each.template is None else each.template[factor - 1 :: factor]
         raw, fold = each.raw.at_harmonic(factor), each.fold.at_harmonic(factor)
         return replace(each, raw=raw, fold=fold, alignment=alignment, template=template)
 
-    templates = {shape: each[factor - 1 :: factor] for shape, each in season.templates.items()}
-    return Season([faster(each) for each in season.sightings], templates, season.dm)
+    templates = {shape: each[factor - 1 :: factor] for shape, each in fold_set.templates.items()}
+    return FoldSet([faster(each) for each in fold_set.aligned_folds], templates, fold_set.dm)
 
 
-def has_unequal_pulses(season: Season, foretold: Sequence[Foretold], factor: int) -> bool:
+def has_unequal_pulses(fold_set: FoldSet, predicted: Sequence[PredictedPhase], factor: int) -> bool:
     """Whether the pulses of a solution at this harmonic differ in turn, so that they are parts of one slower pulse.
 
     The solution says which rotation is which, so the differences add up over all the folds.
     """
     totals: dict[tuple[int, int], list[np.ndarray]] = {}
-    for each, (alignment, pulse) in zip(season.sightings, foretold, strict=True):
+    for each, (alignment, pulse) in zip(fold_set.aligned_folds, predicted, strict=True):
         if each.is_detected:
             profile = profile_of(each.fold, alignment._replace(offsets=(alignment.offsets - pulse % factor) / factor))
             sums = totals.setdefault(
@@ -84,24 +84,24 @@ def has_unequal_pulses(season: Season, foretold: Sequence[Foretold], factor: int
             sums[1] += each.snr**2 * each.fold.trust
     chi2 = dof = 0.0
     for (shape, _), (total, weight) in totals.items():
-        others = [k for k in range(min(total.size, season.templates[shape].size)) if (k + 1) % factor]
+        others = [k for k in range(min(total.size, fold_set.templates[shape].size)) if (k + 1) % factor]
         chi2, dof = chi2 + float(np.sum(np.abs(total[others]) ** 2 / weight[others])), dof + 2 * len(others)
     return dof > 0 and chi2_sigmas(chi2, dof) > _UNEQUAL
 
 
-def _snr(sighting: Sighting) -> float:
-    assert sighting.template is not None
-    fold = sighting.fold
-    return Match.of(fold, sighting.alignment.everywhere(fold), filter_for(fold, sighting.template)).snr
+def _snr(aligned_fold: AlignedFold) -> float:
+    assert aligned_fold.template is not None
+    fold = aligned_fold.fold
+    return Match.of(fold, aligned_fold.alignment.everywhere(fold), filter_for(fold, aligned_fold.template)).snr
 
 
-def _along(sighting: Sighting, alignment: Alignment) -> Sighting | None:
+def _along(aligned_fold: AlignedFold, alignment: Alignment) -> AlignedFold | None:
     """None if the pulse is clearly somewhere else. A faint fold stays exactly where the solution puts it."""
-    if sighting.template is None or sighting.is_eclipsed:
+    if aligned_fold.template is None or aligned_fold.is_eclipsed:
         return None
-    placed = replace(sighting, alignment=alignment)
-    refined = refine(placed.fold, alignment, sighting.template)
-    own = refine(placed.fold, sighting.alignment, sighting.template).snr if sighting.is_detected else 0.0
+    placed = replace(aligned_fold, alignment=alignment)
+    refined = refine(placed.fold, alignment, aligned_fold.template)
+    own = refine(placed.fold, aligned_fold.alignment, aligned_fold.template).snr if aligned_fold.is_detected else 0.0
     if own**2 - max(refined.snr, 0.0) ** 2 > _OWN_IS_BETTER + 0.05 * own**2:
         return None
     if refined.snr > DETECTED:
@@ -110,31 +110,36 @@ def _along(sighting: Sighting, alignment: Alignment) -> Sighting | None:
 
 
 def refolded(
-    season: Season, foretold: Sequence[Foretold], given: Complex | None, cleans: bool, claimed: Flags | None = None
-) -> tuple[Season, list[bool]]:
+    fold_set: FoldSet,
+    predicted: Sequence[PredictedPhase],
+    given: Complex | None,
+    cleans: bool,
+    claimed: Flags | None = None,
+) -> tuple[FoldSet, list[bool]]:
     """Also returns whether each fold follows the solution. One that does not keeps its own alignment.
 
     None does that lies outside those `claimed`.
     """
-    sightings, dm = season.sightings, season.dm
+    aligned_folds, dm = fold_set.aligned_folds, fold_set.dm
     for is_last in (False, True):
-        alignments = [each.alignment._replace(dm=each.alignment.dm + dm - season.dm) for each in foretold]
+        alignments = [each.alignment._replace(dm=each.alignment.dm + dm - fold_set.dm) for each in predicted]
         tried = [
             _along(replace(own, fold=now.fold, template=now.template), alignment)
-            for own, now, alignment in zip(season.sightings, sightings, alignments, strict=True)
+            for own, now, alignment in zip(fold_set.aligned_folds, aligned_folds, alignments, strict=True)
         ]
         tried = (
             tried if claimed is None else [each if is_in else None for each, is_in in zip(tried, claimed, strict=True)]
         )
         follows = [each is not None for each in tried]
-        sightings = [new or old for new, old in zip(tried, sightings, strict=True)]
+        aligned_folds = [new or old for new, old in zip(tried, aligned_folds, strict=True)]
         if not is_last and cleans:
-            sightings = [cleaned_again(each) if each.template is not None else each for each in sightings]
-            dm = common_dm([each for each in sightings if each.is_detected], dm)
-        weights = likely_brightness(np.array([each.snr for each in sightings]))
+            aligned_folds = [cleaned_again(each) if each.template is not None else each for each in aligned_folds]
+            dm = common_dm([each for each in aligned_folds if each.is_detected], dm)
+        weights = likely_brightness(np.array([each.snr for each in aligned_folds]))
         weights *= follows
-        remade = with_templates(sightings, weights.tolist(), given, dm)
-        sightings = remade.sightings
+        remade = with_templates(aligned_folds, weights.tolist(), given, dm)
+        aligned_folds = remade.aligned_folds
     return replace(
-        remade, sightings=[replace(each, snr=_snr(each)) if each.template is not None else each for each in sightings]
+        remade,
+        aligned_folds=[replace(each, snr=_snr(each)) if each.template is not None else each for each in aligned_folds],
     ), follows

@@ -15,7 +15,7 @@ from ..reading.profile_table import read_profile
 from ..reading.text import Source, number, read_lines
 from ..support.errors import InputError
 from ..support.options.layers import FoldOptions
-from .archive import Epochs
+from .archive import RowTimes
 from .files import open_archive, opener_of, reader_of, reduced
 from .fold import Fold, delays
 from .matching import Alignment, gaussian, profile_of
@@ -84,7 +84,7 @@ def _from_archive(path: Path) -> GivenTemplate:
     """As pat takes a standard: its channels are added at their weighted frequency, unless it is dedispersed already."""
     archive = open_archive(path)
     dm = 0.0 if archive.aligned_to else archive.header.dm
-    as_it_is = archive._replace(header=replace(archive.header, dm=dm), aligned_to=0.0, epochs=Epochs.WHOLE_TURNS)
+    as_it_is = archive._replace(header=replace(archive.header, dm=dm), aligned_to=0.0, epochs=RowTimes.WHOLE_TURNS)
     fold = reduced(as_it_is, FoldOptions(as_folded=True))
     weighted = np.average(archive.frequencies, weights=np.where(archive.weights > 0, archive.weights, 0.0))
     lag = (

@@ -21,27 +21,27 @@ _FACTORS = range(2, 6)  # by which a fold's period may be too long
 _DECISIVE = 50.0  # of log odds, at which the evidence for a factor is cut off
 
 
-class Stack(NamedTuple):
+class ProfileSum(NamedTuple):
     """Aligned profiles, each weighed by its S/N. Stacks add, so one fold's share can be taken out again."""
 
     total: Complex
     weight: Floats
 
     @classmethod
-    def of(cls, fold: Fold, profile: Complex, snr: float, size: int) -> "Stack":
+    def of(cls, fold: Fold, profile: Complex, snr: float, size: int) -> "ProfileSum":
         padding = (0, size - profile.size)
         return cls(np.pad(snr * fold.trust * profile, padding), np.pad(snr**2 * fold.trust, padding))
 
     @classmethod
-    def sum(cls, stacks: Sequence["Stack"]) -> "Stack":
+    def sum(cls, stacks: Sequence["ProfileSum"]) -> "ProfileSum":
         return cls(np.sum([each.total for each in stacks], axis=0), np.sum([each.weight for each in stacks], axis=0))
 
-    def without(self, own: "Stack | None") -> "Stack":
+    def without(self, own: "ProfileSum | None") -> "ProfileSum":
         """A template that held a fold's noise would find that noise again. A lone fold has no other to be timed by."""
         is_alone = own is None or own.weight.sum() > 0.999 * self.weight.sum()
-        return self if own is None or is_alone else Stack(self.total - own.total, self.weight - own.weight)
+        return self if own is None or is_alone else ProfileSum(self.total - own.total, self.weight - own.weight)
 
-    def turned(self, phase: float) -> "Stack":
+    def turned(self, phase: float) -> "ProfileSum":
         """With what was at this phase moved to 0."""
         return self._replace(total=turned(self.total, phase))
 
@@ -83,7 +83,7 @@ def bands_of(folds: Sequence[Fold]) -> list[int]:
     return list(np.searchsorted(listed[:-1][listed[1:] > _OTHER_BAND * listed[:-1]], frequencies).tolist())
 
 
-def compare(first: Stack, second: Stack) -> tuple[float, bool]:
+def compare(first: ProfileSum, second: ProfileSum) -> tuple[float, bool]:
     """The phase in the second at which it is most like the first, and whether their shapes then agree."""
     phase, _ = best_phase(second.template, first.template)
     size = max(first.template.size, second.template.size)

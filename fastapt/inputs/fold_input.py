@@ -18,7 +18,7 @@ from ..bridge.topocentric import barycentred
 from ..folds.arrivals import spin_period, template_name
 from ..folds.files import digest_of, holds_folds, listed, open_archive, opener_of, read_folds
 from ..folds.fold import Fold
-from ..folds.fold_set import Season, survey
+from ..folds.fold_set import FoldSet, survey
 from ..folds.harmonics import at_one_spin
 from ..folds.modes import with_modes
 from ..folds.sorting import of_one_pulsar, usual_spin, without_templates
@@ -26,7 +26,7 @@ from ..folds.template_files import read_template
 from ..reading import Pair, Source, Toa
 from ..reading.pair import join
 from ..reading.par import read_par
-from ..reading.par_lines import Entry, Par, at_harmonic
+from ..reading.par_lines import Par, ParLine, at_harmonic
 from ..reading.period_rows import PeriodRow
 from ..reading.periods import PeriodTable
 from ..reading.tim import Tim
@@ -54,8 +54,8 @@ def fold_paths(data: Any) -> list[Path] | None:
 
 
 @dataclass(frozen=True)
-class Observed:
-    season: Season
+class FoldInput:
+    fold_set: FoldSet
     folds: list[Fold]  # as they were read, for the next update
     refused: dict[str, str]  # why each other file was left out
     files: list[str]  # all that were given
@@ -68,12 +68,12 @@ class Observed:
     @cached_property
     def _stated(self) -> Par:
         """The user's par, or else the latest that the files hold, or else their name and position."""
-        headers = [each.fold.header for each in self.season.sightings]
+        headers = [each.fold.header for each in self.fold_set.aligned_folds]
         par = deepcopy(self.given_par)
         for header in (each for each in reversed(headers) if each.ephemeris.strip() and not par):
             with suppress(InputError):
                 par = par or read_par(Source(f"the ephemeris in {header.name}", header.ephemeris), self.options.fit)
-        par = par or read_par(Source(headers[0].file, f"DM {self.season.dm}"), self.options.fit)
+        par = par or read_par(Source(headers[0].file, f"DM {self.fold_set.dm}"), self.options.fit)
         if "PSR" not in par.entries:
             name = next((each.source for each in headers if each.source), Path(headers[0].file).absolute().parent.name)
             par.put("PSR", "_".join(name.split()) or "unnamed")
@@ -90,17 +90,17 @@ class Observed:
     @cached_property
     def periods(self) -> list[PeriodRow]:
         """Of the folds in which the pulsar is seen, and barycentric if the position is known."""
-        rows = [spin_period(each) for each in self.season.detected or self.season.sightings]
+        rows = [spin_period(each) for each in self.fold_set.detected or self.fold_set.aligned_folds]
         return barycentred(rows, self._stated, self.options.clock_dir) if self.has_position else rows
 
     @cached_property
     def par(self) -> Par:
         """With the DM that the folds show, and their spin if it has none or they are folded at a harmonic of it."""
-        par, spin = deepcopy(self._stated), self.season.sightings[0].fold.spin
-        if abs(self.season.dm - par.value("DM")) > 1e-6 * abs(self.season.dm):
+        par, spin = deepcopy(self._stated), self.fold_set.aligned_folds[0].fold.spin
+        if abs(self.fold_set.dm - par.value("DM")) > 1e-6 * abs(self.fold_set.dm):
             if par.entries["DM"].line:
-                par.note(f"DM was changed to {self.season.dm:.6g}, which the folds show", par.entries["DM"])
-            par.put("DM", f"{self.season.dm:.8g}")
+                par.note(f"DM was changed to {self.fold_set.dm:.6g}, which the folds show", par.entries["DM"])
+            par.put("DM", f"{self.fold_set.dm:.8g}")
         if not par.has_spin:
             middle = sorted(self.periods, key=lambda row: row.period)[len(self.periods) // 2]
             par.put("F0", 1 / middle.period)
@@ -127,16 +127,16 @@ class Observed:
         """Each further template gets one, and so does the first if there are TOAs from elsewhere."""
         par = deepcopy(par)
         stated = {each.selector for each in par.selecting if each.name == "JUMP"}
-        for shape in (each for each in self.season.templates if each or self.other_toas):
+        for shape in (each for each in self.fold_set.templates if each or self.other_toas):
             if (selector := ("-tmplt", flag_value(template_name(shape, self.options.folds)))) not in stated:
-                par.selecting.append(Entry("JUMP", "0", fit=True, selector=selector))
+                par.selecting.append(ParLine("JUMP", "0", fit=True, selector=selector))
         return par
 
     def pair(self, toas: list[Toa], par: Par | None = None) -> Pair:
         par = self.with_jumps(par or self.par)
         pair = join(par, Tim([*deepcopy(self.other_toas), *toas], self.files or [par.file]), self.options.jumps)
         pair = replace(pair, files=pair.files[self.given_par is None :])
-        is_seen = len(self.season.detected) >= _FEWEST_PERIODS
+        is_seen = len(self.fold_set.detected) >= _FEWEST_PERIODS
         if "BINARY" in par.entries or not (is_seen and self.options.search.finds_orbits):
             return pair
         ratio = round(par.value("F0") / self.par.value("F0"))
@@ -186,7 +186,7 @@ def observe(
     options: Options,
     earlier: Sequence[Fold] = (),
     unwanted: Collection[str] = (),
-) -> Observed:
+) -> FoldInput:
     """Read the folds, and find the pulse in each.
 
     Files that are among the `earlier` folds are not read again. A fold whose TOAs have an `unwanted` name is kept for
@@ -214,9 +214,9 @@ def observe(
     dm = (par and par.value("DM")) or float(np.median([each.header.dm for each in wanted]))
     common = at_one_spin(wanted, spin, lambda some: survey(some, options.folds, None, dm))
     template = given.for_folds(common.folds) if given else None
-    season = survey(common.folds, options.folds, template, dm)
-    season = season if given or options.as_folded else with_modes(season)
-    return Observed(
-        season, folds, refused | common.refused, [str(each) for each in files], par, template, options,
+    fold_set = survey(common.folds, options.folds, template, dm)
+    fold_set = fold_set if given or options.as_folded else with_modes(fold_set)
+    return FoldInput(
+        fold_set, folds, refused | common.refused, [str(each) for each in files], par, template, options,
         log_odds_of_multiples=common.log_odds_of_multiples,
     )  # fmt: skip

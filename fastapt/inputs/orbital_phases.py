@@ -6,7 +6,7 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ..folds.eclipses import Mimics
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..model.orbits import true_anomalies
 from ..model.problem import Problem
 from ..support.constants import DAY, YEAR
@@ -23,13 +23,13 @@ def _barycentric_seconds(problem: Problem, mjds: Floats) -> Floats:
     return np.asarray((mjds - problem.pepoch) * DAY + waves(mjds) @ np.linalg.lstsq(waves(problem.mjds), lead)[0])
 
 
-def orbital_phases(season: Season, problem: Problem, model: Floats | None = None) -> list[Floats]:
+def orbital_phases(fold_set: FoldSet, problem: Problem, model: Floats | None = None) -> list[Floats]:
     """For each fold, [parts] the pulsar's true longitude in turns from the ascending node.
 
     `problem` is that of a binary's TOAs from these folds, and `model` holds any offsets from its reference model.
     """
     orbit = problem.timing.reference + (0.0 if model is None else model)
-    mjds = [each.fold.parts.day + each.fold.parts.times / DAY for each in season.sightings]
+    mjds = [each.fold.parts.day + each.fold.parts.times / DAY for each in fold_set.aligned_folds]
     seconds = _barycentric_seconds(problem, np.concatenate(mjds))
     eccentricity = min(float(np.hypot(orbit[at.EPS1], orbit[at.EPS2])), 0.999)
     periastron = np.arctan2(orbit[at.EPS1], orbit[at.EPS2])

@@ -11,35 +11,38 @@ from ..bridge.arrivals import model_phases
 from ..bridge.session import Environment
 from ..fitting import Fit
 from ..folds.arrivals import knot
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..folds.matching import Alignment
-from ..folds.refolding import Foretold, interpolation, knot_parts
+from ..folds.refolding import PredictedPhase, interpolation, knot_parts
 from ..reading import Toa
 from ..support.options.layers import FoldOptions
 
 
-def knot_toas(season: Season, options: FoldOptions, orbital_frequency: float) -> tuple[list[Integers], list[Toa]]:
+def knot_toas(fold_set: FoldSet, options: FoldOptions, orbital_frequency: float) -> tuple[list[Integers], list[Toa]]:
     """The parts of each fold at which a model is asked for its phase, and their moments of phase 0 as TOAs."""
-    chosen = [knot_parts(each.fold, orbital_frequency) for each in season.sightings]
+    chosen = [knot_parts(each.fold, orbital_frequency) for each in fold_set.aligned_folds]
     return chosen, [
         knot(each.fold, part, each.fold.frequency, each.shape, options)
-        for each, parts in zip(season.sightings, chosen, strict=True)
+        for each, parts in zip(fold_set.aligned_folds, chosen, strict=True)
         for part in parts
     ]
 
 
-def foretell(
-    season: Season, model: Any, environment: Environment, options: FoldOptions, orbital_frequency: float
-) -> list[Foretold]:
-    """The DM is the season's, since a JUMP may have taken up an error in the model's."""
-    folds, (chosen, knots) = [each.fold for each in season.sightings], knot_toas(season, options, orbital_frequency)
+def predict_phases(
+    fold_set: FoldSet, model: Any, environment: Environment, options: FoldOptions, orbital_frequency: float
+) -> list[PredictedPhase]:
+    """The DM is the fold set's, since a JUMP may have taken up an error in the model's."""
+    folds, (chosen, knots) = (
+        [each.fold for each in fold_set.aligned_folds],
+        knot_toas(fold_set, options, orbital_frequency),
+    )
     phases = np.split(model_phases(model, knots, environment), np.cumsum([each.size for each in chosen])[:-1])
-    foretold = []
+    predicted = []
     for fold, parts, phase in zip(folds, chosen, phases, strict=True):
         pulse = int(np.rint(phase[0]))
         offsets = interpolation(fold, parts) @ (fold.turns[parts] - np.asarray(phase - pulse, float))
-        foretold.append(Foretold(Alignment(offsets, season.dm), pulse))
-    return foretold
+        predicted.append(PredictedPhase(Alignment(offsets, fold_set.dm), pulse))
+    return predicted
 
 
 def residual_at(fit: Fit) -> Callable[[float], float]:
@@ -51,5 +54,5 @@ def residual_at(fit: Fit) -> Callable[[float], float]:
     return lambda mjd: float(np.interp(mjd, problem.mjds[kept], smooth))
 
 
-def shifted(foretold: Foretold, turns: float) -> Foretold:
-    return foretold._replace(alignment=foretold.alignment._replace(offsets=foretold.alignment.offsets + turns))
+def shifted(predicted: PredictedPhase, turns: float) -> PredictedPhase:
+    return predicted._replace(alignment=predicted.alignment._replace(offsets=predicted.alignment.offsets + turns))

@@ -41,7 +41,7 @@ def _held_series(pair: Pair, options: Options) -> list[str]:
     ]
 
 
-class Given:
+class PreparedInput:
     def __init__(
         self,
         pair: Pair,

@@ -138,7 +138,7 @@ def weigh_flips(linearisation: Linearisation, counts: Floats, used: Flags) -> Fl
 
 
 @dataclass(frozen=True, order=True)
-class Step:
+class StepWithNoJump:
     """An offset at a change of backend, receiver, site or band with no JUMP. PINT's counterpart: PhaseJump."""
 
     setup: int  # its index in `problem.setups`

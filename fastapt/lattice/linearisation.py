@@ -184,9 +184,9 @@ def log_regularity(steps: Integers, kinds: Floats, factor: int) -> float:
     order = np.argsort(kinds, kind="stable")
     lengths, remainders = np.divmod(steps[order], factor)
     run = np.cumsum(np.append(0, (np.diff(lengths) != 0) | (np.diff(kinds[order]) != 0)))
-    foretold = sum(lgamma(size + 0.5) - lgamma(0.5) for size in np.bincount(run * factor + remainders).tolist())
+    predicted = sum(lgamma(size + 0.5) - lgamma(0.5) for size in np.bincount(run * factor + remainders).tolist())
     choices = sum(lgamma(size + factor / 2) - lgamma(factor / 2) for size in np.bincount(run).tolist())
-    return foretold - choices + steps.size * log(factor)
+    return predicted - choices + steps.size * log(factor)
 
 
 class Lineariser:

@@ -105,8 +105,8 @@ class Weighing:
         ]
 
     def supports(self, claim: Claim) -> Flags:
-        """Return [counts] flags of its counts that are the same solution as the claim: see `Stack.supports`."""
-        return Stack(self, self.counts, np.zeros(len(self.counts), np.int64), self.kept[None]).supports(claim)
+        """Return [counts] flags of its counts that are the same solution as the claim: see `CountStack.supports`."""
+        return CountStack(self, self.counts, np.zeros(len(self.counts), np.int64), self.kept[None]).supports(claim)
 
     def entry_for(self, claim: Claim) -> "Entry | None":
         """Return its likeliest entry that supports the claim, or None if it lists no such count."""
@@ -114,7 +114,7 @@ class Weighing:
         return Entry(self, max(rows, key=self.log_evidence.__getitem__)) if rows else None
 
 
-class Stack(NamedTuple):
+class CountStack(NamedTuple):
     """The counts of weighings that have one linearisation, so that one call compares them all."""
 
     first: Weighing  # it gives the linearisation and the cuts of them all
@@ -123,7 +123,7 @@ class Stack(NamedTuple):
     kept: Flags  # [weighings, TOAs]
 
     @classmethod
-    def of(cls, weighings: tuple[Weighing, ...]) -> "Stack":
+    def of(cls, weighings: tuple[Weighing, ...]) -> "CountStack":
         """Stack the counts of these weighings, in their order."""
         owner = np.arange(len(weighings)).repeat([len(each.counts) for each in weighings])
         counts, kept = np.concatenate([each.counts for each in weighings]), np.array([each.kept for each in weighings])

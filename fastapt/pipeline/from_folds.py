@@ -18,19 +18,19 @@ from ..connecting.connection import Connection
 from ..connecting.findings import harmonic_warnings
 from ..connecting.searching import by_contest, connect, premise_of
 from ..faint.leaning import Leaning, lean
-from ..faint.outcome import Outcome
-from ..faint.samples import Knots
+from ..faint.outcome import TrackFinding
+from ..faint.samples import PhaseSamples
 from ..faint.search import find_track
 from ..folds.arrivals import Arrival, final_arrivals, own_arrivals
 from ..folds.eclipses import Eclipse, find_eclipse, hidden_phases, without_eclipse
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..folds.modes import as_one_mode, in_phase
-from ..folds.refolding import Foretold, at_harmonic, has_unequal_pulses, refolded
+from ..folds.refolding import PredictedPhase, at_harmonic, has_unequal_pulses, refolded
 from ..folds.templates import symmetry_evidence
-from ..inputs.fold_input import Observed
+from ..inputs.fold_input import FoldInput
 from ..inputs.orbital_phases import mimics_of, orbital_phases
-from ..inputs.prediction import foretell, knot_toas, residual_at, shifted
-from ..inputs.prepared_input import Given
+from ..inputs.prediction import knot_toas, predict_phases, residual_at, shifted
+from ..inputs.prepared_input import PreparedInput
 from ..inputs.rough_folding import orbital_frequency
 from ..model.problem import Problem
 from ..reading.pair import FEWEST_TOAS
@@ -42,77 +42,80 @@ from ..support.watch import doing, is_late, now, start_limit
 _ECLIPSE_MARGINS = (0.05, 0.12)  # of the orbit, that are left out beside the phases with no pulse. Judged
 
 
-class Timed(NamedTuple):
-    """A season's TOAs, and what became of them."""
+class TimedFolds(NamedTuple):
+    """A fold set's TOAs, and what became of them."""
 
-    season: Season
+    fold_set: FoldSet
     arrivals: list[list[Arrival]]  # of each fold
-    given: Given
+    given: PreparedInput
     connection: Connection
-    foretold: list[Foretold] | None = None  # by the best count, if it is credible
-    outcome: Outcome | None = None  # of the search for a track, if this comes from one
+    predicted: list[PredictedPhase] | None = None  # by the best count, if it is credible
+    outcome: TrackFinding | None = None  # of the search for a track, if this comes from one
     eclipse: Eclipse | None = None  # the orbital phases that were left out
 
     def in_time_order(self, of_each: Callable[[int, Arrival], float]) -> Floats:
         return in_time_order(self.given, self.arrivals, of_each)
 
 
-Guide = Callable[[Given, Season, list[list[Arrival]]], Problem]  # an update's, which adds the old counts as hints
+Guide = Callable[
+    [PreparedInput, FoldSet, list[list[Arrival]]], Problem
+]  # an update's, which adds the old counts as hints
 
 
-def in_time_order(given: Given, found: list[list[Arrival]], of_each: Callable[[int, Arrival], float]) -> Floats:
+def in_time_order(given: PreparedInput, found: list[list[Arrival]], of_each: Callable[[int, Arrival], float]) -> Floats:
     """A value for each of the problem's TOAs, from its fold's place and its arrival. NaN if it is from no fold."""
     values = [of_each(place, arrival) for place, some in enumerate(found) for arrival in some]
     return np.array([np.nan] * (len(given.pair.toas) - len(values)) + values)[given.prepared.order]
 
 
 def _first_solve(
-    observed: Observed, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
-) -> Timed:
-    season, options = observed.season, observed.options
-    found = own_arrivals(season, options.folds, False)
+    observed: FoldInput, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
+) -> TimedFolds:
+    fold_set, options = observed.fold_set, observed.options
+    found = own_arrivals(fold_set, options.folds, False)
     toas = [each.toa for some in found for each in some]
     if len(toas) + len(observed.other_toas) < FEWEST_TOAS:
         raise InputError(
-            f"the pulsar is seen in {len(season.detected)} of {len(found)} folds, which give {len(toas)} TOAs; a"
+            f"the pulsar is seen in {len(fold_set.detected)} of {len(found)} folds, which give {len(toas)} TOAs; a"
             f" solution needs at least {FEWEST_TOAS}, so add more observations"
         )
-    given = Given(observed.pair(toas), options, verbose, started)
+    given = PreparedInput(observed.pair(toas), options, verbose, started)
     given.problem = replace(given.problem, profile_evidence=evidence)
-    given.problem = guide(given, season, found) if guide else given.problem
+    given.problem = guide(given, fold_set, found) if guide else given.problem
     start_limit(options.time_limit, unless_started=True)
-    return Timed(season, found, given, choose(connect(given.problem, options), options.choose))
+    return TimedFolds(fold_set, found, given, choose(connect(given.problem, options), options.choose))
 
 
-def _foretold(timed: Timed, season: Season, observed: Observed) -> list[Foretold]:
-    """`season` is at the harmonic of the best count."""
+def _predicted(timed: TimedFolds, fold_set: FoldSet, observed: FoldInput) -> list[PredictedPhase]:
+    """`fold_set` is at the harmonic of the best count."""
     connection, fit = timed.connection, timed.connection.fit
     prepared = timed.given.as_found(connection.solution.candidates[0])
     model, zero = export(prepared, fit, connection.chosen).model, pulse_numbers(fit)[1]
-    foretold = foretell(
-        season, model, prepared.environment, observed.options.folds, fit.problem.timing.reference[at.FB0]
+    predicted = predict_phases(
+        fold_set, model, prepared.environment, observed.options.folds, fit.problem.timing.reference[at.FB0]
     )
-    return [shifted(each, -float(fit.residuals[zero])) for each in foretold]
+    return [shifted(each, -float(fit.residuals[zero])) for each in predicted]
 
 
 def _without_delays(
-    first: Timed, season: Season, foretold: list[Foretold], known: Eclipse | None
-) -> tuple[Season, Eclipse | None]:
-    """The season without any eclipse that the solution shows, beyond the one that is already left out."""
+    first: TimedFolds, fold_set: FoldSet, predicted: list[PredictedPhase], known: Eclipse | None
+) -> tuple[FoldSet, Eclipse | None]:
+    """The fold set without any eclipse that the solution shows, beyond the one that is already left out."""
     fit = first.connection.fit
     if not fit.problem.is_binary:
-        return season, None
-    phases = orbital_phases(season, fit.problem, fit.model)
-    if not (eclipse := find_eclipse(season, phases, foretold, mimics_of(fit.problem, fit.model))):
-        return season, known
+        return fold_set, None
+    phases = orbital_phases(fold_set, fit.problem, fit.model)
+    if not (eclipse := find_eclipse(fold_set, phases, predicted, mimics_of(fit.problem, fit.model))):
+        return fold_set, known
     eclipse = Eclipse(min(eclipse.start, known.start), max(eclipse.end, known.end)) if known else eclipse
-    return without_eclipse(season, phases, eclipse), eclipse
+    return without_eclipse(fold_set, phases, eclipse), eclipse
 
 
-def _vouched_for(fit_mjds: Floats, segments: Integers, season: Season) -> Flags:
+def _vouched_for(fit_mjds: Floats, segments: Integers, fold_set: FoldSet) -> Flags:
     """The folds that have a TOA with a certain count, or lie between two with no uncounted gap between them."""
     starts, ends = (
-        np.array([each.fold.mjd + side * each.fold.length / 86400 for each in season.sightings]) for side in (-0.6, 0.6)
+        np.array([each.fold.mjd + side * each.fold.length / 86400 for each in fold_set.aligned_folds])
+        for side in (-0.6, 0.6)
     )
     before, after = np.searchsorted(fit_mjds, starts) - 1, np.searchsorted(fit_mjds, ends)
     is_between = (before >= 0) & (after < fit_mjds.size)
@@ -120,36 +123,36 @@ def _vouched_for(fit_mjds: Floats, segments: Integers, season: Season) -> Flags:
 
 
 def _second_solve(
-    first: Timed, season: Season, foretold: list[Foretold], observed: Observed, factor: int
-) -> Timed | None:
+    first: TimedFolds, fold_set: FoldSet, predicted: list[PredictedPhase], observed: FoldInput, factor: int
+) -> TimedFolds | None:
     """The counts that the first solve vouches for are taken as known, with its odds as the premise."""
     fit, options, noise = first.connection.fit, observed.options, residual_at(first.connection.fit)
 
-    def with_noise(smooth: list[Foretold]) -> list[Foretold]:
-        return [shifted(one, noise(each.fold.mjd)) for one, each in zip(smooth, season.sightings, strict=True)]
+    def with_noise(smooth: list[PredictedPhase]) -> list[PredictedPhase]:
+        return [shifted(one, noise(each.fold.mjd)) for one, each in zip(smooth, fold_set.aligned_folds, strict=True)]
 
-    if any(each.mode_of is not None for each in season.sightings):
-        with_jumps, foretold = foretold, _foretold(first, as_one_mode(season), observed)
-        season = in_phase(season, with_noise(with_jumps), with_noise(foretold))
-    near, eclipse = with_noise(foretold), first.eclipse
+    if any(each.mode_of is not None for each in fold_set.aligned_folds):
+        with_jumps, predicted = predicted, _predicted(first, as_one_mode(fold_set), observed)
+        fold_set = in_phase(fold_set, with_noise(with_jumps), with_noise(predicted))
+    near, eclipse = with_noise(predicted), first.eclipse
     if not options.keep_all and not options.as_folded:
-        season, eclipse = _without_delays(first, season, near, eclipse)
-    season, follows = refolded(season, near, observed.template, not options.as_folded)
-    is_counted = _vouched_for(fit.problem.mjds[fit.kept], fit.problem.segments[fit.kept], season) & follows
-    found = final_arrivals(season, is_counted, options.folds)
+        fold_set, eclipse = _without_delays(first, fold_set, near, eclipse)
+    fold_set, follows = refolded(fold_set, near, observed.template, not options.as_folded)
+    is_counted = _vouched_for(fit.problem.mjds[fit.kept], fit.problem.segments[fit.kept], fold_set) & follows
+    found = final_arrivals(fold_set, is_counted, options.folds)
     if sum(len(some) for some, is_sure in zip(found, is_counted, strict=True) if is_sure) < FEWEST_TOAS:
         return None
     toas = [each.toa for some in found for each in some]
     pair = observed.pair(toas, par_at_harmonic(observed.par, factor))
-    given = Given(pair, options, first.given.prepared.environment.verbose, first.given.started)
-    return _counted(first, Timed(season, found, given, first.connection, foretold, eclipse=eclipse), is_counted)
+    given = PreparedInput(pair, options, first.given.prepared.environment.verbose, first.given.started)
+    return _counted(first, TimedFolds(fold_set, found, given, first.connection, predicted, eclipse=eclipse), is_counted)
 
 
-def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
-    fit, given, foretold = first.connection.fit, second.given, second.foretold
-    assert foretold
+def _counted(first: TimedFolds, second: TimedFolds, is_counted: Flags) -> TimedFolds:
+    fit, given, predicted = first.connection.fit, second.given, second.predicted
+    assert predicted
     pulses = second.in_time_order(
-        lambda place, each: foretold[place].pulse + each.turns if is_counted[place] else np.nan
+        lambda place, each: predicted[place].pulse + each.turns if is_counted[place] else np.nan
     )
     is_other = [np.isnan(each.in_time_order(lambda *_: 0.0)) for each in (first, second)]
     pulses[is_other[1]] = np.where(fit.kept, pulse_numbers(fit)[0], np.nan)[is_other[0]]
@@ -175,21 +178,21 @@ def _counted(first: Timed, second: Timed, is_counted: Flags) -> Timed:
 
 
 def _first_solve_around_eclipse(
-    observed: Observed, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
-) -> Timed:
+    observed: FoldInput, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
+) -> TimedFolds:
     """If nothing is solved and the par's orbit shows an eclipse, the delayed TOAs beside it may be the cause."""
     first = _first_solve(observed, evidence, guide, verbose, started)
-    problem, season, options = first.given.problem, observed.season, observed.options
+    problem, fold_set, options = first.given.problem, observed.fold_set, observed.options
     if first.connection.status == SOLVED or not problem.is_binary or options.keep_all or options.as_folded:
         return first
-    phases = orbital_phases(season, problem)
-    hidden = hidden_phases(season, phases)
+    phases = orbital_phases(fold_set, problem)
+    hidden = hidden_phases(fold_set, phases)
     for margin in _ECLIPSE_MARGINS if hidden else ():
         assert hidden
-        rest = without_eclipse(season, phases, eclipse := hidden.widened(margin))
-        if sum(each.fixes_phase for each in rest.sightings) < FEWEST_TOAS or is_late():
+        rest = without_eclipse(fold_set, phases, eclipse := hidden.widened(margin))
+        if sum(each.fixes_phase for each in rest.aligned_folds) < FEWEST_TOAS or is_late():
             break
-        again = _first_solve(replace(observed, season=rest), evidence, guide, verbose, started)
+        again = _first_solve(replace(observed, fold_set=rest), evidence, guide, verbose, started)
         if again.connection.solution.log10_odds > max(first.connection.solution.log10_odds, 0.0):
             first = again._replace(eclipse=eclipse)
         if first.connection.status == SOLVED:
@@ -197,9 +200,9 @@ def _first_solve_around_eclipse(
     return first
 
 
-def _by_toas(observed: Observed, verbose: bool, started: float, guide: Guide | None) -> Timed:
-    season = observed.season
-    profiles = [(each.fold.trust, each.profile, each.snr) for each in season.detected]
+def _by_toas(observed: FoldInput, verbose: bool, started: float, guide: Guide | None) -> TimedFolds:
+    fold_set = observed.fold_set
+    profiles = [(each.fold.trust, each.profile, each.snr) for each in fold_set.detected]
     evidence = symmetry_evidence(profiles) if profiles else {}
     evidence = {factor: each + observed.log_odds_of_multiples.get(factor, 0.0) for factor, each in evidence.items()}
     while True:
@@ -208,68 +211,70 @@ def _by_toas(observed: Observed, verbose: bool, started: float, guide: Guide | N
             return first
         doing("folding again with the solution")
         factor = int(first.connection.solution.candidates[0].rough.harmonic)
-        faster = at_harmonic(first.season, factor)
+        faster = at_harmonic(first.fold_set, factor)
         try:
-            foretold = _foretold(first, faster, observed)
+            predicted = _predicted(first, faster, observed)
         except PintError:  # the same export fails again when this is concluded, and is reported then
             return first
-        if factor == 1 or not has_unequal_pulses(first.season, foretold, factor):
+        if factor == 1 or not has_unequal_pulses(first.fold_set, predicted, factor):
             break
         evidence[factor] = -inf
     if first.connection.status == SOLVED and observed.options.method == "lattice":
-        second = _second_solve(first, faster, foretold, observed, factor)
+        second = _second_solve(first, faster, predicted, observed, factor)
         if second and second.connection.status == SOLVED:
             return second
-    return first._replace(season=faster, foretold=foretold)
+    return first._replace(fold_set=faster, predicted=predicted)
 
 
-def knots_of(observed: Observed, verbose: bool, refitted: frozenset[int] = frozenset()) -> Knots:
+def knots_of(observed: FoldInput, verbose: bool, refitted: frozenset[int] = frozenset()) -> PhaseSamples:
     """Knots are not data, so they say nothing of the par's origin. `refitted` are its entries that these folds gave."""
-    season, options, par = observed.season, observed.options, observed.par
-    parts, toas = knot_toas(season, options.folds, orbital_frequency(par))
-    given = Given(observed.pair(toas), options, verbose, refitted=refitted)
+    fold_set, options, par = observed.fold_set, observed.options, observed.par
+    parts, toas = knot_toas(fold_set, options.folds, orbital_frequency(par))
+    given = PreparedInput(observed.pair(toas), options, verbose, refitted=refitted)
     places = np.split(np.argsort(given.prepared.order), np.cumsum([each.size for each in parts])[:-1])
     problem = replace(given.problem, profile_evidence=observed.log_odds_of_multiples)
-    return Knots([each.fold for each in season.sightings], parts, places, problem)
+    return PhaseSamples([each.fold for each in fold_set.aligned_folds], parts, places, problem)
 
 
-def _leaning_on(observed: Observed, outcome: Outcome, verbose: bool, started: float) -> tuple[Leaning, Given]:
+def _leaning_on(
+    observed: FoldInput, outcome: TrackFinding, verbose: bool, started: float
+) -> tuple[Leaning, PreparedInput]:
     """The TOAs that lean on the outcome's first track, with the par."""
     doing("folding again along the track")
     leaning = lean(outcome, observed.options.folds, observed.template)
     toas, par = [each.toa for some in leaning.arrivals for each in some], par_at_harmonic(observed.par, outcome.factor)
-    return leaning, Given(observed.pair(toas, par), observed.options, verbose, started)
+    return leaning, PreparedInput(observed.pair(toas, par), observed.options, verbose, started)
 
 
-def _by_track(observed: Observed, verbose: bool, started: float) -> Timed:
-    options, season, knots = observed.options, observed.season, knots_of(observed, verbose)
+def _by_track(observed: FoldInput, verbose: bool, started: float) -> TimedFolds:
+    options, fold_set, knots = observed.options, observed.fold_set, knots_of(observed, verbose)
     start_limit(options.time_limit, unless_started=True)
-    searching, outcome = now(), find_track(season, knots, options.search, observed.template)
+    searching, outcome = now(), find_track(fold_set, knots, options.search, observed.template)
     seconds = now() - searching
     leaning, given = _leaning_on(observed, outcome, verbose, started)
     # Only TOAs can show that the par was fitted to these folds. If it was, it has counted twice, so search again.
     if outcome.is_found and (provenance := given.provenance).is_fitted:
         knots, searching = knots_of(observed, verbose, provenance.refitted), now()
-        outcome = find_track(season, knots, options.search, observed.template, outcome.tracks)
+        outcome = find_track(fold_set, knots, options.search, observed.template, outcome.tracks)
         seconds += now() - searching
         leaning, given = _leaning_on(observed, outcome, verbose, started)
         given.provenance = replace(given.provenance, is_fitted=True)
     connection = track_connection(outcome, leaning, given.problem, given.prepared.order, options, seconds)
     connection = choose(connection, options.choose, may_have_spans=False)
     if connection.status == UNSOLVED:  # the folds are shown as they are, and not along a track that is only noise
-        return Timed(outcome.season, leaning.arrivals, given, connection, None, outcome)
-    return Timed(leaning.season, leaning.arrivals, given, connection, leaning.foretold, outcome)
+        return TimedFolds(outcome.fold_set, leaning.arrivals, given, connection, None, outcome)
+    return TimedFolds(leaning.fold_set, leaning.arrivals, given, connection, leaning.predicted, outcome)
 
 
-def time_folds(observed: Observed, verbose: bool, started: float, guide: Guide | None = None) -> Timed:
+def time_folds(observed: FoldInput, verbose: bool, started: float, guide: Guide | None = None) -> TimedFolds:
     """The first way's answer stands, unless it is not enough and the second way solves the pulsar."""
     best = None
-    for way in [Way.TOAS] if observed.other_toas else ways_for(observed.season, observed.options):
+    for way in [Way.TOAS] if observed.other_toas else ways_for(observed.fold_set, observed.options):
         timed = (
             _by_track(observed, verbose, started) if way is Way.TRACK else _by_toas(observed, verbose, started, guide)
         )
         best = timed if best is None or is_better(timed.connection, best.connection) else best
-        if is_enough(best.connection, observed.season) or is_late():
+        if is_enough(best.connection, observed.fold_set) or is_late():
             break
     assert best
     return best

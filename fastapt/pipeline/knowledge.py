@@ -10,7 +10,7 @@ from fastapt_kernels.timing import layout as at
 from ..bridge.stated import canonical
 from ..connecting.connection import Connection
 from ..fitting.known_position import AXES, CONTRADICTED, position_sigmas, separation, with_known_position
-from ..inputs.prepared_input import Given
+from ..inputs.prepared_input import PreparedInput
 from ..model.knowledge import independent_options, position_errors
 from ..support.constants import ARCMINUTE
 from ..support.status import SOLVED, UNSOLVED
@@ -27,7 +27,7 @@ def _angle_text(radians: float) -> str:
     return f"{60 * arcminutes:.2g} arcsec"
 
 
-def _spin_warnings(given: Given, connection: Connection) -> list[str]:
+def _spin_warnings(given: PreparedInput, connection: Connection) -> list[str]:
     """A discovery's own error of F0 leaves out the Doppler shift, so only an option or a timed ephemeris is tested."""
     fit, known, rough = connection.fit, given.problem.parameters, connection.solution.candidates[0].rough
     options = independent_options(given.problem, given.options.search.priors)
@@ -52,7 +52,7 @@ def _spin_warnings(given: Given, connection: Connection) -> list[str]:
     ]
 
 
-def with_knowledge(given: Given, connection: Connection) -> Connection:
+def with_knowledge(given: PreparedInput, connection: Connection) -> Connection:
     """Add a warning for whatever the fit contradicts, and hold a position that is known better than it is timed."""
     if connection.status == UNSOLVED:
         return connection
@@ -70,7 +70,7 @@ def with_knowledge(given: Given, connection: Connection) -> Connection:
     return replace(connection, warnings=notes + connection.warnings)
 
 
-def _with_position_held(given: Given, connection: Connection, errors: tuple[float, float]) -> Connection:
+def _with_position_held(given: PreparedInput, connection: Connection, errors: tuple[float, float]) -> Connection:
     """An axis that --fit or --freeze names is left as the user asked, and so is a fit that holding would spoil."""
     known = given.problem.parameters
     names = dict(zip(AXES, _AXIS_NAMES[known.ecliptic], strict=True))

@@ -16,8 +16,8 @@ from ..connecting.findings import cut_short_warning, hint_warnings
 from ..connecting.searching import connect
 from ..connecting.spans import connected_spans, with_spans
 from ..connecting.verdict import Obstacle
-from ..inputs.fold_input import Observed, fold_paths, observe
-from ..inputs.prepared_input import Given
+from ..inputs.fold_input import FoldInput, fold_paths, observe
+from ..inputs.prepared_input import PreparedInput
 from ..inputs.sources import Files, par_source, read_inputs, tim_source, with_periods
 from ..reading.par import read_par
 from ..report.folder import strict_record
@@ -32,7 +32,7 @@ from ..support.options.keywords import OptionKeywords, lists_options
 from ..support.options.solve import Options, check_options, merge_options
 from ..support.status import SOLVED, UNSOLVED
 from ..support.watch import current, doing, now, start_limit, watching
-from .from_folds import Timed, time_folds
+from .from_folds import TimedFolds, time_folds
 from .knowledge import with_knowledge
 
 _COHERENT = 1e-9  # the probability of incoherence under which no orbit is suspected
@@ -81,7 +81,7 @@ def _solve(par: Any, tim: Any, options: Options, periods: Files | None, verbose:
         )
     saved = saved_state(options.apt.maskfile)
     pair = read_inputs(par, tim, options, saved)
-    given = Given(with_periods(pair, periods, options) if periods else pair, options, verbose, started)
+    given = PreparedInput(with_periods(pair, periods, options) if periods else pair, options, verbose, started)
     start_limit(options.time_limit)
     resumed = resume(given.prepared, options.apt, saved) if options.method == "apt" else None
     connection = choose(connect(given.problem, options, resumed), options.choose)
@@ -110,7 +110,7 @@ def _with_cuts_said(connection: Connection) -> Connection:
     return replace(connection, solution=replace(connection.solution, timed_out=True), warnings=warnings)
 
 
-def conclude(given: Given, connection: Connection, toas_lean: bool = False) -> Result:
+def conclude(given: PreparedInput, connection: Connection, toas_lean: bool = False) -> Result:
     """Let PINT check what would be a solution, and write everything down. TOAs that lean are not searched again."""
     connected, connection = now(), _with_cuts_said(connection if toas_lean else _with_cause(connection))
     connection = with_knowledge(given, connection)
@@ -131,14 +131,14 @@ def conclude(given: Given, connection: Connection, toas_lean: bool = False) -> R
     return result
 
 
-def conclude_folds(observed: Observed, timed: Timed) -> Result:
+def conclude_folds(observed: FoldInput, timed: TimedFolds) -> Result:
     result = conclude(timed.given, timed.connection, timed.outcome is not None)
-    record = folds_record(observed, timed.season, timed.arrivals, timed.foretold)
+    record = folds_record(observed, timed.fold_set, timed.arrivals, timed.predicted)
     if timed.outcome:
         record["faint"] = faint_record(timed.outcome)
     if timed.eclipse:
         record["eclipse"] = [round(each % 1, 3) for each in timed.eclipse]
     result.record["folds"] = strict_record({"folds": record})["folds"]
-    result._texts.update(fold_files(observed, timed.season, record))
+    result._texts.update(fold_files(observed, timed.fold_set, record))
     result._inputs.extend(filter(None, [observed.options.template]))
     return result

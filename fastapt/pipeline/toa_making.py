@@ -104,13 +104,13 @@ def toas(
     paths = [Path(str(each)) for each in (data if isinstance(data, list | tuple) else [data])]
     with watching() as watch, narrated(watch, progress):
         observed = observe(None if par is None else read_par(par_source(par)), paths, options)
-        season = observed.season
-        found = own_arrivals(season, options.folds, True)
-        folds, files = folds_record(observed, season, found), dict[str, str | bytes]()
+        fold_set = observed.fold_set
+        found = own_arrivals(fold_set, options.folds, True)
+        folds, files = folds_record(observed, fold_set, found), dict[str, str | bytes]()
         files["toas.tim"] = tim_text(each.toa for some in found for each in some)
         if (
             rows := [row for row in observed.periods if row.error]
-            if any(each.fold.places.size > 1 for each in season.detected)
+            if any(each.fold.places.size > 1 for each in fold_set.detected)
             else []
         ):
             files["periods.per"] = _period_table(rows)
@@ -130,5 +130,5 @@ def toas(
         ],
     }
     return ToaResult(
-        cast(ToaMakingRecord, strict_record(dict(record))), files | fold_files(observed, season, folds, False)
+        cast(ToaMakingRecord, strict_record(dict(record))), files | fold_files(observed, fold_set, folds, False)
     )

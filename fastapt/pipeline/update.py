@@ -14,9 +14,9 @@ from ..connecting.asserting import choose
 from ..connecting.connection import Connection
 from ..connecting.searching import connect
 from ..folds.arrivals import Arrival
-from ..folds.fold_set import Season
+from ..folds.fold_set import FoldSet
 from ..inputs.fold_input import UNWANTED, fold_paths, observe
-from ..inputs.prepared_input import Given
+from ..inputs.prepared_input import PreparedInput
 from ..inputs.sources import Files, tim_source, with_periods, without_leaning
 from ..model.blocks import find_blocks
 from ..model.counts import slipped
@@ -99,7 +99,7 @@ def _update(solution: Result | ParInput, tim: Any, periods: Files | None, asked:
     pair = join(old.par, merged, options.jumps)
     pair = pair if options.trust_pn else without_leaning(pair)
     pair = with_periods(pair, periods or (), options, old.periods) if periods or old.periods else pair
-    given = Given(pair, options, verbose, started)
+    given = PreparedInput(pair, options, verbose, started)
     order = given.prepared.order
     new = np.array([twin is None for twin in twins])[order]
     before = np.array([numbers.get(id(twin)) for twin in twins], float)[order]
@@ -138,23 +138,23 @@ def _with_folds(
     observed = replace(observe(par, paths, options, earlier, unwanted), other_toas=[toa for toa, _ in others])
     phases = {each["file"]: each["phase"] for each in folds["files"]} if folds else {}
 
-    def counted(given: Given, season: Season, found: list[list[Arrival]]) -> tuple[Floats, Flags]:
+    def counted(given: PreparedInput, fold_set: FoldSet, found: list[list[Arrival]]) -> tuple[Floats, Flags]:
         """The old pulse number of each TOA, and whether it is new."""
-        folds = [(phases.get(each.fold.header.label), each.alignment.offsets[0]) for each in season.sightings]
+        folds = [(phases.get(each.fold.header.label), each.alignment.offsets[0]) for each in fold_set.aligned_folds]
         firsts = [np.rint(phase + offset) if phase is not None and numbers else np.nan for phase, offset in folds]
         before: list[float | None] = [numbers.get(id(twin)) for _, twin in others]
         before += [first + each.turns for first, some in zip(firsts, found, strict=True) for each in some]
         new = [twin is None for _, twin in others] + [each.toa.file not in phases for some in found for each in some]
         return np.array(before, float)[given.prepared.order], np.array(new)[given.prepared.order]
 
-    def guide(given: Given, season: Season, found: list[list[Arrival]]) -> Problem:
+    def guide(given: PreparedInput, fold_set: FoldSet, found: list[list[Arrival]]) -> Problem:
         is_same_spin = old.record is not None and abs(old.record["fit"]["spin_hz"] / given.problem.spin - 1) < 0.1
-        before = counted(given, season, found)[0] if is_same_spin else np.full(given.problem.mjds.size, np.nan)
+        before = counted(given, fold_set, found)[0] if is_same_spin else np.full(given.problem.mjds.size, np.nan)
         return replace(with_old_counts(given.problem, before), earlier_orbit=old.orbit)
 
     result = conclude_folds(observed, timed := time_folds(observed, verbose, started, guide))
     result._inputs.extend(old.files)
-    _account(result.record, timed.connection, old, *counted(timed.given, timed.season, timed.arrivals))
+    _account(result.record, timed.connection, old, *counted(timed.given, timed.fold_set, timed.arrivals))
     return result
 
 
@@ -178,7 +178,7 @@ def _with_old_priors(options: Options, old: OldSolution) -> Options:
     return replace(options, **{name: old.options[name] for name in unset if old.options.get(name) is not None})
 
 
-def _counts_of_the_par(given: Given) -> Floats:
+def _counts_of_the_par(given: PreparedInput) -> Floats:
     """[TOAs] with no old tim, the old pulse numbers: those that the par gives the TOAs which it was fitted to, or NaN.
 
     With --trust-pn they become the tim's own flags. If there are none, the par's errors become the prior.

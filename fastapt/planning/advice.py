@@ -11,7 +11,7 @@ import numpy as np
 
 from ..bridge.track import track_site
 from ..inputs.orbit_records import stored_periods
-from ..inputs.prepared_input import Given
+from ..inputs.prepared_input import PreparedInput
 from ..inputs.sources import with_periods
 from ..model.solution import Solution
 from ..reading import read_pair
@@ -60,7 +60,7 @@ _KEPT_OPTIONS = (
 )
 
 
-def _reload(result: Result) -> Given:
+def _reload(result: Result) -> PreparedInput:
     """The pulsar as it was given or, if solved, as it was written."""
     record = result.record
     stored, solved = record["options"], record["status"] == SOLVED
@@ -73,7 +73,7 @@ def _reload(result: Result) -> Given:
     pair = read_pair(*sources_of(result, "solution" if solved else "as-read"), jumps="keep")
     if not solved and "given" in record and (periods := stored_periods(record["given"]["periods"])):
         pair = with_periods(pair, (), options, periods)
-    return Given(pair, options)
+    return PreparedInput(pair, options)
 
 
 def _today() -> float:

@@ -1,4 +1,4 @@
-"""How well the observations so far foretell the phase of a new one."""
+"""How well the observations so far predict the phase of a new one."""
 
 import numpy as np
 

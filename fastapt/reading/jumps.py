@@ -7,7 +7,7 @@ import numpy as np
 from ..model.grouping import group_observations
 from ..support.errors import InputError
 from ..support.words import counted
-from .par_lines import Entry, Par
+from .par_lines import Par, ParLine
 from .selectors import give_own_flags, selected
 from .text import number
 from .toa import Toa
@@ -40,7 +40,7 @@ def _adopt_tim_jumps(par: Par, toas: list[Toa]) -> None:
     for block in dict.fromkeys(toa.flags["tim_jump"] for toa in toas if "tim_jump" in toa.flags):
         if ("-tim_jump", block) not in stated:
             given = numbered.pop(block, None)
-            par.selecting.append(Entry("JUMP", given.value if given else "0", selector=("-tim_jump", block)))
+            par.selecting.append(ParLine("JUMP", given.value if given else "0", selector=("-tim_jump", block)))
             if given:
                 par.note(f"{given.name} was read as the tim's JUMP number {block}", given)
     for entry in numbered.values():

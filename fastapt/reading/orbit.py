@@ -5,7 +5,7 @@ import re
 from decimal import Decimal
 
 from ..model.orbits import RoughOrbit
-from .par_lines import ALIASES, Entry, Par
+from .par_lines import ALIASES, Par, ParLine
 
 _CIRCULAR = ("ELL1", "ELL1H", "ELL1K")
 _ECCENTRIC = ("BT", "DD", "DDH", "DDS", "DDK", "DDGR", "BT_PIECEWISE")
@@ -80,7 +80,7 @@ def _second_orbit(par: Par) -> None:
         if not par.value(name) > 0:
             raise par.refuse(f"the second orbit needs a positive {name}; give one, or remove that orbit", first)
     for name in ("EPS1_2", "EPS2_2") if is_round else ("ECC_2", "OM_2"):
-        par.entries.setdefault(name, Entry(name, "0"))
+        par.entries.setdefault(name, ParLine(name, "0"))
     if "BINARY2" not in par.entries:
         par.put("BINARY2", "ELL1" if is_round else "DD")
         par.note(f"the second orbit was read as BINARY2 {par.entries['BINARY2'].value}", par.entries[first])
@@ -105,7 +105,7 @@ def _complete(par: Par, model: str) -> None:
     if "PB" in par.entries and "FB0" not in par.entries and _last_order(par) and par.value("PB") > 0:
         period_as_frequency(par)
     for order in range(1, _last_order(par)):
-        par.entries.setdefault(f"FB{order}", Entry(f"FB{order}", "0"))
+        par.entries.setdefault(f"FB{order}", ParLine(f"FB{order}", "0"))
     if "PB" in par.entries and "FB0" in par.entries:
         if abs(par.value("PB") * 86400 * par.value("FB0") - 1) > 1e-6:
             raise par.refuse("PB disagrees with FB0; remove one", "PB")
@@ -167,4 +167,4 @@ def put_orbit(par: Par, orbit: RoughOrbit) -> None:
     par.put("F0", f"{orbit.values[5]:.20g}", par.entries["F0"], float(orbit.errors[5]) or par.entries["F0"].error)
     par.put("BINARY", "ELL1" if orbit.is_round else "DD")
     for name, (value, error) in orbit.par_values(orbit.is_round).items():
-        par.entries[name] = Entry(name, repr(float(value)), fit=not name.startswith("EPS"), error=float(error))
+        par.entries[name] = ParLine(name, repr(float(value)), fit=not name.startswith("EPS"), error=float(error))

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from ..support.errors import InputError
 from .orbit import clean_orbit
-from .par_lines import ALIASES, Entry, Par, read_par_lines
+from .par_lines import ALIASES, Par, ParLine, read_par_lines
 from .text import Source, number
 
 ALL_TOAS = ("MJD", "0", "99999")
@@ -15,7 +15,7 @@ _FRAMES = (("RAJ", "DECJ", "PMRA", "PMDEC"), ("ELONG", "ELAT", "PMELONG", "PMELA
 _ADDABLE = re.compile(r"F[2-9]|DM[1-9]|FD[1-9]|A1DOT|EDOT|EPS[12]DOT|NE_SW")
 
 
-def _slack(entry: Entry) -> float:
+def _slack(entry: ParLine) -> float:
     """As a share of its value: three times its error, and its rounding."""
     return (3 * (entry.error or 0) + 0.5 * 10.0 ** int(Decimal(entry.value).as_tuple().exponent)) / entry.number
 
@@ -96,9 +96,9 @@ def _noise(par: Par) -> None:
             if number(entry.value) is None or (term == "EFAC" and entry.number <= 0):
                 par.entries[name] = entry
                 raise par.refuse(f"{name} is {entry.value}; give a {'positive ' * (term == 'EFAC')}number", name)
-            par.selecting.append(Entry(term, entry.value, entry.line, selector=ALL_TOAS))
+            par.selecting.append(ParLine(term, entry.value, entry.line, selector=ALL_TOAS))
             par.note(f"{name} was read as {term} for every TOA", entry)
-    seen: dict[tuple[str, ...], Entry] = {}
+    seen: dict[tuple[str, ...], ParLine] = {}
     for entry in par.selecting:
         if entry.name != "JUMP":
             entry.selector, entry.fit = ALL_TOAS if entry.selector in ((), EVERY_TOA_FLAG) else entry.selector, False
@@ -136,8 +136,8 @@ def read_par(source: Source, to_fit: tuple[str, ...] = ()) -> Par:
             par.put(name, 0)
     _spin_from_period(par)
     for order in range(1, max((int(name[1:]) for name in par.entries if re.fullmatch(r"F\d\d?", name)), default=0) + 1):
-        par.entries.setdefault(f"F{order}", Entry(f"F{order}", "0"))
-    par.entries.setdefault("F1", Entry("F1", "0"))
+        par.entries.setdefault(f"F{order}", ParLine(f"F{order}", "0"))
+    par.entries.setdefault("F1", ParLine("F1", "0"))
     if "DM" not in par.entries:
         par.put("DM", 0)
         par.note("there is no DM, so 0 was assumed")

@@ -35,7 +35,7 @@ _BOOKKEEPING = {
 
 
 @dataclass
-class Entry:
+class ParLine:
     """One line of a par: a parameter under PINT's name, with its value, its fit flag and its error."""
 
     name: str
@@ -67,9 +67,9 @@ class Par:
     """The parameters of a par file under PINT's names, with notes of what was repaired in reading it."""
 
     file: str
-    entries: dict[str, Entry] = field(default_factory=dict)
-    selecting: list[Entry] = field(default_factory=list)  # JUMPs and noise terms, which may repeat for other TOAs
-    clock_jumps: list[Entry] = field(default_factory=list)  # SATJUMPs, which PINT lacks, so the TOAs take them
+    entries: dict[str, ParLine] = field(default_factory=dict)
+    selecting: list[ParLine] = field(default_factory=list)  # JUMPs and noise terms, which may repeat for other TOAs
+    clock_jumps: list[ParLine] = field(default_factory=list)  # SATJUMPs, which PINT lacks, so the TOAs take them
     notes: list[str] = field(default_factory=list)
     has_spin: bool = True  # if not, its F0 of 1 Hz only stands in for one
     has_epoch: bool = True  # if not, its PEPOCH is the middle of the TOAs
@@ -79,13 +79,13 @@ class Par:
         entry = self.entries.get(name or "")
         return InputError(message, self.file, entry.line or None if entry else None)
 
-    def note(self, what: str, entry: Entry | None = None) -> None:
+    def note(self, what: str, entry: ParLine | None = None) -> None:
         """Add a sentence about a repair to `notes`, with the name of the file and any line of `entry`."""
         self.notes.append(f"{self.file}{f', line {entry.line}' if entry and entry.line else ''}: {what}.")
 
-    def put(self, name: str, value: str | float, like: Entry | None = None, error: float | None = None) -> None:
+    def put(self, name: str, value: str | float, like: ParLine | None = None, error: float | None = None) -> None:
         """Set a parameter, replacing any of that name. It takes its line number and its fit flag from `like`."""
-        self.entries[name] = Entry(name, str(value), like.line if like else 0, bool(like and like.fit), error)
+        self.entries[name] = ParLine(name, str(value), like.line if like else 0, bool(like and like.fit), error)
 
     def value(self, name: str, default: float = 0.0) -> float:
         """Return a parameter's value as a float, or `default` if the par lacks it."""
@@ -112,11 +112,11 @@ def _sexagesimal(text: str) -> float | None:
     return (-1 if text[0] == "-" else 1) * (float(match[1]) + float(match[2]) / 60 + float(match[3] or 0) / 3600)
 
 
-def _magnitude(entry: Entry) -> float | None:
+def _magnitude(entry: ParLine) -> float | None:
     return _sexagesimal(entry.value) if ":" in entry.value else number(entry.value)
 
 
-def _check_angle(entry: Entry, file: str) -> None:
+def _check_angle(entry: ParLine, file: str) -> None:
     size = _magnitude(entry)
     if entry.name == "RAJ" and ":" not in entry.value and size:
         raise InputError(f"RAJ {entry.value} could be in hours or in degrees; write it as hh:mm:ss", file, entry.line)
@@ -125,7 +125,7 @@ def _check_angle(entry: Entry, file: str) -> None:
         raise InputError(f"{entry.name} {entry.value} is not on the sky; write it as {form}", file, entry.line)
 
 
-def _with_tail(entry: Entry, tail: list[str], file: str) -> Entry:
+def _with_tail(entry: ParLine, tail: list[str], file: str) -> ParLine:
     """Read the fit flag and the error, of which either may be missing."""
     if tail and tail[0].upper() in ("0", "1", "2", "Y", "N"):
         entry.fit, tail = tail[0].upper() in "12Y", tail[1:]
@@ -139,7 +139,7 @@ def _with_tail(entry: Entry, tail: list[str], file: str) -> Entry:
     return entry
 
 
-def _selecting_entry(name: str, words: list[str], file: str, line: int) -> Entry:
+def _selecting_entry(name: str, words: list[str], file: str, line: int) -> ParLine:
     key = words[0].lower() if words[0].startswith("-") else words[0].upper()
     width = 0 if number(key) is not None else 3 if key in ("MJD", "FREQ") else 2
     limits_are_numbers = width != 3 or all(number(word) is not None for word in words[1:3])
@@ -149,14 +149,14 @@ def _selecting_entry(name: str, words: list[str], file: str, line: int) -> Entry
     selector = (key, *words[1:width]) if width else ()
     if re.fullmatch(r"-fastapt\d+", key) and re.fullmatch(CHOICE_IN_A_FLAG, words[1]):
         selector = tuple(words[1].split(":"))  # so that it also covers TOAs that are added later
-    return _with_tail(Entry(name, plain(value), line, selector=selector), words[width + 1 :], file)
+    return _with_tail(ParLine(name, plain(value), line, selector=selector), words[width + 1 :], file)
 
 
-def _entry(name: str, words: list[str], file: str, line: int) -> Entry:
+def _entry(name: str, words: list[str], file: str, line: int) -> ParLine:
     if name in _WORDS:
-        return Entry(name, "_".join(words) if name == "PSR" else words[0].upper(), line)
+        return ParLine(name, "_".join(words) if name == "PSR" else words[0].upper(), line)
     if name in _ANGLES:
-        entry = Entry(name, words[0], line)
+        entry = ParLine(name, words[0], line)
         if re.fullmatch(r"[+-]?\d+", words[0]) and words[1:] not in ([], ["0"], ["1"]):
             raise InputError(f"{name} {quoted(' '.join(words))} is ambiguous; join its parts with colons", file, line)
         _check_angle(entry, file)
@@ -165,12 +165,12 @@ def _entry(name: str, words: list[str], file: str, line: int) -> Entry:
         if number(words[0]) is None:
             cure = "use a decimal point" if "," in words[0] else "give a number"
             raise InputError(f"{name} is {quoted(words[0])}; {cure}", file, line)
-        return _with_tail(Entry(name, plain(words[0]), line), words[1:], file)
+        return _with_tail(ParLine(name, plain(words[0]), line), words[1:], file)
     value, *rest = (plain(word) if number(word) is not None else word for word in words)
-    return Entry(name, value, line, rest=tuple(rest))
+    return ParLine(name, value, line, rest=tuple(rest))
 
 
-def _add(par: Par, entry: Entry, spelling: str, spellings: dict[str, str]) -> None:
+def _add(par: Par, entry: ParLine, spelling: str, spellings: dict[str, str]) -> None:
     earlier = par.entries.setdefault(entry.name, entry)
     first_spelling = spellings.setdefault(entry.name, spelling)
     if earlier is entry or (entry.name == "PSR" and spelling != first_spelling):
@@ -201,7 +201,7 @@ def read_par_lines(source: Source) -> Par:
         if len(par.entries) + len(par.selecting) >= MOST_PAR_LINES:
             raise InputError(f"more than the limit of {MOST_PAR_LINES:,} parameters; check the file", par.file, index)
         if not words or not re.fullmatch(r"[A-Z][A-Z0-9_]*", name) or words[0].lower().lstrip("+-") == "nan":
-            par.note(f"{quoted(line)} gives no value and was ignored", Entry(name, "", index))
+            par.note(f"{quoted(line)} gives no value and was ignored", ParLine(name, "", index))
         elif name == "SATJUMP":
             par.clock_jumps.append(_selecting_entry(name, words, par.file, index))
         elif name in SELECTING or re.fullmatch(r"FD\d*JUMP\d*|FDJUMPDM", name):

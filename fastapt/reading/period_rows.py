@@ -8,7 +8,7 @@ from math import inf
 from ..support.constants import DAY
 from ..support.errors import InputError
 from .tables import SECONDS, Heading, Row, UnknownHeading, measure_in, table_rows
-from .text import Tally, number
+from .text import RepairNotes, number
 from .tim import FIRST_MJD, LAST_MJD
 
 _LIGHT = 299792458.0  # m/s
@@ -184,7 +184,7 @@ def _period_row(row: Row[Columns], file: str) -> PeriodRow | None:
     return _checked(found)
 
 
-def read_table(lines: list[str], file: str, tally: Tally) -> tuple[list[PeriodRow], tuple[str, str] | None]:
+def read_table(lines: list[str], file: str, tally: RepairNotes) -> tuple[list[PeriodRow], tuple[str, str] | None]:
     """The rows, and the position on fitorbit's first line if there is one."""
     positions, rows = [_POSITION.fullmatch(line.strip()) for line in lines], list[PeriodRow]()
     lines = ["" if match else line for line, match in zip(lines, positions, strict=True)]

@@ -6,7 +6,7 @@ from statistics import median, pstdev
 
 from ..support.errors import InputError
 from .period_rows import PeriodRow, read_bestprof, read_table
-from .text import Source, Tally, read_lines
+from .text import RepairNotes, Source, read_lines
 
 _FEWEST, _MOST = 3, 5000
 _MOST_BYTES = 8 * 2**20
@@ -26,7 +26,7 @@ class PeriodTable:
     notes: list[str]  # sentences that say what was changed in reading
 
 
-def _in_the_pars_unit(rows: list[PeriodRow], spin: float, tally: Tally) -> list[PeriodRow]:
+def _in_the_pars_unit(rows: list[PeriodRow], spin: float, tally: RepairNotes) -> list[PeriodRow]:
     """Bare numbers are milliseconds, unless only another unit agrees with the par."""
     usual, first = median(row.period for row in rows), rows[0]
     if abs(usual * spin - 1) < _SAME_PULSAR:
@@ -43,7 +43,7 @@ def _in_the_pars_unit(rows: list[PeriodRow], spin: float, tally: Tally) -> list[
     )
 
 
-def _in_a_possible_unit(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
+def _in_a_possible_unit(rows: list[PeriodRow], tally: RepairNotes) -> list[PeriodRow]:
     """With no par to check them by, bare numbers are milliseconds, unless no pulsar spins that fast."""
     if not (bare := [row for row in rows if not row.has_unit]) or median(row.period for row in bare) > _SHORTEST:
         return rows
@@ -51,7 +51,7 @@ def _in_a_possible_unit(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
     return [row if row.has_unit else row.in_other_unit(1e3) for row in rows]
 
 
-def _with_errors(rows: list[PeriodRow], tally: Tally) -> list[PeriodRow]:
+def _with_errors(rows: list[PeriodRow], tally: RepairNotes) -> list[PeriodRow]:
     scatter, stated = pstdev(row.period for row in rows), [row.error for row in rows if row.error]
     if len(set(stated)) == 1 and stated[0] > 2 * scatter > 0:
         tally.add(
@@ -79,7 +79,7 @@ def read_periods(sources: Sequence[Source], spin: float | None = None, fewest: i
     Raises:
         InputError: If a file cannot be read, or the periods are too few, too many, or not all of this pulsar.
     """
-    rows, position, notes, tally = list[PeriodRow](), None, list[str](), Tally()
+    rows, position, notes, tally = list[PeriodRow](), None, list[str](), RepairNotes()
     for source in sources:
         lines = read_lines(source, notes, _MOST_BYTES)
         if any("Epoch_topo" in line or "Epoch_bary" in line for line in lines[:30]) and "=" in "".join(lines[:30]):

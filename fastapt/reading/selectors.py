@@ -6,7 +6,7 @@ from math import hypot
 
 import numpy as np
 
-from .par_lines import Entry, Par
+from .par_lines import Par, ParLine
 from .toa import Toa
 
 
@@ -22,7 +22,7 @@ def in_range(key: str, ends: Iterable[str], toas: list[Toa]) -> list[bool]:
     return [low <= (toa.mjd if key == "MJD" else toa.frequency) <= high for toa in toas]
 
 
-def selected(entry: Entry, toas: list[Toa]) -> np.ndarray | None:
+def selected(entry: ParLine, toas: list[Toa]) -> np.ndarray | None:
     """None if that takes PINT's names for the sites."""
     key, *values = entry.selector
     if key in ("MJD", "FREQ"):
@@ -63,4 +63,4 @@ def convert_tneq(par: Par, toas: list[Toa]) -> None:
         elif twin := next((e for e in par.selecting if (e.name, e.selector) == ("EQUAD", term.selector)), None):
             twin.value = repr(hypot(twin.number, size / scales[0]))
         else:
-            par.selecting.append(Entry("EQUAD", repr(size / scales[0]), term.line, selector=term.selector))
+            par.selecting.append(ParLine("EQUAD", repr(size / scales[0]), term.line, selector=term.selector))

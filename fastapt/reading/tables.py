@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Generic, NamedTuple, TypeVar
 
 from ..support.errors import InputError
-from .text import Tally, number, plain, quoted
+from .text import RepairNotes, number, plain, quoted
 
 Columns = TypeVar("Columns")
 SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -111,7 +111,7 @@ def _with_units(names: list[str], units: list[str]) -> list[Heading]:
 
 
 def table_rows(
-    lines: list[str], file: str, tally: Tally, understand: Callable[[list[Heading], int], Columns | None]
+    lines: list[str], file: str, tally: RepairNotes, understand: Callable[[list[Heading], int], Columns | None]
 ) -> Iterator[Row[Columns]]:
     """`understand` is given each line of words and its number. It returns the columns if that line is a heading."""
     lines = [unicodedata.normalize("NFKC", line).replace("\u03bc", "u") for line in lines]

@@ -151,7 +151,7 @@ def quoted(line: str) -> str:
     return repr(words if len(words) <= 70 else words[:67] + "...")
 
 
-class Tally:
+class RepairNotes:
     """Notes about repairs that may apply to many lines: one note for each kind, not for each line."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..support.errors import InputError
-from .text import MOST_BYTES, MOST_LINES, Source, Tally, number, plain, quoted, read_lines
+from .text import MOST_BYTES, MOST_LINES, RepairNotes, Source, number, plain, quoted, read_lines
 from .toa import REPEAT, Toa
 from .toa_formats import Fields, is_flag, parse_toa_line
 
@@ -59,7 +59,7 @@ class Tim:
 
 class _Reader:
     def __init__(self) -> None:
-        self.tim, self.tally = Tim(), Tally()
+        self.tim, self.tally = Tim(), RepairNotes()
         self.values = _SETTINGS | dict.fromkeys(_RUNNING, 0.0)
         self.info: str | None = None
         self.jumps, self.jump_line = 0, 0

@@ -7,7 +7,7 @@ from functools import partial
 
 from ..support.errors import InputError
 from .tables import SECONDS, Heading, Row, UnknownHeading, measure_in, table_rows
-from .text import Source, Tally, quoted, read_lines
+from .text import RepairNotes, Source, quoted, read_lines
 from .tim import FIRST_MJD, LAST_MJD, read_tim
 from .toa import Toa
 
@@ -97,7 +97,7 @@ def read_times(source: Source, site: str | None, error: float, epoch: float | No
     Returns:
         The bursts as TOAs in file order, without any that a tim excludes.
     """
-    lines, file, tally, toas = read_lines(source, []), source.name, Tally(), []
+    lines, file, tally, toas = read_lines(source, []), source.name, RepairNotes(), []
     try:
         rows = [] if _is_tim(lines) else list(table_rows(lines, file, tally, partial(_columns, file)))
     except UnknownHeading as unknown:

@@ -8,7 +8,7 @@ from ..support.interrupts import raise_if_interrupted
 from ..support.record import Json, Record
 from ..support.status import ERROR, UNSOLVED
 from ..support.storage import check_writable
-from ..support.transaction import Change, changing, settle
+from ..support.transaction import FolderChange, changing, settle
 from ..support.words import counted
 from .attention import URGENCY, attention_rank, update_news
 from .drawing import draw_residuals, draw_stack
@@ -68,7 +68,7 @@ def _batch_row(name: str, record: Record, link: Path) -> tuple[tuple[object, ...
     return (attention_rank(record), -bool(notes) - bool(dropped), name), cells
 
 
-def _put_page(change: Change, folder: Path, link: Path, page: str) -> None:
+def _put_page(change: FolderChange, folder: Path, link: Path, page: str) -> None:
     """A pulsar's folder that is a link may lie on another disk, so its page is switched by itself."""
     spare_others(folder, [link.as_posix()])
     if (folder / link.parent).is_symlink():
@@ -78,7 +78,7 @@ def _put_page(change: Change, folder: Path, link: Path, page: str) -> None:
         change.put(link.as_posix(), page)
 
 
-def _write_batch_pages(change: Change, folder: Path, out: Path) -> str:
+def _write_batch_pages(change: FolderChange, folder: Path, out: Path) -> str:
     """Returns the batch's own. The pulsars' go into their folders or, if `out` is elsewhere, into one beside it."""
     rows, counts = [], dict.fromkeys(reversed(URGENCY), 0)
     is_inside = out.parent.resolve() == folder.resolve()

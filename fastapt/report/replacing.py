@@ -10,7 +10,7 @@ from pathlib import Path
 from ..support.errors import printable
 from ..support.status import ERROR
 from ..support.storage import as_bytes, is_input, spare_inputs
-from ..support.transaction import Change, Content, changing
+from ..support.transaction import Content, FolderChange, changing
 from .folder import record_text
 from .ownership import (
     DIGESTS,
@@ -48,7 +48,7 @@ def _name_for_edited(folder: Path, name: str) -> str:
     return next(each for each in names if not os.path.lexists(folder / each))
 
 
-def _clear(change: Change, folder: Path, earlier: Mapping[str, bool], inputs: list[str]) -> list[str]:
+def _clear(change: FolderChange, folder: Path, earlier: Mapping[str, bool], inputs: list[str]) -> list[str]:
     """Remove earlier files, but keep any that has been edited under another name. Returns what to tell the user."""
     spare_inputs((folder / name for name in earlier), inputs)
     notices = []
@@ -114,7 +114,7 @@ def replace_outputs(folder: Path, outputs: Outputs, files: Mapping[str, Content]
         say(printable(notice))
 
 
-def _set_aside(change: Change, folder: Path, names: Iterable[str], inputs: list[str]) -> None:
+def _set_aside(change: FolderChange, folder: Path, names: Iterable[str], inputs: list[str]) -> None:
     """Put these files into `previous/`, in place of the result that is there."""
     previous = folder / PREVIOUS
     older = earlier_files(previous, RESULT)

@@ -6,15 +6,15 @@ import numpy as np
 
 from fastapt_kernels.profiles.harmonics import Complex
 
-from ..faint.outcome import Outcome
+from ..faint.outcome import TrackFinding
 from ..folds.arrivals import LEANING, Arrival, template_name
-from ..folds.fold_set import Season, Sighting
+from ..folds.fold_set import AlignedFold, FoldSet
 from ..folds.matching import profile_of
-from ..folds.refolding import Foretold, likely_brightness
+from ..folds.refolding import PredictedPhase, likely_brightness
 from ..folds.store import STORE, stored
 from ..folds.template_files import template_text
-from ..folds.templates import Stack, as_bins
-from ..inputs.fold_input import Observed
+from ..folds.templates import ProfileSum, as_bins
+from ..inputs.fold_input import FoldInput
 from ..report.fold_table import fold_table
 from ..support.logs import LOG_10
 from ..support.record import FaintRecord, FoldFileRecord, FoldsRecord, TemplateRecord
@@ -28,20 +28,22 @@ def _rounded(harmonics: Complex, bins: int) -> list[float]:
     return list((as_bins(harmonics, bins) / np.sqrt(min(harmonics.size, (bins - 1) // 2))).round(2).tolist())
 
 
-def _templates(season: Season, observed: Observed, is_coherent: bool) -> list[TemplateRecord]:
+def _templates(fold_set: FoldSet, observed: FoldInput, is_coherent: bool) -> list[TemplateRecord]:
     """Folds that were not detected are in the sum only if a solution says where their pulses lie."""
-    records, size = list[TemplateRecord](), max(each.fold.trust.size for each in season.sightings)
-    levels = likely_brightness(np.array([each.snr for each in season.sightings])).tolist()
+    records, size = list[TemplateRecord](), max(each.fold.trust.size for each in fold_set.aligned_folds)
+    levels = likely_brightness(np.array([each.snr for each in fold_set.aligned_folds])).tolist()
     usual = float(
-        np.mean([level for level, each in zip(levels, season.sightings, strict=True) if not each.is_detected] or 1)
+        np.mean(
+            [level for level, each in zip(levels, fold_set.aligned_folds, strict=True) if not each.is_detected] or 1
+        )
     )
-    for shape, template in season.templates.items():
-        own = [each for each in season.sightings if each.shape == shape and (each.is_detected or is_coherent)]
+    for shape, template in fold_set.templates.items():
+        own = [each for each in fold_set.aligned_folds if each.shape == shape and (each.is_detected or is_coherent)]
         if not own:
             continue
         # Weighing a faint fold by its own S/N would add up its noise too.
-        stack = Stack.sum(
-            [Stack.of(each.fold, each.profile, each.snr if each.is_detected else usual, size) for each in own]
+        stack = ProfileSum.sum(
+            [ProfileSum.of(each.fold, each.profile, each.snr if each.is_detected else usual, size) for each in own]
         )
         summed, bins = stack.mean * np.sqrt(stack.weight.max()), min(2 * size + 2, _MOST_BINS)
         template = template[:size]
@@ -60,23 +62,25 @@ def _templates(season: Season, observed: Observed, is_coherent: bool) -> list[Te
     return records
 
 
-def _why_left_out(sighting: Sighting) -> str:
-    if sighting.is_eclipsed:
+def _why_left_out(aligned_fold: AlignedFold) -> str:
+    if aligned_fold.is_eclipsed:
         return "it lies in the eclipse"
-    if sighting.is_detected:
-        return (
-            f"it is folded at 1/{sighting.fold.repeats} of the period, so only a solution can say which pulse it shows"
-        )
+    if aligned_fold.is_detected:
+        repeats = aligned_fold.fold.repeats
+        return f"it is folded at 1/{repeats} of the period, so only a solution can say which pulse it shows"
     return "the pulsar is too faint in it"
 
 
 def folds_record(
-    observed: Observed, season: Season, found: Sequence[list[Arrival]], foretold: Sequence[Foretold] | None = None
+    observed: FoldInput,
+    fold_set: FoldSet,
+    found: Sequence[list[Arrival]],
+    predicted: Sequence[PredictedPhase] | None = None,
 ) -> FoldsRecord:
     files = list[FoldFileRecord]()
-    for place, (each, some) in enumerate(zip(season.sightings, found, strict=True)):
-        header, alignment = each.fold.header, foretold[place].alignment if foretold else each.alignment
-        if not (foretold or each.is_detected):  # centred on its highest peak, even noise would line up
+    for place, (each, some) in enumerate(zip(fold_set.aligned_folds, found, strict=True)):
+        header, alignment = each.fold.header, predicted[place].alignment if predicted else each.alignment
+        if not (predicted or each.is_detected):  # centred on its highest peak, even noise would line up
             alignment = alignment._replace(offsets=0 * alignment.offsets)
         files.append(
             {
@@ -90,21 +94,21 @@ def folds_record(
                 "cleaned": each.fold.cleaned,
                 "note": header.note,
                 "left_out": None if some else _why_left_out(each),
-                "phase": foretold[place].pulse - alignment.offsets[0] if foretold else None,
+                "phase": predicted[place].pulse - alignment.offsets[0] if predicted else None,
                 "profile": _rounded(each.fold.trust * profile_of(each.fold, alignment), _ROW_BINS),
             }
         )
     return {
         "par": observed.given_par.text_as_read() if observed.given_par else None,
-        "dm": season.dm,
-        "is_stacked_by_model": bool(foretold),
-        "templates": _templates(season, observed, bool(foretold)),
+        "dm": fold_set.dm,
+        "is_stacked_by_model": bool(predicted),
+        "templates": _templates(fold_set, observed, bool(predicted)),
         "files": files,
         "refused": [{"file": file, "reason": reason} for file, reason in observed.refused.items()],
     }
 
 
-def faint_record(outcome: Outcome) -> FaintRecord:
+def faint_record(outcome: TrackFinding) -> FaintRecord:
     return {
         "snr": round(outcome.brightness.usual, 2),
         "snr_at_most": round(outcome.brightness.at_most, 2),
@@ -113,9 +117,9 @@ def faint_record(outcome: Outcome) -> FaintRecord:
     }
 
 
-def fold_files(observed: Observed, season: Season, record: FoldsRecord, with_store: bool = True) -> Files:
+def fold_files(observed: FoldInput, fold_set: FoldSet, record: FoldsRecord, with_store: bool = True) -> Files:
     files = Files({"folds.csv": fold_table(record)} | ({STORE: stored(observed.folds)} if with_store else {}))
-    for shape, template in season.templates.items() if observed.template is None else ():
-        bins = max(each.fold.header.bins * each.fold.repeats for each in season.sightings if each.shape == shape)
+    for shape, template in fold_set.templates.items() if observed.template is None else ():
+        bins = max(each.fold.header.bins * each.fold.repeats for each in fold_set.aligned_folds if each.shape == shape)
         files[template_name(shape, observed.options.folds)] = template_text(template, bins)
     return files

@@ -14,7 +14,7 @@ from ..support.errors import InputError
 from ..support.options.layers import BridgeOptions
 from ..support.record import Json, Record
 from ..support.status import AMBIGUOUS, ERROR, SOLVED
-from .result import Files, Result, Timed, sources_of
+from .result import Files, PintObjects, Result, sources_of
 
 _MODELS = {SOLVED: "solution", AMBIGUOUS: "candidate-1"}
 _NEEDED = ("fit", "search", "options", "residuals", "rivals", "pulse_numbers", "parameters", "assumed", "inputs")
@@ -56,8 +56,10 @@ def load(folder: str | PathLike[str]) -> Result:
         return {f"steps/{path.name}": read_bytes(str(path)) for path in paths}
 
     @cache
-    def timed() -> Timed:
-        return Timed(*as_written(*sources_of(result, _MODELS.get(record["status"], "as-read")), stored_bridge(record)))
+    def timed() -> PintObjects:
+        return PintObjects(
+            *as_written(*sources_of(result, _MODELS.get(record["status"], "as-read")), stored_bridge(record))
+        )
 
     result = Result(record, timed, texts, list(record["inputs"]), steps)
     return result

@@ -17,7 +17,7 @@ from ..connecting.connection import Connection
 from ..connecting.findings import glitch_records, new_glitch_record
 from ..fitting import Fit, fit_like, rough_fit
 from ..inputs.orbit_records import period_rows, search_record
-from ..inputs.prepared_input import Given
+from ..inputs.prepared_input import PreparedInput
 from ..model.derived import derived_figures
 from ..model.solution import Solution
 from ..reading import tim_text
@@ -28,7 +28,7 @@ from ..version import FORMAT_VERSION
 from . import record as parts
 from .par_count import par_record
 from .period_finding import spin_records
-from .result import Files, Result, Timed
+from .result import Files, PintObjects, Result
 from .steps import step_files
 
 _MOST_CANDIDATE_FILES = 5
@@ -51,7 +51,7 @@ def _pair_of_files(
     }
 
 
-def _rivals(given: Given, connection: Connection, files: Files) -> list[RivalRecord]:
+def _rivals(given: PreparedInput, connection: Connection, files: Files) -> list[RivalRecord]:
     """The other candidates. Adds the files of the first few if the status is ambiguous."""
     rivals, first = list[RivalRecord](), connection.solution.candidates[0]
     for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
@@ -106,7 +106,7 @@ def _derived(fit: Fit) -> DerivedRecord:
     return derived_figures(values[at.F0], errors.get(at.F0, 0.0), values[at.F1], errors.get(at.F1, 0.0))
 
 
-def make_result(given: Given, connection: Connection, exported: Exported, timings: dict[str, float]) -> Result:
+def make_result(given: PreparedInput, connection: Connection, exported: Exported, timings: dict[str, float]) -> Result:
     fit, solution, chosen, check = connection.fit, connection.solution, connection.chosen, connection.check
     pair, options, files, spins = given.pair, given.options, Files(), solution.spin_search
     prepared = given.as_found(solution.candidates[0])
@@ -177,7 +177,7 @@ def make_result(given: Given, connection: Connection, exported: Exported, timing
     inputs = [*pair.files, *filter(None, [options.apt.maskfile])]
     return Result(
         strict_record(record),
-        partial(Timed, exported.model, exported.toas),
+        partial(PintObjects, exported.model, exported.toas),
         files,
         inputs,
         partial(step_files, prepared, connection.apt, options.apt),

@@ -5,7 +5,7 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 
 from ..connecting.connection import Connection
-from ..inputs.prepared_input import Given
+from ..inputs.prepared_input import PreparedInput
 from ..model.blocks import find_blocks
 from ..model.counts import same_counts
 from ..model.solution import Candidate
@@ -18,7 +18,7 @@ def _pulses(candidate: Candidate) -> Floats:
     return np.where(candidate.kept, candidate.counts + candidate.problem.pulses, np.nan)
 
 
-def par_record(given: Given, connection: Connection) -> ParRecord | None:
+def par_record(given: PreparedInput, connection: Connection) -> ParRecord | None:
     """None for a rough par, which has no count of its own."""
     provenance, problem, fit = given.provenance, given.problem, connection.fit
     connected = int(np.count_nonzero(np.isfinite(provenance.counts)))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 Files = dict[str, str | bytes]
 
 
-class Timed(NamedTuple):
+class PintObjects(NamedTuple):
     model: TimingModel
     toas: TOAs
 
@@ -36,7 +36,7 @@ class Result:
 
     record: Record
     """What `result.json` holds."""
-    _timed: Callable[[], Timed]
+    _timed: Callable[[], PintObjects]
     _texts: Files
     _inputs: list[str]
     _steps: Callable[[bool], Files] = field(default=lambda plots: {})

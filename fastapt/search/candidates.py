@@ -8,7 +8,7 @@ import numpy as np
 from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
-from ..lattice.faults import LostEnd, Step, UnmarkedSteps
+from ..lattice.faults import LostEnd, StepWithNoJump, UnmarkedSteps
 from ..lattice.glitches import GlitchIn
 from ..lattice.hypothesis import fitted_sizes
 from ..lattice.noise import DmJitter, RedNoise
@@ -141,7 +141,7 @@ def candidate(contest: Contest, entry: Entry, claim: Claim, log_probability: flo
         sizes = sorted(sizes + unseen)
         found = [each for each, _ in sizes]
     flipped = (counts % 1 > 0) & claim.kept if hypothesis.faults or rough.components else None
-    setups = [problem.setups[step.setup] for step in hypothesis.changes(Step)]
+    setups = [problem.setups[step.setup] for step in hypothesis.changes(StepWithNoJump)]
     setups += [setup for steps in hypothesis.changes(UnmarkedSteps) for setup in steps.setups(problem)]
     drifts = {Drift.DISPERSION: 0} if isinstance(hypothesis.noise, DmJitter) else {}
     drifts |= {each.drift: each.terms for each in hypothesis.changes(Smooth)}

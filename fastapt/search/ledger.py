@@ -10,7 +10,7 @@ import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats, Integers
 
-from ..lattice.weighing import Claim, Entry, Stack, Weighing
+from ..lattice.weighing import Claim, CountStack, Entry, Weighing
 from ..model.rough import RoughModel
 from ..support.logs import log_sum
 
@@ -108,8 +108,8 @@ class _Table:
         for each in weighings:  # whether a cut lies within a claim depends on what each keeps
             alike.setdefault(each if each.lineariser.cuts else each.linearisation, []).append(each)
         old = earlier.stacks if earlier else {}
-        self.stacks: dict[tuple[Weighing, ...], tuple[Stack, dict[int, Flags]]] = {
-            group: old.get(group) or (Stack.of(group), {}) for group in map(tuple, alike.values())
+        self.stacks: dict[tuple[Weighing, ...], tuple[CountStack, dict[int, Flags]]] = {
+            group: old.get(group) or (CountStack.of(group), {}) for group in map(tuple, alike.values())
         }
         self._claims: dict[object, int] = earlier._claims if earlier else {}  # a number for each distinct one
         self._last: tuple[Claim | None, int, list[Contender], Floats] | None = None

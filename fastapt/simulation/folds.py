@@ -1,4 +1,4 @@
-"""A simulated pulsar as the folds that a season of observing would give: .pfd files and PSRFITS archives."""
+"""A simulated pulsar as the folds that a fold set of observing would give: .pfd files and PSRFITS archives."""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -29,12 +29,12 @@ _DISCOVERY = 10.0  # the least S/N of the first fold, which is how the pulsar wa
 _DRIFT = 0.3  # turns by which a binary's folds drift, since each is folded at a period that a search gave
 
 
-class Brightness(NamedTuple):
+class Emission(NamedTuple):
     profile: Complex  # of unit norm, with its main peak at phase 0
     snrs: Floats
 
 
-def draw_brightness(recipe: Recipe, count: int, rng: np.random.Generator) -> Brightness:
+def draw_brightness(recipe: Recipe, count: int, rng: np.random.Generator) -> Emission:
     """One or two Gaussian components. With `incoherent`, there is no pulsar after the first fold."""
     profile = np.zeros((_BINS - 1) // 2, complex)
     for place in range(rng.integers(1, 3)):
@@ -43,7 +43,7 @@ def draw_brightness(recipe: Recipe, count: int, rng: np.random.Generator) -> Bri
         profile[: component.size] += turned(component, -phase) * height if place else component
     snrs = recipe.snr * np.exp(_FLICKER * rng.standard_normal(count)) * (not recipe.incoherent)
     snrs[0] = max(snrs[0], _DISCOVERY)
-    return Brightness(profile / np.linalg.norm(profile), snrs)
+    return Emission(profile / np.linalg.norm(profile), snrs)
 
 
 def _phases(

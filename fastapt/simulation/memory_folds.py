@@ -8,7 +8,7 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..faint.samples import Knots
+from ..faint.samples import PhaseSamples
 from ..folds.arrivals import Arrival
 from ..folds.fold import Fold, Header, Parts
 from ..model.grouping import group_observations, renumber
@@ -27,7 +27,7 @@ _DRIFT = 0.1  # turns across a fold, rms: about what a rough par leaves
 
 @dataclass(frozen=True)
 class MemoryFolds:
-    knots: Knots  # one for each part
+    knots: PhaseSamples  # one for each part
     pulses: Floats  # the true phase at each knot
 
     def problem_of(self, found: Sequence[Sequence[Arrival]], factor: int = 1) -> tuple[Problem, Floats]:
@@ -82,5 +82,7 @@ def folds_of(pulsar: Pulsar, track: SiteTrack, recipe: Recipe, rng: np.random.Ge
         parts = Parts(int(start), times, np.full(_PARTS, spin), np.full(_PARTS, lengths[place] / _PARTS))
         gains, band = np.full((_PARTS, 1), _PARTS**-0.5), frequencies[[_PARTS * place]]
         folds.append(Fold(header, parts, band, cube[:, None].astype(np.complex64), gains, np.ones(profile.size)))
-    knots = Knots(folds, [np.arange(_PARTS)] * count, list(np.arange(pulses.size).reshape(pulses.shape)), problem)
+    knots = PhaseSamples(
+        folds, [np.arange(_PARTS)] * count, list(np.arange(pulses.size).reshape(pulses.shape)), problem
+    )
     return MemoryFolds(knots, (pulses + late).ravel())

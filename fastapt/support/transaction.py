@@ -190,7 +190,7 @@ def settle(folder: Path) -> None:
                     pass
 
 
-class Change:
+class FolderChange:
     """The files to put into a folder and to remove from it in one step, as `changing` collects them.
 
     Their names are relative to the folder, and may hold a `/`.
@@ -293,7 +293,7 @@ def _work_folder(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def changing(folder: Path) -> Iterator[Change]:
+def changing(folder: Path) -> Iterator[FolderChange]:
     """Yield a Change to a folder, which is made when the block ends, and not at all if the block raises.
 
     Ctrl-C waits until then, and no other fastapt changes the folder meanwhile. A failure to write is raised as an
@@ -302,7 +302,7 @@ def changing(folder: Path) -> Iterator[Change]:
     real = Path(os.path.realpath(folder))
     with interruptible(is_deferred=True), refusing_unwritable(folder), _work_folder(real) as work:
         try:
-            change = Change(real, work)
+            change = FolderChange(real, work)
             yield change
             change._commit()
         finally:

@@ -12,7 +12,7 @@ from ..report.progress import say
 from ..support.errors import InputError, printable
 from ..support.options.apt import AptOptions
 from ..support.options.solve import Options
-from .manifest import Row, declared_options, read_manifest
+from .manifest import ManifestRow, declared_options, read_manifest
 
 _COLUMNS = ("name", "par", "tim")
 _RESERVED = ("summary.csv", "report.html", "result.json", ".", "..")
@@ -93,7 +93,7 @@ def _from_folder(folder: Path) -> list[Case]:
     ]
 
 
-def _row_options(manifest: Path, row: Row) -> RowOptions | None:
+def _row_options(manifest: Path, row: ManifestRow) -> RowOptions | None:
     return RowOptions(tuple(row.options.items()), str(manifest), row.line) if row.options else None
 
 

@@ -14,7 +14,7 @@ from ..faint.leaning import lean
 from ..faint.search import find_track
 from ..fitting import Fit
 from ..folds.arrivals import own_arrivals
-from ..folds.fold_set import Season, survey
+from ..folds.fold_set import FoldSet, survey
 from ..pipeline import Result, solve
 from ..simulation.draw import Pulsar
 from ..simulation.files import pulsar_folds, true_phases
@@ -33,11 +33,11 @@ def is_on_pulses(numbers: Floats, phases: Floats) -> bool:
     return bool(np.abs(apart - np.median(apart)).max() < _SAME_PULSE)
 
 
-def _timed(way: Way, season: Season, folds: MemoryFolds, options: Options) -> tuple[Connection, Floats]:
+def _timed(way: Way, fold_set: FoldSet, folds: MemoryFolds, options: Options) -> tuple[Connection, Floats]:
     if way is Way.TOAS:
-        problem, phases = folds.problem_of(own_arrivals(season, options.folds, False))
+        problem, phases = folds.problem_of(own_arrivals(fold_set, options.folds, False))
         return connect(problem, options, listed=1), phases
-    started, outcome = now(), find_track(season, folds.knots, options.search)
+    started, outcome = now(), find_track(fold_set, folds.knots, options.search)
     seconds, leaning = now() - started, lean(outcome, options.folds, None)
     problem, phases = folds.problem_of(leaning.arrivals, outcome.factor)
     return track_connection(outcome, leaning, problem, np.arange(phases.size), options, seconds), phases
@@ -45,11 +45,11 @@ def _timed(way: Way, season: Season, folds: MemoryFolds, options: Options) -> tu
 
 def time_in_memory(folds: MemoryFolds, options: Options) -> tuple[Connection, bool]:
     """As `solve` would, up to its first fit. Also returns whether the count is right."""
-    season = survey(folds.knots.folds, options.folds, None, folds.knots.folds[0].header.dm)
-    ways = ways_for(season, options)
-    connection, phases = _timed(ways[0], season, folds, options)
-    if ways[1:] and not is_enough(connection, season):
-        second = _timed(ways[1], season, folds, options)
+    fold_set = survey(folds.knots.folds, options.folds, None, folds.knots.folds[0].header.dm)
+    ways = ways_for(fold_set, options)
+    connection, phases = _timed(ways[0], fold_set, folds, options)
+    if ways[1:] and not is_enough(connection, fold_set):
+        second = _timed(ways[1], fold_set, folds, options)
         connection, phases = second if is_better(second[0], connection) else (connection, phases)
     return connection, has_true_counts(connection.fit, phases)
 

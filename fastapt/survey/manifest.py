@@ -21,7 +21,7 @@ _PATH_METAVARS = ("FILE", "DIR", "CSV")
 _HEADING_LINES = 20  # within which the heading must come
 
 
-class Row(NamedTuple):
+class ManifestRow(NamedTuple):
     line: int
     cells: dict[str, str]  # of the columns name, par, tim and periods. One that the manifest lacks is empty
     options: dict[str, Any]  # the value of each option whose cell is filled, by its field's name
@@ -107,7 +107,7 @@ def _has_slipped(cells: list[str], width: int, option_places: Mapping[int, Field
     return any(cells[width:]) or any(cells[place] and cells[place + 1] for place in lists)
 
 
-def read_manifest(manifest: Path, needed: Sequence[str], options: Mapping[str, Field[Any]]) -> list[Row]:
+def read_manifest(manifest: Path, needed: Sequence[str], options: Mapping[str, Field[Any]]) -> list[ManifestRow]:
     """The rows that hold anything. The heading must have the `needed` columns, and may have any of the `options`."""
     (heading_line, heading), *lines = _split_rows(manifest, needed)
     names = [_column_name(cell) for cell in heading]
@@ -130,5 +130,5 @@ def read_manifest(manifest: Path, needed: Sequence[str], options: Mapping[str, F
             for place, spec in option_places.items()
             if padded[place]
         }
-        rows.append(Row(line, named, values))
+        rows.append(ManifestRow(line, named, values))
     return rows

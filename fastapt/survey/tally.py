@@ -49,7 +49,7 @@ class Tally:
             self.shares[name] += np.histogram(values, edges)[0], np.histogram(values[good], edges)[0]
 
     def calibration(self) -> list[Json]:
-        """For each range of stated odds: how many top counts were wrong, and how many the odds foretold."""
+        """For each range of stated odds: how many top counts were wrong, and how many the odds predicted."""
         limits = zip((None, *_ODDS_EDGES), (*_ODDS_EDGES, None), self.odds.tolist(), strict=True)
         return [
             {

@@ -9,7 +9,7 @@ import pytest
 
 import fastapt
 from fastapt.cli import main
-from fastapt.support.transaction import Change
+from fastapt.support.transaction import FolderChange
 
 
 def turned_into_another_error(*_):
@@ -49,13 +49,13 @@ def test_ctrl_c_leaves_the_earlier_result(easy, tmp_path, monkeypatch, capsys, h
 
 
 def test_ctrl_c_while_a_result_is_written_waits_until_it_is_whole(easy, tmp_path, monkeypatch):
-    result, write = fastapt.solve(easy.par, easy.tim), Change.put
+    result, write = fastapt.solve(easy.par, easy.tim), FolderChange.put
 
     def interrupted(change, name, content):
         signal.raise_signal(signal.SIGINT)
         write(change, name, content)
 
-    monkeypatch.setattr(Change, "put", interrupted)
+    monkeypatch.setattr(FolderChange, "put", interrupted)
     with pytest.raises(KeyboardInterrupt):
         result.write(tmp_path / "out", plots=False)
     assert fastapt.load(tmp_path / "out").pulse_numbers == result.pulse_numbers

@@ -39,7 +39,7 @@ def test_the_beam_adds_up_to_the_integral_over_a_grid():
     likelihoods = Likelihoods(with_floor(values), np.full(days.size, 0.02))
     columns = np.stack((days, np.ones(days.size)), axis=1)
     route = route_from(columns, np.diag([0.5, FREE]), likelihoods.sizes, 0, 0, True)
-    tables, unknown = likelihoods.foretold(route.order, route.variances, route.splits), np.full(days.size, np.nan)
+    tables, unknown = likelihoods.predicted(route.order, route.variances, route.splits), np.full(days.size, np.nan)
     nodes, weights, kept, _ = follow(np.zeros(2), 0 * days, columns, route, likelihoods.peaks, tables, unknown, 50_000)
     rates = np.arange(-2.5, 2.5, 0.001)
     logs = likelihoods.at(rates[:, None, None] * days + grid[:, None])[0].sum(axis=2)

@@ -5,7 +5,7 @@ import pytest
 
 import fastapt
 from benchmarks.knowledge_study import FORMS, RECIPES
-from fastapt.inputs.prepared_input import Given
+from fastapt.inputs.prepared_input import PreparedInput
 from fastapt.reading import Source, read_pair
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.files import pulsar_texts
@@ -153,7 +153,10 @@ def test_the_reported_pars_are_all_ambiguous_in_a_batch(shared, tmp_path):
 def test_times_that_are_not_data_leave_the_par_as_it_is(ambiguous):
     files, _, pars = ambiguous
     pair = read_pair(Source("par", pars[0].read_text() + "F3 1e-36\n"), Source(str(files.tim)))
-    as_data, as_times = Given(pair, fastapt.Options()), Given(pair, fastapt.Options(), refitted=frozenset())
+    as_data, as_times = (
+        PreparedInput(pair, fastapt.Options()),
+        PreparedInput(pair, fastapt.Options(), refitted=frozenset()),
+    )
     assert "F3" in as_data.problem.parameters.linear_names and as_data.problem.parameters.refitted
     assert "F3" not in as_times.problem.parameters.linear_names and not as_times.problem.parameters.refitted
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fastapt.connecting.searching import connect
-from fastapt.lattice.faults import BadPoints, HalfTurns, Step, TakenBack, log_flip_priors
+from fastapt.lattice.faults import BadPoints, HalfTurns, StepWithNoJump, TakenBack, log_flip_priors
 from fastapt.lattice.hypothesis import Hypothesis
 from fastapt.lattice.noise import AS_STATED, DmJitter, Jitter, noise_models
 from fastapt.model.rough import as_given
@@ -50,7 +50,7 @@ def test_each_kind_of_trouble_after_the_first_is_four_times_as_likely(track):
         linearisation = contest.open(as_given(problem), changes).weighing.linearisation
         return linearisation.prior.log_weight + Hypothesis(linearisation, noise, faults).form().log_prior
 
-    step = (Step(0),)
+    step = (StepWithNoJump(0),)
     jitter = Jitter(1)
     halves = HalfTurns()
     bad = BadPoints((0, 1, 2))

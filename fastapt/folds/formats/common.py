@@ -9,7 +9,7 @@ import numpy as np
 from fastapt_kernels.jit import Floats, Integers
 
 from ...support.errors import InputError
-from ..archive import BLOCK, Epochs
+from ..archive import BLOCK, RowTimes
 from ..fold import Parts
 
 _CALIBRATOR = re.compile(r".*(_R|_CAL|_OFF)|CAL([\W_\d].*)?", re.IGNORECASE)
@@ -72,13 +72,13 @@ def without_zapped_frequencies(frequencies: Floats, weights: Floats) -> Floats:
     return np.where(is_stated, frequencies, np.interp(channels, channels[counts > 0], usual[counts > 0]))
 
 
-def epochs_without_predictor(parts: Parts, source: str, backend: str) -> Epochs:
+def epochs_without_predictor(parts: Parts, source: str, backend: str) -> RowTimes:
     """PSRCHIVE calls the epochs of a converted .pfd valid. Its name or the steps between its rows give it away."""
     is_stepping = np.isclose(np.diff(parts.times), (parts.lengths[1:] + parts.lengths[:-1]) / 2, 0, 1e-6)
     turns = parts.turns_between[is_stepping]
     is_off_the_turns = 2 * turns.size >= is_stepping.size and (np.abs(turns - np.rint(turns)) > _WHOLE).any()
     is_named = backend.lower() in ("", "unknown") and _PRESTO_CANDIDATE.fullmatch(source)
-    return Epochs.MIDDLES if is_named or is_off_the_turns else Epochs.EACH_ITS_OWN
+    return RowTimes.MIDDLES if is_named or is_off_the_turns else RowTimes.EACH_ITS_OWN
 
 
 def text_of(raw: bytes) -> str:

@@ -13,7 +13,7 @@ from fastapt_kernels.jit import Floats, Integers
 from ...reading.text import number
 from ...support.constants import DAY
 from ...support.errors import InputError
-from ..archive import Archive, Epochs
+from ..archive import Archive, RowTimes
 from ..fold import Header, Parts
 from .common import (
     check_size,
@@ -34,7 +34,7 @@ _RECORD = 2880  # bytes
 _TWO_HANDS = ("AABB", "XXYY", "YYXX", "LLRR", "RRLL")  # kinds of polarisation whose first two add up to the intensity
 
 
-class _Table:
+class _FitsTable:
     def __init__(self, header: Any, file: BinaryIO) -> None:
         self.header, self.file, self.start = header, file, file.tell()
         self.width, self.count = int(header["NAXIS1"]), int(header["NAXIS2"])
@@ -64,7 +64,7 @@ class _Table:
         return "\n".join(map(text_of, self.read(next(iter(self.columns))).tolist()))
 
 
-def _tables(path: Path, file: BinaryIO) -> tuple[Any, dict[str, _Table]]:
+def _tables(path: Path, file: BinaryIO) -> tuple[Any, dict[str, _FitsTable]]:
     from astropy.io import fits
 
     primary, tables, size = fits.Header.fromfile(file), {}, path.stat().st_size
@@ -78,7 +78,7 @@ def _tables(path: Path, file: BinaryIO) -> tuple[Any, dict[str, _Table]]:
         length = int(cards[b"NAXIS1"]) * int(cards[b"NAXIS2"]) + int(cards.get(b"PCOUNT", 0))
         check_size(path, start + len(head) + max(length, 0))
         if (name := cards.get(b"EXTNAME", b"").decode()) in _WANTED and length > 0:
-            tables[name] = _Table(fits.Header.fromstring(head), file)
+            tables[name] = _FitsTable(fits.Header.fromstring(head), file)
         file.seek(start + len(head) + -(-max(length, 0) // _RECORD) * _RECORD)
     return primary, tables
 
@@ -92,7 +92,7 @@ def _text(header: Any, key: str) -> str:
     return str(header.get(key, "")).strip()
 
 
-def _predictor(tables: dict[str, _Table], frequency: float) -> Phase | None:
+def _predictor(tables: dict[str, _FitsTable], frequency: float) -> Phase | None:
     if "T2PREDICT" in tables:
         return chebyshev_phase(tables["T2PREDICT"].text(), frequency)
     if "POLYCO" in tables:
@@ -102,7 +102,7 @@ def _predictor(tables: dict[str, _Table], frequency: float) -> Phase | None:
     return None
 
 
-def _parts(path: Path, primary: Any, rows: _Table, live: Integers, phase: Phase | None) -> tuple[Parts, Epochs]:
+def _parts(path: Path, primary: Any, rows: _FitsTable, live: Integers, phase: Phase | None) -> tuple[Parts, RowTimes]:
     day, start = int(primary["STT_IMJD"]), float(primary["STT_SMJD"]) + float(primary["STT_OFFS"])
     times = start + rows.read("OFFS_SUB", live)[:, 0].astype(float)
     lengths = rows.read("TSUBINT", live)[:, 0].astype(float)
@@ -110,23 +110,23 @@ def _parts(path: Path, primary: Any, rows: _Table, live: Integers, phase: Phase 
     stated = rows.header.get("EPOCHS")
     if phase and stated == "VALID":
         try:
-            return Parts(day, times, spins_of(phase, day, times), lengths), Epochs.WHOLE_TURNS
+            return Parts(day, times, spins_of(phase, day, times), lengths), RowTimes.WHOLE_TURNS
         except NotCovered:  # psradd may keep the predictor of only one of the files that it joins
             if not periods.all():
                 raise
     elif phase:
         zero = np.longdouble(0) if stated == "MIDTIME" else phase(day, np.array([start]))[0]
-        return Parts(day, *nearest_zeros(phase, day, times, zero), lengths), Epochs.WHOLE_TURNS
+        return Parts(day, *nearest_zeros(phase, day, times, zero), lengths), RowTimes.WHOLE_TURNS
     if not periods.all():
         raise InputError("has neither a predictor nor a folding period; install an ephemeris with pam -E", path)
     parts = Parts(day, times, 1 / periods, lengths)
     epochs = epochs_without_predictor(parts, _text(primary, "SRC_NAME"), _text(primary, "BACKEND"))
-    if epochs is Epochs.MIDDLES or stated in ("VALID", "MIDTIME"):
+    if epochs is RowTimes.MIDDLES or stated in ("VALID", "MIDTIME"):
         return parts, epochs
-    return parts._replace(times=start + np.rint((times - start) / periods) * periods), Epochs.WHOLE_TURNS
+    return parts._replace(times=start + np.rint((times - start) / periods) * periods), RowTimes.WHOLE_TURNS
 
 
-def _profiles(path: Path, rows: _Table, wanted: Integers, channels: int) -> Iterator[np.ndarray]:
+def _profiles(path: Path, rows: _FitsTable, wanted: Integers, channels: int) -> Iterator[np.ndarray]:
     """The total intensity of these rows, a few at a time, as [rows, channels, bins]."""
     has_two_hands = _text(rows.header, "POL_TYPE").upper().startswith(_TWO_HANDS) and rows.header["NPOL"] > 1
     with path.open("rb") as file:
@@ -139,7 +139,7 @@ def _profiles(path: Path, rows: _Table, wanted: Integers, channels: int) -> Iter
             yield total
 
 
-def _header(path: Path, primary: Any, tables: dict[str, _Table], frequencies: Floats) -> Header:
+def _header(path: Path, primary: Any, tables: dict[str, _FitsTable], frequencies: Floats) -> Header:
     rows, backend = tables["SUBINT"], _text(primary, "BACKEND")
     bins, channels = int(rows.header["NBIN"]), frequencies.size
     width = np.ptp(frequencies) * channels / (channels - 1) if channels > 1 else 0.0

@@ -13,7 +13,7 @@ from fastapt_kernels.jit import Integers
 from ...reading.tim import FIRST_MJD, LAST_MJD
 from ...support.constants import DAY
 from ...support.errors import InputError
-from ..archive import Archive, Epochs
+from ..archive import Archive, RowTimes
 from ..fold import Header, Parts
 from .common import (
     check_size,
@@ -108,6 +108,6 @@ def read_timer(path: Path, file: BinaryIO) -> Archive:
         weights[live],
         read,
         centre if _at(head, 624, "i") & _DEDISPERSED else 0.0,
-        Epochs.WHOLE_TURNS if predictor > 0 else epochs_without_predictor(parts, source, backend),
+        RowTimes.WHOLE_TURNS if predictor > 0 else epochs_without_predictor(parts, source, backend),
         keeps_start=False,
     )

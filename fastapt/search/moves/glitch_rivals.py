@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...lattice.faults import Step, TakenBack, bad_points_of, with_bad_points
+from ...lattice.faults import StepWithNoJump, TakenBack, bad_points_of, with_bad_points
 from ...lattice.glitches import SIZES, GlitchIn, rung_of
 from ...lattice.hypothesis import fitted_sizes
 from ...lattice.weighing import Entry
@@ -70,12 +70,14 @@ def shift(contest: Contest, entry: Entry) -> None:
         near, tried = np.abs(observation - glitch.gap + 0.5) < _NEARBY, []
         changed = [np.diff(each.toas[np.unique(problem.observation, return_index=True)[1]]) for each in problem.setups]
         hidden = [
-            Step(place) for place, each in enumerate(changed) if each[max(glitch.gap - 2, 0) : glitch.gap + 1].any()
+            StepWithNoJump(place)
+            for place, each in enumerate(changed)
+            if each[max(glitch.gap - 2, 0) : glitch.gap + 1].any()
         ]
-        steps = sorted({*hypothesis.changes(Step), *hidden})
-        rest = [each for each in entry.weighing.lineariser.changes if type(each) not in (Step, GlitchIn)]
+        steps = sorted({*hypothesis.changes(StepWithNoJump), *hidden})
+        rest = [each for each in entry.weighing.lineariser.changes if type(each) not in (StepWithNoJump, GlitchIn)]
         rests = dict.fromkeys((tuple(rest), tuple(each for each in rest if not isinstance(each, TakenBack))))
-        has_more = len(steps) > len(hypothesis.changes(Step)) or len(rests) > 1
+        has_more = len(steps) > len(hypothesis.changes(StepWithNoJump)) or len(rests) > 1
         for gap in range(max(glitch.gap - _NEARBY, 1), min(glitch.gap + _NEARBY, int(observation[-1])) + 1):
             between = (observation >= gap) != (observation >= glitch.gap)
             choices = [bad] * has_more

@@ -1,6 +1,6 @@
 """A change taken out again."""
 
-from ...lattice.faults import Step
+from ...lattice.faults import StepWithNoJump
 from ...lattice.smooth import Smooth
 from ...lattice.weighing import Entry
 from ..state import Contest
@@ -17,7 +17,7 @@ def take_out(contest: Contest, entry: Entry) -> None:
     hypothesis, changes = entry.hypothesis, entry.weighing.lineariser.changes
     for each in changes:
         key = entry.weighing.linearisation.origin, each, hypothesis.faults
-        if isinstance(each, Smooth | Step) and contest.is_new("without", *key):
+        if isinstance(each, Smooth | StepWithNoJump) and contest.is_new("without", *key):
             others = tuple(other for other in changes if other is not each)
             without = contest.carry(hypothesis, *contest.footing(entry), changes=others)
             if contest.may_win(entry):

@@ -1,6 +1,6 @@
 """A smooth departure put in or resized: of the spin-down, of DM, or of the orbital phase."""
 
-from ...lattice.faults import Step, UnmarkedSteps
+from ...lattice.faults import StepWithNoJump, UnmarkedSteps
 from ...lattice.glitches import GlitchIn
 from ...lattice.hypothesis import Hypothesis
 from ...lattice.incoherence import log_promise
@@ -13,7 +13,7 @@ from .glitches import MANY_POINTS, with_best_noise
 
 _WORTH_NOISE = 25.0  # of log evidence behind the entry: other noise seldom makes up more
 _TOO_LARGE = 1.8  # of log evidence lost: nearly what a tenfold wider prior costs, so a wider one only loses more
-_STAND_INS = GlitchIn, Step, UnmarkedSteps
+_STAND_INS = GlitchIn, StepWithNoJump, UnmarkedSteps
 _OF_THE_SPIN = {Drift.F2, Drift.TORQUE}  # either takes the place of the other
 
 

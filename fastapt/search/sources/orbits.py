@@ -19,7 +19,7 @@ from ...acquisition.doppler import (
 )
 from ...acquisition.orbit_search import SHORTEST_DAYS, find_orbits
 from ...acquisition.phase_scan import scan_phases
-from ...lattice.faults import HalfTurns, Step
+from ...lattice.faults import HalfTurns, StepWithNoJump
 from ...lattice.orbit_priors import cell_count
 from ...lattice.weighing import Entry
 from ...model import weights
@@ -246,7 +246,7 @@ def from_phases(contest: Contest, entry: Entry) -> None:
     """
     if not (rough := _isolated(contest)):
         return
-    (shifts, wraps), steps = _shifts(contest, rough), tuple(map(Step, range(len(rough.problem.setups))))
+    (shifts, wraps), steps = _shifts(contest, rough), tuple(map(StepWithNoJump, range(len(rough.problem.setups))))
     given = contest.options.priors.pb_range
     for halves in () if wraps else (outline(entry)[1], (HalfTurns(),)):
         if halves != outline(entry)[1] and (contest.is_coherent() or contest.options.keep_all):
