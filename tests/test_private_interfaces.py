@@ -17,10 +17,10 @@ from fastapt_kernels.linear.statistics import chi2_sigmas
 
 
 def test_astropy_says_which_ephemeris_is_set():
+    before = chosen_ephemeris()
     with solar_system_ephemeris.set("builtin"):
         assert chosen_ephemeris() == "builtin"
-    with solar_system_ephemeris.set(None):
-        assert chosen_ephemeris() is None
+    assert chosen_ephemeris() == before
 
 
 def test_loguru_says_whether_a_package_is_silenced():

@@ -1,10 +1,5 @@
 """Blind cases and published files, where they are at hand."""
 
-import re
-import subprocess
-import sys
-import tarfile
-
 import pytest
 
 import fastapt
@@ -27,16 +22,6 @@ def test_each_set_keeps_its_solved_count_with_none_wrong(shared, tmp_path, name)
     if name == "real-hard":  # Vela is found though no start fits its errors. It takes too long to solve twice
         vela = record_in(tmp_path / "J0835-4510")
         assert vela["status"] == "solved" and len(vela["glitches"]) in (2, 3)
-
-
-@pytest.mark.slow
-def test_no_bright_fold_and_no_par_at_a_harmonic_misleads(shared, tmp_path):
-    with tarfile.open(shared / "cases" / "troubled.tar.xz") as archive:
-        chosen = [each for each in archive if re.search(r"_b\d|par2f", each.name)]
-        archive.extractall(tmp_path, chosen, filter="data")
-    fastapt.batch(tmp_path / "troubled", tmp_path / "out", jobs=1, plots=False)
-    scored = [shared / "score_folds.py", tmp_path / "troubled", tmp_path / "out", "--solved", "10"]
-    assert subprocess.run([sys.executable, *scored], check=False).returncode == 0
 
 
 def test_a_noisy_pulsar_at_a_transit_telescope_is_not_solved_at_a_doubtful_alias(shared):

@@ -12,7 +12,7 @@ from fastapt.cli import main
 from fastapt.support.transaction import FolderChange
 
 
-def turned_into_another_error(*_):
+def turned_into_another_error(*_, **__):
     """As Numba does when the signal comes while a kernel's result is being made a Python object."""
     try:
         signal.raise_signal(signal.SIGINT)
@@ -21,10 +21,10 @@ def turned_into_another_error(*_):
 
 
 def lost(work):
-    def swallowing(*arguments):
+    def swallowing(*arguments, **keywords):
         with suppress(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
-        return work(*arguments)
+        return work(*arguments, **keywords)
 
     return swallowing
 

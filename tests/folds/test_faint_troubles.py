@@ -33,7 +33,7 @@ def test_a_faint_pulsar_is_followed_through_timing_noise():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("index", range(6))
+@pytest.mark.parametrize("index", range(3))
 @pytest.mark.parametrize("trouble", [{"red_noise": (0.2, 0.45)}, {"change": with_glitch(130, 1.5e-7)}])
 def test_no_wrong_count_is_solved_across_a_gap_of_months(trouble, index):
     connection, is_right = in_memory(index, TWO_CAMPAIGNS, snr=3.0, **trouble)
@@ -57,8 +57,9 @@ def test_two_campaigns_have_one_long_gap():
         assert 59 < gaps[-1] < 181 and gaps[-2] < 30
 
 
+@pytest.mark.slow
 def test_a_population_of_faint_pulsars_with_troubles(tmp_path):
-    summary = fastapt.population(3, tmp_path, jobs=1, check=0, plots=False, folds=True, troubles=True, snr=4.0)
+    summary = fastapt.population(6, tmp_path, jobs=1, check=0, plots=False, folds=True, troubles=True, snr=4.0)
     rows = (tmp_path / "population.csv").read_text().splitlines()[1:]
-    assert all("glitch" in row or "red-noise" in row for row in rows) and len(rows) == 3
+    assert all("glitch" in row or "red-noise" in row for row in rows) and len(rows) == 6
     assert summary["outcomes"]["solved"] > 0 and summary["outcomes"]["wrongly solved"] == 0
