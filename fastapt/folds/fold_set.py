@@ -18,6 +18,7 @@ from .matching import (
     best_phase,
     filter_for,
     gaussian,
+    is_steady,
     profile_of,
     refine,
     refine_drift,
@@ -117,7 +118,7 @@ def _without_undispersed(aligned_folds: list[AlignedFold], dm: float, given: Com
     for place, each in enumerate(aligned_folds):
         if dm * float(np.ptp(each.raw.sweep)) > _SPIKE and each.raw.frequencies.size > 1 and each.raw.places.size > 1:
             (flat, flat_snr), (_, snr) = (search_drift(each.raw, template, trial) for trial in (0.0, dm))
-            if flat_snr > DETECTED + 1 and flat_snr**2 - snr**2 > _CLEARLY:
+            if flat_snr > DETECTED + 1 and flat_snr**2 - snr**2 > _CLEARLY and is_steady(each.raw, flat, template):
                 undispersed[place] = flat
             elif snr > DETECTED and snr**2 - flat_snr**2 > _CLEARLY / 2:
                 has_pulsar.add(bands[place])

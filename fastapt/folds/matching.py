@@ -118,6 +118,17 @@ class Match(NamedTuple):
         return cls(values, slopes, snr, weights.sharpness, curve / snr if is_other_shape else weights.sharpness)
 
 
+def is_steady(fold: Fold, alignment: Alignment, template: Complex) -> bool:
+    """Whether the signal along this alignment lasts through the fold, and is not a few bursts that happen to line up.
+
+    Each part gives its own estimate of the whole fold's S/N. Their median is that S/N for a steady signal, and zero
+    for bursts, so the line is drawn half way.
+    """
+    match, shares = Match.of(fold, alignment.everywhere(fold), filter_for(fold, template)), (fold.gains**2).sum(axis=1)
+    estimates = (match.values * fold.gains).sum(axis=1)[shares > 0] / shares[shares > 0]
+    return bool(np.median(estimates) > match.snr / 2)
+
+
 class Refined(NamedTuple):
     alignment: Alignment
     snr: float

@@ -51,6 +51,17 @@ def test_a_bright_pulse_with_no_dispersion_is_not_taken_for_the_pulsar(tmp_path)
     assert turns.size >= 4 and np.abs((turns - np.median(turns)) / errors).max() < 4
 
 
+def test_broadband_bursts_are_not_taken_for_a_periodic_signal(tmp_path):
+    for day in range(4):
+        fold = plain_fold(snr=14.0, seed=day, dm=60.0)
+        if day >= 2:
+            fold.cube[[3, 11], :, 40:43] += 15.0
+        (tmp_path / f"{day}.pfd").write_bytes(pfd_bytes(fold._replace(start=fold.start + day)))
+    rows = fastapt.toas(tmp_path).record["folds"]["files"]
+    assert all(11 < row["snr"] < 17 and "periodic" not in row["cleaned"] for row in rows)
+    assert "bursts" in rows[2]["cleaned"]
+
+
 def test_two_campaigns_have_one_long_gap():
     for index in range(5):
         gaps = np.sort(np.diff(draw_pulsar(Recipe(cadence="campaigns"), None, 0, index).mjds))
