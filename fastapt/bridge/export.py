@@ -18,8 +18,8 @@ from fastapt_kernels.jit import Flags, Integers
 from ..fitting import Fit, Noise
 from ..reading import Toa
 from ..version import __version__
+from .added_terms import add_found_terms, extended_mapping
 from .failures import PintError, calling_pint
-from .glitches import add_found_terms, extended_mapping
 from .parameter_map import ParameterMap
 from .prepare import Prepared
 from .session import Environment, quiet

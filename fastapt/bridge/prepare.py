@@ -21,8 +21,8 @@ from ..support.errors import InputError
 from ..support.options.layers import BridgeOptions
 from .building import build_model
 from .earth_rotation import table_warnings
-from .glitches import free_glitches, with_stated_glitches
 from .orbit_wander import with_swings
+from .par_glitches import free_glitches, with_stated_glitches
 from .parameter_map import ParameterMap, value_of
 from .session import Environment, offline, quiet
 from .setups import find_setups

@@ -6,19 +6,22 @@ import numpy as np
 
 from fastapt_kernels.timing import layout as at
 
+from ..effects import half_turns, harmonic, missing_jump
+from ..effects.glitch import SIZES, glitch_rate
+from ..effects.glitch import describe as describe_glitches
 from ..fitting import Fit
 from ..fitting.outliers import broken_ends
-from ..lattice.glitches import SIZES, glitch_rate
+from ..fitting.recoveries import fitted_step, summed_terms
 from ..model.blocks import find_blocks
 from ..model.counts import same_counts
+from ..model.glitch_terms import StatedGlitch
 from ..model.problem import Glitch, Problem
 from ..model.solution import Solution
-from ..model.stated_glitches import StatedGlitch
 from ..report.orbit_wording import no_orbit_warning, outside_range_warnings
 from ..report.wording import cadence_in_words
 from ..support.constants import DAY
 from ..support.record import GlitchRecord, NewGlitchRecord
-from ..support.words import counted
+from ..support.words import counted, days_in_words
 
 _OTHER_SIZE = 5.0  # sigmas, and also a fifth of the par's step, by which a fitted step contradicts it. Judged
 
@@ -42,17 +45,12 @@ def _stated_odds(fit: Fit, glitch: Glitch, size: float, error: float) -> float:
 def glitch_records(fit: Fit) -> list[GlitchRecord]:
     values, records = fit.problem.timing.reference + fit.model, list[GlitchRecord]()
 
-    def total(glitch: Glitch, *terms: str) -> tuple[float, float | None]:
-        entries = [index for term, index in glitch.entries.items() if term.rstrip("'\"") in terms]
-        rows = [fit.free.index(index) for index in entries if index in fit.free]
-        return float(values[entries].sum()), float(np.linalg.norm(fit.root[rows].sum(axis=0))) if rows else None
-
     for glitch in fit.problem.glitches:
-        (size, error), (rate, rate_error) = total(glitch, "GLF0", "GLF0D"), total(glitch, "GLF1")
+        size, error = fitted_step(fit, glitch)
+        rate, rate_error = summed_terms(fit, glitch, "GLF1")
         odds = glitch.log10_odds
-        if odds is None:
-            size = glitch.delta_f0 + float(fit.model[[i for term, i in glitch.entries.items() if "F0" in term]].sum())
-            odds = _stated_odds(fit, glitch, size, error) if error else None
+        if odds is None and error:
+            odds = _stated_odds(fit, glitch, size, error)
         spin = values[at.F0] + values[at.F1] * (glitch.mjd - fit.problem.pepoch) * DAY
         records.append(
             {
@@ -64,7 +62,7 @@ def glitch_records(fit: Fit) -> list[GlitchRecord]:
                 "delta_f1": rate,
                 "delta_f1_error": rate_error,
                 "fractional_size": size / spin,
-                "recovering_f0": total(glitch, "GLF0D")[0],
+                "recovering_f0": summed_terms(fit, glitch, "GLF0D")[0],
                 "recovery_days": max(glitch.decay_days, default=None),
                 "log10_odds": None if odds is None else min(odds, 300.0),
                 "counted_across": glitch.counted,
@@ -77,11 +75,6 @@ def glitch_records(fit: Fit) -> list[GlitchRecord]:
 def new_glitch_record(glitch: Glitch) -> NewGlitchRecord:
     size = glitch.delta_f0 if glitch.counted else None
     return {"mjd": glitch.mjd, "after": glitch.after, "before": glitch.before, "delta_f0": size}
-
-
-def _near(mjds: np.ndarray) -> str:
-    days = list(dict.fromkeys(f"{mjd:.0f}" for mjd in mjds))
-    return ", ".join(days) if len(days) <= 8 else f"{days[0]} to {days[-1]}"
 
 
 def _possible_glitch_warning(glitch: Glitch) -> str:
@@ -134,32 +127,15 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
     elif (ends := max(broken_ends(problem, fit.kept | held_back))) > 1:
         notes.append(f"{ends} observations in a row at one end do not fit and are left out, so look for a glitch.")
     if np.count_nonzero(held_back):
-        count, days = int(np.count_nonzero(held_back)), _near(problem.mjds[held_back])
+        count, days = int(np.count_nonzero(held_back)), days_in_words(problem.mjds[held_back])
         notes.append(
             f"{counted(count, 'TOA')} near MJD {days} could be a whole turn off, and {'is' if count == 1 else 'are'}"
             " left out. The odds apply only to the TOAs that were kept."
         )
-    for index, setup in problem.steps:
-        turns = fit.model[index] * problem.spin
-        notes.append(
-            f"The TOAs with {' '.join(setup.selector)} are {turns:+.2g} turn from the rest, so a JUMP was added."
-            " The number of whole turns across that JUMP cannot be known."
-        )
-    if problem.flipped is not None and (turned := problem.flipped & fit.kept).any():
-        flipped = np.unique(problem.observation[turned]).size
-        notes.append(
-            f"The TOAs of {counted(flipped, 'observation')} near MJD {_near(problem.mjds[turned])} are half a turn off."
-            " That happens when the template matches an interpulse. They are kept, with the flag -half_turn and a fixed"
-            " JUMP."
-        )
+    notes += [sentence for effect in (missing_jump, half_turns) for sentence in effect.describe(fit)]
     records = glitch_records(fit) if problem.glitches else []
     notes += filter(None, (_against_stated(each, fit, records) for each in problem.stated_glitches))
-    for glitch in records:
-        if not glitch["counted_across"] and abs(glitch["delta_f0"]) < 3 * (glitch["delta_f0_error"] or 0):
-            notes.append(
-                f"The glitch near MJD {glitch['mjd']:.0f} is only a step in phase, with no change of frequency. The"
-                " cause is more likely to be the clock or the backend."
-            )
+    notes += describe_glitches(fit)
     if alias := solution.alias:
         cadence = cadence_in_words(alias.day)
         notes.append(
@@ -186,28 +162,7 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
         notes.append("The par's orbit does not connect the TOAs, so it was set aside and a new search was made.")
     elif given.is_binary and solution.orbit_search:
         notes.append("A fresh search found no orbit that connects the TOAs better than the par's.")
-    return notes + harmonic_warnings(solution, odds_needed)
-
-
-def harmonic_warnings(solution: Solution, odds_needed: float) -> list[str]:
-    """Whether the first candidate is at a harmonic of the par's F0, and whether another harmonic is still possible."""
-    rough, notes = solution.candidates[0].rough, []
-    is_coherent, has_won = solution.incoherent * odds_needed < 1, solution.log10_harmonic_odds >= log10(odds_needed)
-    if rough.harmonic != 1 and not rough.proposal.spin:
-        if not (is_coherent and has_won):
-            notes.append(f"The TOAs fit best at {rough.harmonic} times the par's F0, but that is not certain.")
-        elif rough.harmonic.numerator == 1:
-            notes.append(f"The par was at a harmonic of the spin, so F0 was divided by {rough.harmonic.denominator}.")
-        else:
-            notes.append(
-                f"Pulses also come between the par's turns, so F0 was corrected to {rough.harmonic} times the par's."
-            )
-    if is_coherent and not has_won:
-        notes.append(
-            f"Another harmonic of F0 is not ruled out: the odds against it are"
-            f" {10**solution.log10_harmonic_odds:.2g} to 1. Compare profiles folded at half and at twice the period."
-        )
-    return notes
+    return notes + harmonic.describe(solution, odds_needed)
 
 
 def pb_range_warnings(given: Problem, solution: Solution, pb_range: tuple[float, float] | None) -> list[str]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from fastapt_kernels.timing import layout as at
 
+from ..effects.glitch import GlitchIn
+from ..effects.red_noise import red_noise_columns
 from ..lattice.changes import Columns
-from ..lattice.glitches import GlitchIn
-from ..lattice.noise import red_noise_columns
 from ..support.watch import is_late
 from .pool import Pool
 from .tracks import Track

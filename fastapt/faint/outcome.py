@@ -12,12 +12,13 @@ from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 from fastapt_kernels.timing import layout as at
 
+from ..effects.glitch import glitch_rate, log_gain_among_faults
+from ..effects.white_noise import NOISE
 from ..folds.fold_set import FoldSet
 from ..folds.matching import profile_of
 from ..folds.refolding import PredictedPhase
 from ..folds.templates import ProfileSum, symmetry_evidence
-from ..lattice.glitches import glitch_rate, log_gain_among_faults
-from ..model.weights import HARMONIC, NOISE
+from ..model.weights import HARMONIC
 from ..search import Premise
 from ..support.constants import DAY
 from ..support.logs import LOG_10, log_sum

@@ -4,19 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastapt_kernels.jit import Floats
-from fastapt_kernels.timing import layout as at
-
 from ..model.problem import Problem
 from ..model.solution import Candidate
 from ..support.watch import is_too_late_to_fit
 from .aliases import better_mirror, dm_alias, least_jumps
-from .glitches import settle_glitches, with_glitches
 from .gls import Fit, fit_counts
 from .noise import measure_noise
 from .outliers import readmit, sweep
+from .recoveries import settle_glitches
 from .selection import add_needed, base_parameters, drop_unneeded, hold_unconstrained
-from .smooth import shortened, with_drifts
+from .series import shortened
 from .weighting import Noise, Weighting
 
 _NOISE_NEEDED = 2.6  # sigmas of excess chi-square. Honest error bars pass this once in 200 times
@@ -29,24 +26,9 @@ def _with_changes(candidate: Candidate) -> Problem:
         ratio = problem.spin / stated.spin
         correlated = stated.correlated and stated.correlated.scaled(ratio)
         problem = replace(problem, errors=stated.errors * ratio, noise=correlated, par_noise=None)
-    if candidate.flipped is not None:
-        table = problem.timing.table.copy()
-        table[at.FRACTION] += 0.5 * candidate.flipped
-        problem = replace(problem, timing=problem.timing._replace(table=table), flipped=candidate.flipped)
-    if candidate.steps:
-        steps = tuple(enumerate(candidate.steps, problem.timing.reference.size))
-        columns = problem.spin * np.array([setup.toas for setup in candidate.steps])
-        problem = replace(problem.with_columns(columns, len(steps)), steps=steps)
-    if candidate.drifts:
-        problem = with_drifts(problem, dict(candidate.drifts))
-    if candidate.glitches:
-        problem = with_glitches(problem, candidate.glitches, candidate.kept, _padded(candidate, problem))
+    for add_to_fit in candidate.fit_terms:
+        problem = add_to_fit(problem, candidate)
     return problem
-
-
-def _padded(candidate: Candidate, problem: Problem) -> Floats:
-    missing = problem.timing.reference.size - candidate.model.size
-    return np.concatenate((candidate.model, np.zeros(missing))) if missing else candidate.model
 
 
 def rough_fit(candidate: Candidate) -> Fit:
@@ -56,7 +38,7 @@ def rough_fit(candidate: Candidate) -> Fit:
     A parameter that the TOAs cannot constrain is held.
     """
     problem = _with_changes(candidate)
-    weighting, model = Weighting(problem, Noise(), candidate.kept), _padded(candidate, problem)
+    weighting, model = Weighting(problem, Noise(), candidate.kept), candidate.model_for(problem)
     fit = fit_counts(problem, weighting, candidate.counts, base_parameters(problem), model)
     return least_jumps(hold_unconstrained(fit, model))
 
@@ -74,7 +56,7 @@ def fit_like(best: Fit, rival: Candidate) -> Fit:
         return fit
     # What is to be held stays where the search put it. With no prior, a position can run many degrees away.
     is_held = not set(fit.free) <= set(free)
-    return fit.refit(noise=best.noise, free=free, model=_padded(rival, fit.problem) if is_held else fit.model)
+    return fit.refit(noise=best.noise, free=free, model=rival.model_for(fit.problem) if is_held else fit.model)
 
 
 def _with_noise(fit: Fit) -> Fit:
@@ -119,5 +101,5 @@ def finish(candidate: Candidate, keep_all: bool) -> tuple[Fit, list[str]]:
         if fit.kept is before or (fit.kept == before).all():
             break
         fit = _with_noise(add_needed(fit))
-    fit = fit if fit is rough else least_jumps(hold_unconstrained(fit, _padded(candidate, fit.problem)))
+    fit = fit if fit is rough else least_jumps(hold_unconstrained(fit, candidate.model_for(fit.problem)))
     return fit, [note for note in (dm_alias(fit), mirror_note) if note]

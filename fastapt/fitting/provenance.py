@@ -8,8 +8,8 @@ import numpy as np
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.timing import layout as at
 
+from ..model.glitch_terms import Knowledge, StatedGlitch
 from ..model.problem import ORBITAL, Problem
-from ..model.stated_glitches import Knowledge, StatedGlitch
 from .gls import Fit, fit_counts
 from .weighting import Noise, Weighting
 

@@ -15,7 +15,6 @@ from ..bridge.prepare import Prepared, prepare
 from ..compiling import BINARY, ISOLATED, ensure_compiled
 from ..fitting.provenance import Provenance, find_provenance, with_refitted
 from ..model.problem import ParNoise, Problem
-from ..model.smooth import Drift
 from ..model.solution import Candidate
 from ..reading import Pair
 from ..reading.orbit import is_orbital, remove_orbit
@@ -118,7 +117,7 @@ class PreparedInput:
 
     def as_found(self, candidate: Candidate) -> Prepared:
         """As if the par had the candidate's spin and orbit."""
-        rough, wanders = candidate.rough, Drift.ORBIT in dict(candidate.drifts)
+        rough, wanders = candidate.rough, candidate.orbit_wanders
         if rough.is_as_given and rough.problem.is_binary == self.problem.is_binary and not wanders:
             return self.prepared
         if (key := (rough.proposal, rough.harmonic, wanders)) not in self._found:

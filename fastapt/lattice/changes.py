@@ -1,4 +1,4 @@
-"""Faults that act on single TOAs, and so become part of the timing model that is linearised."""
+"""Effects that act on single TOAs, and so become part of the timing model that is linearised."""
 
 from dataclasses import replace
 from itertools import accumulate, pairwise
@@ -23,6 +23,7 @@ class Columns(NamedTuple):
     log_among_faults: float = 0.0  # what its prior gains where the hypothesis also has a trouble
     trouble: str | None = None  # the kind that it counts as. Several changes of one kind are one trouble
     swing: bool = False  # whether the gaussians' columns are seconds by which the orbit is ahead
+    log_gains: tuple[tuple[int, float], ...] = ()  # events that the par states, and what its prior gains as each
 
 
 class Change(Protocol):
@@ -38,6 +39,20 @@ Changes = tuple[Change, ...]
 def in_order(changes: Changes) -> Changes:
     """Sort changes by kind and then by value, so that the same changes are one key however they were come by."""
     return tuple(sorted(changes, key=lambda each: (type(each).__name__, each))) if len(changes) > 1 else changes
+
+
+def _log_gain_from_events(parts: list[Columns]) -> float:
+    """Return what the changes' log prior gains from being the events that the par states, such as a glitch's epoch.
+
+    Each event stands for only one change, and the pairs that gain most are made first.
+    """
+    gains = {(place, event): gain for place, part in enumerate(parts) for event, gain in part.log_gains}
+    total = 0.0
+    while gains:
+        place, event = max(gains, key=gains.__getitem__)
+        total += gains[place, event]
+        gains = {pair: gain for pair, gain in gains.items() if pair[0] != place and pair[1] != event}
+    return total
 
 
 def with_columns(problem: Problem, prior: Prior, parts: list[Columns]) -> tuple[Problem, Prior]:
@@ -69,7 +84,7 @@ def with_columns(problem: Problem, prior: Prior, parts: list[Columns]) -> tuple[
         ladder=prior.ladder._replace(scales=widened(prior.ladder.scales), chain=widened(prior.ladder.chain)),
         usual=widened(prior.usual),
         folding=widened(prior.folding),
-        log_weight=prior.log_weight + sum(part.log_prior for part in parts),
+        log_weight=prior.log_weight + sum(part.log_prior for part in parts) + _log_gain_from_events(parts),
     )
     ends = accumulate((len(part.gaussians) for part in parts), initial=len(offsets))
     swinging = next((range(*each) for part, each in zip(parts, pairwise(ends), strict=True) if part.swing), range(0))

@@ -5,6 +5,7 @@ half turns, and a prior weight. What can vary within an observation, as an orbit
 linearisation instead: see changes.py.
 """
 
+from collections.abc import Callable
 from math import log
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -14,11 +15,15 @@ from fastapt_kernels.integer.gaussian_system import LEFT_OUT, Points
 from fastapt_kernels.jit import Flags, Floats, Integers
 
 from ..model.weights import BAD_POINTS, FURTHER_TROUBLE, HALF_TURNS
-from .glitches import GlitchIn
 from .linearisation import Linearisation
 
 _MOST_JITTER_COLUMNS = 200  # the cost of a hypothesis grows as their square
 _LOG_NO_FAULTS = BAD_POINTS.log[False] + HALF_TURNS.log[False]  # each fault gives its odds against this
+
+
+# Given [counts, points] counts in fractions of a turn and [points] flags of those that mean something, such a function
+# returns [counts] the log prior of each count's pattern of fractions.
+WeighFractions = Callable[[Linearisation, Floats, Flags], Floats]
 
 
 class Terms(NamedTuple):
@@ -33,6 +38,7 @@ class Terms(NamedTuple):
     uncounted: Flags | None = None  # [points] those that still take part, but whose counts mean nothing
     parts: int = 1  # of a turn, in which they are counted
     dm_jitter: float = 0.0  # rms of each point's own DM, in pc/cm^3
+    weigh_fractions: WeighFractions | None = None  # if there is more than one part
 
     def variances(self, linearisation: Linearisation, stated: Floats) -> Floats:
         """Return [points] the variances in turns^2: the `stated` ones times EFAC^2, plus that of the DM jitter."""
@@ -72,6 +78,7 @@ class Form(NamedTuple):
     state: Integers  # [points] KNOWN, SOUGHT or LEFT_OUT in the search
     counted: Flags | None  # [points] those whose counts mean something, if not all that the linearisation has
     parts: int  # of a turn: 2 with half turns, and otherwise 1
+    weigh_fractions: WeighFractions | None
 
 
 class Hypothesis(NamedTuple):
@@ -131,10 +138,12 @@ class Hypothesis(NamedTuple):
         variances, columns = linearisation.stated_noise
         points, offsets, state = linearisation.points, linearisation.points.offsets, linearisation.state
         log_prior += self.log_gain_together
+        weigh_fractions = None
         for departure in (self.noise, *self.faults):
             terms = departure.terms(linearisation)
             log_prior, parts = log_prior + terms.log_prior, parts * terms.parts
             variances = terms.variances(linearisation, variances)
+            weigh_fractions = terms.weigh_fractions or weigh_fractions
             if terms.columns is not None:
                 columns = np.concatenate((columns, terms.columns)) if len(columns) else terms.columns
             if terms.jitter:
@@ -148,7 +157,7 @@ class Hypothesis(NamedTuple):
                     counted = ~lost if counted is None else counted & ~lost
         if parts > 1:
             points, variances, columns = in_parts(points, parts), parts**2 * variances, parts * columns
-        return Form(log_prior, points, variances, columns, offsets, state, counted, parts)
+        return Form(log_prior, points, variances, columns, offsets, state, counted, parts, weigh_fractions)
 
 
 def in_parts(points: Points, parts: int) -> Points:
@@ -167,16 +176,3 @@ def _with_jitter(linearisation: Linearisation, variances: Floats, columns: Float
         return variances + rms**2 * members[observation], columns
     several = observation == np.flatnonzero(members > 1)[:, None]
     return variances + rms**2 * (members[observation] == 1), np.concatenate((columns, rms * several))
-
-
-def fitted_sizes(hypothesis: Hypothesis, model: Floats) -> list[float]:
-    """Return each glitch's step in F0, in Hz, in the order of `hypothesis.changes(GlitchIn)`.
-
-    Args:
-        model: [entries] a model vector of this hypothesis, such as `Entry.model`. It ends with the coefficients of the
-            changes' Gaussian columns.
-    """
-    lineariser = hypothesis.linearisation.lineariser
-    lengths = [len(each.columns(lineariser.rough.problem).gaussians) for each in lineariser.changes]
-    firsts = zip(lineariser.changes, model.size - np.cumsum(lengths[::-1], dtype=int)[::-1], strict=True)
-    return [float(model[first]) for change, first in firsts if isinstance(change, GlitchIn)]

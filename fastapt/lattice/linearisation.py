@@ -1,6 +1,6 @@
 """The data as the integer search takes them: linearised at one model, folded one way, and averaged into points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import inf, lgamma, log, sqrt
 from typing import Any, NamedTuple
@@ -20,7 +20,6 @@ from ..model.problem import Problem
 from ..model.rough import ONE, RoughModel
 from ..model.smooth import dm_column
 from .changes import Changes, with_columns
-from .glitches import log_gain_from_epochs
 from .priors import Prior
 
 # Turns of prior spread within which TOAs are folded together: the first, unless that leaves too many ways to fold.
@@ -203,8 +202,7 @@ class Lineariser:
         problem, parts = rough.problem, [each.columns(rough.problem) for each in changes]
         self.rough, self.cell, self.changes, self._cell_prior = rough, cell, changes, prior
         self.problem, self.prior = with_columns(problem, prior, parts) if parts else (problem, prior)
-        if problem.stated_glitches:
-            self.prior = replace(self.prior, log_weight=self.prior.log_weight + log_gain_from_epochs(problem, changes))
+        self.gaussian_counts = [len(part.gaussians) for part in parts]  # of each change
         self.tokens: dict[object, object] = {}  # one for the identity of each hypothesis, which is slow to hash
         cuts = {part.cut for part in parts if part.cut is not None}
         if problem.glitches:  # the par's own may start segments too

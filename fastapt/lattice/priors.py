@@ -13,8 +13,8 @@ from fastapt_kernels.timing.astrometry import sky_frame
 from ..model.knowledge import independent_options, stated_position_errors
 from ..model.problem import PARALLAX, Problem
 from ..model.rough import RoughModel, as_given
-from ..model.smooth import Drift, orbital_speed
-from ..model.weights import BREADTH, DRIFTS, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, WIDER_STILL
+from ..model.smooth import orbital_speed
+from ..model.weights import BREADTH, PAR_ERRORS, SPIN_DOWN, SPINNING_UP, STEADY_BRAKING, UNSTEADY_TORQUE, WIDER_STILL
 from ..support.constants import ARCMINUTE, DAY, MAS_PER_YEAR, POSITION_ERROR, YEAR
 from ..support.options.layers import PriorOptions
 
@@ -236,7 +236,7 @@ def with_and_without_fitted_drift(problem: Problem, prior: Prior) -> list[Prior]
     fitted = [index for index in (at.F2, *higher) if index in known.refitted and reference[index]]
     if not fitted or problem.known.any():
         return [prior]
-    log_weights = DRIFTS[Drift.F2 if fitted == [at.F2] else Drift.TORQUE][problem.is_recycled].log
+    log_weights = (STEADY_BRAKING if fitted == [at.F2] else UNSTEADY_TORQUE)[problem.is_recycled].log
     centre, basis = prior.centre.copy(), prior.basis.copy()
     centre[fitted], basis[:, fitted] = -reference[fitted], 0.0
     without = replace(

@@ -19,7 +19,6 @@ from fastapt_kernels.timing import layout as at
 
 from ..model.rough import RoughModel
 from ..support.logs import log_sum
-from .faults import weigh_flips
 from .hypothesis import Form, Hypothesis
 from .priors import F0
 
@@ -228,10 +227,11 @@ def weigh(hypothesis: Hypothesis, form: Form, proposals: Floats, log_floor: floa
     kept = linearisation.kept
     if form.counted is not None:
         kept = kept & form.counted[linearisation.clusters.label]
-    if form.parts > 1:  # the search took every pattern of half turns to be as likely as another
-        counts, used = counts / 2, (form.state != LEFT_OUT) & (True if form.counted is None else form.counted)
-        log_evidence += (used.sum() - len(linearisation.points.offsets)) * log(2)
-        log_evidence += weigh_flips(linearisation, counts, used) if used.any() else 0.0
+    if form.weigh_fractions:  # the search took every pattern of fractions to be as likely as another
+        counts = counts / form.parts
+        used = (form.state != LEFT_OUT) & (True if form.counted is None else form.counted)
+        log_evidence += (used.sum() - len(linearisation.points.offsets)) * log(form.parts)
+        log_evidence += form.weigh_fractions(linearisation, counts, used) if used.any() else 0.0
     return Weighing(
         hypothesis, kept, counts, (log_evidence + log_prior).tolist(), chi2, means,
         log_rest + log_prior, log_expected, dof, exhaustive,

@@ -12,10 +12,10 @@ from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.layout import Timing
 
 from ..support.constants import DAY, RECYCLED_SPIN
+from .glitch_terms import StatedGlitch
 from .grouping import renumber
 from .orbits import RoughOrbit
 from .periods import Periods
-from .stated_glitches import StatedGlitch
 
 PARALLAX = at.LINEAR  # the first linear parameter of every problem, in mas
 ORBITAL = slice(at.A1, at.LINEAR)

@@ -1,6 +1,5 @@
 """Smooth departures from a plain timing model, as columns, for the search and for the fit alike."""
 
-from enum import IntEnum
 from math import factorial
 
 import numpy as np
@@ -13,15 +12,6 @@ from .problem import Problem
 
 _PARSEC = 206264.806  # astronomical units
 _EARTH_ECCENTRICITY, _PERIHELION, _ANOMALISTIC_YEAR = 0.0167, 51547.5, 365.2596  # the last two in days
-
-
-class Drift(IntEnum):
-    """The quantities that may change smoothly with time, each with its counterparts in PINT."""
-
-    F2 = 0  # the spin-down, at a steady rate, as it does between a young pulsar's glitches
-    TORQUE = 1  # the spin-down, unsteadily, as a magnetar's does: F2, F3, F4 and F5
-    DISPERSION = 2  # DM, with the solar wind: DM1, PLDMNoise and NE_SW
-    ORBIT = 3  # the orbital phase, as a spider's does: FB1, FB2 and on
 
 
 def dm_column(problem: Problem) -> Floats:

@@ -1,14 +1,16 @@
 """What a method returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 
 from .orbits import RoughOrbit
-from .problem import Glitch, Problem, Setup
+from .problem import Glitch, Problem
 from .rough import RoughModel
-from .smooth import Drift
 from .spins import Spin
 
 
@@ -23,15 +25,21 @@ class Candidate:
     probability: float = 0.0
     noise: str = ""  # the noise model under which it is likeliest
     glitches: tuple[Glitch, ...] = ()  # beyond the par's
-    steps: tuple[Setup, ...] = ()  # setups that need a JUMP
     flipped: Flags | None = None  # [TOAs] those whose counts hold once half a turn is added to their phases
     held_back: Flags | None = None  # [TOAs] those that might fit by chance
-    drifts: tuple[tuple[Drift, int], ...] = ()  # smooth departures, each with the number of terms that it was allowed
+    orbit_wanders: bool = False
+    # For each of its effects, the function that adds that effect's parameters to the problem of the final fit.
+    fit_terms: tuple[Callable[[Problem, "Candidate"], Problem], ...] = ()
 
     @property
     def problem(self) -> Problem:
         """The problem of its rough model, with any spin or orbit that was found."""
         return self.rough.problem
+
+    def model_for(self, problem: Problem) -> Floats:
+        """Return [entries] its model for a problem with further parameters, each of which starts at 0."""
+        missing = problem.timing.reference.size - self.model.size
+        return np.concatenate((self.model, np.zeros(missing))) if missing else self.model
 
 
 class OrbitSearch(NamedTuple):

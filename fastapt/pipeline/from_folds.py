@@ -15,8 +15,8 @@ from ..bridge.failures import PintError
 from ..connecting.asserting import choice_warnings, choose
 from ..connecting.by_track import Way, is_better, is_enough, track_connection, ways_for
 from ..connecting.connection import Connection
-from ..connecting.findings import harmonic_warnings
 from ..connecting.searching import by_contest, connect, premise_of
+from ..effects import harmonic
 from ..faint.leaning import Leaning, lean
 from ..faint.outcome import TrackFinding
 from ..faint.samples import PhaseSamples
@@ -169,7 +169,7 @@ def _counted(first: TimedFolds, second: TimedFolds, is_counted: Flags) -> TimedF
         hypotheses=before.hypotheses + connection.solution.hypotheses,
         log10_harmonic_odds=before.log10_harmonic_odds,
     )
-    warnings = harmonic_warnings(before, options.odds) + choice_warnings(first.connection) + connection.warnings
+    warnings = harmonic.describe(before, options.odds) + choice_warnings(first.connection) + connection.warnings
     timings = {name: seconds + first.connection.timings.get(name, 0) for name, seconds in connection.timings.items()}
     connection = replace(
         connection, solution=solution, warnings=warnings, timings=timings, asserted=first.connection.asserted

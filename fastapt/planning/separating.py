@@ -7,7 +7,7 @@ import numpy as np
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing.phase import trial_phases
 
-from ..lattice.faults import log_bad_prior
+from ..effects.bad_data import log_bad_prior
 from ..model.blocks import find_blocks
 from ..model.solution import Solution
 from ..support.options.layers import SearchOptions

@@ -8,8 +8,8 @@ from typing import cast
 from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
+from ..bridge.added_terms import extended_mapping
 from ..bridge.export import Exported, export_or_keep_count, exported_par_text, pulse_numbers
-from ..bridge.glitches import extended_mapping
 from ..bridge.portable import portable
 from ..bridge.prepare import Prepared
 from ..connecting.asserting import odds_and_assertion

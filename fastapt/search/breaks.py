@@ -9,9 +9,10 @@ from fastapt_kernels.integer.ends import densities_in_turn, frequency_errors, lo
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
-from ..lattice.faults import BadPoints, HalfTurns, LostEnd, log_bad_prior, log_flip_priors
-from ..lattice.glitches import WEIGHTS, GlitchIn, glitch_rate, log_gain_among_faults
-from ..lattice.noise import AS_STATED
+from ..effects.bad_data import BadPoints, LostEnd, log_bad_prior
+from ..effects.glitch import WEIGHTS, GlitchIn, glitch_rate, log_gain_among_faults
+from ..effects.half_turns import HalfTurns, log_flip_priors
+from ..effects.white_noise import AS_STATED
 from ..lattice.weighing import Entry
 from ..model.problem import Problem
 from ..model.weights import HALF_TURNS

@@ -2,21 +2,23 @@
 
 from dataclasses import replace
 from math import exp, log
+from typing import cast
 
 import numpy as np
 
 from fastapt_kernels.jit import Flags
 from fastapt_kernels.timing import layout as at
 
-from ..lattice.faults import LostEnd, StepWithNoJump, UnmarkedSteps
-from ..lattice.glitches import GlitchIn
-from ..lattice.hypothesis import fitted_sizes
-from ..lattice.noise import DmJitter, RedNoise
-from ..lattice.smooth import Smooth
+from ..effects import half_turns
+from ..effects.bad_data import LostEnd
+from ..effects.effect import Effect, effects_of
+from ..effects.glitch import GlitchIn, fitted_sizes
+from ..effects.glitch import add_to_fit as add_glitches_to_fit
+from ..effects.orbit_wander import OrbitWander
+from ..effects.red_noise import RedNoise
 from ..lattice.weighing import Claim, Entry, Weighing
 from ..model.problem import Glitch, Problem
 from ..model.rough import RoughModel
-from ..model.smooth import Drift
 from ..model.solution import Candidate
 from ..model.spins import with_spin
 from ..support.logs import LOG_10, log_sum
@@ -141,21 +143,23 @@ def candidate(contest: Contest, entry: Entry, claim: Claim, log_probability: flo
         sizes = sorted(sizes + unseen)
         found = [each for each, _ in sizes]
     flipped = (counts % 1 > 0) & claim.kept if hypothesis.faults or rough.components else None
-    setups = [problem.setups[step.setup] for step in hypothesis.changes(StepWithNoJump)]
-    setups += [setup for steps in hypothesis.changes(UnmarkedSteps) for setup in steps.setups(problem)]
-    drifts = {Drift.DISPERSION: 0} if isinstance(hypothesis.noise, DmJitter) else {}
-    drifts |= {each.drift: each.terms for each in hypothesis.changes(Smooth)}
+    flipped = flipped if flipped is not None and flipped.any() else None
+    glitches = [
+        _glitch(contest, each, [other for other in found if other != each], size, claim) for each, size in sizes
+    ]
+    effects = (*effects_of(entry), cast(Effect, noise))
+    fit_terms = [half_turns.add_to_fit] * (flipped is not None) + [each.add_to_fit for each in effects]
     return Candidate(
         plain,
         counts if flipped is None else np.ceil(counts),
         claim.kept,
         model[: problem.timing.reference.size],
         exp(log_probability),
-        hypothesis.noise.name(hypothesis.linearisation),
-        tuple(_glitch(contest, each, [other for other in found if other != each], size, claim) for each, size in sizes),
-        tuple(setups),
-        flipped if flipped is not None and flipped.any() else None,
-        drifts=tuple(drifts.items()),
+        noise.name(hypothesis.linearisation),
+        tuple(glitches),
+        flipped,
+        orbit_wanders=bool(hypothesis.changes(OrbitWander)),
+        fit_terms=(*fit_terms, add_glitches_to_fit) if glitches else tuple(fit_terms),
     )
 
 

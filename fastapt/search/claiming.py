@@ -8,7 +8,7 @@ import numpy as np
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Flags
 
-from ..lattice.glitches import GlitchIn
+from ..effects.glitch import GlitchIn
 from ..lattice.weighing import Claim, Entry, Weighing, weigh
 from ..model.counts import slipped
 from ..support.logs import log_sum

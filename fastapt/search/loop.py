@@ -3,25 +3,13 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..effects import bad_data, braking, dm_wander, glitch, half_turns, missing_jump, orbit_wander, unmarked_steps
 from ..lattice.weighing import Entry
 from ..model.rough import RoughModel
 from ..support.watch import current
-from .moves import (
-    aliases,
-    bad_points,
-    following,
-    glitch_rivals,
-    glitches,
-    half_turns,
-    harmonics,
-    noise,
-    priors,
-    simplifying,
-    smooth,
-    steps,
-    unmarked_steps,
-)
-from .sources import hints, orbits, spins, stated_glitches
+from .moves import aliases, following, harmonics, noise, points, priors
+from .moves.editing import account_afresh, adding, take_out, vary
+from .sources import hints, orbits, par_epochs, spins
 from .state import Contest, Grade
 
 _BUDGET = 3e8  # units of work: about half a minute. Once it is spent, only the guards are tried
@@ -43,39 +31,33 @@ class Move(NamedTuple):
 
 # The cheapest come first. The last five are sources: of an entry they use only the harmonic and the outline.
 MOVES = (
-    Move("a slower spin", harmonics.divide, Grade.CLEAR, is_guard=True),
-    Move("a faster spin", harmonics.multiply, Grade.CLEAR, is_guard=True),
-    Move("whole turns", half_turns.disallow, Grade.STRAINED, is_guard=True),
-    Move("TOAs to take back", bad_points.review, Grade.CLEAR, contenders=2, is_guard=True),
+    Move("a slower or a faster spin", harmonics.from_the_count, Grade.CLEAR, is_guard=True),
+    Move("TOAs to take back", points.review, Grade.CLEAR, contenders=2, is_guard=True),
     Move("the par's own errors", priors.believe_the_par, Grade.PLAIN, starts=1),
     Move("other harmonics", harmonics.try_each, Grade.STRAINED, starts=2),
     Move("noise", noise.try_each, Grade.PLAIN, contenders=3, starts=6, is_guard=True, at_a_glance=True),
     Move("other errors of the orbit", priors.try_other_orbit_errors, Grade.LOST, starts=1),
     Move("a wider beam", priors.widen_the_beam, Grade.LOST, contenders=0, starts=2),
     Move("a drifting orbit", priors.let_the_orbit_drift, Grade.FITS, starts=1),
-    Move("missing JUMPs", steps.add_or_remove, Grade.PLAIN, starts=3, at_a_glance=True),
-    Move("smooth changes of spin, DM or orbit", smooth.try_each, Grade.FITS, starts=1),
-    Move("a change that is not needed", simplifying.take_out, Grade.FITS, contenders=3, is_guard=True),
-    Move("steps that no flag marks", unmarked_steps.vary, Grade.FITS),
-    Move("a step as a glitch", unmarked_steps.as_glitches, Grade.CLEAR, is_guard=True),
-    Move("half turns", half_turns.allow, Grade.STRAINED, starts=3, at_a_glance=True),
-    Move("bad observations", bad_points.seek, Grade.PLAIN, starts=5, at_a_glance=True),
-    Move("a bad start", bad_points.drop_the_start, Grade.STRAINED),
+    Move("missing JUMPs", adding(missing_jump.suggest), Grade.PLAIN, starts=3, at_a_glance=True),
+    Move("smooth changes", adding(braking.suggest, dm_wander.suggest, orbit_wander.suggest), Grade.FITS, starts=1),
+    Move("an effect that is not needed", take_out, Grade.FITS, contenders=3, is_guard=True),
+    Move("steps that no flag marks", adding(unmarked_steps.suggest), Grade.FITS),
+    Move("half turns", adding(half_turns.suggest), Grade.STRAINED, starts=3, at_a_glance=True),
+    Move("bad observations", points.seek, Grade.PLAIN, starts=5, at_a_glance=True),
+    Move("a bad start", adding(bad_data.suggest), Grade.STRAINED),
     Move("a far-off par", priors.try_far_off, Grade.STRAINED, starts=1),
     Move("the counts in the tim", lambda contest, entry: hints.follow(contest, entry, run), Grade.PLAIN, starts=2),
     Move("glitches", following.follow, Grade.STRAINED, starts=4),
-    Move("the par's glitches", stated_glitches.try_each, Grade.CLEAR, contenders=2, starts=2, is_guard=True),
-    Move("other sizes of the par's glitches", stated_glitches.set_sizes_aside, Grade.FITS, starts=1),
-    Move("a late glitch", glitches.add_before_late_misses, Grade.STRAINED, is_guard=True),
-    Move("small glitches", glitches.add_small, Grade.CLEAR, contenders=2),
-    Move("other gaps and sizes of a glitch", glitch_rivals.survey, Grade.FITS, contenders=3, is_guard=True),
-    Move("what a glitch may hide", glitch_rivals.shift, Grade.FITS, is_guard=True),
-    Move("two glitches as one", glitch_rivals.merge, Grade.FITS, is_guard=True),
-    Move("a glitch in a long gap", glitches.add_in_long_gaps, Grade.PLAIN, is_guard=True),
+    Move("the par's glitches", par_epochs.try_each, Grade.CLEAR, contenders=2, starts=2, is_guard=True),
+    Move("other sizes of the par's glitches", par_epochs.set_sizes_aside, Grade.FITS, starts=1),
+    Move("small glitches", adding(glitch.suggest_from_residuals), Grade.CLEAR, contenders=2),
+    Move("other gaps and sizes of each effect", vary, Grade.FITS, contenders=3, is_guard=True),
+    Move("what a glitch or a step may hide", account_afresh, Grade.FITS, is_guard=True),
+    Move("glitches that may be hidden", adding(glitch.suggest_where_hidden), Grade.PLAIN, is_guard=True),
     Move("the rivals' noise", noise.tune_like_the_leader, Grade.STRAINED, contenders=4, is_guard=True),
-    Move("each observation as bad", bad_points.toggle_each, Grade.PLAIN, is_guard=True),
-    Move("aliases of DM", aliases.nearest_dm, Grade.CLEAR, is_guard=True),
-    Move("daily aliases", aliases.nearest_spin, Grade.PLAIN, is_guard=True),
+    Move("each observation as bad", points.toggle_each, Grade.PLAIN, is_guard=True),
+    Move("aliases of DM and of F0", aliases.nearest, Grade.CLEAR, is_guard=True),
     Move("searching for the spin", spins.afresh, Grade.LOST, contenders=0, starts=1),
     Move("searching without the par's orbit", orbits.set_aside, Grade.LOST, contenders=0, starts=1),
     Move("searching for an orbit in the spin frequencies", orbits.from_frequencies, Grade.LOST, starts=1),

@@ -6,9 +6,9 @@ from math import exp, hypot
 
 import numpy as np
 
-from ..lattice.faults import BadStart
+from ..effects.bad_data import BadStart
+from ..effects.white_noise import AS_STATED
 from ..lattice.hypothesis import Hypothesis
-from ..lattice.noise import AS_STATED
 from ..lattice.weighing import Claim, Entry
 from ..model.problem import Problem
 from ..model.rough import RoughModel
@@ -24,8 +24,8 @@ from .ledger import NO_DOUBT, Premise
 from .loop import open_sources, run
 from .moves.aliases import daily_alias, nearest_spin
 from .sources.hints import weigh_counts
+from .sources.par_epochs import to_be_weighed
 from .sources.refitted import open_refitted
-from .sources.stated_glitches import to_be_weighed
 from .state import NOISE_SPACING, Contest, OutOfTime, likeliest
 
 _LARGEST_ODDS = 300.0  # log10: just within what a float can hold

@@ -14,13 +14,14 @@ from fastapt_kernels.integer.best_counts import MANY_POINTS
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 from fastapt_kernels.jit import Floats
 
+from ..effects.bad_data import TakenBack
+from ..effects.effect import Fault, Situation, TimingEffect, effects_of
+from ..effects.red_noise import RedNoise
+from ..effects.white_noise import AS_STATED, ScaledErrors
 from ..lattice.changes import Changes, in_order
-from ..lattice.faults import HalfTurns, TakenBack
-from ..lattice.glitches import GlitchIn
 from ..lattice.hypothesis import Departure, Form, Hypothesis, NoiseModel
 from ..lattice.incoherence import incoherent_evidence, likely_foldings, log_promise
 from ..lattice.linearisation import Linearisation, Lineariser
-from ..lattice.noise import AS_STATED, RedNoise, ScaledErrors
 from ..lattice.orbit_priors import orbit_cells
 from ..lattice.priors import Prior, far_off
 from ..lattice.weighing import BEAM_WIDTH, LISTED, Claim, Entry, Weighing, weigh
@@ -346,6 +347,21 @@ class Contest:
         """Return whether this count, or the best, fits far too well for chance: a million to 1 over incoherence."""
         return bool((entry.log_evidence if entry else self.ledger.log_best) > self.ledger.log_incoherent + _COHERENT)
 
+    def situation(self, entry: Entry) -> Situation:
+        """Return what an effect is told of the entry and of the contest, when it is asked for suggestions."""
+        grade = self.grade()
+        return Situation(
+            entry,
+            self.options,
+            is_credible=self.is_credible(entry),
+            may_win=self.may_win(entry),
+            is_coherent=self.is_coherent(entry),
+            is_any_coherent=self.is_coherent(),
+            is_plain=grade >= Grade.PLAIN,
+            is_clear=grade is Grade.CLEAR,
+            has_long_gap=self.has_long_gap,
+        )
+
     def grade(self) -> Grade:
         """Return the grade of the likeliest explanation, which decides the moves that are still tried."""
         return self.once((self.ledger.edits, self.ledger.log_incoherent, len(self.challengers)), self._grade)
@@ -385,7 +401,7 @@ class Contest:
     def challenges(self) -> list[Entry]:
         """Return entries of the challengers that have not won: their best counts, where credible, and their starts.
 
-        A challenger is a slower spin that the pulse numbers suggest: see `moves.harmonics.divide`.
+        A challenger is a slower spin that the pulse numbers suggest: see `moves.harmonics.from_the_count`.
         """
         roughs, weighings = self._open_challenges(), self.ledger.weighings
         best = [likeliest(each.leader for each in weighings if each.lineariser.rough == rough) for rough in roughs]
@@ -464,10 +480,18 @@ def outline(entry: Entry) -> Outline:
 
     A blind search must be told of these, since they touch many TOAs.
     """
-    halves = entry.hypothesis.fault(HalfTurns)
-    return tuple(each for each in entry.weighing.lineariser.changes if type(each) not in (GlitchIn, TakenBack)), (
-        halves,
-    ) if halves else ()
+    if not (effects := [each for each in effects_of(entry) if each.is_in_outline]):
+        return (), ()
+    changes = tuple(each for each in effects if isinstance(each, TimingEffect))
+    return changes, tuple(each for each in effects if isinstance(each, Fault))
+
+
+def summary(entry: Entry) -> object:
+    """Return a key that is equal for entries with the same rough model and outline, and as many glitches.
+
+    A move need seldom be made on more than one of those.
+    """
+    return entry.rough, outline(entry), sum(not each.is_in_outline and bool(each.gaps) for each in effects_of(entry))
 
 
 def likeliest(entries: Iterable[Entry]) -> Entry:

@@ -8,10 +8,10 @@ import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 
+from ..effects.unmarked_steps import UnmarkedSteps
+from ..effects.white_noise import Jitter, first_levels
 from ..lattice.changes import Changes
-from ..lattice.faults import UnmarkedSteps
 from ..lattice.hypothesis import Departure
-from ..lattice.noise import Jitter, noise_models
 from ..lattice.weighing import Entry
 from ..model.problem import Problem
 from ..model.rough import ONE, Proposal, RoughModel
@@ -73,7 +73,7 @@ def connected_stretches(
         part = Contest(some := problem.subset(chosen), contest.options)
         best = part.open(replace(rough, proposal=Proposal(some, some), harmonic=ONE, components=None), changes, faults)
         linearisation = best.weighing.linearisation
-        jitters = [each for each in noise_models(linearisation) if isinstance(each, Jitter)]
+        jitters = [each for each in first_levels(linearisation) if isinstance(each, Jitter)]
         if not part.is_coherent() and jitters:
             noise = min(jitters, key=lambda each: abs(np.log(each.rms(linearisation) / _JITTER)))
             part.weigh(best.hypothesis.with_noise(noise))

@@ -1,6 +1,6 @@
 """Small pieces of a sentence."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
 MJD_ZERO = datetime(1858, 11, 17)
@@ -18,6 +18,12 @@ def counted(count: int, noun: str, verb: str = "") -> str:
 def in_a_row(words: Sequence[str]) -> str:
     """Join words as a list in a sentence, such as "F1, RAJ and DECJ"."""
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def days_in_words(mjds: Iterable[float]) -> str:
+    """List the whole days of some MJDs in rising order, or give only the first and the last if there are over eight."""
+    days = list(dict.fromkeys(f"{mjd:.0f}" for mjd in mjds))
+    return ", ".join(days) if len(days) <= 8 else f"{days[0]} to {days[-1]}"
 
 
 def utc(mjd: float) -> str:

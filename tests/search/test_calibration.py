@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 
 from fastapt.connecting.searching import connect
-from fastapt.lattice.faults import BadPoints, HalfTurns, StepWithNoJump, TakenBack, log_flip_priors
+from fastapt.effects.bad_data import BadPoints, TakenBack
+from fastapt.effects.dm_wander import DmJitter
+from fastapt.effects.half_turns import HalfTurns, log_flip_priors
+from fastapt.effects.missing_jump import MissingJump
+from fastapt.effects.white_noise import AS_STATED, Jitter
 from fastapt.lattice.hypothesis import Hypothesis
-from fastapt.lattice.noise import AS_STATED, DmJitter, Jitter, noise_models
 from fastapt.model.rough import as_given
+from fastapt.search.moves.noise import noise_models
 from fastapt.search.state import Contest
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
@@ -50,7 +54,7 @@ def test_each_kind_of_trouble_after_the_first_is_four_times_as_likely(track):
         linearisation = contest.open(as_given(problem), changes).weighing.linearisation
         return linearisation.prior.log_weight + Hypothesis(linearisation, noise, faults).form().log_prior
 
-    step = (StepWithNoJump(0),)
+    step = (MissingJump(0),)
     jitter = Jitter(1)
     halves = HalfTurns()
     bad = BadPoints((0, 1, 2))

@@ -1,8 +1,10 @@
 """Troubles that come together, and what must hold whatever they are."""
 
 from dataclasses import replace
+from importlib import import_module
 from itertools import count
 from math import exp
+from pkgutil import iter_modules
 
 import numpy as np
 import pytest
@@ -10,11 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastapt
-from fastapt import Options, Recipe
+from fastapt import Options, Recipe, effects
 from fastapt.connecting.searching import connect
-from fastapt.lattice.faults import LostEnd, LostStart, log_flip_priors
+from fastapt.effects.bad_data import LostEnd, LostStart
+from fastapt.effects.half_turns import log_flip_priors
+from fastapt.effects.red_noise import INDEX, RedNoise
 from fastapt.lattice.linearisation import log_regularity
-from fastapt.lattice.noise import RedNoise
 from fastapt.model import weights
 from fastapt.model.grouping import group_observations
 from fastapt.model.problem import Glitch, Setup
@@ -119,13 +122,13 @@ def test_the_regularity_of_steps_is_a_normalised_likelihood():
 
 
 def test_the_weights_of_each_choice_add_up_to_one():
-    rows = [each for value in vars(weights).values() for each in (value if isinstance(value, tuple) else [value])]
+    names = [f"{effects.__name__}.{each.name}" for each in iter_modules(effects.__path__)]
+    values = [value for module in (weights, *map(import_module, names)) for value in vars(module).values()]
+    rows = [each for value in values for each in (value if isinstance(value, tuple) else [value])]
     choices = [each for each in rows if isinstance(each, weights.Choice)]
     assert len(choices) > 25 and all(each.reason for each in choices)
     assert [sum(each.weights.values()) for each in choices] == pytest.approx([1] * len(choices))
-    grid = [
-        (a, b, c, d) for a in range(-5, 20) for b in weights.RED_INDEX.weights for c in range(17) for d in range(17)
-    ]
+    grid = [(a, b, c, d) for a in range(-5, 20) for b in INDEX.weights for c in range(17) for d in range(17)]
     assert sum(exp(RedNoise(*each).log_share) for each in grid) == pytest.approx(1)
     ways = np.array([1, 6, 15, 20, 15, 6, 1])
     assert ways @ np.exp(log_flip_priors(6)) == pytest.approx(1, abs=1e-4)

@@ -9,7 +9,7 @@ from ...lattice.weighing import Claim, Entry
 from ...model.counts import same_counts
 from ...model.solution import DailyAlias
 from ...support.constants import DAY, SIDEREAL_DAY
-from ..state import Contest
+from ..state import Contest, Grade
 
 _IN_DOUBT = 7.0  # of log evidence behind the leader: a close rival
 
@@ -20,7 +20,7 @@ def _weigh(contest: Contest, entry: Entry, claim: Claim) -> Entry | None:
     return entry.weighing.entry_for(claim) or contest.weigh(entry.hypothesis, claim, again=True).entry_for(claim)
 
 
-def nearest_dm(contest: Contest, entry: Entry) -> None:
+def _nearest_dm(contest: Contest, entry: Entry) -> None:
     """Weigh the alias of the entry's count whose DM is nearest to the par's.
 
     With two bands, a step in DM is one whole turn between them, and fits as well. Only the prior tells such counts
@@ -52,6 +52,13 @@ def nearest_spin(contest: Contest, entry: Entry) -> Entry | None:
     if contest.is_coherent(entry) and contest.ledger.standing().log_rivals > entry.log_evidence - _IN_DOUBT:
         nearest = _weigh(contest, entry, claim._replace(pulses=claim.pulses - turns * _whole_days(contest, day)))
     return nearest
+
+
+def nearest(contest: Contest, entry: Entry) -> None:
+    """Weigh the entry's count shifted by whole turns: between two bands, and from each day to the next."""
+    _nearest_dm(contest, entry)
+    if contest.grade() < Grade.CLEAR:
+        nearest_spin(contest, entry)
 
 
 def daily_alias(contest: Contest, leader: Entry, rivals: list[Entry]) -> DailyAlias | None:

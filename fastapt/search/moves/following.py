@@ -9,18 +9,17 @@ from fastapt_kernels.integer.tracking import follow as follow_track
 from fastapt_kernels.jit import Flags, Floats, Integers
 from fastapt_kernels.timing import layout as at
 
-from ...lattice.faults import LostEnd, LostStart, with_bad_points
-from ...lattice.glitches import RATE_STEP, SIZES, WEIGHTS, GlitchIn, glitch_rate, rung_of
+from ...effects.bad_data import LostEnd, LostStart, with_bad_points
+from ...effects.braking import Braking, expected_braking
+from ...effects.glitch import RATE_STEP, SIZES, WEIGHTS, GlitchIn, glitch_rate, size_index
 from ...lattice.hypothesis import Hypothesis
-from ...lattice.smooth import Smooth, braking
 from ...lattice.weighing import Claim, Entry
 from ...model.counts import same_counts
-from ...model.smooth import Drift
 from ...support.constants import DAY
 from ..breaks import log_break_prior
 from ..state import Contest, Grade, likeliest, outline, stripped
 from ..stretches import Stretch, connected_stretches, stretch_of
-from .glitches import climb, with_glitches
+from .editing import improve
 
 _WIDTH = 40  # filters. Judged: enough for each size of glitch in the last few gaps
 _FREE = 1e4  # turns: the width of a JUMP's prior. Any value far above 1 gives the same count
@@ -126,10 +125,21 @@ class _Follower:
         return sorted(paths, key=lambda path: -path.log_evidence)
 
 
+def with_glitches(
+    contest: Contest, base: Hypothesis, glitches: list[GlitchIn], claim: Claim, model: Floats | None
+) -> Entry:
+    """Weigh `base` with these glitches in place of its own, and return its likeliest entry. One gap holds only one."""
+    distinct = {glitch.gap: glitch for glitch in glitches}.values()
+    others = [each for each in base.linearisation.lineariser.changes if not isinstance(each, GlitchIn)]
+    return contest.carry(base, claim, model, changes=(*others, *distinct))
+
+
 def _weigh_path(contest: Contest, base: Hypothesis, path: Path, follower: _Follower) -> None:
     problem, claim, model = base.linearisation.problem, Claim(path.pulses, path.good), follower.stretch.model
     spin_down, keep_all = follower.spin_down, contest.options.keep_all
-    glitches = [GlitchIn(gap, rung_of(size, problem.spin), spin_down=spin_down) for gap, size in path.glitches.items()]
+    glitches = [
+        GlitchIn(gap, size_index(size, problem.spin), spin_down=spin_down) for gap, size in path.glitches.items()
+    ]
     within = np.zeros(path.good.size, bool)
     within[path.reached] = True
     bad = (np.bincount(base.linearisation.clusters.label, path.good | ~within | ~follower.lineariser.usable) == 0) & (
@@ -143,10 +153,12 @@ def _weigh_path(contest: Contest, base: Hypothesis, path: Path, follower: _Follo
             log_prior = log_break_prior(problem, spin_down, problem.mjds[toa - 1 : toa + 1], np.full(2, np.inf))[1]
             lost = lost.with_fault(kind, kind(breaks[-1], float(log_prior)))
     if not breaks or not keep_all:
-        climb(contest, with_glitches(contest, lost, glitches, claim, model), claim)
+        improve(contest, with_glitches(contest, lost, glitches, claim, model), claim)
     if breaks and contest.options.glitches:  # where the filters lost the count, the lattice may still find it
-        sizes = ([GlitchIn(gap, rung, spin_down=spin_down) for gap in breaks] for rung in range(4, SIZES.size))
-        climb(contest, likeliest(with_glitches(contest, whole, glitches + each, claim, model) for each in sizes), claim)
+        sizes = ([GlitchIn(gap, size, spin_down=spin_down) for gap in breaks] for size in range(4, SIZES.size))
+        improve(
+            contest, likeliest(with_glitches(contest, whole, glitches + each, claim, model) for each in sizes), claim
+        )
 
 
 def follow(contest: Contest, entry: Entry) -> None:
@@ -170,9 +182,7 @@ def follow(contest: Contest, entry: Entry) -> None:
             if shared.sum() > 0.8 * counted.sum() and same_counts(path.pulses[shared], stretch.pulses[shared]):
                 return
         start, spin_down = base, entry.rough.problem.timing.reference[at.F1] + stretch.model[at.F1]
-        if (curve := braking(entry.rough.problem, spin_down)) and all(
-            each.drift > Drift.TORQUE for each in base.changes(Smooth)
-        ):
+        if (curve := expected_braking(entry.rough.problem, spin_down)) and not base.changes(Braking):
             start = contest.carry(base, *contest.footing(entry), changes=(*steps, curve)).hypothesis
         paths = (follower := _Follower(contest, start, stretch)).likely_paths(contest)
         close = [path for path in paths if path.log_evidence > max(paths[0].log_evidence - _CLOSE_PATH, 0)]

@@ -1,7 +1,13 @@
 """Other noise: every level of every noise model, and red noise tuned to a count."""
 
-from ...lattice.hypothesis import Hypothesis
-from ...lattice.noise import AS_STATED, RedNoise, noise_models
+from functools import lru_cache
+
+from ...effects import dm_wander, red_noise, white_noise
+from ...effects.effect import MANY_POINTS
+from ...effects.red_noise import RedNoise
+from ...effects.white_noise import AS_STATED
+from ...lattice.hypothesis import Hypothesis, NoiseModel
+from ...lattice.linearisation import Linearisation
 from ...lattice.weighing import Claim, Entry
 from ..state import Contest, likeliest
 
@@ -9,6 +15,16 @@ _WORTH_TUNING = 12.0  # of log evidence behind the best, or behind incoherence, 
 _SLIGHT = 4.0  # of log evidence above the bar: a fiftieth of the rivals, at most
 _FAR_BEHIND = 25.0  # of log evidence: 1 in 10^11, which cannot affect the odds
 _MOST_STEPS = 12  # of tuning. It only bounds the cost, since tuning ends when nothing gains
+
+
+@lru_cache(maxsize=2)
+def noise_models(linearisation: Linearisation) -> list[NoiseModel]:
+    """Return the noise models to try first, with each kind from its least level up."""
+    return [
+        *white_noise.first_levels(linearisation),
+        *dm_wander.first_levels(linearisation),
+        *red_noise.first_levels(linearisation),
+    ]
 
 
 def with_tuned_noise(contest: Contest, entry: Entry, keep_count: bool = False) -> Entry:
@@ -20,7 +36,7 @@ def with_tuned_noise(contest: Contest, entry: Entry, keep_count: bool = False) -
         if not isinstance(noise, RedNoise) or behind > _WORTH_TUNING + entry.weighing.dof / 5:
             break
         claim = before.claim
-        for other in noise.neighbours(entry.weighing.linearisation):
+        for other in noise.retunings(entry.weighing.linearisation):
             weighing = contest.weigh(before.hypothesis.with_noise(other), claim)
             if keep_count and not weighing.supports(claim).any():
                 weighing = contest.weigh(weighing.hypothesis, claim, again=True)
@@ -63,6 +79,23 @@ def with_each_noise(contest: Contest, hypothesis: Hypothesis, proposal: Claim | 
     if not red or (best.hypothesis.noise == AS_STATED and best.explains(1.0)):
         return best
     return likeliest([best, with_tuned_noise(contest, likeliest(red))])
+
+
+def costly_red_level(entry: Entry) -> int | None:
+    """Return the level of the entry's red noise, if it has any and so many points that other noise is slow to try."""
+    noise = entry.hypothesis.noise
+    return noise.level if isinstance(noise, RedNoise) and entry.weighing.dof > MANY_POINTS else None
+
+
+def with_best_noise(contest: Contest, entry: Entry) -> Entry:
+    """Weigh the entry under other noise models, and return the likeliest entry.
+
+    If it has red noise and many points, that noise is only tuned.
+    """
+    if costly_red_level(entry) is not None:
+        contest.is_new("noise", entry.weighing.linearisation, entry.hypothesis.faults)
+        return with_tuned_noise(contest, entry)
+    return with_each_noise(contest, entry.hypothesis, entry.claim)
 
 
 def try_each(contest: Contest, entry: Entry) -> None:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...effects.white_noise import AS_STATED, ScaledErrors
 from ...lattice.incoherence import log_promise
-from ...lattice.noise import AS_STATED, ScaledErrors
 from ...lattice.orbit_priors import drift_root, orbit_root
 from ...lattice.priors import EAST, misinformed, other_beliefs
 from ...lattice.weighing import Entry

@@ -7,12 +7,12 @@ import numpy as np
 
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT
 
-from ...lattice.faults import with_bad_points
+from ...effects.bad_data import with_bad_points
 from ...lattice.hypothesis import Hypothesis
-from ...lattice.noise import noise_models
 from ...lattice.weighing import Claim, Entry
 from ...model.rough import Proposal
 from ...support.constants import DAY
+from ..moves.noise import noise_models
 from ..state import LOG_CONVINCING, Contest, likeliest
 
 _SAME_SPIN = 0.01  # relative: no orbit moves it further

@@ -19,7 +19,9 @@ from ...acquisition.doppler import (
 )
 from ...acquisition.orbit_search import SHORTEST_DAYS, find_orbits
 from ...acquisition.phase_scan import scan_phases
-from ...lattice.faults import HalfTurns, StepWithNoJump
+from ...effects.half_turns import HalfTurns
+from ...effects.harmonic import BLIND, is_open
+from ...effects.missing_jump import MissingJump
 from ...lattice.orbit_priors import cell_count
 from ...lattice.weighing import Entry
 from ...model import weights
@@ -28,9 +30,8 @@ from ...model.orbits import RoughOrbit
 from ...model.problem import Problem
 from ...model.rough import ONE, Proposal, RoughModel
 from ...model.solution import OrbitSearch
-from ..moves.harmonics import BLIND, is_open
 from ..state import LOG_CONVINCING, Contest, Grade, Outline, outline
-from .stated_glitches import to_be_weighed
+from .par_epochs import to_be_weighed
 
 _INFLATION = 2.5  # of an orbit's errors from periods, since the TOAs come from the same folds
 _VARYING = 3.5  # sigmas by which the observations' frequencies must scatter to be searched for an orbit
@@ -134,7 +135,11 @@ def _best_harmonic(contest: Contest, isolated: Proposal) -> RoughModel:
     tried = {(own := RoughModel(isolated)): gain_and_seconds(own)}
     # A faster spin has larger errors in turns, so it cannot gain on a fold that is as tight as its errors.
     is_tight = tried[own][1] * own.problem.spin < _TIGHT * np.median(own.problem.errors)
-    roughs = [RoughModel(isolated, each) for each in BLIND if is_open(contest) and not (is_tight and each > 1)]
+    roughs = [
+        RoughModel(isolated, each)
+        for each in BLIND
+        if is_open(contest.problem, contest.options) and not (is_tight and each > 1)
+    ]
     tried |= {each: gain_and_seconds(each) for each in roughs if each.log_weight > -np.inf}
     tightest = min(seconds for _, seconds in tried.values())
     return max(tried, key=lambda each: (tried[each][1] < _AS_TIGHT * tightest, tried[each][0]))
@@ -246,7 +251,7 @@ def from_phases(contest: Contest, entry: Entry) -> None:
     """
     if not (rough := _isolated(contest)):
         return
-    (shifts, wraps), steps = _shifts(contest, rough), tuple(map(StepWithNoJump, range(len(rough.problem.setups))))
+    (shifts, wraps), steps = _shifts(contest, rough), tuple(map(MissingJump, range(len(rough.problem.setups))))
     given = contest.options.priors.pb_range
     for halves in () if wraps else (outline(entry)[1], (HalfTurns(),)):
         if halves != outline(entry)[1] and (contest.is_coherent() or contest.options.keep_all):

@@ -19,8 +19,8 @@ from ...support.logs import log_sum
 from ..state import Contest, likeliest
 from .hints import weigh_counts
 from .orbits import log_weight_of_orbit
+from .par_epochs import to_be_weighed
 from .spins import EVEN_STEP, steps_within_observations
-from .stated_glitches import to_be_weighed
 
 _SAME_SPIN = 4.0  # sigmas within which a peak of the spin search is the par's own
 

@@ -9,7 +9,7 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 
 from ...acquisition.spin_search import Spins, find_spins
-from ...lattice.faults import log_bad_prior
+from ...effects.bad_data import log_bad_prior
 from ...lattice.weighing import Entry
 from ...model.problem import Problem
 from ...model.rough import Proposal, RoughModel

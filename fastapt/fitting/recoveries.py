@@ -1,72 +1,60 @@
-"""A candidate's glitches as parameters of the fit, with the epochs and recovery times that the fit holds fixed."""
+"""The epochs and recovery times of a fit's glitches. They are not linear, so they are chosen here and then held."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
-from ..model.glitches import RECOVERIES, TERMS, glitch_columns
+from ..model.glitch_terms import RECOVERIES, TERMS, glitch_columns
 from ..model.problem import Glitch, Problem
-from ..model.stated_glitches import StatedGlitch
 from ..support.constants import DAY
 from .gls import Fit, fit_counts
 
 FEWEST_FOR_F1 = 3  # observations after a glitch: one each for its steps in phase, F0 and F1
-_ENTRIES = (*TERMS, *RECOVERIES[1:])
+ENTRIES = (*TERMS, *RECOVERIES[1:])
 _DISTINCT = 2.0  # the ratio of two recovery times that can be told apart
 _SWEEPS = 3  # through the recovery times, by when they have stopped moving on their grid
 _DECAY_DAYS = np.geomspace(2.0, 1000.0, 28)  # a quarter apart, over the recovery times that ordinary timing can measure
 _RECOVERY_NEEDED = 14.0  # of chi-square: 1000 to 1 for its two parameters
 
 
-def _days(problem: Problem, model: Floats) -> Floats:
-    """The MJD at the pulsar of each TOA, which is the time that PINT compares with GLEP."""
+def pulsar_days(problem: Problem, model: Floats) -> Floats:
+    """Return [TOAs] the MJD at the pulsar of each, which is the time that PINT compares with GLEP."""
     return problem.pepoch + design(problem.timing, model, np.zeros(model.size, bool))[1][at.F0] / DAY
 
 
-def _columns(days: Floats, glitch: Glitch) -> Floats:
+def fit_columns(days: Floats, glitch: Glitch) -> Floats:
+    """Return [ENTRIES, TOAs] the turns for a unit of each of the glitch's terms, at these [TOAs] `pulsar_days`."""
     decays = np.array([*glitch.decay_days, *[1.0] * len(RECOVERIES)][: len(RECOVERIES)])
     return glitch_columns(np.maximum(days - glitch.mjd, 0.0) * DAY, decays * DAY)
 
 
-def _stated_in(problem: Problem, earlier: float, later: float) -> StatedGlitch | None:
-    """The par's glitch between these MJDs, if it has one there that the search weighed."""
-    weighed = (each for each in problem.stated_glitches if not each.is_in_model)
-    return next((each for each in weighed if earlier < each.mjd < later), None)
+def summed_terms(fit: Fit, glitch: Glitch, *terms: str) -> tuple[float, float | None]:
+    """Return the fitted sum of some of a glitch's terms, such as "GLF0", and its error if any of them is free.
 
-
-def with_glitches(problem: Problem, glitches: tuple[Glitch, ...], kept: Flags, model: Floats) -> Problem:
-    """Each is put at the par's epoch for its gap, or else in the middle.
-
-    One in the gap of a glitch that is in the model only says that the par's values are off, so it is not added.
+    "GLF0D" stands for all of its recoveries.
     """
-    days = _days(problem, model)
-    for glitch in glitches:
-        first = int(np.searchsorted(problem.mjds, glitch.mjd))
-        same = [each for each in problem.glitches if np.searchsorted(days, each.mjd) == first]
-        if same:
-            merged = replace(same[0], counted=same[0].counted and glitch.counted)
-            problem = replace(problem, glitches=tuple(merged if each is same[0] else each for each in problem.glitches))
-            continue
-        entries = {name: problem.timing.reference.size + place for place, name in enumerate(_ENTRIES)}
-        stated = _stated_in(problem, days[first - 1], days[first])
-        epoch = stated.mjd if stated else float(days[first - 1 : first + 1].mean())
-        glitch = replace(glitch, mjd=epoch, entries=entries)
-        problem = problem.with_columns(_columns(days, glitch), offsets=int(not glitch.counted))
-        later = np.unique(problem.observation[first:][kept[first:]]).size
-        problem.parameters.requested[entries["GLF1"]] = later >= FEWEST_FOR_F1
-        problem.parameters.requested[[entries[term] for term in RECOVERIES]] = False
-        problem = replace(problem, glitches=tuple(sorted((*problem.glitches, glitch), key=lambda each: each.mjd)))
-    return problem
+    entries = [index for term, index in glitch.entries.items() if term.rstrip("'\"") in terms]
+    rows = [fit.free.index(index) for index in entries if index in fit.free]
+    value = float((fit.problem.timing.reference + fit.model)[entries].sum())
+    return value, float(np.linalg.norm(fit.root[rows].sum(axis=0))) if rows else None
+
+
+def fitted_step(fit: Fit, glitch: Glitch) -> tuple[float, float | None]:
+    """Return a glitch's whole step in F0 with its recoveries, and the error of that if it is free, both in Hz."""
+    step, error = summed_terms(fit, glitch, "GLF0", "GLF0D")
+    if glitch.log10_odds is None:  # the par's own, whose terms may not all be in the model vector
+        step = glitch.delta_f0 + float(fit.model[[i for term, i in glitch.entries.items() if "F0" in term]].sum())
+    return step, error
 
 
 def _changed(fit: Fit, old: Glitch, new: Glitch, days: Floats) -> Fit:
     problem, decaying = fit.problem, [new.entries[term] for term in RECOVERIES]
     table, requested = problem.timing.table.copy(), problem.parameters.requested.copy()
-    table[[at.COLUMNS - at.LINEAR + new.entries[name] for name in _ENTRIES]] = _columns(days, new)
+    table[[at.COLUMNS - at.LINEAR + new.entries[name] for name in ENTRIES]] = fit_columns(days, new)
     requested[decaying] = np.arange(len(decaying)) < len(new.decay_days)
     problem = replace(
         problem,
@@ -128,7 +116,7 @@ def settle_glitches(fit: Fit) -> Fit:
     """
     places = [place for place, glitch in enumerate(fit.problem.glitches) if glitch.log10_odds is not None]
     for place in places * 2 if len(places) > 1 else places:
-        days, glitch = _days(fit.problem, fit.model), fit.problem.glitches[place]
+        days, glitch = pulsar_days(fit.problem, fit.model), fit.problem.glitches[place]
         stated = next((each for each in fit.problem.stated_glitches if each.mjd == glitch.mjd), None)
         fit, new = _with_recoveries(fit, glitch, days, stated.decay_days if stated else ())
         if (

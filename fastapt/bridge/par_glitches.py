@@ -1,37 +1,33 @@
-"""A par's glitches, made ready to refit, and the search's glitches and JUMPs, put into PINT's model."""
+"""A par's glitches, read from PINT's model and made ready to refit."""
 
-import copy
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
-from pint.models.glitch import Glitch as GlitchComponent
-from pint.models.jump import PhaseJump
 
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.design import design
 
-from ..model.glitches import RECOVERIES, TERMS
+from ..model.glitch_terms import TERMS, GlitchTerms, Knowledge, StatedGlitch
 from ..model.problem import Glitch, Problem
-from ..model.stated_glitches import GlitchTerms, Knowledge, StatedGlitch
 from ..support.constants import DAY
 from .parameter_map import ParameterMap, value_of
 
 _COUNTED = 0.2  # turns that a glitch can add across its gap, under which the count across it is known
 _FAR_SMALLER = 10.0  # times. Judged: tempo2 scales errors by the scatter, which can shrink them a few times
-_PAR_LINES = ("GLEP", *TERMS, "GLF2", "GLTD")
+PAR_LINES = ("GLEP", *TERMS, "GLF2", "GLTD")
 
 
-def _numbers(model: Any) -> list[int]:
+def glitch_numbers(model: Any) -> list[int]:
+    """Return the number of each glitch of PINT's model that has an epoch."""
     return [int(name[5:]) for name in model.params if name.startswith("GLEP_") and value_of(model, name)]
 
 
 def free_glitches(model: Any, observation_days: Floats) -> None:
     """Flag the terms of each glitch that lies among the observations. Epochs and recovery times stay as stated."""
     epochs = set()
-    for number in _numbers(model):
+    for number in glitch_numbers(model):
         epoch, decays = value_of(model, f"GLEP_{number}"), value_of(model, f"GLTD_{number}") > 0
         later = np.count_nonzero(observation_days > epoch) * (observation_days[0] < epoch)
         model[f"GLEP_{number}"].frozen = model[f"GLTD_{number}"].frozen = True
@@ -85,11 +81,11 @@ def _may_be_fitted(problem: Problem, epoch: float, terms: list[GlitchTerms]) -> 
 def _stated_glitches(problem: Problem, model: Any, mapping: ParameterMap) -> tuple[StatedGlitch, ...]:
     """In order of time, within the TOAs or not."""
     by_epoch: dict[float, list[GlitchTerms]] = {}
-    for number in _numbers(model):
+    for number in glitch_numbers(model):
         by_epoch.setdefault(float(value_of(model, f"GLEP_{number}")), []).append(_terms(model, number))
     stated = []
     for epoch, terms in sorted(by_epoch.items()):
-        names = [f"{line}_{each.number}" for each in terms for line in _PAR_LINES]
+        names = [f"{line}_{each.number}" for each in terms for line in PAR_LINES]
         entries = [mapping.index[name] for name in names if name in mapping.index]
         glitch = StatedGlitch(epoch, Knowledge.SIZES, tuple(terms), tuple(entries))
         if problem.parameters.frozen[entries].any():
@@ -111,7 +107,7 @@ def with_stated_glitches(problem: Problem, model: Any, mapping: ParameterMap) ->
     glitches: dict[float, Glitch] = {}
     days = problem.pulsar_days
     spin_down = max(abs(problem.timing.reference[at.F1]), 1e-13)
-    for number in _numbers(model):
+    for number in glitch_numbers(model):
         epoch = float(value_of(model, f"GLEP_{number}"))
         entries = {term: mapping.index[f"{term}_{number}"] for term in TERMS if f"{term}_{number}" in mapping.index}
         step, rate, decaying = (abs(float(value_of(model, f"{term}_{number}"))) for term in TERMS[1:])
@@ -137,99 +133,3 @@ def with_stated_glitches(problem: Problem, model: Any, mapping: ParameterMap) ->
     parameters = replace(known, jumps=np.append(known.jumps, np.array(offsets, np.int64)))
     in_model = tuple(glitches[epoch] for epoch in sorted(glitches))
     return replace(problem, parameters=parameters, glitches=in_model, stated_glitches=stated)
-
-
-def _weighed_numbers(problem: Problem) -> dict[int, float]:
-    """The epoch of each of the par's glitch numbers that the search took out of the model."""
-    return {terms.number: each.mjd for each in problem.stated_glitches if not each.is_in_model for terms in each.terms}
-
-
-def _found(problem: Problem, model: Any) -> list[tuple[int, Glitch]]:
-    """As PINT has them, with their numbers: each with one recovery at most.
-
-    They take the lowest numbers that are free, and those that the par states go first, in the par's order.
-    """
-    weighed = _weighed_numbers(problem)
-    order = [weighed[number] for number in sorted(weighed)]
-    found = [glitch for glitch in problem.glitches if glitch.log10_odds is not None]
-    found.sort(key=lambda glitch: order.index(glitch.mjd) if glitch.mjd in order else len(order))
-    firsts = [replace(each, entries={term: each.entries[term] for term in TERMS}) for each in found]
-    further = [
-        replace(each, entries={"GLF0D": each.entries[term]}, decay_days=(days,))
-        for each in found
-        for term, days in zip(RECOVERIES[1:], each.decay_days[1:], strict=False)
-    ]
-    taken = set(_numbers(model)) - weighed.keys()
-    free = (number for number in count(1) if number not in taken)
-    return list(zip(free, firsts + further, strict=False))
-
-
-def extended_mapping(mapping: ParameterMap, model: Any, problem: Problem) -> ParameterMap:
-    """The parameter map, extended to the JUMPs, glitches and smooth terms that the search added to a problem.
-
-    New JUMPs and glitches have the names that `add_found_terms` gives them. Any of the par's glitches that the search
-    took out of the model lose their entries. If nothing changes, `mapping` itself is returned.
-
-    Args:
-        mapping: the map of the rough model.
-        model: PINT's rough model, without the terms that were found.
-        problem: the problem of a fit, which has the further entries.
-    """
-    names = {f"JUMP{number}": index for number, (index, _) in enumerate(problem.steps, len(mapping.jumps) + 1)}
-    names |= {
-        f"{term}_{number}": index for number, each in _found(problem, model) for term, index in each.entries.items()
-    }
-    names |= dict(problem.terms)
-    gone = {f"{line}_{number}" for number in _weighed_numbers(problem) for line in _PAR_LINES}
-    if not names and not gone:
-        return mapping
-    wider = copy.copy(mapping)
-    wider.index = {name: index for name, index in mapping.index.items() if name not in gone} | names
-    wider.scale = {name: mapping.scale[name] for name in mapping.scale if name not in gone} | dict.fromkeys(names, 1.0)
-    wider.start = mapping.start | {name: value_of(model, name) * (name in problem.terms) for name in names}
-    wider.reference = problem.timing.reference
-    return wider
-
-
-def _clear_weighed(model: Any, weighed: set[int], used: set[int]) -> None:
-    """Empty the glitches of these numbers, and remove those beyond the last that is `used`, so as to leave no hole."""
-    if not weighed:
-        return
-    if not used:
-        model.remove_component("Glitch")
-        return
-    for number in weighed:
-        for line in _PAR_LINES:
-            parameter = model[f"{line}_{number}"]
-            if number > max(used):
-                model.components["Glitch"].remove_param(parameter.name)
-            elif line != "GLEP":
-                parameter.value = 0.0
-                parameter.uncertainty = 0 * parameter.units
-                parameter.frozen = True
-
-
-def add_found_terms(model: Any, problem: Problem) -> None:
-    """Put the search's JUMPs and glitches into PINT's rough model, in place of the par's glitches that it weighed."""
-    found = _found(problem, model)
-    weighed = set(_weighed_numbers(problem))
-    _clear_weighed(model, weighed, (set(_numbers(model)) - weighed) | {number for number, _ in found})
-    for _, setup in problem.steps:
-        if "PhaseJump" not in model.components:
-            model.add_component(PhaseJump(), validate=False)
-        component, (key, *values) = model.components["PhaseJump"], setup.selector
-        if model.JUMP1.key is not None:
-            number = sum(name.startswith("JUMP") for name in component.params) + 1
-            component.add_param(model.JUMP1.new_param(number))
-        jump = model[[name for name in component.params if name.startswith("JUMP")][-1]]
-        jump.from_parfile_line(" ".join((jump.name, key, *values, "0")))
-    for number, glitch in found:
-        if "Glitch" not in model.components:
-            model.add_component(GlitchComponent(), validate=False)
-        if f"GLEP_{number}" not in model.params:
-            model.components["Glitch"].add_param(model.GLEP_1.new_param(number))
-        model[f"GLEP_{number}"].value = glitch.mjd
-        model.components["Glitch"].setup()
-        model[f"GLTD_{number}"].value = glitch.decay_days[0] if glitch.decay_days else 0.0
-    if problem.steps or problem.glitches or weighed:
-        model.setup()

@@ -7,17 +7,16 @@ import numpy as np
 
 from fastapt_kernels.timing import layout as at
 
-from ...lattice.glitches import SIZES, GlitchIn, rung_of
+from ...effects.glitch import RECOVERY, SIZES, WRONG_SIZES, GlitchIn, size_index, spin_down
 from ...lattice.weighing import Claim, Entry
+from ...model.glitch_terms import Knowledge, StatedGlitch
 from ...model.problem import Problem
 from ...model.rough import Proposal, RoughModel
-from ...model.stated_glitches import Knowledge, StatedGlitch
-from ...model.weights import RECOVERY, WRONG_GLITCH_SIZES
-from ..moves.following import follow
-from ..moves.glitches import climb, spin_down, with_glitches
+from ..moves.editing import improve
+from ..moves.following import follow, with_glitches
 from ..state import Contest, likeliest, outline, stripped
 
-_BREAKING_RUNGS = range(4, SIZES.size)  # dF/F from 1e-8. A smaller glitch seldom keeps the rest from connecting
+_BREAKING_SIZES = range(4, SIZES.size)  # dF/F from 1e-8. A smaller glitch seldom keeps the rest from connecting
 _LEAST_RECOVERY = 0.002  # of the step. Judged: a tenth of the usual recovery
 
 
@@ -62,7 +61,7 @@ def _as_stated(stated: StatedGlitch, gap: int, spin: float, rate: float) -> Glit
     share = abs(sum(each.values[3] for each in stated.terms) / (size or np.inf))
     recoveries = [each for each in RECOVERY.weights if each]
     recovery = min(recoveries, key=lambda each: abs(np.log(each / share))) if share > _LEAST_RECOVERY else 0.0
-    return GlitchIn(gap, rung_of(size, spin), recovery, -1 if size < 0 else 1, rate)
+    return GlitchIn(gap, size_index(size, spin), recovery, -1 if size < 0 else 1, rate)
 
 
 def _pars_own_count(problem: Problem) -> Claim:
@@ -81,10 +80,10 @@ def _try_as_sized(contest: Contest, entry: Entry, sized: dict[int, StatedGlitch]
     glitches = [_as_stated(each, gap, contest.problem.spin, spin_down(entry)) for gap, each in sized.items()]
     claim = _pars_own_count(rough.problem) if rough.is_as_given else entry.claim
     model = np.zeros(rough.problem.timing.reference.size)
-    climb(contest, with_glitches(contest, stripped(entry), glitches, claim, model), claim)
+    improve(contest, with_glitches(contest, stripped(entry), glitches, claim, model), claim)
 
 
-def _try_sizes(contest: Contest, entry: Entry, gaps: tuple[int, ...], rungs: range) -> None:
+def _try_sizes(contest: Contest, entry: Entry, gaps: tuple[int, ...], sizes: range) -> None:
     """A glitch of each size in each of the gaps, beside the entry's own. The likeliest is then improved."""
     hypothesis = entry.hypothesis
     own = hypothesis.changes(GlitchIn)
@@ -95,11 +94,11 @@ def _try_sizes(contest: Contest, entry: Entry, gaps: tuple[int, ...], rungs: ran
     tried = []
     # The entry's faults may be only what the missing glitch did.
     for base in dict.fromkeys((hypothesis, stripped(entry))):
-        for sizes in product(rungs, repeat=len(gaps)):
-            added = [GlitchIn(gap, rung, spin_down=spin_down(entry)) for gap, rung in zip(gaps, sizes, strict=True)]
+        for chosen in product(sizes, repeat=len(gaps)):
+            added = [GlitchIn(gap, size, spin_down=spin_down(entry)) for gap, size in zip(gaps, chosen, strict=True)]
             tried.append(with_glitches(contest, base, own + added, entry.claim, model))
     best = likeliest(tried)
-    climb(contest, best, best.claim)
+    improve(contest, best, best.claim)
 
 
 def try_each(contest: Contest, entry: Entry) -> None:
@@ -119,7 +118,7 @@ def try_each(contest: Contest, entry: Entry) -> None:
     for gap in missing:
         _try_sizes(contest, entry, (gap,), range(SIZES.size))
     if len(missing) == 2 and not contest.is_coherent():  # neither may connect without the other
-        _try_sizes(contest, entry, missing, _BREAKING_RUNGS)
+        _try_sizes(contest, entry, missing, _BREAKING_SIZES)
 
 
 def set_sizes_aside(contest: Contest, entry: Entry) -> None:
@@ -142,7 +141,7 @@ def set_sizes_aside(contest: Contest, entry: Entry) -> None:
             replace(each, knowledge=Knowledge.EPOCH) if each in doubted else each for each in problem.stated_glitches
         ]
         bare = to_be_weighed(replace(problem, stated_glitches=tuple(stated)))
-        return Proposal(bare, bare, WRONG_GLITCH_SIZES.log_odds[True])
+        return Proposal(bare, bare, WRONG_SIZES.log_odds[True])
 
     start = contest.open(RoughModel(contest.once("epochs alone", propose)), *outline(entry))
     follow(contest, start)

@@ -8,14 +8,13 @@ from fastapt_kernels.integer.consensus import find_bad_points
 from fastapt_kernels.integer.gaussian_system import LEFT_OUT, SOUGHT
 from fastapt_kernels.jit import Flags, Floats
 
-from ...lattice.faults import BadPoints, BadStart, LostEnd, LostStart, TakenBack, bad_points_of, with_bad_points
-from ...lattice.glitches import GlitchIn
+from ...effects.bad_data import BadPoints, LostEnd, TakenBack, bad_points_of, with_bad_points
+from ...effects.red_noise import RedNoise
+from ...effects.white_noise import AS_STATED, ScaledErrors
 from ...lattice.hypothesis import Hypothesis
-from ...lattice.noise import AS_STATED, RedNoise, ScaledErrors
 from ...lattice.weighing import Entry, Weighing
 from ...model.smooth import dm_column
-from ...model.weights import JUNK_START
-from ..state import LOG_CONVINCING, Contest, Grade, outline, stripped
+from ..state import LOG_CONVINCING, Contest, Grade, stripped, summary
 
 _SUBSETS = 64  # random ones that are tried for a consensus. Judged: enough that some hold no bad observation
 _MOST_FOR_PAIRS = 20  # observations up to which every pair is tried as bad: there are then 190 pairs
@@ -25,7 +24,6 @@ _AGREEING_POINT = 8.0  # the log score that a further point of one bad observati
 _MOST_ONE_BY_ONE = 50  # observations that are each tried as bad. It bounds the cost
 _AMPLE = 26.0  # of log evidence over incoherence: with more, no one observation decides the count
 _FITTING = 3.7  # sigmas: 1 good TOA in 5,000 is further off
-_LONGEST_BAD_START = 0.3  # of the observations. The verdict needs 60% of the TOAs, and some more may be strays
 _FREE = 1e4  # turns: the width of a free offset's prior. Any value far above 1 gives the same count
 
 
@@ -88,7 +86,7 @@ def seek(contest: Contest, entry: Entry) -> None:
     if contest.options.keep_all or (is_coherent and hypothesis.noise == AS_STATED and entry.explains(0.8)):
         return
     lineariser, (_, fold) = entry.weighing.lineariser, entry.weighing.linearisation.origin
-    key = entry.rough, lineariser.cell, fold, outline(entry), len(hypothesis.changes(GlitchIn)), is_coherent
+    key = summary(entry), lineariser.cell, fold, is_coherent
     is_in_doubt = entry.log_evidence < ledger.log_incoherent + LOG_CONVINCING or hypothesis.noise != AS_STATED
     noises = [AS_STATED] if is_plain else [AS_STATED, ScaledErrors(3.0), *[hypothesis.noise] * is_coherent]
     for noise in dict.fromkeys(noises):
@@ -169,22 +167,3 @@ def toggle_each(contest: Contest, entry: Entry) -> None:
         changed = bad.copy()
         changed[members] = not bad[members].all()
         contest.weigh(with_bad_points(entry.hypothesis, changed), claim)
-
-
-def drop_the_start(contest: Contest, entry: Entry) -> None:
-    """Weigh the rival that all the observations up to some early one are of no use.
-
-    Where the first observations are mostly bad, they may be one fault, and the rest of them fit by chance. A few ends
-    of the bad start are tried, all within the first 30% of the observations.
-    """
-    problem, hypothesis = contest.problem, entry.hypothesis
-    is_bad = np.bincount(problem.observation, entry.weighing.kept) == 0
-    longest = int(_LONGEST_BAD_START * is_bad.size)
-    surplus = np.cumsum(is_bad[:longest] - 0.5)
-    if contest.options.keep_all or not surplus.size or surplus.max() < 1 or not contest.may_win(entry):
-        return
-    last, observation = int(surplus.argmax()), hypothesis.linearisation.observation
-    for gap in range(max(last, 2), min(last + 4, longest + 1)):
-        start = BadStart(gap, JUNK_START.log_odds[True] - np.log(longest))
-        later = with_bad_points(hypothesis, bad_points_of(hypothesis) & (observation >= gap))
-        contest.weigh(later.with_fault(LostStart, None).with_fault(BadStart, start), entry.claim)
