@@ -36,7 +36,9 @@ def _try_glitches(pool: Pool, track: Track, edge: int, known: range) -> None:
     A faint fold seldom shows on which side of a glitch it lies. The tracks that differ on that are rivals.
     """
     evidence = {
-        size: pool.extend(track, glitch, known) for size in _GLITCH_SIZES if (glitch := _glitch(track, edge, size))
+        size: pool.extend(track, glitch, known, edge)
+        for size in _GLITCH_SIZES
+        if (glitch := _glitch(track, edge, size))
     }
     if not evidence or (best := max(evidence.values())) < track.log_evidence - _NEAR:
         return
@@ -49,7 +51,7 @@ def _try_glitches(pool: Pool, track: Track, edge: int, known: range) -> None:
                 if edge >= known.stop
                 else range(max(known.start, fold), known.stop)
             )
-            if len(before) < _FEWEST_LOST or (found := pool.extend(track, glitch, before)) < best - _NEAR:
+            if len(before) < _FEWEST_LOST or (found := pool.extend(track, glitch, before, fold)) < best - _NEAR:
                 break
             best, fold = max(best, found), fold + step
 

@@ -28,6 +28,8 @@ from .tracks import Track, disputed, distinct, is_elsewhere, less_offsets
 
 _MOST_TRIMMED = 0.15  # of the folds, at each end. Judged: with more given up, the track is no longer whole
 _END_SHARES = (0.2, 0.85)  # of the doubt that `--odds` allows: what is aimed at for one end, and what will do
+_GAP_SHARE = 0.1  # likewise for each side of a glitch or of a long gap
+_LONG_GAP = 0.15  # of the span, as for the gaps in which the contest weighs a glitch
 _LOST = 20.0  # of log weight by which a beam trails the leader if it has lost it. Its blur alone costs up to 10
 _WHOLE = 0.8  # of the folds, that a track must hold over to be called a solution
 
@@ -106,6 +108,30 @@ def _end(pool: Pool, leader: Track, check: Check, last: int, odds: float) -> tup
     return int(check.run.order[level]), float(doubts[level])
 
 
+def _without_loose_folds(pool: Pool, track: Track, stretch: range, odds: float) -> tuple[Flags, float]:
+    """Return [folds] flags of those in the stretch that the track surely holds, and the chance that some it does not.
+
+    At a glitch or a long gap the track starts afresh, so the folds beyond cannot vouch for those before. Each side is
+    therefore an end like any other: the track may have been lost a few folds earlier, and have met only noise since.
+    """
+    own = pool.likelihoods.at(track.phases)[0]
+    log_breaks = _log_breaks(pool, track)
+    gaps = np.diff([each.fold.mjd for each in pool.fold_set.aligned_folds])
+    long_gaps = np.flatnonzero(gaps > _LONG_GAP * gaps.sum()) + 1
+    claimed, doubt = pool.mask(stretch), 0.0
+    for fold in {*track.frame.knots.glitch_folds, *long_gaps.tolist()} & set(stretch[1:]):
+        earlier, later = np.arange(fold - 1, stretch.start, -1), np.arange(fold, stretch.stop - 1)
+        for folds, log_priors in ((earlier, log_breaks[earlier]), (later, log_breaks[later + 1])):
+            # The odds that just so many folds beside the gap are lost, from none up, and then that more are.
+            log_odds = np.append(0.0, log_priors - np.cumsum(own[folds]))
+            beyond = np.append(np.logaddexp.accumulate(log_odds[::-1])[-2::-1], -np.inf)
+            chances = np.exp(beyond - np.logaddexp.reduce(log_odds))
+            given_up = int(np.count_nonzero(chances > _GAP_SHARE / odds))
+            claimed[folds[:given_up]] = False
+            doubt += float(chances[given_up])
+    return claimed, doubt
+
+
 def _without_disputes(pool: Pool, tracks: list[Track], claimed: Flags, odds: float) -> tuple[Flags, float]:
     """Give up the few folds in which a strong rival takes other peaks. Also returns the log odds of the rivals left."""
     best, allowed, left = tracks[0], _WHOLE * pool.count, list[float]()
@@ -158,7 +184,9 @@ def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> T
     factor = max(harmonics, key=harmonics.__getitem__)
     log_harmonics = log_sum([each - harmonics[factor] for other, each in harmonics.items() if other != factor])
     log_none = log_sum([pool.log_dropped, -pool.brightness.log_present]) - best.log_evidence
-    claimed, log_rivals = _without_disputes(pool, tracks, pool.mask(stretch), odds)
+    claimed, inner_doubt = _without_loose_folds(pool, best, stretch, odds) if checks else (pool.mask(stretch), 0.0)
+    claimed, log_rivals = _without_disputes(pool, tracks, claimed, odds)
+    doubt += inner_doubt
     log_doubt = np.log(max(doubt, 1e-300) / max(1 - doubt, 1e-12))  # this covers the rivals that leave part way along
     return TrackFinding(
         fold_set=pool.fold_set,

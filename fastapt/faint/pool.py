@@ -122,12 +122,12 @@ class Pool:
         """The folds in which a track plainly passes through peaks."""
         return self._best_stretch(track.phases, _PLAINLY_LOST)
 
-    def extend(self, track: Track, effect: Columns, known: range) -> float:
+    def extend(self, track: Track, effect: Columns, known: range, glitch_fold: int | None = None) -> float:
         """Follow a track beyond the folds in which it is known, with a glitch or noise added to its model.
 
         Returns the log evidence of the best track that this finds.
         """
-        frame = track.frame.with_effect(effect, track.u)
+        frame = track.frame.with_effect(effect, track.u, glitch_fold)
         copy = Track(frame, self._copied(frame, track, known), track.log_evidence, known)
         return self._onward(copy, known, range(self.count), self._best_link(copy), _WIDTHS[:1]).log_found
 

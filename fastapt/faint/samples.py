@@ -36,6 +36,7 @@ class PhaseSamples:
     parts: Sequence[Integers]  # of each fold, those that have a knot
     places: Sequence[Integers]  # and where those are among the problem's TOAs
     problem: Problem
+    glitch_folds: tuple[int, ...] = ()  # the first fold after each glitch that the search has added to the problem
 
     @cached_property
     def _spreading(self) -> list[Floats]:
@@ -120,8 +121,13 @@ class Frame:
         whole[self.used] = u[: self.used.size]
         return model_at(self.knots.problem.timing.reference, self.prior.centre, self.prior.basis, whole)
 
-    def with_effect(self, effect: Columns, u: Floats) -> "Frame":
-        """This frame with the columns and the prior weight of a glitch or of noise, exact at the coordinates u."""
+    def with_effect(self, effect: Columns, u: Floats, glitch_fold: int | None = None) -> "Frame":
+        """Return this frame with the columns and the prior weight of a glitch or of noise, exact at the coordinates u.
+
+        `glitch_fold` is the first fold after the effect, if that is a glitch.
+        """
         problem, prior = with_columns(self.knots.problem, self.prior, [effect])
+        glitch_folds = (*self.knots.glitch_folds, glitch_fold) if glitch_fold else self.knots.glitch_folds
+        knots = replace(self.knots, problem=problem, glitch_folds=glitch_folds)
         model = self.model(u)
-        return replace(self.knots, problem=problem).linear(prior, np.append(model, prior.centre[model.size :]))
+        return knots.linear(prior, np.append(model, prior.centre[model.size :]))
