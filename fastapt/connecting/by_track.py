@@ -23,12 +23,14 @@ _MOST_OF_THE_SPAN = 0.8  # judged: a solution of less is worth comparing with th
 
 
 class Way(Enum):
+    """One of the two ways in which folds can give TOAs to the contest."""
+
     TOAS = auto()  # those of the folds that are detected go to the contest
     TRACK = auto()
 
 
 def ways_for(fold_set: FoldSet, options: Options) -> list[Way]:
-    """In the order in which they are tried. A track cannot find an unknown orbit, but needs no detection."""
+    """Return the ways to try, in order. A track cannot find an unknown orbit, but it needs no detection."""
     seen = sum(each.fixes_phase for each in fold_set.aligned_folds)
     unseen = len(fold_set.aligned_folds) - seen
     if unseen < _FEWEST_UNSEEN or options.method == "apt":
@@ -42,13 +44,14 @@ def _days_solved(connection: Connection) -> float:
 
 
 def is_enough(connection: Connection, fold_set: FoldSet) -> bool:
-    """Whether a way has solved so much of the fold set that the next need not be tried."""
+    """Return whether a way has solved so much of the folds' span that the next need not be tried."""
     return _days_solved(connection) >= _MOST_OF_THE_SPAN * float(
         np.ptp([each.fold.mjd for each in fold_set.aligned_folds])
     )
 
 
 def is_better(second: Connection, first: Connection) -> bool:
+    """Return whether the second connection solves a longer span than the first."""
     return _days_solved(second) > _days_solved(first)
 
 

@@ -18,6 +18,8 @@ from .verdict import Obstacle, Verdict, verdict
 
 @dataclass(frozen=True)
 class Connection:
+    """One problem's candidates, the fit of the first, and all else that its verdict and its warnings rest on."""
+
     problem: Problem  # as it was given
     solution: Solution
     fit: Fit  # of the first candidate

@@ -43,6 +43,7 @@ def _stated_odds(fit: Fit, glitch: Glitch, size: float, error: float) -> float:
 
 
 def glitch_records(fit: Fit) -> list[GlitchRecord]:
+    """Return each glitch of the fit as `result.json` has it, with steps in Hz and Hz/s and dates as MJDs."""
     values, records = fit.problem.timing.reference + fit.model, list[GlitchRecord]()
 
     for glitch in fit.problem.glitches:
@@ -73,6 +74,7 @@ def glitch_records(fit: Fit) -> list[GlitchRecord]:
 
 
 def new_glitch_record(glitch: Glitch) -> NewGlitchRecord:
+    """Return the record of a glitch that was not fitted. It has a size only if the count across it is known."""
     size = glitch.delta_f0 if glitch.counted else None
     return {"mjd": glitch.mjd, "after": glitch.after, "before": glitch.before, "delta_f0": size}
 
@@ -113,6 +115,7 @@ def _against_stated(stated: StatedGlitch, fit: Fit, records: list[GlitchRecord])
 
 
 def warnings_of(solution: Solution, fit: Fit) -> list[str]:
+    """Return the warnings on what the first candidate leaves out, on each of its effects, and on a daily alias."""
     problem, notes = fit.problem, list[str]()
     held_back = solution.candidates[0].held_back
     held_back = np.zeros(fit.kept.size, bool) if held_back is None else held_back
@@ -147,6 +150,7 @@ def warnings_of(solution: Solution, fit: Fit) -> list[str]:
 
 
 def hint_warnings(fit: Fit) -> list[str]:
+    """Return a warning if the tim's -pn flags disagree with the fit's pulse numbers."""
     hints = np.where(fit.kept, fit.problem.hints, np.nan)
     if not np.count_nonzero(np.isfinite(hints)) or same_counts(fit.counts, hints, find_blocks(fit.problem).block):
         return []
@@ -154,7 +158,7 @@ def hint_warnings(fit: Fit) -> list[str]:
 
 
 def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float) -> list[str]:
-    """How the first candidate's spin and orbit differ from the par's."""
+    """Return warnings on how the first candidate's spin and orbit differ from those of the `given` problem."""
     rough, notes = solution.candidates[0].rough, []
     if rough.proposal.spin and given.has_spin:
         notes.append(f"Nothing fits near the par's F0 of {given.spin:.6g} Hz, so the spin was searched afresh.")
@@ -166,7 +170,7 @@ def rough_model_warnings(given: Problem, solution: Solution, odds_needed: float)
 
 
 def pb_range_warnings(given: Problem, solution: Solution, pb_range: tuple[float, float] | None) -> list[str]:
-    """Where the par's orbit, or the first candidate's, is not in the user's range of PB in days."""
+    """Return warnings if the par's orbit, or the first candidate's, is not in the user's range of PB in days."""
     if pb_range is None:
         return []
     leader, notes = solution.candidates[0], []
@@ -185,5 +189,6 @@ def pb_range_warnings(given: Problem, solution: Solution, pb_range: tuple[float,
 
 
 def cut_short_warning(stages: dict[str, str], limit: float) -> str:
+    """Return the warning that the time `limit` in seconds was reached in these stages, each with its detail."""
     named = (f"{stage} ({detail})" if detail else stage for stage, detail in stages.items())
     return f"The time limit of {limit:g} s was reached during these steps: {'; '.join(named)}. Raise --time-limit."

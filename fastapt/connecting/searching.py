@@ -90,14 +90,14 @@ def _unused_assertion_warnings(connection: Connection) -> list[str]:
 
 
 def by_contest(problem: Problem, options: SearchOptions, premise: Premise = NO_DOUBT) -> Connection:
-    """The problem searched and fitted. `premise` is the doubt that its TOAs or its known counts already carry."""
+    """Count the turns, and fit the best count. `premise` is the doubt that the TOAs or known counts already carry."""
     started = now()
     solution = rank_counts(problem, options, premise=premise)
     return fitted(problem, solution, options, {"search": now() - started})
 
 
 def premise_of(solution: Solution) -> Premise:
-    """The doubt that a later search inherits if it takes this solution's counts as known."""
+    """Return the doubt that a later search inherits if it takes this solution's counts as known."""
     log_against = -solution.log10_odds * LOG_10
     absent = min(solution.incoherent * (1 + exp(-log_against)), 1.0)  # incoherence's share of the doubt
     return Premise(log_against + log(absent + 1e-300), log_against + log(1 - absent + 1e-300))
@@ -120,6 +120,7 @@ def _by_apt(problem: Problem, options: Options, resumed: Resumed | None) -> Conn
 
 
 def fitted(problem: Problem, solution: Solution, options: SearchOptions, timings: dict[str, float]) -> Connection:
+    """Fit the solution's first candidate, fully if it is credible, and add the seconds for that to `timings`."""
     started, leader, stage = now(), solution.candidates[0], current().stage
     doing("fitting the model" if stage == _COUNTING else stage)
     warnings = rough_model_warnings(problem, solution, options.odds)

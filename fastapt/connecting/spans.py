@@ -94,7 +94,7 @@ class _Finder:
 
 
 def connected_spans(problem: Problem, options: SearchOptions) -> list[Span]:
-    """In order of time. The whole is taken to have failed."""
+    """Return the stretches of the TOAs that connect by themselves, in order of time. The whole has failed to."""
     finder = _Finder(problem, options)
     return [span for span in finder.within(0, finder.days.size, 0) if not span.chosen.all() or not span.fit.kept.all()]
 
@@ -108,7 +108,7 @@ def is_strained(whole: Connection) -> bool:
 
 
 def with_spans(whole: Connection, spans: list[Span]) -> Connection:
-    """The longest span becomes the first candidate, unless the whole has a credible one."""
+    """Return the connection with its spans. The longest is its first candidate, unless the whole has a good one."""
     if not spans or (whole.status == AMBIGUOUS and not is_strained(whole)):
         return replace(whole, spans=spans)
     longest, solution = max(spans, key=lambda span: span.days), whole.solution

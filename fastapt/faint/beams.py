@@ -20,6 +20,8 @@ _SAME_COST = 1.0  # of log width, within which a narrower prior is no easier to 
 
 
 class Run(NamedTuple):
+    """What one run of the beam leaves: its last filters, and the weight that it kept and dropped at each fold."""
+
     nodes: Floats  # the u of the last ones
     log_weights: Floats
     order: np.ndarray  # the fold of each level
@@ -27,7 +29,7 @@ class Run(NamedTuple):
     dropped: Floats  # and that which was lost at it
 
     def best(self, frame: Frame) -> Floats:
-        """The heaviest node of each count, for the first few counts."""
+        """Return [tracks, coordinates] the u of the heaviest filter of each count, for the first few counts."""
         nodes = self.nodes[np.argsort(-self.log_weights)[:_MOST_NODES]]
         left, picked = less_offsets(frame.means(nodes), frame.blocks, slice(None)), list[Floats]()
         while len(nodes) and len(picked) < _MOST_TRACKS:
@@ -38,6 +40,8 @@ class Run(NamedTuple):
 
 
 class BeamRun(NamedTuple):
+    """A run that could be made: a Gaussian prior of u, the fold to start from, and how hopeful and costly it is."""
+
     frame: Frame
     mean: Floats
     root: Floats
@@ -56,9 +60,13 @@ def run_beam(
     width: int,
     own: Floats | None = None,
 ) -> Run:
-    """Over the folds `within`, outward from those `known`, which the mean and the root already allow for.
+    """Follow a beam of Kalman filters over the folds `within`, outward from those that are `known`.
 
-    `own` has the phases of a track that the run is to check.
+    Args:
+        mean: [coordinates] the mean of u, which already allows for the known folds.
+        root: [coordinates, coordinates] a square root of its covariance.
+        width: how many filters are kept after each fold.
+        own: [folds] the phases of a track that the run is to check, if there is one.
     """
     own = np.full(len(frame.blocks), np.nan) if own is None else own
     some = slice(within.start, within.stop)
@@ -74,7 +82,7 @@ def run_beam(
 
 
 def log_widths(columns: Floats, root: Floats, sizes: Sizes) -> Floats:
-    """About how many nodes a beam needs if it starts from each fold."""
+    """Return [folds] the log of about how many filters a beam needs, if it starts from each fold."""
     root = np.ascontiguousarray(root)
     return np.array([route_from(columns, root, sizes, each, each, False).log_width for each in range(len(columns))])
 
@@ -94,6 +102,6 @@ def _attempts_in(frame: Frame, measured: Measured, sizes: Sizes) -> Iterator[Bea
 
 
 def attempts_of(frames: Sequence[Frame], measured: Measured, sizes: Sizes) -> list[BeamRun]:
-    """Each is a prior and a stretch from which to start. The most promising come first."""
+    """Return the runs that are worth making, each with a prior and a fold to start from, the most promising first."""
     listed = [each for frame in frames for each in _attempts_in(frame, measured, sizes)]
     return sorted(listed, key=lambda each: -each.promise)

@@ -18,6 +18,8 @@ _LOG_PRIOR = np.array([USUAL_SNR.log[snr] + FLICKER.log[flicker] + GONE.log[gone
 
 
 class Brightness(NamedTuple):
+    """What all the folds together say of the pulsar's S/N."""
+
     chances: Floats  # of each of `LEVELS` in each fold, if the pulsar is worth seeking
     log_present: float  # the probability that it is
     usual: float  # the mean S/N of a fold of the usual length
@@ -25,7 +27,11 @@ class Brightness(NamedTuple):
 
 
 def level_chances(usual: Floats, flicker: Floats, gone: Floats) -> Floats:
-    """The last axis is that of `LEVELS`. The logarithm of the S/N is Gaussian, unless the pulsar is gone."""
+    """Return [..., LEVELS] the probability of each level of S/N in one fold.
+
+    The logarithm of the S/N is Gaussian about that of `usual`, with the sigma `flicker`, unless the pulsar is gone,
+    which has the probability `gone`.
+    """
     middles = np.log(np.clip(usual, 1e-3, BRIGHTEST))[..., None]
     lit = np.exp(-0.5 * ((np.log(LEVELS[1:]) - middles) / flicker[..., None]) ** 2)
     lit *= np.where(usual > 0, 1 - gone, 0.0)[..., None] / np.maximum(lit.sum(axis=-1, keepdims=True), 1e-300)
@@ -35,9 +41,12 @@ def level_chances(usual: Floats, flicker: Floats, gone: Floats) -> Floats:
 
 
 def brightness_of(means: Floats, lengths: Floats, discovery: int | None) -> Brightness:
-    """`means` has each fold's likelihood at each level, averaged over phase.
+    """Weigh each usual S/N, depth of scintillation and share of nulls against the folds, and average over them.
 
-    The discovery was kept because it was bright, so it says nothing of the other folds.
+    Args:
+        means: [folds, LEVELS] each fold's likelihood at each level, averaged over phase.
+        lengths: [folds] seconds. The S/N grows as their square root.
+        discovery: the index of the fold that was kept because it was bright, and so says nothing of the others.
     """
     chances = level_chances(np.sqrt(lengths / np.median(lengths))[:, None] * _USUAL, _FLICKER, _GONE)
     logs = np.log(np.einsum("fkl,fl->fk", chances, means))

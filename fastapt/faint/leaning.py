@@ -19,6 +19,8 @@ _SURELY_THERE = 0.01  # the probability of no track, under which the faint folds
 
 
 class Leaning(NamedTuple):
+    """The TOAs that were measured along a track, with the folds as that track aligns them."""
+
     fold_set: FoldSet
     arrivals: list[list[Arrival]]  # of each fold
     predicted: list[PredictedPhase]
@@ -26,18 +28,23 @@ class Leaning(NamedTuple):
 
     @property
     def folds(self) -> Integers:
-        """Of each TOA."""
+        """[TOAs] the index of the fold that each comes from."""
         return np.repeat(np.arange(len(self.arrivals)), [len(each) for each in self.arrivals])
 
     @property
     def pulses(self) -> Floats:
+        """[TOAs] the pulse number that the track gives each."""
         return np.array(
             [one.pulse + each.turns for one, some in zip(self.predicted, self.arrivals, strict=True) for each in some]
         )
 
 
 def lean(outcome: TrackFinding, options: FoldOptions, given: Complex | None) -> Leaning:
-    """`given` is the user's template."""
+    """Add up the folds along the best track, at its own harmonic, and measure a TOA in each that it claims.
+
+    If no track was found, only the few TOAs that a result needs are made. `given` is the user's template as
+    [harmonics], or None.
+    """
     fold_set, factor, follows = outcome.fold_set, outcome.factor, outcome.claimed
     predicted = [
         PredictedPhase(each.alignment._replace(offsets=factor * each.alignment.offsets), factor * each.pulse)

@@ -37,20 +37,20 @@ class Drifts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Likelihoods:
-    """A row for each fold, at evenly spaced values of the model's lead over the folding."""
+    """Each fold's likelihood, as [folds, phases] at evenly spaced values of a model's lead over the folding."""
 
     values: Floats
     pulse_widths: Floats  # turns: the error that a TOA would have at a S/N of 1
 
     @cached_property
     def _logs(self) -> tuple[Floats, Floats, Floats]:
-        """And their first and second differences."""
+        """The log likelihoods, and their first and second differences in phase."""
         logs = np.log(self.values)
         before, after = np.roll(logs, 1, axis=1), np.roll(logs, -1, axis=1)
         return logs, (after - before) / 2, after - 2 * logs + before
 
     def at(self, phases: Floats) -> tuple[Floats, Floats]:
-        """The log likelihoods and their slopes. The last axis is the folds'."""
+        """Return the log likelihoods at these [..., folds] phases in turns, and their slopes in phase."""
         count, points = self.values.shape
         nearest = np.rint(places := phases * points)
         logs, slopes, curves = (each[np.arange(count), nearest.astype(np.int64) % points] for each in self._logs)
@@ -60,6 +60,7 @@ class Likelihoods:
 
     @cached_property
     def sizes(self) -> Sizes:
+        """Each fold's width of a peak, Fisher information and mean gain of log likelihood, for planning a beam."""
         logs, slopes, _ = self._logs
         information = np.maximum(np.mean(self.values * (slopes * logs.shape[1]) ** 2, axis=1), 1.0)
         widths = np.minimum(_PEAK_WIDTH * self.pulse_widths, 1.5 * information**-0.5)
@@ -97,6 +98,7 @@ class Likelihoods:
 
 
 def with_floor(values: Floats) -> Floats:
+    """Return [..., phases] likelihoods scaled to a mean of 1, and raised by the chance that a peak is interference."""
     stray = STRAY_FOLD.weights[True]
     return np.asarray((1 - stray) * values / values.mean(axis=-1, keepdims=True) + stray)
 
@@ -116,6 +118,11 @@ def _by_level(aligned_fold: AlignedFold, weights: Complex, alignment: Alignment,
 
 
 def likelihoods_of(fold_set: FoldSet, drifts: Drifts, templates: dict[int, Complex]) -> tuple[Likelihoods, Brightness]:
+    """Return each fold's likelihood of phase, averaged over its brightness and its drift, and that brightness.
+
+    With a matched filter's S/N of s at some phase, a pulse of true S/N a has the likelihood exp(a s - a^2 / 2) there.
+    `templates` has the [harmonics] of each shape of pulse.
+    """
     aligned_folds = fold_set.aligned_folds
     filters = [filter_for(each.fold, templates[each.shape]) for each in aligned_folds]
     widths = np.array([each.sharpness for each in filters]) ** -0.5

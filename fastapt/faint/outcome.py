@@ -36,6 +36,8 @@ _WHOLE = 0.8  # of the folds, that a track must hold over to be called a solutio
 
 @dataclass(frozen=True)
 class TrackFinding:
+    """What the search of faint folds found: the tracks, the folds that the best one holds, and the doubt about it."""
+
     fold_set: FoldSet  # with any interference that the search recognised taken out
     tracks: list[Track]  # the best first
     claimed: Flags  # the folds that the odds are about
@@ -55,10 +57,12 @@ class TrackFinding:
 
     @property
     def is_found(self) -> bool:
+        """Whether a track is likelier than none."""
         return self.incoherent < 0.5
 
     @property
     def is_whole(self) -> bool:
+        """Whether the best track holds in enough of the folds to be called a solution."""
         return bool(self.claimed.mean() >= _WHOLE)
 
 
@@ -166,7 +170,12 @@ def _harmonics(fold_set: FoldSet, predicted: list[PredictedPhase], claimed: rang
 
 
 def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> TrackFinding:
-    """`checks` are the leader's runs to its first fold and to its last, if it was worth following up."""
+    """Return the best track of the pool, with the folds that it can claim and the doubt that is left.
+
+    Args:
+        checks: the leader's runs to its first fold and to its last, or None if it was not worth following up.
+        odds: that a solution needs. Doubtful folds are given up until the rest could reach them.
+    """
     tracks, leader, doubt, harmonics = pool.tracks, pool.tracks[0], 0.0, {1: 0.0}
     stretch, ends = leader.stretch if checks else range(pool.count), (leader.stretch[0], leader.stretch[-1])
     if checks:

@@ -39,6 +39,8 @@ class Check(NamedTuple):
 
 @dataclass
 class Pool:
+    """The likelihoods of one set of folds, and the best tracks that have been found through them so far."""
+
     fold_set: FoldSet
     templates: dict[int, Complex]
     measured: Measured
@@ -51,14 +53,16 @@ class Pool:
 
     @property
     def count(self) -> int:
+        """The number of folds."""
         return len(self.fold_set.aligned_folds)
 
     @property
     def log_break(self) -> float:
-        """In one gap."""
+        """The log prior probability that a track ends in any one gap, beyond what the rate of glitches gives."""
         return float(BREAK.log[True] - np.log(self.count))
 
     def mask(self, stretch: range) -> Flags:
+        """Return [folds] flags of those in the stretch."""
         return (np.arange(self.count) >= stretch.start) & (np.arange(self.count) < stretch.stop)
 
     def _weigher(self, frame: Frame, stretch: range, rungs: Floats) -> Weigher:
@@ -66,13 +70,14 @@ class Pool:
         return Weigher(frame, self.measured, information, frame.scales(rungs))
 
     def _weighed(self, frame: Frame, u: Floats, stretch: range) -> list[Track]:
-        """As tracks that hold within this stretch of the folds, and say nothing of the others."""
+        """Refine and weigh each row of u as a track that holds within this stretch, and says nothing of other folds."""
         ladder, breaks = frame.prior.ladder, (stretch.start > 0) + (stretch.stop < self.count)
         u, evidence = self._weigher(frame, stretch, ladder.scales).refined(u, self.likelihoods, ladder.log_weights)
         evidence += frame.prior.log_weight - self.log_slopes + breaks * self.log_break
         return [Track(frame, row, value, stretch) for row, value in zip(u, evidence.tolist(), strict=True)]
 
     def weighed_again(self, stretch: range) -> list[Track]:
+        """Return all the tracks, refined and weighed over just this stretch of the folds."""
         return [
             track
             for frame in dict.fromkeys(each.frame for each in self.tracks)
@@ -80,7 +85,7 @@ class Pool:
         ]
 
     def _best_stretch(self, phases: Floats, log_break: float) -> range:
-        """That in which a track passes through peaks, if giving up the rest is worth the breaks."""
+        """Return the stretch in which these [folds] phases meet peaks, if giving up the rest is worth the breaks."""
         sums = np.append(0.0, np.cumsum(self.likelihoods.at(phases)[0]))
         stops = sums + log_break * (np.arange(sums.size) < self.count)
         starts = sums - log_break * (np.arange(sums.size) > 0)
@@ -105,7 +110,7 @@ class Pool:
         return max(each.log_evidence for each in found)
 
     def _copied(self, frame: Frame, track: Track, stretch: range) -> Floats:
-        """The coordinates in another frame that follow a track's phases over this stretch."""
+        """Return the coordinates in another frame that follow a track's phases over this stretch."""
         scales, folds = frame.scales(frame.prior.ladder.chain[:1])[0], self.mask(stretch)
         design = np.vstack((frame.means.columns[folds] * scales / _FOLLOWED, np.eye(scales.size)))
         misses = np.append((track.phases - frame.means.phases)[folds] / _FOLLOWED, np.zeros(scales.size))
@@ -119,19 +124,21 @@ class Pool:
         self.tracks = distinct([*self.tracks, *self._weighed(frame, u[None], stretch)], self.likelihoods.pulse_widths)
 
     def sure_stretch(self, track: Track) -> range:
-        """The folds in which a track plainly passes through peaks."""
+        """Return the folds in which a track plainly passes through peaks."""
         return self._best_stretch(track.phases, _PLAINLY_LOST)
 
     def extend(self, track: Track, effect: Columns, known: range, glitch_fold: int | None = None) -> float:
         """Follow a track beyond the folds in which it is known, with a glitch or noise added to its model.
 
-        Returns the log evidence of the best track that this finds.
+        `glitch_fold` is the first fold after the effect, if that is a glitch. Returns the log evidence of the best
+        track that this finds.
         """
         frame = track.frame.with_effect(effect, track.u, glitch_fold)
         copy = Track(frame, self._copied(frame, track, known), track.log_evidence, known)
         return self._onward(copy, known, range(self.count), self._best_link(copy), _WIDTHS[:1]).log_found
 
     def search(self, attempt: BeamRun, width: int) -> None:
+        """Make one run over all the folds with a beam of this width, and add its best tracks."""
         frame, mean, root, first, *_ = attempt
         run = run_beam(frame, self.likelihoods, mean, root, range(first, first), range(self.count), width)
         # What is dropped once a track has been found is counted by the runs that check that track.
@@ -143,7 +150,7 @@ class Pool:
             self._add(frame, run_beam(frame, self.likelihoods, mean, root, range(first, first), held, width))
 
     def _onward(self, track: Track, known: range, within: range, link: int, widths: tuple[int, ...]) -> Check:
-        """From what a few folds alone say of a track. If the track is true only there, this finds the rest."""
+        """Run the beam from what the `known` folds alone say of a track, in case it is true only there."""
         frame, common = track.frame, range(max(within.start, track.stretch.start), min(within.stop, track.stretch.stop))
         part, whole = (self._weigher(frame, each, frame.prior.ladder.chain[[link]]) for each in (known, common))
         (mean,), (before,) = part.refined(track.u[None], self.likelihoods, np.zeros(1))
@@ -156,7 +163,7 @@ class Pool:
         return Check(run, known, len(common) - len(known), log_weight, self._add(frame, run))
 
     def _best_link(self, track: Track) -> int:
-        """The prior of the ladder's chain that suits a track best."""
+        """Return the index of the searched component of the prior that suits a track best."""
         ladder = track.frame.prior.ladder
         evidence = self._weigher(track.frame, track.stretch, ladder.chain).step(track.u[None], self.likelihoods)[1][0]
         return int((evidence + ladder.chain_log_weights).argmax())

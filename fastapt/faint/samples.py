@@ -21,7 +21,7 @@ from ..model.problem import Problem
 
 
 def shares_of(fold: Fold) -> tuple[Floats, Floats]:
-    """The weights on a fold's parts that give their mean phase, and those that give its slope in turns a fold."""
+    """Return two sets of [parts] weights: for a fold's mean phase, and for its slope in turns across the fold."""
     shares = (fold.gains**2).sum(axis=1)
     levers = shares * (fold.places - shares @ fold.places)
     spread = float(levers @ fold.places)
@@ -30,7 +30,10 @@ def shares_of(fold: Fold) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class PhaseSamples:
-    """The TOAs of `problem` are moments at which a fold's phase is 0."""
+    """The rough model at a few moments of each fold, from which its phase throughout the folds is interpolated.
+
+    The TOAs of `problem` are those moments. At each of them the phase of the folding is 0.
+    """
 
     folds: Sequence[Fold]
     parts: Sequence[Integers]  # of each fold, those that have a knot
@@ -44,21 +47,24 @@ class PhaseSamples:
 
     @cached_property
     def _sums(self) -> tuple[Integers, Integers, Floats]:
-        """The knots fold by fold, where each fold's begin, and their weights for its mean and its slope."""
+        """Return the samples in the order of the folds, where each fold's begin, and [2, samples] their `shares_of`."""
         weights = [np.array(shares_of(fold)) @ each for fold, each in zip(self.folds, self._spreading, strict=True)]
         starts = np.cumsum([0, *(each.size for each in self.places)])[:-1]
         return np.concatenate(self.places), starts, np.hstack(weights)
 
     @cached_property
     def _whole_turns(self) -> Floats:
-        """By which the rough model has run ahead of the folding, at each knot."""
+        """Return [samples] the whole turns by which the rough model has run ahead since its fold's first sample."""
         turns = np.empty(self.problem.pulses.size)
         for fold, parts, places in zip(self.folds, self.parts, self.places, strict=True):
             turns[places] = self.problem.pulses[places] - self.problem.pulses[places[0]] - fold.turns[parts]
         return turns
 
     def linear(self, prior: Prior, model: Floats | None = None) -> "Frame":
-        """Exact at `model`, or else at the prior's centre."""
+        """Return the phases as linear functions of the prior's coordinates.
+
+        They are exact at `model` [entries], or at the prior's centre if that is None.
+        """
         timing, (places, starts, weights) = self.problem.timing, self._sums
         phases, columns = linearise(timing, prior.centre, prior.basis, prior.centre if model is None else model)
         used, offsets = np.flatnonzero(prior.basis.any(axis=1)), find_blocks(self.problem).offsets
@@ -67,7 +73,12 @@ class PhaseSamples:
         return Frame(self, prior, used, Linear.of(rows), Linear.of(means), Linear.of(slopes))
 
     def predicted(self, phases: Floats, dm: float) -> list[PredictedPhase]:
-        """From a model's phase at the knots, as `Frame.at_knots` gives it."""
+        """Return where a model puts the pulse in each part of each fold.
+
+        Args:
+            phases: [samples] turns by which the model is ahead of the folding, as `Frame.at_knots` gives them.
+            dm: the DM to align the channels with, in pc/cm^3.
+        """
         found = []
         for places, spreading in zip(self.places, self._spreading, strict=True):
             whole = round(phases[places[0]])
@@ -84,6 +95,7 @@ class Linear(NamedTuple):
 
     @classmethod
     def of(cls, rows: Floats) -> "Linear":
+        """Return the function whose phases and columns are the `rows` [1 + coordinates, phases]."""
         return cls(rows[0].copy(), np.ascontiguousarray(rows[1:].T))
 
     def __call__(self, u: Floats) -> Floats:
@@ -103,20 +115,21 @@ class Frame:
 
     @property
     def offsets(self) -> Floats:
-        """A column for each: 1 at the folds that it moves."""
+        """[folds, offsets] a column for each free offset, which is 1 at the folds that it moves."""
         return np.rint(self.means.columns[:, self.used.size :])
 
     @cached_property
     def blocks(self) -> Integers:
-        """A number for each fold. Counts that differ by a constant in each block are one solution."""
+        """[folds] a label for each. Counts that differ by a constant in each block are one solution."""
         places = [each[0] for each in self.knots.places]
         return find_blocks(self.knots.problem).block[places]
 
     def scales(self, rungs: Floats) -> Floats:
-        """Some of the prior's ladder, in these coordinates."""
+        """Return [components, coordinates] the sigmas of u under these components of the mixture prior."""
         return np.hstack((rungs[:, self.used], np.full((len(rungs), self.offsets.shape[1]), FREE)))
 
     def model(self, u: Floats) -> Floats:
+        """Return the timing model [entries] at the coordinates u, as offsets from the reference model."""
         whole = np.zeros(len(self.prior.basis))
         whole[self.used] = u[: self.used.size]
         return model_at(self.knots.problem.timing.reference, self.prior.centre, self.prior.basis, whole)

@@ -34,7 +34,7 @@ _PROMISING, _FOUND = 2.0, 1e-9  # the log evidence of a track that is followed u
 
 
 def _priors(problem: Problem, options: PriorOptions) -> list[Prior]:
-    """One for each cell of an orbit's prior, and again for each way of believing the errors that the par states."""
+    """Return a prior for each cell of an orbit's prior, under each way of believing the errors that the par states."""
     usual, priors = as_given(problem), []
     for rough in (usual, *other_beliefs(usual, options), *misinformed(usual, options)):
         cells = sorted(orbit_cells(rough, options), key=lambda each: -each.log_weight)[:_MOST_CELLS]
@@ -45,7 +45,11 @@ def _priors(problem: Problem, options: PriorOptions) -> list[Prior]:
 def pool_of(
     fold_set: FoldSet, knots: PhaseSamples, options: SearchOptions, given: Complex | None
 ) -> tuple[Pool, list[Frame]]:
-    """With no track yet. There is a frame for each prior."""
+    """Turn the folds into likelihoods of phase, and return a pool with no track yet and a frame for each prior.
+
+    A fold whose signal drifts as the pulsar's cannot has that signal subtracted first. `given` is the user's template
+    as [harmonics], or None.
+    """
     cells = _priors(knots.problem, options.priors)
     frames, templates = [knots.linear(each) for each in cells], search_templates(fold_set, given)
     measured, is_interference = measured_slopes(fold_set, frames[0], templates)
@@ -63,7 +67,7 @@ def pool_of(
 
 
 def _judged(pool: Pool, options: SearchOptions) -> TrackFinding:
-    """The best track so far, followed as far as it goes and checked against its rivals."""
+    """Follow the best track so far as far as it goes, check it against its rivals, and return the finding."""
     if pool.tracks[0].log_evidence <= _PROMISING or len(pool.tracks[0].stretch) <= 2:
         return outcome_of(pool, None, options.odds)
     checks = pool.follow_up()
@@ -79,7 +83,16 @@ def find_track(
     given: Complex | None = None,
     hints: Sequence[Track] = (),
 ) -> TrackFinding:
-    """`given` is the user's template. `hints` are tracks that a search under other priors has found."""
+    """Search for the timing model that passes through the pulsar's own peak in most folds.
+
+    Beams of growing width are run from the most promising starts, until one finds a whole track that is beyond chance.
+    docs/faint.md describes the method.
+
+    Args:
+        knots: the rough model's phase at a few moments of each fold.
+        given: [harmonics] the user's template, or None to make one from the folds that are detected.
+        hints: tracks that a search under other priors has found, which are weighed first.
+    """
     doing("following the pulse through the faint folds")
     pool, frames = pool_of(fold_set, knots, options, given)
     for track in hints:

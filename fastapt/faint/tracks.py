@@ -33,6 +33,8 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Track:
+    """A timing model, given by its coordinates u in a frame, with its evidence and the folds in which it holds."""
+
     frame: Frame
     u: Floats
     log_evidence: float  # against folds at unrelated phases
@@ -40,11 +42,18 @@ class Track:
 
     @cached_property
     def phases(self) -> Floats:
+        """[folds] turns by which it is ahead of the folding, on average over each fold."""
         return self.frame.means(self.u)
 
 
 def less_offsets(apart: Floats, blocks: Integers, chosen: Flags | slice) -> Floats:
-    """Turns between tracks in each fold, less their mean over the chosen folds of each block that shares an offset."""
+    """Return the turns between two tracks, less their mean over the chosen folds of each block that shares an offset.
+
+    Args:
+        apart: [..., folds] turns by which one track is ahead of the other.
+        blocks: [folds] labels, as `Frame.blocks` gives them.
+        chosen: the folds over which the means are taken. A block with none of them keeps only its fractions of a turn.
+    """
     members = blocks == np.arange(blocks.max() + 1)[:, None]
     shares = members[:, chosen] / np.maximum(members[:, chosen].sum(axis=1, keepdims=True), 1)
     # The offset is a mean of phases, and not of turns, so that a slip of whole turns does not move it.
@@ -76,19 +85,26 @@ class Weigher:
 
     @cached_property
     def roots(self) -> Floats:
-        """Of the covariance of u, for each rung."""
+        """[components, coordinates, coordinates] a square root of the covariance of u under each component."""
         norms = np.linalg.norm(self._triangles, axis=1)
         return np.asarray(np.linalg.inv(self._triangles / norms[:, None]) / norms[:, :, None])
 
     @cached_property
     def _log_volumes(self) -> Floats:
-        """Of each rung's posterior over its prior. An offset's prior is one turn wide."""
+        """[components] the log volume of each posterior over that of its prior. An offset's prior is one turn wide."""
         diagonals = np.abs(np.diagonal(self._triangles, axis1=1, axis2=2))
         fixed = np.linalg.matrix_rank(self.frame.offsets * (self.information > 0)[:, None])
         return np.asarray(fixed * np.log(FREE * np.sqrt(2 * np.pi)) - np.log(diagonals * self.scales).sum(axis=1))
 
     def step(self, u: Floats, likelihoods: Likelihoods | None) -> tuple[Floats, Floats]:
-        """From each row of u and under each rung: the change that Fisher scoring asks for, and the log evidence."""
+        """Take one step of Fisher scoring from each row of u [tracks, coordinates], under each component of the prior.
+
+        With no `likelihoods`, only the measured slopes count.
+
+        Returns:
+            The changes of u [tracks, components, coordinates], and the log evidence [tracks, components] once they are
+            made.
+        """
         off = (self.measured.slopes - self.frame.slopes(u)) * self.measured.roots
         logs, gradients = -0.5 * (off**2).sum(axis=1), off * self.measured.roots @ self.frame.slopes.columns
         if likelihoods:
@@ -100,7 +116,11 @@ class Weigher:
         return np.einsum("rij,trj->tri", self.roots, pulls), evidence
 
     def refined(self, u: Floats, likelihoods: Likelihoods, log_weights: Floats) -> tuple[Floats, Floats]:
-        """Each row of u moved to the top of its peak, and the log evidence for that peak under the whole ladder."""
+        """Move each row of u [tracks, coordinates] to the top of its peak.
+
+        Returns those rows, and [tracks] the log evidence of each peak, summed over the components with their
+        `log_weights`.
+        """
         for _ in range(_ROUNDS):
             steps, evidence = self.step(u, likelihoods)
             u = u + _DAMPING * steps[np.arange(len(u)), (evidence + log_weights).argmax(axis=1)]
@@ -108,7 +128,7 @@ class Weigher:
 
 
 class Start(NamedTuple):
-    """Some rungs of the priors, once the measured slopes are known."""
+    """The Gaussian of u under each of some components of the prior, once the measured slopes are known."""
 
     means: Floats
     roots: Floats
@@ -116,6 +136,7 @@ class Start(NamedTuple):
 
 
 def start_of(frame: Frame, measured: Measured, rungs: Floats) -> Start:
+    """Return what the measured slopes alone say of u, under these [components, coordinates] sigmas of the prior."""
     weigher = Weigher(frame, measured, np.zeros(measured.roots.size), scales := frame.scales(rungs))
     (means,), (evidence,) = weigher.step(np.zeros((1, scales.shape[1])), None)
     return Start(means, weigher.roots, evidence)
@@ -169,7 +190,10 @@ def measured_slopes(fold_set: FoldSet, frame: Frame, templates: dict[int, Comple
 
 
 def drifts_of(fold_set: FoldSet, frame: Frame, measured: Measured) -> Drifts:
-    """A fold keeps its own alignment if that measured its slope. The others follow the rough model."""
+    """Return what is known of how the pulse moves across each fold, before any track is found.
+
+    A fold keeps its own alignment if that measured its slope. The others follow the rough model.
+    """
     start = start_of(frame, measured, frame.prior.ladder.scales)
     weights = np.exp((logs := start.log_evidence + frame.prior.ladder.log_weights) - np.logaddexp.reduce(logs))
     predicted = frame.knots.predicted(frame.at_knots(weights @ start.means), fold_set.dm)
@@ -183,9 +207,13 @@ def drifts_of(fold_set: FoldSet, frame: Frame, measured: Measured) -> Drifts:
 
 
 def is_elsewhere(apart: Floats, pulse_widths: Floats) -> Flags:
-    """Where two tracks that are so many turns apart give another count, and through another peak.
+    """Return [..., folds] flags of where two tracks take other peaks and give another count.
 
     Those that differ by whole turns share their peaks, and so their TOAs. The contest of TOAs chooses between them.
+
+    Args:
+        apart: [..., folds] turns between the two tracks.
+        pulse_widths: [folds] turns, as in `Likelihoods`.
     """
     return np.asarray((np.abs(apart) > APART) & (np.abs(apart - np.rint(apart)) > _OTHER_PEAK * pulse_widths))
 
@@ -201,7 +229,7 @@ def disputed(better: Track, rival: Track, pulse_widths: Floats) -> Flags:
 
 
 def distinct(tracks: Sequence[Track], pulse_widths: Floats) -> list[Track]:
-    """The best for each choice of peaks, the best first. Two that hold in different folds are both kept."""
+    """Return the best track for each choice of peaks, the best first. Two that hold in different folds both stay."""
     kept: list[Track] = []
     for track in sorted(tracks, key=lambda each: -each.log_evidence):
         overlapping = (each for each in kept if set(each.stretch) & set(track.stretch))

@@ -45,6 +45,8 @@ class Clusters(NamedTuple):
 
 @dataclass(eq=False)
 class Linearisation:
+    """The TOAs averaged into points, whose phases are linear in the prior's coordinates u and exact at one model."""
+
     origin: tuple[
         "Lineariser", int
     ]  # and which of its folds. Shared by those that differ only in where they were taken

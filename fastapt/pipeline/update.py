@@ -164,7 +164,10 @@ def _settled(problem: Problem, counted: Flags) -> Flags:
 
 
 def with_old_counts(problem: Problem, pulses: Floats) -> Problem:
-    """They are only hints. But where later TOAs do not connect, the claim may fall back to the TOAs that they cover."""
+    """Return the problem with an old solution's [TOAs] pulse numbers as hints. They are NaN where it has none.
+
+    Where later TOAs do not connect, the claim may then fall back to the TOAs that the old counts cover.
+    """
     if not (counted := np.isfinite(pulses)).any():
         return problem
     hints = pulses - problem.pulses

@@ -66,7 +66,7 @@ def rank_counts(
 
 
 def log_odds_at_a_glance(problem: Problem, options: SearchOptions) -> float:
-    """Those of the best count, when only the commonest troubles are tried."""
+    """Return the log odds of the best count, when only the commonest troubles are tried."""
     return _held(problem, replace(options, glance=True)).ledger.standing().log_odds
 
 
