@@ -25,14 +25,17 @@ _HARMONIC = re.compile(r"F0 was (?:corrected to (\d+) times|divided by (\d+))")
 
 
 def forget_measured_noise(par: Par) -> None:
-    """Take out the kinds of noise term that fastapt measures: red noise, DM noise, and white noise of all the TOAs."""
+    """Remove from the par, in place, the kinds of noise term that fastapt measures.
+
+    These are red noise, DM noise, and white noise that applies to all the TOAs.
+    """
     par.selecting = [entry for entry in par.selecting if entry.name == "JUMP" or not entry.is_for_all_toas]
     for name in _MEASURED_RED_NOISE:
         par.entries.pop(name, None)
 
 
 def _orbit_of(par: Par) -> RoughOrbit:
-    """One that release 0.2 wrote, with its errors taken as independent."""
+    """Return the orbit that release 0.2 wrote in this par, with its errors taken as independent."""
     value, days = par.value, par.value("PB")
 
     def error(name: str, default: float = 0.0) -> float:
@@ -48,7 +51,7 @@ def _orbit_of(par: Par) -> RoughOrbit:
 
 
 def _periods(record: Record, par: Par) -> tuple[PeriodRow, ...]:
-    """They were not stored, but their files may still be there."""
+    """Return the periods that the first solve was given. They were not stored, but their files may still be there."""
     if (search := record.get("orbit_search")) and search["source"] == "periods":
         with suppress(InputError):
             files = [name for name in record["inputs"][2:] if Path(name).suffix != ".tim"]
@@ -60,7 +63,11 @@ def _periods(record: Record, par: Par) -> tuple[PeriodRow, ...]:
 def without_findings(
     record: Record, par: Par, tim: Tim, options: Json
 ) -> tuple[tuple[PeriodRow, ...], RoughOrbit | None]:
-    """Change the stored par, tim and options in place. Returns the user's periods, and any orbit that was found."""
+    """Take an earlier release's findings out of the stored par, tim and options, in place.
+
+    `record` is the result.json that they were stored with. Returns the user's measured spin periods, and the orbit that
+    was taken out of the par, or None.
+    """
     is_chained = "update" in record or Path(record["inputs"][0]).name == "as-read.par"
     # A par with findings went through PINT. After an update, that is the only sign of them.
     is_rewritten = list(par.entries)[1:4] == ["EPHEM", "CLOCK", "UNITS"] and "PLANET_SHAPIRO" in par.entries

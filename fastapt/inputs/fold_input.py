@@ -47,7 +47,10 @@ _MOST_NAMED = 3  # files, in an error that says why none can be used
 
 
 def fold_paths(data: Any) -> list[Path] | None:
-    """None if the data are one tim, or PINT's TOAs."""
+    """Return the paths in `data` if they name folds, or None if the data are one tim or PINT's TOAs.
+
+    `data` is what the user gave in the place of a tim. Several paths are always taken for folds.
+    """
     given = list(data) if isinstance(data, list | tuple) else [data]
     paths = [Path(each) for each in given if isinstance(each, str | PathLike)]
     return paths if paths and (len(paths) > 1 or holds_folds(paths[0])) else None
@@ -55,6 +58,8 @@ def fold_paths(data: Any) -> list[Path] | None:
 
 @dataclass(frozen=True)
 class FoldInput:
+    """One pulsar's folds with the pulse sought in each, and the par, template and options that came with them."""
+
     fold_set: FoldSet
     folds: list[Fold]  # as they were read, for the next update
     refused: dict[str, str]  # why each other file was left out
@@ -67,7 +72,7 @@ class FoldInput:
 
     @cached_property
     def _stated(self) -> Par:
-        """The user's par, or else the latest that the files hold, or else their name and position."""
+        """The user's par, or else the latest that the files hold, or else a par of their name and position."""
         headers = [each.fold.header for each in self.fold_set.aligned_folds]
         par = deepcopy(self.given_par)
         for header in (each for each in reversed(headers) if each.ephemeris.strip() and not par):
@@ -85,17 +90,25 @@ class FoldInput:
 
     @property
     def has_position(self) -> bool:
+        """Whether the user's par or the files give the pulsar's position."""
         return bool(self._stated.entries.keys() & {"RAJ", "ELONG"})
 
     @cached_property
     def periods(self) -> list[PeriodRow]:
-        """Of the folds in which the pulsar is seen, and barycentric if the position is known."""
+        """The spin period measured in each fold in which the pulsar is seen, or in every fold if it is seen in none.
+
+        The periods are barycentric if the position is known.
+        """
         rows = [spin_period(each) for each in self.fold_set.detected or self.fold_set.aligned_folds]
         return barycentred(rows, self._stated, self.options.clock_dir) if self.has_position else rows
 
     @cached_property
     def par(self) -> Par:
-        """With the DM that the folds show, and their spin if it has none or they are folded at a harmonic of it."""
+        """The rough par that goes with the folds: the user's or the files' own, with the DM that the folds show.
+
+        If it has no spin, it gets that of the median period. If the folds are at a harmonic or a subharmonic of its F0,
+        it is scaled to their spin. Any other disagreement about the spin raises InputError.
+        """
         par, spin = deepcopy(self._stated), self.fold_set.aligned_folds[0].fold.spin
         if abs(self.fold_set.dm - par.value("DM")) > 1e-6 * abs(self.fold_set.dm):
             if par.entries["DM"].line:
@@ -121,10 +134,14 @@ class FoldInput:
 
     @property
     def name(self) -> str:
+        """The pulsar's name, from the par, or else from the files or their folder."""
         return self._stated.entries["PSR"].value
 
     def with_jumps(self, par: Par) -> Par:
-        """Each further template gets one, and so does the first if there are TOAs from elsewhere."""
+        """Return a copy of the par with a fitted JUMP on the TOAs of each template after the first.
+
+        The first template gets one too if there are TOAs from elsewhere. A JUMP that the par has is not repeated.
+        """
         par = deepcopy(par)
         stated = {each.selector for each in par.selecting if each.name == "JUMP"}
         for shape in (each for each in self.fold_set.templates if each or self.other_toas):
@@ -133,6 +150,11 @@ class FoldInput:
         return par
 
     def pair(self, toas: list[Toa], par: Par | None = None) -> Pair:
+        """Join `other_toas` and then these TOAs of the folds to a par, as if both had been read from files.
+
+        `par` is `self.par` by default, and may be at a whole multiple of its spin. It gets the templates' JUMPs. If it
+        has no orbit, one may be sought and the folds' periods vary, the pair holds those periods too.
+        """
         par = self.with_jumps(par or self.par)
         pair = join(par, Tim([*deepcopy(self.other_toas), *toas], self.files or [par.file]), self.options.jumps)
         pair = replace(pair, files=pair.files[self.given_par is None :])
@@ -165,7 +187,7 @@ def _vary(rows: list[PeriodRow]) -> bool:
 def _read(
     par: Par | None, files: Sequence[Path], options: Options, earlier: Sequence[Fold]
 ) -> tuple[list[Fold], dict[str, str], Par | None]:
-    """The earlier folds and the new ones, why any file was left out, and the par, which series may correct."""
+    """Return the earlier folds and the new ones, why any file was left out, and the par, which series may correct."""
     known = {(Path(each.header.file).name, digest) for each in earlier for digest in (each.header.digest, "")}
     known |= {further for each in earlier for further in each.header.further_files}
     fresh = [path for path in files if not known or (path.name, digest_of(path)) not in known]

@@ -13,7 +13,10 @@ from ..support.constants import DAY, YEAR
 
 
 def _barycentric_seconds(problem: Problem, mjds: Floats) -> Floats:
-    """Since the orbit's epoch, at these site times. The light's travel time is a yearly wave, which the TOAs give."""
+    """Return the barycentric seconds since the orbit's epoch at these MJDs at the site.
+
+    The light's travel time is taken to be a yearly wave, which is fitted to that of the problem's TOAs.
+    """
 
     def waves(days: Floats) -> Floats:
         angles = 2 * np.pi * days * DAY / YEAR
@@ -24,9 +27,10 @@ def _barycentric_seconds(problem: Problem, mjds: Floats) -> Floats:
 
 
 def orbital_phases(fold_set: FoldSet, problem: Problem, model: Floats | None = None) -> list[Floats]:
-    """For each fold, [parts] the pulsar's true longitude in turns from the ascending node.
+    """Return, for each fold, [parts] the pulsar's true longitude in turns from the ascending node, from 0 to 1.
 
-    `problem` is that of a binary's TOAs from these folds, and `model` holds any offsets from its reference model.
+    That is (true anomaly + OM) / 2 pi, so the pulsar is behind its companion at 0.25. `problem` is that of a binary's
+    TOAs from these folds, and `model` [parameters] holds any offsets from its reference model.
     """
     orbit = problem.timing.reference + (0.0 if model is None else model)
     mjds = [each.fold.parts.day + each.fold.parts.times / DAY for each in fold_set.aligned_folds]
@@ -39,7 +43,12 @@ def orbital_phases(fold_set: FoldSet, problem: Problem, model: Floats | None = N
 
 
 def mimics_of(problem: Problem, model: Floats) -> Mimics:
-    """Of a binary's model, which holds the offsets from the problem's reference model."""
+    """Return the terms of a binary's fitted orbit that could have absorbed an eclipse's delay.
+
+    They are the Shapiro delay, of range 2 F0 M2 with M2 in seconds, and what the fit added to EPS1 and EPS2, times
+    F0 A1 / 2. These are in turns of the pulse. `model` [parameters] holds the offsets from the problem's reference
+    model.
+    """
     orbit = problem.timing.reference + model
     eps1, eps2 = problem.spin * orbit[at.A1] / 2 * model[[at.EPS1, at.EPS2]]
     return Mimics(2 * problem.spin * float(orbit[at.M2]), float(orbit[at.SINI]), float(eps1), float(eps2))

@@ -19,7 +19,12 @@ from ..support.options.layers import FoldOptions
 
 
 def knot_toas(fold_set: FoldSet, options: FoldOptions, orbital_frequency: float) -> tuple[list[Integers], list[Toa]]:
-    """The parts of each fold at which a model is asked for its phase, and their moments of phase 0 as TOAs."""
+    """Choose the parts of each fold at which a timing model is asked for its phase, and make a TOA for each.
+
+    Such a TOA, a knot, is no measurement: it is the moment at which the folding's phase was 0 in that part.
+    `orbital_frequency` is in Hz, or 0 for an isolated pulsar. Returns the indices of each fold's chosen parts, and all
+    the knots, fold by fold.
+    """
     chosen = [knot_parts(each.fold, orbital_frequency) for each in fold_set.aligned_folds]
     return chosen, [
         knot(each.fold, part, each.fold.frequency, each.shape, options)
@@ -31,7 +36,11 @@ def knot_toas(fold_set: FoldSet, options: FoldOptions, orbital_frequency: float)
 def predict_phases(
     fold_set: FoldSet, model: Any, environment: Environment, options: FoldOptions, orbital_frequency: float
 ) -> list[PredictedPhase]:
-    """The DM is the fold set's, since a JUMP may have taken up an error in the model's."""
+    """Return, for each fold, the phase in turns at which a PINT TimingModel puts the pulse in each of its parts.
+
+    PINT gives the phase at the knots (see `knot_toas`), and it is interpolated between them. The DM is the fold set's,
+    since a JUMP may have taken up an error in the model's. `orbital_frequency` is in Hz, or 0.
+    """
     folds, (chosen, knots) = (
         [each.fold for each in fold_set.aligned_folds],
         knot_toas(fold_set, options, orbital_frequency),
@@ -46,7 +55,10 @@ def predict_phases(
 
 
 def residual_at(fit: Fit) -> Callable[[float], float]:
-    """The timing noise at an MJD, in turns, as the nearest observations show it."""
+    """Return a function that gives the fit's timing noise at an MJD, in turns.
+
+    It interpolates the correlated part of the kept TOAs' residuals linearly. It is 0 if the fit has no red noise.
+    """
     problem, kept = fit.problem, fit.kept
     if not fit.noise.red_amplitude:
         return lambda mjd: 0.0
@@ -55,4 +67,5 @@ def residual_at(fit: Fit) -> Callable[[float], float]:
 
 
 def shifted(predicted: PredictedPhase, turns: float) -> PredictedPhase:
+    """Return the prediction with the pulse later by `turns` in every part of the fold."""
     return predicted._replace(alignment=predicted.alignment._replace(offsets=predicted.alignment.offsets + turns))

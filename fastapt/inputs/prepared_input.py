@@ -26,7 +26,7 @@ from .orbit_records import periods_of
 
 
 def _held_series(pair: Pair, options: Options) -> list[str]:
-    """The par's higher derivatives of the spin and the orbit that are not zero, and that nothing has asked to fit.
+    """Return the names of the par's higher derivatives of spin and orbit that are not 0, and that no one asked to fit.
 
     If they came from these TOAs, holding them would bend the model toward the par's own count.
     """
@@ -41,6 +41,18 @@ def _held_series(pair: Pair, options: Options) -> list[str]:
 
 
 class PreparedInput:
+    """The user's par and TOAs, loaded by PINT and turned into the `Problem` that is searched.
+
+    Attributes:
+        pair: the par and the TOAs, as they were read.
+        prepared: PINT's model and barycentred TOAs, and the problem as they give it.
+        provenance: whether the par was fitted to these TOAs, and its own count of those that it connects.
+        tim_counts: [TOAs] the counts in turns that the tim's -pn flags give, or NaN.
+        problem: what the search gets. It has the tim's counts, or else a fitted par's, as hints, and any measured
+            periods. It lacks the noise terms that a fit to these TOAs gave the par.
+        timings: the seconds that reading and preparing took.
+    """
+
     def __init__(
         self,
         pair: Pair,
@@ -49,7 +61,11 @@ class PreparedInput:
         started: float = 0.0,
         refitted: frozenset[int] | None = None,
     ) -> None:
-        """The TOAs usually show which entries of the par were fitted to them. If they cannot, `refitted` says."""
+        """Load the pair with PINT, and judge whether its par was fitted to its TOAs.
+
+        The TOAs usually show which entries of the model vector were fitted to them. If they cannot, `refitted` says.
+        `verbose` lets PINT's log through, and `started` is the `perf_counter` time at which the run began.
+        """
         self.pair, self.options, self.started, read = pair, options, started, perf_counter()
         ensure_compiled(BINARY if pair.periods or "BINARY" in pair.par.entries else ISOLATED)
         preparing, self._bridge = now(), options.bridge
@@ -82,6 +98,7 @@ class PreparedInput:
 
     @cached_property
     def _bare(self) -> Prepared:
+        """The input as it would be prepared if the par had no orbit."""
         remove_orbit(par := deepcopy(self.pair.par))
         bridge = self._bridge
         fit, freeze = (tuple(name for name in names if not is_orbital(name)) for names in (bridge.fit, bridge.freeze))
@@ -101,7 +118,10 @@ class PreparedInput:
         return prepare(replace(self.pair, par=par), self.options.bridge, self.prepared.environment.verbose).problem
 
     def _without_fitted_noise(self, problem: Problem) -> Problem:
-        """The search then weighs the noise itself, at its prior's cost. The final fit still has the par's terms."""
+        """Return the problem without the noise terms that a fit to these TOAs gave the par.
+
+        The search then weighs the noise itself, at its prior's cost. The final fit still has the par's terms.
+        """
         if not (quiet := self._quiet):
             return problem
         stated = ParNoise(problem.spin, problem.errors, problem.noise)
@@ -116,7 +136,7 @@ class PreparedInput:
         )
 
     def as_found(self, candidate: Candidate) -> Prepared:
-        """As if the par had the candidate's spin and orbit."""
+        """Return the prepared input as it would be if the par had the candidate's spin and orbit."""
         rough, wanders = candidate.rough, candidate.orbit_wanders
         if rough.is_as_given and rough.problem.is_binary == self.problem.is_binary and not wanders:
             return self.prepared

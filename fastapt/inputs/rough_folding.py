@@ -39,12 +39,15 @@ _KNOTS_A_CYCLE, _MOST_KNOTS = 16, 200  # in an orbit or a day, which follows eit
 
 
 def orbital_frequency(par: Par) -> float:
-    """In Hz, or 0 for an isolated pulsar."""
+    """Return the par's orbital frequency in Hz, from FB0 or else from PB, or 0 for an isolated pulsar."""
     return 0.0 if "BINARY" not in par.entries else par.value("FB0") or 1 / (par.value("PB") * DAY or np.inf)
 
 
 def folding_phases(series: Sequence[Series], par: Par, options: Options) -> list[Chebyshev]:
-    """For each: the turns at a time in seconds from its start."""
+    """Return, for each time series, a polynomial for the par's phase in turns at a time in seconds from its start.
+
+    It passes through PINT's phases at Chebyshev nodes, less the whole number of turns nearest to that at the first.
+    """
     knots, toas = [], []
     for each in series:
         length, frequency = each.samples * each.step, each.frequency if each.frequency < np.inf else 0.0
@@ -62,7 +65,7 @@ def folding_phases(series: Sequence[Series], par: Par, options: Options) -> list
 
 
 def with_portable_site(header: Header) -> Header:
-    """With a name for its site that PINT and tempo2 both know."""
+    """Return the header with a name for its site that PINT and tempo2 both know, or raise InputError."""
     try:
         return replace(header, site=portable_name(header.site))
     except InputError as error:
@@ -72,7 +75,10 @@ def with_portable_site(header: Header) -> Header:
 def open_files(
     paths: Sequence[Path], opener: Callable[[Path], Opened], par: Par | None
 ) -> tuple[list[Opened], dict[str, str]]:
-    """The archives or the series that can be timed with this par, and why each other file cannot."""
+    """Open each path with `opener`, and return the archives or series that can be timed with this par.
+
+    Also returns, by path, why each other file cannot. One whose orbit has been removed cannot, if the par has an orbit.
+    """
 
     def checked(path: Path) -> Opened:
         opened = opener(path)
@@ -105,7 +111,7 @@ def _folded(series: Sequence[Series], par: Par, options: Options) -> tuple[list[
 
 
 def _slower(series: Sequence[Series], folds: Sequence[Fold], par: Par, options: Options) -> int:
-    """By how much the par's spin is too fast, as the brightest series shows when it is folded more slowly."""
+    """Return the factor by which the par's spin is too fast, or 1, from the brightest series folded more slowly."""
     if not (seen := survey(folds, options.folds, None, par.value("DM")).detected if folds else []):
         return 1
     brightest = [each for each in series if each.header.file == max(seen, key=lambda one: one.snr).fold.header.file]
@@ -120,7 +126,11 @@ def _slower(series: Sequence[Series], folds: Sequence[Fold], par: Par, options: 
 def read_series(
     paths: Sequence[Path], par: Par | None, options: Options, may_slow: bool
 ) -> tuple[list[Fold], dict[str, str], Par | None]:
-    """Also returns the par, with its F0 divided if the pulses at that spin turn out to differ in turn."""
+    """Fold time series with the par, and return the folds, why each other file was left out, and the par.
+
+    With `may_slow`, the F0 of the par that is returned is divided, and the series are folded again, if successive
+    pulses at its spin turn out to differ. Without a par that has a spin, every file is left out.
+    """
     if not (par and par.has_spin):
         return [], dict.fromkeys(map(str, paths), "is a time series, which needs a period; give a par with F0"), par
     series, unopened = open_files(paths, open_series, par)

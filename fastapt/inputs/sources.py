@@ -23,21 +23,32 @@ _PATHS = (str, PathLike, Source)
 
 
 def par_source(par: Any) -> Source:
+    """Return a par as a `Source` to read, whether it is given as a path, a `Source` or a PINT TimingModel."""
     return Source.of(par) if isinstance(par, _PATHS) else model_source(par)
 
 
 def tim_source(tim: Any) -> Source:
+    """Return a tim as a `Source` to read, whether it is given as a path, a `Source` or PINT's TOAs."""
     return Source.of(tim) if isinstance(tim, _PATHS) else toas_source(tim)
 
 
 def read_period_files(files: Files, par: Par | None, clock_dir: str | None = None, fewest: int = 3) -> PeriodTable:
+    """Read one or several files of measured spin periods as one table, in seconds and at the barycentre.
+
+    The par's F0 settles the unit of bare numbers, and its position barycentres topocentric periods. Fewer than `fewest`
+    periods raise InputError.
+    """
     sources = [Source.of(each) for each in ([files] if isinstance(files, _PATHS) else files)]
     table = read_periods(sources, par.value("F0") if par and par.has_spin else None, fewest)
     return replace(table, rows=barycentred(table.rows, par, clock_dir))
 
 
 def with_periods(pair: Pair, files: Files, options: Options, earlier: Sequence[PeriodRow] = ()) -> Pair:
-    """The `earlier` ones stay, unless a file has another for the same observation."""
+    """Return the pair with the spin periods in `files`, from which an orbit can be sought.
+
+    The `earlier` periods stay, unless a file has another for the same observation. A par with no spin is given that of
+    the first period, in place. The paper's method cannot use periods, and raises InputError.
+    """
     if options.method == "apt":
         raise InputError("the paper's method cannot find an orbit; leave out --periods, or use the default method")
     table = PeriodTable([], [], None, [], [])
@@ -52,7 +63,11 @@ def with_periods(pair: Pair, files: Files, options: Options, earlier: Sequence[P
 
 
 def without_leaning(pair: Pair) -> Pair:
-    """TOAs that were measured where a solution put them would prove that solution, whatever it was."""
+    """Exclude the TOAs that have the flag -lean, in place, and return the pair.
+
+    They were measured where a solution put them, so they would prove that solution, whatever it was. Raises InputError
+    if too few others are left.
+    """
     if not (leaning := [toa for toa in pair.toas if LEANING in toa.flags and not toa.excluded]):
         return pair
     for toa in leaning:
@@ -66,6 +81,11 @@ def without_leaning(pair: Pair) -> Pair:
 
 
 def read_inputs(par: Any, tim: Any, options: Options, saved_step: Json | None) -> Pair:
+    """Read a par and a tim, each a path or PINT's object, as the pair that is to be solved.
+
+    TOAs with the flag -lean are excluded unless `options.trust_pn` is set. `saved_step` is the state from which the
+    paper's method resumes, if it does. The rough par that is stored there then takes the place of `par`.
+    """
     par, tim = par_source(par), tim_source(tim)
     pair = read_pair(par, tim, options.fit, options.jumps)
     pair = pair if options.trust_pn else without_leaning(pair)

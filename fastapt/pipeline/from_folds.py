@@ -43,7 +43,7 @@ _ECLIPSE_MARGINS = (0.05, 0.12)  # of the orbit, that are left out beside the ph
 
 
 class TimedFolds(NamedTuple):
-    """A fold set's TOAs, and what became of them."""
+    """A fold set, the TOAs that were made from it, and the outcome of the search for their count."""
 
     fold_set: FoldSet
     arrivals: list[list[Arrival]]  # of each fold
@@ -54,6 +54,7 @@ class TimedFolds(NamedTuple):
     eclipse: Eclipse | None = None  # the orbital phases that were left out
 
     def in_time_order(self, of_each: Callable[[int, Arrival], float]) -> Floats:
+        """Return [TOAs] `of_each(the fold's index, the arrival)` in order of time, or NaN for a TOA of no fold."""
         return in_time_order(self.given, self.arrivals, of_each)
 
 
@@ -63,7 +64,10 @@ Guide = Callable[
 
 
 def in_time_order(given: PreparedInput, found: list[list[Arrival]], of_each: Callable[[int, Arrival], float]) -> Floats:
-    """A value for each of the problem's TOAs, from its fold's place and its arrival. NaN if it is from no fold."""
+    """Return [TOAs] `of_each(the fold's index, the arrival)` in order of time, or NaN for a TOA of no fold.
+
+    `found` lists the arrivals of each fold. They must be the last TOAs of `given.pair`, in that order.
+    """
     values = [of_each(place, arrival) for place, some in enumerate(found) for arrival in some]
     return np.array([np.nan] * (len(given.pair.toas) - len(values)) + values)[given.prepared.order]
 
@@ -71,6 +75,7 @@ def in_time_order(given: PreparedInput, found: list[list[Arrival]], of_each: Cal
 def _first_solve(
     observed: FoldInput, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
 ) -> TimedFolds:
+    """Make TOAs from the folds that show the pulse by themselves, and search for their count."""
     fold_set, options = observed.fold_set, observed.options
     found = own_arrivals(fold_set, options.folds, False)
     toas = [each.toa for some in found for each in some]
@@ -87,7 +92,7 @@ def _first_solve(
 
 
 def _predicted(timed: TimedFolds, fold_set: FoldSet, observed: FoldInput) -> list[PredictedPhase]:
-    """`fold_set` is at the harmonic of the best count."""
+    """Return where the best count's model puts the pulse in each fold. `fold_set` is at that count's harmonic."""
     connection, fit = timed.connection, timed.connection.fit
     prepared = timed.given.as_found(connection.solution.candidates[0])
     model, zero = export(prepared, fit, connection.chosen).model, pulse_numbers(fit)[1]
@@ -100,7 +105,7 @@ def _predicted(timed: TimedFolds, fold_set: FoldSet, observed: FoldInput) -> lis
 def _without_delays(
     first: TimedFolds, fold_set: FoldSet, predicted: list[PredictedPhase], known: Eclipse | None
 ) -> tuple[FoldSet, Eclipse | None]:
-    """The fold set without any eclipse that the solution shows, beyond the one that is already left out."""
+    """Return the fold set without any eclipse that the solution shows, and the eclipse, joined to the `known` one."""
     fit = first.connection.fit
     if not fit.problem.is_binary:
         return fold_set, None
@@ -112,7 +117,7 @@ def _without_delays(
 
 
 def _vouched_for(fit_mjds: Floats, segments: Integers, fold_set: FoldSet) -> Flags:
-    """The folds that have a TOA with a certain count, or lie between two with no uncounted gap between them."""
+    """Return [folds] flags of those that have a TOA with a certain count, or lie between two of one segment."""
     starts, ends = (
         np.array([each.fold.mjd + side * each.fold.length / 86400 for each in fold_set.aligned_folds])
         for side in (-0.6, 0.6)
@@ -125,7 +130,10 @@ def _vouched_for(fit_mjds: Floats, segments: Integers, fold_set: FoldSet) -> Fla
 def _second_solve(
     first: TimedFolds, fold_set: FoldSet, predicted: list[PredictedPhase], observed: FoldInput, factor: int
 ) -> TimedFolds | None:
-    """The counts that the first solve vouches for are taken as known, with its odds as the premise."""
+    """Refold with the first solution, make TOAs again and solve those. Return None if too few have a known count.
+
+    The counts that the first solve vouches for are taken as known, with its odds as the premise.
+    """
     fit, options, noise = first.connection.fit, observed.options, residual_at(first.connection.fit)
 
     def with_noise(smooth: list[PredictedPhase]) -> list[PredictedPhase]:
@@ -149,6 +157,7 @@ def _second_solve(
 
 
 def _counted(first: TimedFolds, second: TimedFolds, is_counted: Flags) -> TimedFolds:
+    """Return `second` solved, with the first solve's counts taken as known in the folds that `is_counted` marks."""
     fit, given, predicted = first.connection.fit, second.given, second.predicted
     assert predicted
     pulses = second.in_time_order(
@@ -180,7 +189,10 @@ def _counted(first: TimedFolds, second: TimedFolds, is_counted: Flags) -> TimedF
 def _first_solve_around_eclipse(
     observed: FoldInput, evidence: Mapping[int, float], guide: Guide | None, verbose: bool, started: float
 ) -> TimedFolds:
-    """If nothing is solved and the par's orbit shows an eclipse, the delayed TOAs beside it may be the cause."""
+    """Solve, and if that fails and the par's orbit shows an eclipse, try again without the phases around it.
+
+    The delayed TOAs beside the eclipse may be the cause of the failure.
+    """
     first = _first_solve(observed, evidence, guide, verbose, started)
     problem, fold_set, options = first.given.problem, observed.fold_set, observed.options
     if first.connection.status == SOLVED or not problem.is_binary or options.keep_all or options.as_folded:
@@ -201,6 +213,7 @@ def _first_solve_around_eclipse(
 
 
 def _by_toas(observed: FoldInput, verbose: bool, started: float, guide: Guide | None) -> TimedFolds:
+    """Solve from the TOAs of the folds that show the pulse, and then refold with the solution and solve again."""
     fold_set = observed.fold_set
     profiles = [(each.fold.trust, each.profile, each.snr) for each in fold_set.detected]
     evidence = symmetry_evidence(profiles) if profiles else {}
@@ -227,7 +240,11 @@ def _by_toas(observed: FoldInput, verbose: bool, started: float, guide: Guide | 
 
 
 def knots_of(observed: FoldInput, verbose: bool, refitted: frozenset[int] = frozenset()) -> PhaseSamples:
-    """Knots are not data, so they say nothing of the par's origin. `refitted` are its entries that these folds gave."""
+    """Return the folds with the problem of their knots, at which the search for a faint pulsar computes the phase.
+
+    A knot is a moment at which a fold's phase is 0. Knots are not data, so they say nothing of the par's origin.
+    `refitted` are the entries of its model vector that came from a fit to these folds.
+    """
     fold_set, options, par = observed.fold_set, observed.options, observed.par
     parts, toas = knot_toas(fold_set, options.folds, orbital_frequency(par))
     given = PreparedInput(observed.pair(toas), options, verbose, refitted=refitted)
@@ -239,7 +256,7 @@ def knots_of(observed: FoldInput, verbose: bool, refitted: frozenset[int] = froz
 def _leaning_on(
     observed: FoldInput, outcome: TrackFinding, verbose: bool, started: float
 ) -> tuple[Leaning, PreparedInput]:
-    """The TOAs that lean on the outcome's first track, with the par."""
+    """Return the TOAs that are measured along the outcome's first track, and those TOAs prepared with the par."""
     doing("folding again along the track")
     leaning = lean(outcome, observed.options.folds, observed.template)
     toas, par = [each.toa for some in leaning.arrivals for each in some], par_at_harmonic(observed.par, outcome.factor)
@@ -247,6 +264,7 @@ def _leaning_on(
 
 
 def _by_track(observed: FoldInput, verbose: bool, started: float) -> TimedFolds:
+    """Solve by a search for the pulse's track through all the folds at once, which needs no detection in any."""
     options, fold_set, knots = observed.options, observed.fold_set, knots_of(observed, verbose)
     start_limit(options.time_limit, unless_started=True)
     searching, outcome = now(), find_track(fold_set, knots, options.search, observed.template)
@@ -267,7 +285,15 @@ def _by_track(observed: FoldInput, verbose: bool, started: float) -> TimedFolds:
 
 
 def time_folds(observed: FoldInput, verbose: bool, started: float, guide: Guide | None = None) -> TimedFolds:
-    """The first way's answer stands, unless it is not enough and the second way solves the pulsar."""
+    """Make TOAs from the folds and search for their count, in one or both of two ways.
+
+    One way times each fold that shows the pulse. The other seeks a track through all the folds at once, for a faint
+    pulsar. `ways_for` gives their order. The first way's answer stands, unless it is not enough and the second way
+    solves a longer span.
+
+    `verbose` lets PINT's log through, and `started` is the `perf_counter` time at which the run began. An update's
+    `guide` adds the old counts to the problem as hints.
+    """
     best = None
     for way in [Way.TOAS] if observed.other_toas else ways_for(observed.fold_set, observed.options):
         timed = (

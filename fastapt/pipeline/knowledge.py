@@ -28,7 +28,10 @@ def _angle_text(radians: float) -> str:
 
 
 def _spin_warnings(given: PreparedInput, connection: Connection) -> list[str]:
-    """A discovery's own error of F0 leaves out the Doppler shift, so only an option or a timed ephemeris is tested."""
+    """Return a warning if the fit contradicts the F0 that was given, and otherwise an empty list.
+
+    A discovery's own error of F0 leaves out the Doppler shift, so only an option or a timed ephemeris is tested.
+    """
     fit, known, rough = connection.fit, given.problem.parameters, connection.solution.candidates[0].rough
     options = independent_options(given.problem, given.options.search.priors)
     if not rough.is_as_given or fit.problem.glitches or at.F0 in known.refitted:
@@ -53,7 +56,11 @@ def _spin_warnings(given: PreparedInput, connection: Connection) -> list[str]:
 
 
 def with_knowledge(given: PreparedInput, connection: Connection) -> Connection:
-    """Add a warning for whatever the fit contradicts, and hold a position that is known better than it is timed."""
+    """Return the connection with a warning for a given F0 or position that the fit contradicts.
+
+    A solved pulsar's position is held at the par's value if that is known better than the TOAs measure it. An unsolved
+    connection is returned as it is.
+    """
     if connection.status == UNSOLVED:
         return connection
     notes, fit = _spin_warnings(given, connection), connection.fit
@@ -71,7 +78,11 @@ def with_knowledge(given: PreparedInput, connection: Connection) -> Connection:
 
 
 def _with_position_held(given: PreparedInput, connection: Connection, errors: tuple[float, float]) -> Connection:
-    """An axis that --fit or --freeze names is left as the user asked, and so is a fit that holding would spoil."""
+    """Return the connection fitted again, with each axis held that is known better than it is timed.
+
+    `errors` are those of the given position, in radians. An axis that --fit or --freeze names is left as the user
+    asked, and so is a fit that holding would spoil.
+    """
     known = given.problem.parameters
     names = dict(zip(AXES, _AXIS_NAMES[known.ecliptic], strict=True))
     asked = canonical(given.options.fit)

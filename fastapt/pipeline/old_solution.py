@@ -30,6 +30,8 @@ from ..support.words import counted
 
 
 class OldSolution(NamedTuple):
+    """The par, TOAs and options that an update starts from, and apart from them the old count and orbit."""
+
     par: Par
     tim: Tim  # with the user's own pulse numbers
     is_users: bool  # whether the par is a solution that the user gave, which no search has confirmed
@@ -43,11 +45,15 @@ class OldSolution(NamedTuple):
 
     @property
     def glitches(self) -> list[GlitchRecord]:
+        """The glitches that the old record lists, or none if there is no record."""
         return self.record.get("glitches", []) if self.record else []
 
 
 def every_toa(source: Source) -> Tim:
-    """Of a tim that fastapt wrote, with those that it left out. Any that the user ruled out stay so."""
+    """Read a tim that fastapt wrote, with the TOAs that it left out as comments put back.
+
+    Any that the user ruled out, by commenting them out or by a cut, are read too, but stay excluded.
+    """
     lines, reasons = read_lines(source, []), {}
     for place, line in enumerate(lines):
         if left_out := LEFT_OUT_LINE.fullmatch(line):
@@ -70,7 +76,7 @@ def _leave_out(toas: list[Toa], commented: set[Identity]) -> int:
 
 
 def _users_solution(par: Source, tim: Tim, to_fit: tuple[str, ...]) -> OldSolution:
-    """The noise terms that fastapt wrote are measured again, on all the TOAs."""
+    """Take a par as the user's own solution. Noise terms that fastapt wrote are dropped, to be measured on all TOAs."""
     model = read_par(par, to_fit)
     if read_lines(par, [])[0].startswith("# fastapt"):
         forget_measured_noise(model)
@@ -78,7 +84,10 @@ def _users_solution(par: Source, tim: Tim, to_fit: tuple[str, ...]) -> OldSoluti
 
 
 def _from_result(record: Record, source: Callable[[str], Source], to_fit: tuple[str, ...], where: Any) -> OldSolution:
-    """The search starts from the first solve's own input again, unless the user has edited the solution."""
+    """Read the old solution from a result's record and its files, which `source` gives by name.
+
+    The search starts from the first solve's own input again, unless the user has edited the solution.
+    """
     if record["status"] == ERROR:
         raise InputError("the old result is an error; mend the input and solve it again", where)
     par, tim, rough, as_read = map(source, ("solution.par", "solution.tim", "as-read.par", "as-read.tim"))
@@ -105,6 +114,10 @@ def _from_result(record: Record, source: Callable[[str], Source], to_fit: tuple[
 
 
 def read_old_solution(solution: Any, to_fit: tuple[str, ...]) -> OldSolution:
+    """Read what an update starts from: a `Result`, a result's folder or its solution.par, or the user's own solution.
+
+    The user's own is a par's path or a PINT TimingModel. `to_fit` names the parameters that --fit asks for.
+    """
     if isinstance(solution, Result):
         texts = solution._texts
         old = _from_result(
@@ -126,7 +139,11 @@ def read_old_solution(solution: Any, to_fit: tuple[str, ...]) -> OldSolution:
 
 
 def merge(old: Tim, new: Tim) -> tuple[Tim, list[Toa | None]]:
-    """The new file's TOAs, after any old ones that it lacks. Also returns each one's twin among the old."""
+    """Return a tim of the new file's TOAs, after any old ones that it lacks, and each one's twin among the old.
+
+    The twin is None for a TOA that is new. The new TOAs' JUMP blocks are renamed in place to agree with the old ones,
+    and an old TOA that the new file has commented out is excluded.
+    """
     unmatched: dict[object, list[Toa]] = {}
     for toa in old.toas:
         unmatched.setdefault(toa.identity, []).append(toa)

@@ -74,6 +74,12 @@ class OrbitResult:
 
 
 def orbit_status(found: Orbits) -> str:
+    """Return the status of an orbit search: "constant", "arc", "found" or "ambiguous".
+
+    It is "constant" if no orbit was fitted, or a constant period has a probability over 0.5. It is "arc" if the best
+    orbit is longer than the data, or has a probability over 0.99 but a gap of over half an orbit with no period.
+    Otherwise it is "found" if that probability is over 0.99 and the search did not run out of time.
+    """
     if not found.fits or found.probability(found.constant) > 0.5:
         return "constant"
     (best, probability), periods = found.distinct()[0], found.periods

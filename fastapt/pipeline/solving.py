@@ -91,7 +91,10 @@ def _solve(par: Any, tim: Any, options: Options, periods: Files | None, verbose:
 
 
 def _with_cause(connection: Connection) -> Connection:
-    """Why the whole did not connect: an orbit, or a break between stretches that do."""
+    """Return the connection with any cause found for why the whole did not connect.
+
+    The cause is an orbit, or a break between stretches that do connect.
+    """
     leader = connection.solution.candidates[0]
     is_aliased = connection.status != UNSOLVED and connection.solution.alias_day
     is_found = leader.rough.proposal.orbit or leader.rough.proposal.spin
@@ -111,7 +114,11 @@ def _with_cuts_said(connection: Connection) -> Connection:
 
 
 def conclude(given: PreparedInput, connection: Connection, toas_lean: bool = False) -> Result:
-    """Let PINT check what would be a solution, and write everything down. TOAs that lean are not searched again."""
+    """Turn a finished search into a `Result`: explain a failure, let PINT check a solution, and widen its errors.
+
+    `toas_lean` says that the TOAs were measured along a track. Such TOAs are not searched again, for an orbit or for
+    stretches that connect.
+    """
     connected, connection = now(), _with_cuts_said(connection if toas_lean else _with_cause(connection))
     connection = with_knowledge(given, connection)
     checking, prepared = now(), given.as_found(connection.solution.candidates[0])
@@ -132,6 +139,7 @@ def conclude(given: PreparedInput, connection: Connection, toas_lean: bool = Fal
 
 
 def conclude_folds(observed: FoldInput, timed: TimedFolds) -> Result:
+    """Return the `Result` of timed folds: that of `conclude`, with the folds' own record and files added."""
     result = conclude(timed.given, timed.connection, timed.outcome is not None)
     record = folds_record(observed, timed.fold_set, timed.arrivals, timed.predicted)
     if timed.outcome:

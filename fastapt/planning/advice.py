@@ -61,7 +61,7 @@ _KEPT_OPTIONS = (
 
 
 def _reload(result: Result) -> PreparedInput:
-    """The pulsar as it was given or, if solved, as it was written."""
+    """Read and prepare the result's pulsar again: as it was given or, if it is solved, as it was written."""
     record = result.record
     stored, solved = record["options"], record["status"] == SOLVED
     keywords = {name: stored[name] for name in _KEPT_OPTIONS if stored.get(name) is not None}
@@ -81,7 +81,10 @@ def _today() -> float:
 
 
 def _window(last: float, start: float | None, stop: float | None, length: float) -> tuple[float, float]:
-    """By default from today, unless the data are so old that the question must be about their own time."""
+    """Return the first and the last MJD to plan for. `last` is the latest datum's, and `length` the default in days.
+
+    The window starts today by default, unless the data are so old that the question must be about their own time.
+    """
     today = _today()
     start = (
         (np.ceil(today) if last < today < last + 730 and (stop or np.inf) > today + 1 else last + 0.1)
@@ -97,6 +100,7 @@ def _window(last: float, start: float | None, stop: float | None, length: float)
 
 
 def _separate(future: Future, solution: Solution, options: SearchOptions, up: np.ndarray, name: str) -> Plan:
+    """Return the plan for an ambiguous result: the times among the MJDs `up` that best tell its rival counts apart."""
     chances, odds = settling_chances(future, solution, options, up)
     best, spaced = best_times(up, chances, odds), partial(_space, future, options, up, name)
     if chances.max() < HOPELESS:
@@ -115,6 +119,7 @@ def _separate(future: Future, solution: Solution, options: SearchOptions, up: np
 
 
 def _space(future: Future, options: SearchOptions, up: np.ndarray, name: str) -> Plan:
+    """Return the plan of how many new observations to make among the MJDs `up`, and how to space them."""
     planned, afresh = schedules(future, options, up)
     rows = [
         {
@@ -145,6 +150,7 @@ def _space(future: Future, options: SearchOptions, up: np.ndarray, name: str) ->
 
 
 def _from_periods(path: Path, start: float | None, stop: float | None) -> Plan:
+    """Return the plan that tells apart the rival orbits in the orbit.json at `path`."""
     try:
         record = json.loads(path.read_bytes())
         last, rivalry = float(record["periods"]["mjd"][-1]), len(record["orbits"]) > 1

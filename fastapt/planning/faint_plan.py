@@ -35,6 +35,8 @@ _DRAWS = 200  # of a simulated fold
 
 
 class Campaign(NamedTuple):
+    """A set of new observations of one length: the S/N of each, their MJDs, and their chance of a solution."""
+
     seconds: float  # of each observation
     snr: float
     mjds: Floats
@@ -42,11 +44,12 @@ class Campaign(NamedTuple):
 
     @property
     def hours(self) -> float:
+        """The telescope time that it takes, with slewing and setting up."""
         return self.mjds.size * (self.seconds + _OVERHEAD) / 3600
 
 
 def _worth(snr: float, pulse_width: float) -> tuple[list[float], float, float]:
-    """Of a typical fold: its `Sizes`, and the mean and the variance of its log likelihood at the true phase."""
+    """Return a typical fold's `Sizes`, and the mean and the variance of its log likelihood at the true phase."""
     snr, template = min(snr, BRIGHTEST), gaussian(min(pulse_width / sqrt(2), 0.2))
     template /= np.linalg.norm(template)
     profiles = snr * template + np.random.default_rng(0).standard_normal((_DRAWS, template.size, 2)) @ [1, 1j]
@@ -58,7 +61,10 @@ def _worth(snr: float, pulse_width: float) -> tuple[list[float], float, float]:
 
 
 def _chance(columns: Floats, worth: tuple[list[float], float, float], odds: float) -> float:
-    """That the beam keeps the true track, and that this then has the odds. `columns` are scaled by the prior."""
+    """Return the chance that the beam keeps the true track, and that this then has the odds.
+
+    `columns` [observations, coordinates] are in turns, and scaled by the prior.
+    """
     (sizes, gain, variance), (count, size) = worth, columns.shape
     rows, root = np.hstack((columns, np.ones((count, 1)))), np.diag([*[1.0] * size, FREE])
     log_width = log_widths(rows, root, Sizes(*(np.full(count, each) for each in sizes))).min()
@@ -69,7 +75,7 @@ def _chance(columns: Floats, worth: tuple[list[float], float, float], odds: floa
 
 
 def _places(up: Floats, count: int) -> np.ndarray:
-    """Among the times `up`, with gaps that grow to fill the span."""
+    """Return the indices of up to `count` of the MJDs `up`, with gaps that grow to fill the span."""
     span, growths = min(up[-1] - up[0], _SPAN), np.geomspace(0.9, 8, 600)[:, None]
     # The last gaps are equal, since the last few folds could otherwise be fitted whatever their phases.
     days = np.cumsum(_FIRST_GAP * growths ** np.minimum(np.arange(count - 1), count // 2), axis=1)
@@ -78,7 +84,11 @@ def _places(up: Floats, count: int) -> np.ndarray:
 
 
 def campaigns(future: Future, folds: FoldsRecord, options: SearchOptions, up: Floats) -> list[list[Campaign]]:
-    """For each length of observation, ever more of them. They are to connect by themselves."""
+    """Return, for each length of observation, campaigns of ever more observations, each with its chance.
+
+    The new observations are to connect by themselves. Their S/N is that of the `folds` so far, times the square root of
+    the ratio of the lengths. `up` [times] are the MJDs at which the source is up.
+    """
     faint, problem = folds["faint"], future.problem
     columns = prior_columns(problem, options.priors, future.timing(up), np.zeros(problem.timing.reference.size))
     columns, seconds = columns[:, problem.mjds.size :].T, float(np.median([each["seconds"] for each in folds["files"]]))
@@ -96,6 +106,11 @@ def campaigns(future: Future, folds: FoldsRecord, options: SearchOptions, up: Fl
 
 
 def faint_plan(future: Future, folds: FoldsRecord, options: SearchOptions, up: Floats, name: str) -> Plan:
+    """Return the plan for a pulsar that is too faint to see in one fold: how many observations, how long, and when.
+
+    It advises the campaign that reaches a chance of 90% in the least telescope time, or else the likeliest. `folds` is
+    the result's record of its folds, and `up` [times] are the MJDs at which the source is up.
+    """
     tried, faint = campaigns(future, folds, options, up), folds["faint"]
     enough = [
         next((one for one in some if one.chance >= _LIKELY), max(some, key=lambda one: one.chance)) for some in tried

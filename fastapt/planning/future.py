@@ -21,7 +21,10 @@ _HOUR = 1 / 24
 
 @dataclass(frozen=True)
 class Future:
-    """New observations are taken to be like the last one: its site, frequency and JUMPs."""
+    """A problem and its site's motion, from which the timing model is carried on to times not yet observed.
+
+    New observations are taken to be like the last one: its site, frequency and JUMPs.
+    """
 
     problem: Problem
     track: SiteTrack
@@ -33,17 +36,17 @@ class Future:
 
     @property
     def typical_error(self) -> float:
-        """Of an observation's mean, in turns."""
+        """The median error of an observation's weighted mean phase, in turns."""
         return float(np.median(np.bincount(self.problem.observation, self.problem.errors**-2.0)) ** -0.5)
 
     def elevations(self, mjds: Floats) -> Floats:
-        """Degrees, or 90 for a site that is not on the ground."""
+        """Return [times] the source's elevation in degrees at these MJDs, or 90 for a site not on the ground."""
         zenith = self._rotation @ self.track.zenith(mjds)
         sines = direction(self.problem.timing.reference) @ zenith
         return np.where(zenith.any(axis=0), np.degrees(np.arcsin(np.clip(sines, -1, 1))), 90.0)
 
     def times_up(self, first: float, last: float) -> Floats:
-        """Times spread over the window, and over the hours at which the source is up."""
+        """Return up to 1,500 MJDs in order, spread over the window and over the hours at which the source is up."""
         grid = np.arange(first, last, min(_HOUR / 4, (last - first) / 20))
         grid = grid[self.elevations(grid) >= self.lowest]
         return (
@@ -53,7 +56,10 @@ class Future:
         )
 
     def visit(self, mjd: float) -> Json:
-        """An observation's time and elevation, and when the source rises before it and sets after it, if it does."""
+        """Return a table's row for an observation at this MJD: its time, and the source's elevation in degrees.
+
+        The row also says when the source rises before it and sets after it, in UTC, or None if it stays up for a day.
+        """
         minutes = np.arange(0, 24 * 60, 2) * _HOUR / 60
         row: Json = {"mjd": round(mjd, 3), "utc": utc(mjd), "elevation_deg": round(self.elevations(np.array([mjd]))[0])}
         for name, times in (("rises_utc", mjd - minutes), ("sets_utc", mjd + minutes)):
@@ -62,7 +68,10 @@ class Future:
         return row
 
     def timing(self, mjds: Floats) -> Timing:
-        """Of the problem's TOAs and then of these times. Only differences between models mean anything there."""
+        """Return the problem's `Timing` with a column for each of these MJDs, after those of its TOAs.
+
+        Nothing was measured at the new times, so only differences between the phases of models mean anything there.
+        """
         table, reference, orbit, *_ = self.problem.timing
         last, equatorial = table[:, -1], self.track.geometry(mjds)
         geometry = Geometry(

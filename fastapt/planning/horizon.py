@@ -15,9 +15,11 @@ SAFE_ERROR = 0.15  # turns: half a turn is then 3.3 sigma, or 1 in 1000
 
 
 def phase_errors(future: Future, fit: Fit, mjds: Floats) -> tuple[Floats, Floats]:
-    """The error of the predicted phase: from the fit alone, and allowing for what it cannot yet see.
+    """Return two errors [times] in turns of the phase that a fit predicts at these MJDs.
 
-    That allowance is proper motion, and a cubic (a quartic, with red noise) as large as the data permit.
+    The first is from the fit alone. The second allows for what the fit cannot yet see: proper motion, and a cubic (and
+    a quartic, with red noise) as large as the data permit. For both, the TOAs' errors are scaled up if the
+    observations' means scatter by more than they allow.
     """
     problem = fit.problem
     rows = design(future.timing(mjds), fit.model, ~problem.parameters.frozen)[1]

@@ -20,7 +20,12 @@ _LOST = 5.0  # turns of error, beyond which neither the table nor the plot has a
 
 
 def keeping_plan(prepared: Prepared, site: str, name: str, start: float, stop: float, today: float) -> Plan:
-    """The error is followed from the last TOA, even if the window starts later."""
+    """Return the plan for a solved pulsar: the date by which it must be observed again to keep its count.
+
+    That is when the error of the predicted phase first exceeds `SAFE_ERROR`. `prepared` is the solution, with its pulse
+    numbers. `start`, `stop` and `today` are MJDs. The error is followed from the last TOA, even if the window starts
+    later.
+    """
     problem, last = prepared.problem, float(prepared.problem.mjds[-1])
     stop = max(stop, last + 2)
     track = track_site(site, last + 1, stop, prepared.environment, step=max((stop - last) // 1000, 1.0))

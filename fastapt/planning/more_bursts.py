@@ -20,7 +20,12 @@ _SHORTEST_HOURS = 1.0  # of an observation, where its bursts say less
 
 
 def burst_plan(future: Future, search: SpinSearchRecord | None, name: str, up: Floats) -> Plan:
-    """Each burst after an observation's first multiplies the true period's odds by about the inverse duty cycle."""
+    """Return the plan for a transient whose period is in doubt: how many bursts to wait for, and when to start.
+
+    Each burst after an observation's first multiplies the true period's odds by about the inverse duty cycle. The plan
+    asks for enough to give odds of 1,000 against all the periods that are tried. `search` is the record of any spin
+    search so far, and `up` [times] are the MJDs at which the source is up.
+    """
     problem = future.problem
     sizes = np.bincount(problem.observation)
     longest = max(24 * np.ptp(problem.mjds[problem.observation == each]) for each in range(sizes.size))

@@ -33,10 +33,11 @@ class Plan:
 
     @property
     def png(self) -> bytes:
+        """The plan's plot, as the bytes of a PNG file. It is drawn each time that it is asked for."""
         return self._draw()
 
     def summary(self) -> str:
-        """What the command line prints."""
+        """Return the text that the command line prints: the advice, any schedule, and the table."""
         return "\n".join([printable(self.advice), *_lines(self.schedule), *_lines(self.rows)])
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from .spacing import Schedule
 
 
 def _with_dates(axes: Any, title: str, y: str) -> None:
-    """The x axis is in MJD, and is labelled with dates too."""
+    """Label axes whose x is in MJD, with dates as well."""
 
     def both(mjd: float, _: object) -> str:
         return f"{utc(mjd)[: 16 if mjd % 1 else 10]}\n{mjd:g}" if mjd > 0 else ""
@@ -31,6 +31,10 @@ def _up_to(axes: Any, chance: float) -> None:
 
 
 def chance_plot(name: str, mjds: Floats, chances: Floats, best: list[int]) -> bytes:
+    """Return a PNG of the chance [times] that one observation at each MJD settles the matter.
+
+    `best` are the indices of the times to mark.
+    """
     figure, (axes,) = new_figure(f"{name}: when to observe", row_height=3.4)
     axes.plot(mjds, 100 * chances, ".", color=BLUE, ms=3, label="the source is up")
     axes.plot(mjds[best], 100 * chances[best], "o", color=ORANGE, label="best times")
@@ -41,6 +45,7 @@ def chance_plot(name: str, mjds: Floats, chances: Floats, best: list[int]) -> by
 
 
 def schedule_plot(name: str, schedules: list[Schedule]) -> bytes:
+    """Return a PNG of the chance of a solution against the number of new observations, for up to four schedules."""
     figure, (axes,) = new_figure(f"{name}: how to space new observations", row_height=3.4)
     most = max(each.needed or len(each.chances) for each in schedules) + 1
     for schedule, colour in zip(schedules, (BLUE, ORANGE, GREEN, GREY), strict=False):
@@ -57,7 +62,10 @@ def schedule_plot(name: str, schedules: list[Schedule]) -> bytes:
 
 
 def campaign_plot(name: str, curves: dict[str, list[tuple[float, float]]]) -> bytes:
-    """Each curve has the hours and the chance of ever more observations of one length."""
+    """Return a PNG of the chance of a solution against telescope time, with a curve for each length of observation.
+
+    Each curve, under its label, has the hours and the chance of ever more observations of that length.
+    """
     figure, (axes,) = new_figure(f"{name}: how much more to observe", row_height=3.4)
     for (length, points), colour in zip(curves.items(), (BLUE, ORANGE, GREEN, RED, GREY), strict=False):
         axes.plot(
@@ -77,6 +85,10 @@ def campaign_plot(name: str, curves: dict[str, list[tuple[float, float]]]) -> by
 
 
 def horizon_plot(name: str, mjds: Floats, formal: Floats, cautious: Floats, safe: float) -> bytes:
+    """Return a PNG of the error of the predicted phase against MJD, with a line at the `safe` error.
+
+    `formal` and `cautious` [times] are the two errors of `phase_errors`. All three are in turns.
+    """
     figure, (axes,) = new_figure(f"{name}: how long the count stays safe", row_height=3.4)
     axes.plot(mjds, cautious, color=BLUE, label="allowing for timing noise not yet seen")
     axes.plot(mjds, formal, color=GREY, label="from the fit alone")
@@ -88,6 +100,7 @@ def horizon_plot(name: str, mjds: Floats, formal: Floats, cautious: Floats, safe
 
 
 def programme_plot(due: dict[str, float | None]) -> bytes:
+    """Return a PNG of the MJD by which each pulsar is due, for the first 25 in `due` that have one."""
     soonest = [(printable(name)[:12], mjd) for name, mjd in due.items() if mjd][:25]
     figure, (axes,) = new_figure("When each pulsar is due", row_height=1 + 0.2 * len(soonest))
     axes.plot([mjd for _, mjd in soonest], range(len(soonest)), "o", color=BLUE)
@@ -98,6 +111,7 @@ def programme_plot(due: dict[str, float | None]) -> bytes:
 
 
 def elevation_plot(name: str, mjds: Floats, elevations: Floats) -> bytes:
+    """Return a PNG of the source's elevation [times], in degrees, against MJD."""
     figure, (axes,) = new_figure(f"{name}: when it is up")
     axes.plot(mjds, elevations, ".", color=BLUE)
     _with_dates(axes, "The next three days", "Elevation (degrees)")

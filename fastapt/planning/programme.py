@@ -14,6 +14,10 @@ from .plans import Plan
 
 
 def programme_plan(folder: Path, plan_one: Callable[[Path], Plan]) -> Plan:
+    """Return the plan for a batch's folder: a row for each pulsar, with the one that is due soonest first.
+
+    `plan_one` makes the plan for one pulsar's folder. If it raises InputError, the message is that row's advice.
+    """
     rows: list[Json] = []
     for name, path, record in batch_records(folder):
         try:

@@ -20,11 +20,12 @@ _SETTLED = 0.99  # the probability at which `fastapt orbit` calls one found
 
 
 def has_rival_orbits(search: OrbitSearchRecord | None) -> bool:
+    """Return whether the orbits after the best have over 1% of the probability, and a period's error is known."""
     return bool(search and search["period_error"] and sum(e["probability"] for e in search["orbits"][1:]) > _IN_DOUBT)
 
 
 def _chances(search: OrbitSearchRecord, mjds: Floats) -> tuple[Floats, Floats]:
-    """That the true orbit would then be settled, and its mean log10 probability."""
+    """Return [times] the chance that a period at each MJD settles the true orbit, and its mean log10 probability."""
     orbits = [RoughOrbit.from_state(each["state"]) for each in search["orbits"]]
     shares = np.array([each["probability"] for each in search["orbits"]])
     shares, means = shares / shares.sum(), np.array([orbit.spin_periods(mjds) for orbit in orbits])
@@ -47,7 +48,10 @@ def _chances(search: OrbitSearchRecord, mjds: Floats) -> tuple[Floats, Floats]:
 
 
 def orbit_plan(search: OrbitSearchRecord, name: str, up: Floats, future: Future | None) -> Plan:
-    """Without a `future`, the site is not known."""
+    """Return the plan that says when one more measured spin period would best tell the search's orbits apart.
+
+    `up` [times] are the MJDs to choose from. Without a `future` the site is not known, so no elevations are given.
+    """
     chances, logs = _chances(search, up)
     best, (first, *rivals) = best_times(up, chances, logs), search["orbits"]
     rows = [

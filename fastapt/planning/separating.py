@@ -21,7 +21,7 @@ OUTCOMES = np.array([-1.47, -0.79, -0.37, 0.0, 0.37, 0.79, 1.47])  # equally lik
 
 
 def _predictions(future: Future, solution: Solution, options: SearchOptions, mjds: Floats) -> tuple[Floats, Floats]:
-    """Each candidate's phase at each time, and the error that a measured phase has about any of them."""
+    """Return each candidate's phase [candidates, times], and a measured phase's error [times] about any, in turns."""
     problem, leader, timing = future.problem, solution.candidates[0], future.timing(mjds)
     count, block = problem.errors.size, find_blocks(problem).block
     phases = trial_phases(timing, np.array([candidate.model for candidate in solution.candidates]))
@@ -35,10 +35,11 @@ def _predictions(future: Future, solution: Solution, options: SearchOptions, mjd
 
 
 def settling_chances(future: Future, solution: Solution, options: SearchOptions, mjds: Floats) -> tuple[Floats, Floats]:
-    """For an observation at each time: the chance that it ends in `solved`, and the log10 odds that it leaves.
+    """Return [times] the chance that one observation at each MJD ends in `solved`, and the log10 odds that it leaves.
 
-    Each candidate is the truth in turn. The verdict's other hypotheses stay in play: counts not listed,
-    incoherence, a slipped turn at the new observation, and its being bad.
+    Each candidate is the truth in turn, and both figures are means over those and over the new phase's error. The
+    verdict's other hypotheses stay in play: counts not listed, incoherence, a slipped turn at the new observation, and
+    its being bad.
     """
     alike = [each for each in solution.candidates if each.problem is solution.candidates[0].problem]
     solution = replace(solution, candidates=tuple(alike))  # those at another spin or orbit count as not listed
@@ -69,7 +70,10 @@ def settling_chances(future: Future, solution: Solution, options: SearchOptions,
 
 
 def best_times(mjds: Floats, chances: Floats, odds: Floats) -> list[int]:
-    """On different days, by the chance. The odds decide between times at which that is much the same."""
+    """Return the indices of up to 8 MJDs on different days, the best chance first.
+
+    All three arrays are [times]. The log10 `odds` decide between times at which the chance is much the same.
+    """
     best: list[int] = []
     for index in np.argsort(-chances - 0.1 * np.minimum(odds, 5.0)):
         if len(best) < _MOST_TIMES and all(abs(mjds[index] - mjds[other]) > 0.6 for other in best):

@@ -26,6 +26,8 @@ _SHORTEST_CAMPAIGN = 45.0  # days. Judged: in less, the position cannot be told 
 
 
 class Schedule(NamedTuple):
+    """The MJDs of new observations whose gaps grow by a fixed factor, and the chance of a solution after each."""
+
     first_gap: float  # days
     growth: float  # each gap is this many times the one before
     mjds: Floats
@@ -33,11 +35,15 @@ class Schedule(NamedTuple):
 
     @property
     def needed(self) -> int | None:
+        """The number of observations after which the chance reaches 90%, or None if it never does."""
         return next((count for count, chance in enumerate(self.chances, 1) if chance >= _LIKELY), None)
 
 
 def _chance(columns: Floats, variances: Floats, odds: float) -> float:
-    """That the true count is found (Teunissen 1998), and that it beats incoherence by `odds`."""
+    """Return the chance that the true count is found (Teunissen 1998), and that it beats incoherence by `odds`.
+
+    `columns` [coordinates, observations] are in turns for a unit prior, and `variances` [observations] in turns^2.
+    """
     size = variances.size - 1
     if size < 1:
         return 0.0
@@ -51,9 +57,10 @@ def _chance(columns: Floats, variances: Floats, odds: float) -> float:
 
 
 def schedules(future: Future, options: SearchOptions, up: Floats) -> tuple[list[Schedule], bool]:
-    """Schedules within the times `up`, the best first, and whether they must do without the old observations.
+    """Return schedules of new observations, the best first, and whether they must do without the old observations.
 
-    They must if those should already have been enough, since something in them is then amiss.
+    They must if those should already have been enough, since something in them is then amiss. The best schedule needs
+    the fewest observations. Each is chosen among `up` [times], the MJDs at which the source is up.
     """
     problem = future.problem
     count, old = problem.errors.size, int(problem.observation[-1]) + 1

@@ -24,12 +24,15 @@ _ROW_BINS, _MOST_BINS = 64, 256  # of each fold's profile in a record, and of a 
 
 
 def _rounded(harmonics: Complex, bins: int) -> list[float]:
-    """In sigmas of one bin."""
+    """Return a profile's harmonics as a list of `bins` values, in sigmas of one bin."""
     return list((as_bins(harmonics, bins) / np.sqrt(min(harmonics.size, (bins - 1) // 2))).round(2).tolist())
 
 
 def _templates(fold_set: FoldSet, observed: FoldInput, is_coherent: bool) -> list[TemplateRecord]:
-    """Folds that were not detected are in the sum only if a solution says where their pulses lie."""
+    """Return a record of each template, with the summed profile of its folds.
+
+    Folds that were not detected are in the sum only if a solution says where their pulses lie.
+    """
     records, size = list[TemplateRecord](), max(each.fold.trust.size for each in fold_set.aligned_folds)
     levels = likely_brightness(np.array([each.snr for each in fold_set.aligned_folds])).tolist()
     usual = float(
@@ -77,6 +80,11 @@ def folds_record(
     found: Sequence[list[Arrival]],
     predicted: Sequence[PredictedPhase] | None = None,
 ) -> FoldsRecord:
+    """Return the `folds` part of a record: each fold's S/N, TOAs and profile, the templates, and the files refused.
+
+    `found` lists the arrivals of each fold. With `predicted`, the profiles are aligned by that timing model, and
+    otherwise each by its own pulse, if one was detected.
+    """
     files = list[FoldFileRecord]()
     for place, (each, some) in enumerate(zip(fold_set.aligned_folds, found, strict=True)):
         header, alignment = each.fold.header, predicted[place].alignment if predicted else each.alignment
@@ -109,6 +117,7 @@ def folds_record(
 
 
 def faint_record(outcome: TrackFinding) -> FaintRecord:
+    """Return the record of a search for a faint pulsar: a fold's S/N, the pulse width and the best track's evidence."""
     return {
         "snr": round(outcome.brightness.usual, 2),
         "snr_at_most": round(outcome.brightness.at_most, 2),
@@ -118,6 +127,10 @@ def faint_record(outcome: TrackFinding) -> FaintRecord:
 
 
 def fold_files(observed: FoldInput, fold_set: FoldSet, record: FoldsRecord, with_store: bool = True) -> Files:
+    """Return the files that describe the folds, by name: folds.csv, and the templates unless the user gave one.
+
+    `with_store` adds the folds themselves, as they were read, for the next update.
+    """
     files = Files({"folds.csv": fold_table(record)} | ({STORE: stored(observed.folds)} if with_store else {}))
     for shape, template in fold_set.templates.items() if observed.template is None else ():
         bins = max(each.fold.header.bins * each.fold.repeats for each in fold_set.aligned_folds if each.shape == shape)

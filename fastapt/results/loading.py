@@ -21,7 +21,7 @@ _NEEDED = ("fit", "search", "options", "residuals", "rivals", "pulse_numbers", "
 
 
 def stored_bridge(record: Record) -> BridgeOptions:
-    """The clock folder and the ephemeris that it was solved with, as far as they are still there."""
+    """Return options with the clock folder and the ephemeris that a result was solved with, if they are still there."""
     clock_dir, ephem = (record["options"][name] for name in ("clock_dir", "ephem"))
     is_gone = bool(ephem) and ephem.lower().endswith(".bsp") and not Path(ephem).exists()
     return BridgeOptions(

@@ -52,7 +52,7 @@ def _pair_of_files(
 
 
 def _rivals(given: PreparedInput, connection: Connection, files: Files) -> list[RivalRecord]:
-    """The other candidates. Adds the files of the first few if the status is ambiguous."""
+    """Return records of the candidates after the first. If the status is ambiguous, add the first few to `files`."""
     rivals, first = list[RivalRecord](), connection.solution.candidates[0]
     for rank, candidate in enumerate(connection.solution.candidates[1:], 2):
         fit = fit_like(connection.fit, candidate) if candidate.problem is first.problem else rough_fit(candidate)
@@ -81,7 +81,7 @@ def _rivals(given: PreparedInput, connection: Connection, files: Files) -> list[
 
 
 def _spans(prepared: Prepared, connection: Connection, files: Files) -> list[SpanRecord]:
-    """The stretches that connect. Adds the longest as the next candidate, unless it is already the first."""
+    """Return records of the stretches that connect. Add the longest to `files`, unless it is the first candidate."""
     longest, records = max(connection.spans, key=lambda span: span.days, default=None), list[SpanRecord]()
     rank = 1 if connection.status == UNSOLVED else len(connection.solution.candidates) + 1
     for span in connection.spans:
@@ -107,6 +107,11 @@ def _derived(fit: Fit) -> DerivedRecord:
 
 
 def make_result(given: PreparedInput, connection: Connection, exported: Exported, timings: dict[str, float]) -> Result:
+    """Build the `Result` of a judged connection: its record, and the text of every par and tim that it can write.
+
+    `exported` is the best candidate's fit as PINT's objects, and `timings` has the seconds that each stage took.
+    Nothing is written to disk.
+    """
     fit, solution, chosen, check = connection.fit, connection.solution, connection.chosen, connection.check
     pair, options, files, spins = given.pair, given.options, Files(), solution.spin_search
     prepared = given.as_found(solution.candidates[0])

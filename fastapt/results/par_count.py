@@ -19,7 +19,11 @@ def _pulses(candidate: Candidate) -> Floats:
 
 
 def par_record(given: PreparedInput, connection: Connection) -> ParRecord | None:
-    """None for a rough par, which has no count of its own."""
+    """Return the record of how the par's own count fared, or None for a rough par, which has no count of its own.
+
+    It says whether the par was fitted to these TOAs, how many of them it connects, and the rank from 1 of the first
+    candidate that has the same count, if any has.
+    """
     provenance, problem, fit = given.provenance, given.problem, connection.fit
     connected = int(np.count_nonzero(np.isfinite(provenance.counts)))
     if not (connected or provenance.is_fitted):

@@ -74,6 +74,7 @@ class PeriodResult:
 
 
 def spin_records(periods: list[tuple[Spin, float]]) -> list[SpinRecord]:
+    """Return records of the first 8 spins: each one's probability, and its period, error and jitter in seconds."""
     return [
         {
             "period": 1 / peak.frequency,

@@ -32,12 +32,16 @@ _MOST_GROUPS = 6  # as many as there are colours that all readers can tell apart
 
 @cache
 def versions() -> dict[str, str]:
+    """Return the versions of fastapt, Python, PINT, Numba, NumPy and Astropy, by name."""
     libraries = {name: str(import_module(name).__version__) for name in ("pint", "numba", "numpy", "astropy")}
     return {"fastapt": __version__, "python": platform.python_version(), **libraries}
 
 
 def spread(values: np.ndarray, chosen: Flags | None, fill: object) -> np.ndarray:
-    """Values of a part of the problem, placed among all its TOAs."""
+    """Return [TOAs] the values of a part of the problem, placed among all its TOAs, with `fill` elsewhere.
+
+    `chosen` [TOAs] marks the part, and `values` has one for each TOA in it. None means the whole problem.
+    """
     if chosen is None:
         return values
     whole = np.full(chosen.size, fill, values.dtype)
@@ -46,6 +50,10 @@ def spread(values: np.ndarray, chosen: Flags | None, fill: object) -> np.ndarray
 
 
 def in_file_order(prepared: Prepared, numbers: Integers, fit: Fit, chosen: Flags | None = None) -> list[int | None]:
+    """Return a number for each TOA in the tim's order, or None for one that the fit does not keep.
+
+    `numbers` has one for each of the fit's TOAs. `chosen` [TOAs] marks those, if they are only a part of the problem's.
+    """
     listed: list[int | None] = [None] * len(prepared.pair.toas)
     places = prepared.order if chosen is None else prepared.order[chosen]
     for place, number in zip(places[fit.kept].tolist(), numbers[fit.kept].tolist(), strict=True):
@@ -56,7 +64,11 @@ def in_file_order(prepared: Prepared, numbers: Integers, fit: Fit, chosen: Flags
 def reasons_left_out(
     prepared: Prepared, fit: Fit, chosen: Flags | None, solution: Solution | None = None
 ) -> dict[int, str]:
-    """By place in the tim. `solution` is given if the fit is of its first candidate."""
+    """Return why each TOA that is not in the fit was left out, by its index in the tim.
+
+    `chosen` [TOAs] marks the fit's TOAs, if they are only a part of the problem's. `solution` is given if the fit is of
+    its first candidate, and then explains the TOAs that are held back or follow a possible glitch.
+    """
     reasons = {place: toa.excluded for place, toa in enumerate(prepared.pair.toas) if toa.excluded}
     if chosen is not None:
         reasons |= dict.fromkeys(prepared.order[~chosen].tolist(), "outside the connected span")
@@ -79,7 +91,7 @@ def reasons_left_out(
 
 
 def toas_as_fitted(prepared: Prepared, fit: Fit, chosen: Flags | None) -> list[Toa]:
-    """In file order, with the half turns that the fit added."""
+    """Return all the TOAs in the tim's order, with each half turn that the fit added as a -padd flag."""
     toas, places = list(prepared.pair.toas), prepared.order if chosen is None else prepared.order[chosen]
     for place in () if fit.problem.flipped is None else places[fit.problem.flipped]:
         toas[place] = replace(toas[place], flags=dict(toas[place].flags))
@@ -88,6 +100,7 @@ def toas_as_fitted(prepared: Prepared, fit: Fit, chosen: Flags | None) -> list[T
 
 
 def left_out(prepared: Prepared, reasons: dict[int, str]) -> list[LeftOutRecord]:
+    """Return the index, file, line, MJD and reason of each TOA in `reasons`, which `reasons_left_out` gives."""
     toas = prepared.pair.toas
     return [
         {"index": place, "file": toas[place].file, "line": toas[place].line, "mjd": toas[place].mjd, "reason": reason}
@@ -96,6 +109,11 @@ def left_out(prepared: Prepared, reasons: dict[int, str]) -> list[LeftOutRecord]
 
 
 def fit_statistics(prepared: Prepared, fit: Fit, chi2: float) -> FitRecord:
+    """Return the `fit` part of a record: the numbers of TOAs, the span, the chi-square, the rms and the noise terms.
+
+    `chi2` is the value to report, which is PINT's if it has checked the fit. The noise terms have a par's names and
+    units.
+    """
     noise, spin, days = fit.noise, fit.problem.spin + fit.model[at.F0], fit.problem.mjds[fit.kept]
     terms = {"EFAC": noise.efac * (noise.efac != 1), "EQUAD": noise.equad * 1e6, "ECORR": noise.ecorr * 1e6}
     values = fit.problem.timing.reference + fit.model
@@ -123,7 +141,11 @@ def fit_statistics(prepared: Prepared, fit: Fit, chi2: float) -> FitRecord:
 
 
 def toa_groups(prepared: Prepared) -> tuple[Integers, list[str]]:
-    """A number for each TOA in order of time, and their names: by radio band, or else by backend or site."""
+    """Return [TOAs] the number of each TOA's group in a plot, in order of time, and the names of the groups.
+
+    The TOAs are grouped by radio band, or else by backend or site: the first that gives 2 to 6 groups. If none does,
+    all are in group 0, and there are no names.
+    """
     problem, toas = prepared.problem, [prepared.pair.toas[place] for place in prepared.order]
     middles = [float(np.median(problem.frequencies[problem.band == each])) for each in range(problem.band.max() + 1)]
     kinds = [[f"{middles[each]:.0f} MHz" for each in problem.band.tolist()]]
@@ -135,7 +157,11 @@ def toa_groups(prepared: Prepared) -> tuple[Integers, list[str]]:
 
 
 def residual_series(prepared: Prepared, fit: Fit, chosen: Flags | None) -> dict[str, list[float]]:
-    """In order of time and in turns. A TOA that is left out goes to its nearest pulse."""
+    """Return the `residuals` part of a record: lists [TOAs] in order of time, with residuals and errors in turns.
+
+    `before` is from the rough model's nearest pulse, and `after` from the fit's count. A TOA that is left out goes to
+    its nearest pulse. `chosen` [TOAs] marks the fit's TOAs, if they are only a part of the problem's.
+    """
     problem, kept = prepared.problem, spread(fit.kept, chosen, False)
     size = problem.timing.reference.size
     before, after = trial_phases(problem.timing, np.array((np.zeros(size), fit.model[:size])))
@@ -167,7 +193,11 @@ def residual_series(prepared: Prepared, fit: Fit, chosen: Flags | None) -> dict[
 
 
 def assumed(prepared: Prepared, rough: RoughModel, options: PriorOptions) -> AssumedRecord:
-    """`prepared` has whatever the search found in its par."""
+    """Return the `assumed` part of a record: the ephemeris, the clocks, the priors and the par's white noise.
+
+    It also lists which of a spin, an orbit and a harmonic the search found, as the best candidate's `rough` model
+    shows. `prepared` has whatever the search found in its par.
+    """
     environment, priors = prepared.environment, prior_summary(prepared.problem, options)
     changes = {"spin": rough.proposal.spin, "orbit": rough.proposal.orbit, "harmonic": rough.harmonic != 1}
     if prepared.problem.is_binary and not rough.proposal.orbit:
@@ -188,12 +218,13 @@ def assumed(prepared: Prepared, rough: RoughModel, options: PriorOptions) -> Ass
 
 
 def free_names(prepared: Prepared, free: tuple[int, ...]) -> list[str]:
+    """Return PINT's names for the entries `free` of the model vector. An entry that has no name is skipped."""
     names = {index: name for name, index in prepared.mapping.index.items()}
     return [names[index] for index in free if index in names]
 
 
 def fit_warnings(prepared: Prepared, fit: Fit, options: PriorOptions) -> list[str]:
-    """Parameters that were wanted but could not be fitted, and an F1 that is not where the user said."""
+    """Return warnings of parameters that were wanted but could not be fitted, and of an F1 outside the user's range."""
     jumps, notes = fit.problem.parameters.jumps, []
     # Where every TOA has a JUMP, one of them is bound to be redundant.
     held = tuple(
@@ -215,6 +246,8 @@ def fit_warnings(prepared: Prepared, fit: Fit, options: PriorOptions) -> list[st
 
 
 def apt_record(prepared: Prepared, run: AptRun) -> Json:
+    """Return the `apt` part of a record: every attempt of the paper's method, with what each iteration did."""
+
     def iteration(step: Step) -> Json:
         return {
             "group": step.group,

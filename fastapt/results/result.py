@@ -26,6 +26,8 @@ Files = dict[str, str | bytes]
 
 
 class PintObjects(NamedTuple):
+    """A result's model and TOAs, as PINT's objects."""
+
     model: TimingModel
     toas: TOAs
 
@@ -109,7 +111,7 @@ class Result:
 
 
 def sources_of(result: Result, stem: str) -> tuple[Source, Source]:
-    """One of its pairs of a par and a tim."""
+    """Return the texts of a result's `stem`.par and `stem`.tim to be read again, or raise InputError if one is lost."""
     names = [f"{stem}.{suffix}" for suffix in ("par", "tim")]
     if missing := [name for name in names if name not in result._texts]:
         raise InputError(f"the folder of {result.record['name']} has lost its {missing[0]}; solve the pulsar again")
@@ -118,6 +120,10 @@ def sources_of(result: Result, stem: str) -> tuple[Source, Source]:
 
 
 def result_files(result: Result, plots: bool, draw: Callable[[Record], bytes] = draw_residuals) -> Files:
+    """Return the content of every file that a result writes, by its path in the output folder.
+
+    `plots` says whether to include the plots, and `draw` makes residuals.png from the record.
+    """
     files = result._texts | result._steps(plots) | {RECORD: record_text(result.record)}
     if plots and result.record["options"]["apt"]["plot_final"]:
         files["residuals.png"] = draw(result.record)
@@ -127,4 +133,5 @@ def result_files(result: Result, plots: bool, draw: Callable[[Record], bytes] = 
 
 
 def write_result(result: Result, folder: Path, plots: bool, draw: Callable[[Record], bytes] = draw_residuals) -> None:
+    """Write the files of `result_files` to a folder, in place of any that an earlier run left there."""
     replace_outputs(folder, RESULT, result_files(result, plots, draw), result._inputs)

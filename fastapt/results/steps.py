@@ -29,12 +29,12 @@ from .result import Files
 
 
 def _mask_text(prepared: Prepared, state: State) -> str:
-    """One line for each TOA of the step's tim, which holds those in use in the input's order."""
+    """Return a line of True or False for each TOA of the step's tim, which holds those in use in the input's order."""
     return "".join(f"{included}\n" for included in state.included[np.argsort(prepared.order)].tolist())
 
 
 def _state_text(prepared: Prepared, step: Step) -> str:
-    """What the par, the tim and the mask leave unsaid, and a resumed run needs to end as this one did."""
+    """Return as JSON what the par, tim and mask leave unsaid, and a resumed run needs to end as this one did."""
     state = step.state
     record = {
         "format_version": FORMAT_VERSION,
@@ -50,6 +50,11 @@ def _state_text(prepared: Prepared, step: Step) -> str:
 
 
 def step_files(prepared: Prepared, run: AptRun | None, options: AptOptions, plots: bool) -> Files:
+    """Return the files under steps/ that the options ask for, by path, for each iteration of the paper's method.
+
+    `save_steps` gives a par, a tim, a mask, a JSON state and a plot. Two other options give plots of the cubics that
+    test a bad point or extrapolate. No plot is drawn without `plots`, and there are no files without a `run`.
+    """
     files = Files()
     wanted = {"bad point": options.plot_bad_points, "extrapolation": options.plot_poly_extrap}
     if run is None or not (options.save_steps or any(wanted.values())):
@@ -80,7 +85,10 @@ def step_files(prepared: Prepared, run: AptRun | None, options: AptOptions, plot
 
 
 def saved_state(maskfile: str | None) -> Json | None:
-    """The state beside a mask that `--save-steps` wrote, if it is there."""
+    """Read the JSON state beside a mask that `--save-steps` wrote, or return None if it is not there.
+
+    Raises InputError if it is damaged, or in a later format.
+    """
     if not maskfile or not Path(maskfile).is_file() or not (path := Path(maskfile).with_suffix(".json")).is_file():
         return None
     try:
@@ -101,6 +109,7 @@ def saved_state(maskfile: str | None) -> Json | None:
 
 
 def _read_mask(prepared: Prepared, maskfile: str) -> np.ndarray:
+    """Read a file of True or False for each TOA in the tim's order, and return [TOAs] flags in the problem's order."""
     marks = []
     for number, line in enumerate(read_lines(Source(maskfile), []), 1):
         for word in line.replace(",", " ").replace(";", " ").split():
@@ -121,7 +130,10 @@ def _read_mask(prepared: Prepared, maskfile: str) -> np.ndarray:
 
 
 def resume(prepared: Prepared, options: AptOptions, saved: Json | None) -> Resumed | None:
-    """The state that the mask file names: exactly as saved, or else as the par and its fit flags have it."""
+    """Return the state from which the paper's method starts with `options.maskfile`, or None if there is no mask.
+
+    It is exactly the `saved` one if that has the same mask, or else as the par and its fit flags have it.
+    """
     if options.maskfile is None:
         return None
     problem, mask = prepared.problem, _read_mask(prepared, options.maskfile)

@@ -20,7 +20,7 @@ Solved = Result | str | PathLike[str]
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Timing solutions, with one column for each pulsar."""
+    """Timing solutions as the text of a LaTeX table and of a CSV, with one column for each pulsar."""
 
     names: list[str]
     latex: str

@@ -28,7 +28,7 @@ def _held_position_warning(fit: Fit, errors: dict[int, float]) -> str:
 
 
 def _widened(prepared: Prepared, fit: Fit, exported: Exported, models: list[Floats], least: float) -> dict[str, float]:
-    """Each error with the shifts of the other `models` added in quadrature, where they exceed `least` sigmas."""
+    """Return each error with the shifts of the other `models` added in quadrature, where they exceed `least` sigmas."""
     if not models:
         return {}
     best, *others = (prepared.mapping.changes(each[: prepared.mapping.reference.size]) for each in (fit.model, *models))
@@ -42,7 +42,12 @@ def _widened(prepared: Prepared, fit: Fit, exported: Exported, models: list[Floa
 def wider_errors(
     prepared: Prepared, fit: Fit, exported: Exported, held_position: dict[int, float]
 ) -> tuple[dict[str, float], list[str]]:
-    """By PINT's names and in its units. `held_position` has the error in radians of each axis that the user gave."""
+    """Return the errors that must be wider than the fit's own, by PINT's names and in its units, and warnings of them.
+
+    They allow for a GAMMA and a PBDOT that could not be fitted, and for a position that was held in one direction or
+    both. `held_position` has the error in radians of each axis that was held at the user's value, by its entry in the
+    model vector.
+    """
     notes = []
     if errors := _widened(prepared, fit, exported, models_with_unfitted_terms(fit), least=1.0):
         notes.append(

@@ -16,7 +16,11 @@ _LENGTH, _FEWEST_TURNS = 3600.0, 6  # seconds of an observation, unless that wou
 
 
 def draw_bursts(mjds: Floats, spin: float, recipe: Recipe, rng: np.random.Generator) -> tuple[Floats, Floats, Flags]:
-    """From the start of each observation among `mjds`: the times, the turns that each is late, and which are false."""
+    """Draw a transient's bursts, from the start of each observation among `mjds`. `spin` is F0 in Hz.
+
+    Returns three arrays [bursts]: the MJDs, the turns by which each is late, and flags of those that are false. A false
+    burst is interference, at a random phase. Every observation is given at least one burst.
+    """
     starts, length = mjds[np.diff(group_observations(mjds), prepend=-1) > 0], max(_LENGTH, _FEWEST_TURNS / spin)
     sizes = np.maximum(rng.poisson(log_uniform(rng, *recipe.bursts), starts.size), 1)
     times = np.sort(np.repeat(starts, sizes) + rng.uniform(0, length / DAY, sizes.sum()))

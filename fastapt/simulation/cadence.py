@@ -19,7 +19,10 @@ _CLEARANCE = 0.1  # days between the end of one observation and the start of the
 
 
 def listed_times(recipe: Recipe) -> Floats | None:
-    """The MJDs of the cadence file, if the recipe names one: a tim, or one MJD a line."""
+    """Return the distinct MJDs in the recipe's cadence file in order, or None if its cadence is a built-in one.
+
+    The file is a tim, or has one MJD a line.
+    """
     if recipe.cadence in ("paper", "sparse", "dense", "campaigns"):
         return None
     source = Source(recipe.cadence)
@@ -44,7 +47,7 @@ def listed_times(recipe: Recipe) -> Floats | None:
 
 
 def time_range(recipe: Recipe, listed: Floats | None) -> tuple[float, float]:
-    """MJDs that every pulsar of the recipe lies between."""
+    """Return two MJDs between which all TOAs of the recipe's pulsars lie. `listed` is from `listed_times`."""
     if listed is not None:
         return float(listed[0]), float(listed[-1])
     longest = {"sparse": _SPARSE_COUNT[1] * _SPARSE_GAP[1], "dense": _DENSE_COUNT[1] * _DENSE_GAPS[1]}
@@ -55,7 +58,10 @@ def time_range(recipe: Recipe, listed: Floats | None) -> tuple[float, float]:
 
 
 def _campaign_gaps(span: float, rng: np.random.Generator, pace: float) -> Floats:
-    """Two observations in a day, about three in five more, two in ten, one in a week, and then `pace` a month."""
+    """Draw the gaps in days between observations, by the paper's cadence.
+
+    There are two in a day, about three in five more, two in ten, one in a week, and then `pace` a month.
+    """
     dense, weekly = int(rng.integers(2, 5)), int(rng.integers(1, 4))
     means = np.array([0.55, *[5 / dense] * dense, *[10 / weekly] * weekly, 7.0])
     return np.concatenate(
@@ -64,6 +70,11 @@ def _campaign_gaps(span: float, rng: np.random.Generator, pace: float) -> Floats
 
 
 def toa_times(recipe: Recipe, listed: Floats | None, rng: np.random.Generator, pace: float = 1.0) -> Floats:
+    """Draw [TOAs] the MJDs of one pulsar's TOAs by the recipe's cadence, or take them from `listed` if it is given.
+
+    Either way there are at most `recipe.observations` observations, if that is set. `pace` is the number of
+    observations a month after the opening campaign, in the paper's cadence.
+    """
     if listed is not None:
         return listed[group_observations(listed) < (recipe.observations or listed.size)]
     spacing, span = rng.uniform(*recipe.density_range), rng.uniform(*recipe.span)

@@ -54,7 +54,11 @@ def _par_text(name: str, pulsar: Pulsar, model: Values, recipe: Recipe) -> str:
 
 
 def pulsar_texts(name: str, pulsar: Pulsar, recipe: Recipe, clock_dir: str | None = None) -> dict[str, str]:
-    """The text of each file, by its suffix. Incoherent data have no pulse numbers."""
+    """Return the text of each of a simulated pulsar's files, by its suffix, with arrival times from PINT.
+
+    They are the rough "par", the "tim", the true model "sol", any measured periods "per", and the pulse numbers "pn".
+    Incoherent data have no pulse numbers. In "pn" a bad TOA has an x, and a second column gives any block.
+    """
     truth = _par_text(name, pulsar, pulsar.truth, recipe)
     error, toas = 1e6 * pulsar.error / pulsar.truth["F0"], []
     for mjd, frequency, observation in zip(
@@ -82,7 +86,7 @@ def pulsar_texts(name: str, pulsar: Pulsar, recipe: Recipe, clock_dir: str | Non
 def pulsar_folds(
     name: str, pulsar: Pulsar, recipe: Recipe, rng: np.random.Generator, clock_dir: str | None = None
 ) -> dict[str, str | bytes]:
-    """The content of each file, by its path: the two pars, and a folder of folds."""
+    """Return the content of each of a simulated pulsar's files, by its path: the two pars, and a folder of folds."""
     true, rough = (_par_text(name, pulsar, model, recipe) for model in (pulsar.truth, pulsar.rough))
     pars = read_par(Source(f"{name}.sol", true)), read_par(Source(f"{name}.par", rough))
     folds = fold_files(name, pulsar, pars, recipe, rng, clock_dir)
@@ -90,7 +94,10 @@ def pulsar_folds(
 
 
 def true_phases(pulsar: Pulsar, recipe: Recipe, tim: str, clock_dir: str | None = None) -> Floats:
-    """Of the TOAs in the text of a tim, from the first. Timing noise is left out."""
+    """Return [TOAs] the true model's phase at each TOA in the text of a tim, in turns from the first TOA's.
+
+    PINT computes them, and timing noise is left out.
+    """
     par = read_par(Source("sol", _par_text("true", pulsar, pulsar.truth, recipe)))
     environment = Environment.choose(None, clock_dir, par.entries["EPHEM"].value, par.entries["CLOCK"].value)
     phases = model_phases(load_model(par)[0], read_tim(Source("tim", tim)).toas, environment)

@@ -30,12 +30,18 @@ _DRIFT = 0.3  # turns by which a binary's folds drift, since each is folded at a
 
 
 class Emission(NamedTuple):
+    """A simulated pulsar's profile, as its harmonics from the first, and [folds] its S/N in each fold."""
+
     profile: Complex  # of unit norm, with its main peak at phase 0
     snrs: Floats
 
 
 def draw_brightness(recipe: Recipe, count: int, rng: np.random.Generator) -> Emission:
-    """One or two Gaussian components. With `incoherent`, there is no pulsar after the first fold."""
+    """Draw a profile of one or two Gaussian components, and its S/N in each of `count` folds.
+
+    The S/N is log-normal about `recipe.snr`, and at least 10 in the first fold, which is the discovery. With
+    `recipe.incoherent`, there is no pulsar after the first fold.
+    """
     profile = np.zeros((_BINS - 1) // 2, complex)
     for place in range(rng.integers(1, 3)):
         width, height, phase = log_uniform(rng, 0.015, 0.05), rng.uniform(0.3, 0.7), rng.uniform(0.04, 0.15)
@@ -49,7 +55,7 @@ def draw_brightness(recipe: Recipe, count: int, rng: np.random.Generator) -> Emi
 def _phases(
     par: Par, starts: Floats, seconds: Floats, frequencies: Floats, site: str, clock_dir: str | None
 ) -> np.ndarray:
-    """A model's, at `seconds` after each start."""
+    """Return [folds, times] a par's phase in turns, at `seconds` [folds, times] after each fold's starting MJD."""
     toas = [
         Toa("fold", frequency, int(start), f"{start % 1:.16f}"[2:], 1.0, site).shifted(each)
         for start, row, frequency in zip(starts.tolist(), seconds.tolist(), frequencies.tolist(), strict=True)
@@ -62,7 +68,11 @@ def _phases(
 def fold_files(
     name: str, pulsar: Pulsar, pars: tuple[Par, Par], recipe: Recipe, rng: np.random.Generator, clock_dir: str | None
 ) -> dict[str, bytes]:
-    """One for each observation. `pars` are the true model and the rough one, which the folds are made with."""
+    """Return the bytes of one fold for each observation, by file name. All are .pfd, or all PSRFITS, at random.
+
+    `pars` are the true model, which places the pulses, and the rough one, which the folds are made with. With
+    `recipe.withhold_orbit`, each is folded near its true apparent period instead, as a search would fold it.
+    """
     firsts = np.flatnonzero(np.diff(group_observations(pulsar.mjds), prepend=-1))
     starts, centres = np.round(pulsar.mjds[firsts] * 2**20) / 2**20, pulsar.frequencies[firsts]
     lengths, knots = rng.uniform(*SECONDS, firsts.size), np.linspace(0.0, 1.0, 4)
@@ -93,7 +103,10 @@ def fold_files(
 
 
 def _cube(profile: Complex, late: Floats, harmonic: float, rng: np.random.Generator) -> Floats:
-    """Each bin has noise of 1. A fold at a lower harmonic holds several pulses."""
+    """Return [parts, channels, bins] the profile, `late` [parts, channels] turns late, with noise of 1 in each bin.
+
+    `harmonic` is the folding's spin over the true one. A fold at a lower harmonic holds several pulses.
+    """
     ratio = Fraction(harmonic).limit_denominator(4)
     spread = np.zeros(profile.size * ratio.denominator, complex)
     spread[ratio.denominator - 1 :: ratio.denominator] = profile / np.sqrt(late.size * _BINS / 2)

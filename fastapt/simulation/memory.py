@@ -44,7 +44,7 @@ def _vector(model: Values, orbit_epoch: float) -> Floats:
 
 
 def _parameters(pulsar: Pulsar, reference: Floats, frozen_orbit: bool) -> Parameters:
-    """What the bridge would make of the rough par."""
+    """Return the stated errors and the fit flags that the bridge would make of the rough par."""
     errors, stated = pulsar.errors, np.zeros(reference.size)
     stated[at.F0], stated[at.F1], stated[at.A1] = (
         errors["F0"],
@@ -71,9 +71,11 @@ def _true_phases(timing: Timing, pulsar: Pulsar) -> Floats:
 
 
 def problem_of(pulsar: Pulsar, track: SiteTrack, frozen_orbit: bool = False) -> tuple[Problem, Floats]:
-    """The problem, and its true counts.
+    """Return a simulated pulsar's `Problem`, and [TOAs] its true counts, which are NaN for bad TOAs.
 
-    Only the rough model's error matters, so the true phase is taken to be whole at each listed time.
+    A count is the turns to add to the problem's own pulse number. Only the rough model's error matters, so the true
+    phase is taken to be whole at each listed time. `track` is the site's motion, and `frozen_orbit` keeps the orbit
+    from being fitted.
     """
     rough, mjds = pulsar.rough, pulsar.mjds
     reference, geometry = _vector(rough, _epoch(rough)), track.geometry(mjds)

@@ -27,11 +27,19 @@ _DRIFT = 0.1  # turns across a fold, rms: about what a rough par leaves
 
 @dataclass(frozen=True)
 class MemoryFolds:
+    """A simulated pulsar's folds, the problem of their knots, and [knots] the true phase in turns at each knot.
+
+    A knot is a moment at which a fold's phase is 0.
+    """
+
     knots: PhaseSamples  # one for each part
     pulses: Floats  # the true phase at each knot
 
     def problem_of(self, found: Sequence[Sequence[Arrival]], factor: int = 1) -> tuple[Problem, Floats]:
-        """Of each fold's TOAs, at this harmonic of the folds. Also returns their true phases."""
+        """Return the `Problem` of the TOAs that were `found` in each fold, and [TOAs] their true phases in turns.
+
+        The problem's spin is `factor` times that of the folds. The phases are at the folds' own spin.
+        """
         knots, whole, rows = self.knots, self.knots.problem, []
         for fold, places, some in zip(knots.folds, knots.places, found, strict=True):
             for toa, _ in some:
@@ -58,7 +66,10 @@ class MemoryFolds:
 
 
 def folds_of(pulsar: Pulsar, track: SiteTrack, recipe: Recipe, rng: np.random.Generator) -> MemoryFolds:
-    """One for each observation, with one channel. Each is folded near the true period, from any phase."""
+    """Draw a fold for each of the pulsar's observations, with four parts and one channel.
+
+    Each is folded near the true period, from any phase. `track` is the site's motion.
+    """
     firsts = np.flatnonzero(np.diff(group_observations(pulsar.mjds), prepend=-1))
     count, places, spin = firsts.size, (np.arange(_PARTS) + 0.5) / _PARTS, pulsar.truth["F0"]
     (profile, snrs), lengths = draw_brightness(recipe, count, rng), rng.uniform(*SECONDS, count)

@@ -24,6 +24,12 @@ _FOLDING_SMEAR = 0.1  # turns that the rough orbit leaves across the first obser
 
 @dataclass(frozen=True)
 class Pulsar:
+    """A simulated pulsar: its true model, its rough one, and the times and the noise of its TOAs.
+
+    The models have a par's names and units, except that RAJ is in degrees. The arrays are [TOAs], and the frequencies
+    are in MHz. `binary` is "ell1", "dd" or None. `coherent` is false if no count of turns joins the observations.
+    """
+
     truth: Values
     rough: Values
     errors: Values  # as the rough par states them
@@ -43,13 +49,16 @@ class Pulsar:
 
     @property
     def position_error(self) -> float:
-        """Arcminutes from the rough position to the true one."""
+        """The angle from the rough position to the true one, in arcminutes."""
         a, b = (sky_frame(radians(model["RAJ"]), radians(model["DECJ"]))[0] for model in (self.truth, self.rough))
         return 2 * asin(hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]) / 2) / ARCMINUTE
 
 
 def _chosen(given: float | None, drawn: float) -> float:
-    """The draw is made in any case, so that fixing one value leaves the others as they were."""
+    """Return the given value, or else the drawn one.
+
+    The draw is made in any case, so that fixing one value leaves the others as they were.
+    """
     return drawn if given is None else given
 
 
@@ -69,7 +78,7 @@ def _isolated(recipe: Recipe, epoch: float, rng: np.random.Generator) -> Values:
 
 
 def _blurred(truth: Values, recipe: Recipe, length: float, rng: np.random.Generator) -> Values:
-    """The model as a discovery observation of `length` seconds would give it."""
+    """Return the model as a discovery observation of `length` seconds would give it."""
     frame = np.array(sky_frame(radians(truth["RAJ"]), radians(truth["DECJ"])))
     x, y, z = (frame[0] + rng.normal(0, rng.uniform(*recipe.beam_range) * ARCMINUTE / _FWHM, 2) @ frame[1:]).tolist()
     smear = rng.uniform(*recipe.f0blur_range) / length * (1 if rng.random() < 0.5 else -1)
@@ -85,7 +94,11 @@ def _blurred(truth: Values, recipe: Recipe, length: float, rng: np.random.Genera
 def draw_orbit(
     kind: str, epoch: float, rng: np.random.Generator, days: Range | None = None, companion: float | None = None
 ) -> Values:
-    """`days` is the range of PB, and `companion` a mass in solar masses."""
+    """Draw an orbit of the kind "ell1" or "dd", by a par's names, with TASC or T0 within one PB after the MJD `epoch`.
+
+    PB is log-uniform in the range `days`, and `companion` is a mass in solar masses, or else is drawn from 0.1 to 0.6.
+    A1 follows from Kepler's third law, for a pulsar of 1.4 solar masses and a random inclination.
+    """
     period = log_uniform(rng, *days or (0.5 if kind == "ell1" else 2, 50))
     companion, omega = _chosen(companion, rng.uniform(0.1, 0.6)), rng.uniform(0, 2 * pi)
     separation = (SOLAR_MASS_SECONDS * (1.4 + companion) * (period * DAY / (2 * pi)) ** 2) ** (1 / 3)
@@ -101,7 +114,10 @@ def draw_orbit(
 
 
 def _orbit_errors(orbit: Values, spin: float, length: float, span: float) -> Values:
-    """Errors that just let the discovery observation be folded."""
+    """Return errors of the orbit that just let the discovery observation be folded.
+
+    `spin` is in Hz, that observation's `length` in seconds, and the `span` of all the data in days.
+    """
     period = orbit["PB"]
     relative = min(_FOLDING_SMEAR * period * DAY / (2 * pi * spin * orbit["A1"] * length), 0.003)
     late = relative * period / (2 * pi)
@@ -124,6 +140,10 @@ def _measured_periods(truth: Values, mjds: Floats, error: float, rng: np.random.
 def draw_plain_pulsar(
     recipe: Recipe, listed: Floats | None, seed: int, index: int, orbit_days: Range | None = None
 ) -> Pulsar:
+    """Draw a pulsar with just what the recipe names. The same seed and index always give the same one.
+
+    `listed` [TOAs] are MJDs to use in place of the recipe's cadence, and `orbit_days` is a range for a binary's PB.
+    """
     rng = np.random.default_rng([seed, index])
     truth = _isolated(recipe, recipe.tzrmjd if listed is None else float(np.floor(listed[0])), rng)
     mjds = toa_times(recipe, listed, rng)

@@ -56,7 +56,7 @@ def _times(recipe: Recipe, listed: Floats | None, names: list[str], rng: np.rand
 
 
 def _recipe(recipe: Recipe, names: list[str], rng: np.random.Generator) -> Recipe:
-    """With the troubles that a recipe has options for."""
+    """Return the recipe with those of the named troubles that it has options for."""
     if "orbit" in names:
         recipe = replace(recipe, binary=rng.choice(["ell1", "ell1", "dd"]), withhold_orbit=True, transient=False)
     elif "spider" in names:
@@ -78,6 +78,7 @@ def _recipe(recipe: Recipe, names: list[str], rng: np.random.Generator) -> Recip
 
 
 def _spoilt(pulsar: Pulsar, recipe: Recipe, names: list[str], rng: np.random.Generator) -> Pulsar:
+    """Return the pulsar with those of the named troubles that a recipe has no options for."""
     observation = group_observations(pulsar.mjds)
     count, toas, truth, rough = int(observation[-1]) + 1, observation.size, dict(pulsar.truth), dict(pulsar.rough)
     noise, block = pulsar.noise.copy(), np.zeros(toas, np.int64)
@@ -129,7 +130,10 @@ def _spoilt(pulsar: Pulsar, recipe: Recipe, names: list[str], rng: np.random.Gen
 
 
 def draw_troubled_folds(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
-    """A slow pulsar that is observed densely, with timing noise or a glitch or both, and often a gap of months."""
+    """Draw a slow pulsar that is observed densely, with timing noise or a glitch or both, and often a gap of months.
+
+    The arguments are those of `draw_pulsar`.
+    """
     rng = np.random.default_rng([seed, index, 1])
     names = list(_OF_FOLDS[rng.integers(len(_OF_FOLDS))])
     recipe = replace(
@@ -142,6 +146,10 @@ def draw_troubled_folds(recipe: Recipe, listed: Floats | None, seed: int, index:
 
 
 def draw_troubled_pulsar(recipe: Recipe, listed: Floats | None, seed: int, index: int) -> Pulsar:
+    """Draw a pulsar with two to four troubles that can go together, such as a glitch, stray TOAs or a doubled F0.
+
+    Its `troubles` names them. The arguments are those of `draw_pulsar`.
+    """
     names = _choose(rng := np.random.default_rng([seed, index, 1]))
     times, recipe = _times(recipe, listed, names, rng), _recipe(recipe, names, rng)
     days = _SPIDER_DAYS if "spider" in names else None

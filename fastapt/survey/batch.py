@@ -47,6 +47,10 @@ def _update_cells(record: Record) -> Json:
 
 
 def summary_row(name: str, folder: str, record: Record) -> Json:
+    """Return one pulsar's row of summary.csv, from its record. An update's row has three more columns.
+
+    `folder` is the name of the pulsar's folder under the batch's.
+    """
     values = {key: each["value"] for key, each in record["parameters"].items()}
     seconds = {f"{key}_seconds": record["timings"].get(key) for key in ("search", "total")}
     row: Json = {**record.get("fit", {}), **record, **values, **seconds}
@@ -67,7 +71,10 @@ def _may_include(tim: str) -> bool:
 
 @dataclass(frozen=True)
 class Solver:
-    """What a worker does with one case. It only reads: the files go back to be written in one place."""
+    """The job that a worker does for each case: `work` solves or updates the pulsar with the batch's options.
+
+    It only reads: the files go back to be written in one place.
+    """
 
     options: Options
     plots: bool
@@ -75,7 +82,7 @@ class Solver:
     _digests: dict[str, str] = field(default_factory=dict, compare=False)  # of each distinct set of options
 
     def options_for(self, case: Case) -> Options:
-        """The batch's own, with those of the pulsar's row in a manifest in their place."""
+        """Return the batch's options, with those of the pulsar's row in a manifest in their place."""
         if case.options is None:
             return self.options
         values = dict(case.options.values)
@@ -85,6 +92,7 @@ class Solver:
         return options
 
     def settings(self, case: Case) -> str:
+        """Return the digest of the case's options, by which a stored result is known to have had the same."""
         options = self.options_for(case)
         key = repr(options)
         if key not in self._digests:
@@ -92,6 +100,10 @@ class Solver:
         return self._digests[key]
 
     def __call__(self, case: Case) -> tuple[Json, Files, list[str]]:
+        """Do one case, and return its row of the summary, its files by name, and the paths of its inputs.
+
+        An InputError becomes the record of an error.
+        """
         digests = file_digests(case.files)  # before reading, so that a change meanwhile shows next time
         settings = self.settings(case)
         try:
@@ -170,6 +182,10 @@ def batch(
 
 
 def make_solver(options: Options, plots: bool, work: Callable[[Case, Options], Result], client: Any) -> Solver:
+    """Check a batch's options, and return the `Solver` that calls `work` with them, with their paths made absolute.
+
+    Without a Dask `client` the work is local, so the ephemeris and the clock folder are checked here too.
+    """
     check_options(options)
     # Remote workers have another working folder.
     files = {
@@ -211,7 +227,10 @@ def run_cases(
     columns: Sequence[str],
     order: Callable[[Json], Any] = lambda row: 0,
 ) -> list[Json]:
-    """Do the cases that are not done yet, and write the summary, whose rows are returned."""
+    """Do the cases that have no up-to-date result under `out`, write summary.csv, and return its rows.
+
+    The summary has these `columns`, and is sorted by the key `order`. It is written even if the run is interrupted.
+    """
     _check_rows(solver, cases, workers.client is None)
     check_writable(out)
     spare_others(out, [SUMMARY])

@@ -27,7 +27,7 @@ class RowOptions(NamedTuple):
 
 
 class NewData(NamedTuple):
-    """What an update of a batch is given for one pulsar."""
+    """The new TOAs, files of periods and options that an update of a batch is given for one pulsar."""
 
     tim: str = ""  # or a folder of folds. Empty if there are no new TOAs
     periods: tuple[str, ...] = ()
@@ -36,6 +36,8 @@ class NewData(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
+    """One pulsar of a batch: its name, its output folder, the paths of its inputs, and any options of its own."""
+
     name: str
     folder: str  # under the output folder
     par: str  # empty for folds that have none
@@ -45,11 +47,16 @@ class Case:
 
     @property
     def files(self) -> list[str]:
+        """The paths of its par, its tim and its files of periods, each once."""
         return list(dict.fromkeys(filter(None, [self.par, self.tim, *self.periods])))
 
 
 def folder_name(name: str, is_file_name: bool = False) -> str:
-    """The name itself if it is safe as one folder's. Otherwise its tame part, with a hash to keep it distinct."""
+    """Return the name of a pulsar's output folder: the pulsar's own, if that is safe as one folder's.
+
+    Otherwise it is the name's tame part, with a hash to keep it distinct. `is_file_name` says that the name is a file's
+    already, so that only the reserved names are unsafe.
+    """
     if name.lower() not in _RESERVED and (is_file_name or re.fullmatch(r"\w[\w.+ -]{0,99}", name)):
         return name
     tame = re.sub(r"[^\w+-]+", "_", name, flags=re.ASCII).strip("_-+")[:60] or "pulsar"
@@ -118,11 +125,15 @@ def _from_manifest(manifest: Path) -> list[Case]:
 
 
 def find_cases(source: Path) -> list[Case]:
+    """Return the pulsars of a batch, from a folder or from a manifest CSV with the columns name, par and tim.
+
+    In a folder, each NAME.par with a NAME.tim is a pulsar, and so is each folder NAME/ of folds.
+    """
     return _from_folder(source) if source.is_dir() else _from_manifest(source)
 
 
 def _new_data_in_manifest(manifest: Path) -> dict[str, NewData]:
-    """A row with options and no tim gives them to a pulsar that is only carried over."""
+    """Read each pulsar's new data. A row with options and no tim gives them to a pulsar that is only carried over."""
     found = dict[str, NewData]()
     home = manifest.parent.absolute()
     options = {name: spec for name, spec in declared_options(Options).items() if name != "method"}
@@ -136,7 +147,10 @@ def _new_data_in_manifest(manifest: Path) -> dict[str, NewData]:
 
 
 def find_tims(source: Path) -> dict[str, NewData]:
-    """Each pulsar's new data: every NAME.tim or NAME/ of a folder, or a manifest with the columns name and tim."""
+    """Return each pulsar's new data for an update, by its name.
+
+    `source` is a folder, of which every NAME.tim or NAME/ is taken, or a manifest with the columns name and tim.
+    """
     if source.is_dir():
         tims = {each.name: NewData(str(each)) for each in _folders_of_folds(source)}
         for path in sorted(source.glob("*.tim")):

@@ -15,7 +15,7 @@ _POLL = 1.0  # seconds
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
-    """A Client: the caller's own, or one made for an address and closed afterwards."""
+    """Yield a Dask Client: the caller's own, or one made for a scheduler's address and closed afterwards."""
     if not isinstance(scheduler, str):
         yield scheduler
         return
@@ -51,7 +51,10 @@ def _outcome(future: Any) -> Any:
 
 
 def run_on_cluster(client: Any, job: Job, tasks: Iterable[Any], timeout: float) -> Iterator[tuple[int, Any]]:
-    """As `run_locally`. Dask reruns the tasks of a worker that dies. One that overruns is abandoned, not stopped."""
+    """Run `job` on each task on a Dask cluster, and yield each task's index and its result or Failure, as it finishes.
+
+    Dask reruns the tasks of a worker that dies. One that runs for over `timeout` seconds is abandoned, not stopped.
+    """
     from distributed import KilledWorker, wait
 
     # A task's result, unlike scattered data, can be made again if its worker is lost.

@@ -34,7 +34,10 @@ _ALWAYS_DIGESTED = """
 
 
 def _digested(options: Options | AptOptions) -> Json:
-    """A later option counts only once it is set, so that adding one does not make every stored batch stale."""
+    """Return the options that go into a digest, by name.
+
+    A later option counts only once it is set, so that adding one does not make every stored batch stale.
+    """
     values = asdict(options)
     for spec in fields(options):
         if spec.name not in _ALWAYS_DIGESTED and getattr(options, spec.name) == spec.default:
@@ -43,7 +46,11 @@ def _digested(options: Options | AptOptions) -> Json:
 
 
 def settings_digest(options: Options, *others: object) -> str:
-    """Of the options, the release and the files that the options name, wherever those now are."""
+    """Return a SHA-256 of the options, the release and the content of the files that the options name.
+
+    The clock folder and the ephemeris give the same digest wherever they now are. `others` are any further values that
+    the result depends on, which JSON must be able to hold.
+    """
     files = [path for folder in clock_folders(options.clock_dir) for path in sorted(folder.iterdir())]
     files += [Path(each) for each in (options.ephem, options.apt.maskfile, options.template) if each]
     contents = [(path.name, _digest(path)) for path in files if path.is_file()]
@@ -59,7 +66,7 @@ def _digest(path: Path) -> str | None:
 
 
 def _content(path: str) -> bytes:
-    """Of a folder of folds, the name and the digest of each file."""
+    """Return a file's bytes or, for a folder of folds, the name and the digest of each file in it."""
     if not os.path.isdir(path):  # noqa: PTH112 (which does not raise for a name that cannot be a path)
         return read_bytes(path)
     folder = Path(path)
@@ -70,7 +77,7 @@ def _content(path: str) -> bytes:
 
 
 def file_digests(paths: Iterable[str]) -> dict[str, str | None]:
-    """None for a file that cannot be read."""
+    """Return the SHA-256 of each file or folder of folds, by its path, or None for one that cannot be read."""
     digests: dict[str, str | None] = {}
     for path in paths:
         try:
@@ -81,7 +88,10 @@ def file_digests(paths: Iterable[str]) -> dict[str, str | None]:
 
 
 def _where_now(stored: list[str], files: list[str]) -> list[str]:
-    """The stored inputs begin with the case's own. The rest, as INCLUDEs, have moved with the nearest of those."""
+    """Return the present paths of the stored inputs, given the case's own `files`.
+
+    The stored inputs begin with the case's own. The rest, as INCLUDEs, have moved with the nearest of those.
+    """
     moves = {f"{Path(old).parent}{os.sep}": Path(new).parent for old, new in zip(stored, files, strict=False)}
     others = []
     for path in stored[len(files) :]:
@@ -91,7 +101,10 @@ def _where_now(stored: list[str], files: list[str]) -> list[str]:
 
 
 def finished_record(case: Case, folder: Path, settings: str) -> Record | None:
-    """The stored record, if it is whole and neither the input's content nor the settings have changed."""
+    """Return the record stored in `folder` if it still stands, or None if the case must be done again.
+
+    It stands if all its files are there, and neither the input's content nor the digest `settings` has changed.
+    """
     try:
         record = read_record(folder)
         stamp = record["fingerprint"]

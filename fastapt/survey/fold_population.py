@@ -28,7 +28,10 @@ _SAME_PULSE = 0.35  # turns, within which a TOA must lie of the pulse whose numb
 
 
 def is_on_pulses(numbers: Floats, phases: Floats) -> bool:
-    """Whether pulse numbers are the TOAs' true phases, but for a constant. NaN is for a TOA with no number."""
+    """Return whether pulse numbers are the TOAs' true phases to within 0.35 turn, but for a constant.
+
+    Both arrays are [TOAs], in turns. A number of NaN is for a TOA that has none.
+    """
     apart = (numbers - phases)[np.isfinite(numbers)]
     return bool(np.abs(apart - np.median(apart)).max() < _SAME_PULSE)
 
@@ -44,7 +47,10 @@ def _timed(way: Way, fold_set: FoldSet, folds: MemoryFolds, options: Options) ->
 
 
 def time_in_memory(folds: MemoryFolds, options: Options) -> tuple[Connection, bool]:
-    """As `solve` would, up to its first fit. Also returns whether the count is right."""
+    """Time simulated folds as `solve` would, up to its first fit.
+
+    Returns the connection, and whether its count is right.
+    """
     fold_set = survey(folds.knots.folds, options.folds, None, folds.knots.folds[0].header.dm)
     ways = ways_for(fold_set, options)
     connection, phases = _timed(ways[0], fold_set, folds, options)
@@ -55,7 +61,10 @@ def time_in_memory(folds: MemoryFolds, options: Options) -> tuple[Connection, bo
 
 
 def has_true_counts(fit: Fit, phases: Floats) -> bool:
-    """`phases` are the TOAs' true ones. The fit may know that some TOAs are half a turn from their pulses."""
+    """Return whether the fit's pulse numbers are right, but for a constant in each segment.
+
+    `phases` [TOAs] are the true ones, in turns. The fit may know that some TOAs are half a turn from their pulses.
+    """
     halves = 0.0 if fit.problem.flipped is None else 0.5 * fit.problem.flipped
     numbers = np.where(fit.kept, fit.counts + fit.problem.pulses - halves, np.nan)
     return all(is_on_pulses(numbers[own], phases[own]) for own in _segments(fit.problem.segments, fit.kept))
@@ -68,7 +77,7 @@ def _segments(segments: np.ndarray, kept: np.ndarray) -> list[np.ndarray]:
 def time_through_files(
     pulsar: Pulsar, recipe: Recipe, options: Options, rng: np.random.Generator
 ) -> tuple[Result, bool]:
-    """From the files that `simulate` would write. Also returns whether the count is right."""
+    """Solve a pulsar from the folds that `simulate` would write. Return the result, and whether its count is right."""
     with TemporaryDirectory() as folder:
         for name, content in pulsar_folds("pulsar", pulsar, recipe, rng, options.clock_dir).items():
             write_atomically(Path(folder, name), content)

@@ -22,22 +22,25 @@ _HEADING_LINES = 20  # within which the heading must come
 
 
 class ManifestRow(NamedTuple):
+    """One pulsar's row of a manifest: its line number, the cells that name it and its files, and its options."""
+
     line: int
     cells: dict[str, str]  # of the columns name, par, tim and periods. One that the manifest lacks is empty
     options: dict[str, Any]  # the value of each option whose cell is filled, by its field's name
 
 
 def declared_options(*kinds: type[Options] | type[AptOptions]) -> dict[str, Field[Any]]:
+    """Return the dataclass field of each option of these classes that can be parsed from text, by its name."""
     return {spec.name: spec for kind in kinds for spec in fields(kind) if "parse" in spec.metadata}
 
 
 def _column_name(heading: str) -> str:
-    """`--position-error`, `Position error` and `position_error` are one column."""
+    """Return a heading's plain form: `--position-error`, `Position error` and `position_error` are one column."""
     return re.sub(r"[\s_-]+", "_", heading.strip(" \"'").lower()).strip("_")
 
 
 def _find_heading(manifest: Path, lines: list[str], needed: Sequence[str]) -> tuple[int, str]:
-    """The heading's line number, and the delimiter."""
+    """Return the heading's line number, and the delimiter."""
     for line_number, line in enumerate(lines[:_HEADING_LINES], 1):
         for delimiter in ",;\t|":
             if {_column_name(cell) for cell in line.split(delimiter)} >= set(needed):
@@ -47,7 +50,7 @@ def _find_heading(manifest: Path, lines: list[str], needed: Sequence[str]) -> tu
 
 
 def _split_rows(manifest: Path, needed: Sequence[str]) -> list[tuple[int, list[str]]]:
-    """Each row's line number and cells, from the heading on."""
+    """Return each row's line number and cells, from the heading on."""
     lines = read_lines(Source(str(manifest)), [])
     first, delimiter = _find_heading(manifest, lines, needed)
     heading = next(csv.reader([lines[first - 1]], delimiter=delimiter, skipinitialspace=True))
@@ -62,7 +65,7 @@ def _split_rows(manifest: Path, needed: Sequence[str]) -> list[tuple[int, list[s
 
 
 def _name_unused(manifest: Path, line: int, heading: Sequence[str], options: Mapping[str, Field[Any]]) -> None:
-    """A manifest may hold notes in further columns, so these only get a warning."""
+    """Warn of each column that is not used. That is no error, since a manifest may hold notes in further columns."""
     known = [*_FILE_COLUMNS, *options]
     for cell in heading:
         name = _column_name(cell)
@@ -77,7 +80,7 @@ def _name_unused(manifest: Path, line: int, heading: Sequence[str], options: Map
 
 
 def _located(spec: Field[Any], cell: str, home: Path) -> str:
-    """A cell that names a file or a folder, as an absolute path. Any other is returned as it is."""
+    """Return a cell that names a file or a folder as an absolute path, and any other as it is."""
     if spec.name == "ephem":
         is_path = not re.fullmatch(r"(?i)de\d+t?", cell)
     else:
@@ -108,7 +111,11 @@ def _has_slipped(cells: list[str], width: int, option_places: Mapping[int, Field
 
 
 def read_manifest(manifest: Path, needed: Sequence[str], options: Mapping[str, Field[Any]]) -> list[ManifestRow]:
-    """The rows that hold anything. The heading must have the `needed` columns, and may have any of the `options`."""
+    """Read a manifest CSV, and return the rows that name a pulsar or a file and are not comments.
+
+    The heading must have the `needed` columns, and may have any of the `options`, which `declared_options` gives. Any
+    other column gets a warning. A cell that its option cannot take raises InputError.
+    """
     (heading_line, heading), *lines = _split_rows(manifest, needed)
     names = [_column_name(cell) for cell in heading]
     option_places = {place: options[name] for place, name in enumerate(names) if name in options}

@@ -21,7 +21,7 @@ UPDATE_COLUMNS = (*COLUMNS[:2], "new_glitch_mjd", "held_back_toas", "added_toas"
 
 
 def _update(case: Case, options: Options) -> Result:
-    """In place of a par, the case has its old record."""
+    """Update one pulsar of a batch. In place of a par, the case has the path of its old record."""
     folder = Path(case.par).parent
     if not folder.is_dir():
         raise InputError("the batch has no pulsar of this name; solve it first, or mend the name", case.tim)
@@ -29,7 +29,7 @@ def _update(case: Case, options: Options) -> Result:
 
 
 def _case(name: str, folder: Path, new: NewData) -> Case:
-    """A pulsar with no new TOAs is given its old ones again."""
+    """Return the case that updates the result in `folder`. A pulsar with no new TOAs is given its old ones again."""
     tim = new.tim or str(folder / "as-read.tim")
     return Case(name, folder.name, str(folder / RECORD), tim, new.periods, new.options)
 

@@ -85,7 +85,7 @@ def _row(index: int, pulsar: Pulsar, problem: Problem, connection: Connection, i
 
 @dataclass(frozen=True)
 class _Simulator:
-    """What a worker does: a range of pulsars in memory, or one of them through files and PINT."""
+    """The job that a worker does: a range of pulsars in memory, or one of them through files and PINT."""
 
     recipe: Recipe
     options: Options
@@ -101,7 +101,10 @@ class _Simulator:
         return self.in_memory(task) if isinstance(task, range) else self.through_files(task)
 
     def in_memory(self, indices: range) -> list[Json]:
-        """One step for all of them and then the next, since a step's code then stays in the processor's caches."""
+        """Draw and solve these pulsars with no files, and return their rows of population.csv.
+
+        One step is done for all of them and then the next, since a step's code then stays in the processor's caches.
+        """
         started = perf_counter()
         pulsars = [draw_pulsar(self.recipe, self.listed, self.seed, index) for index in indices]
         posed = [problem_of(pulsar, self.track, self.options.method == "apt") for pulsar in pulsars]
@@ -118,6 +121,7 @@ class _Simulator:
         return rows
 
     def from_folds(self, index: int) -> Json:
+        """Draw one pulsar's folds in memory, time them, and return its row of population.csv."""
         with watching() as watch:
             start_limit(self.options.time_limit)
             pulsar = draw_pulsar(self.recipe, self.listed, self.seed, index)
@@ -129,7 +133,10 @@ class _Simulator:
         return row | {"toa_error_turns": float(np.median(connection.problem.errors))}
 
     def through_fold_files(self, index: int) -> Json:
-        """The files have other noise than the folds in memory, so only a wrong solution counts as a disagreement."""
+        """Solve one pulsar from folds in memory and from files of folds, and return the record of that check.
+
+        The files have other noise than the folds in memory, so only a wrong solution counts as a disagreement.
+        """
         pulsar, row = draw_pulsar(self.recipe, self.listed, self.seed, index), self.from_folds(index)
         rng = np.random.default_rng([self.seed, index, 2])
         result, is_right = time_through_files(pulsar, self.recipe, self.options, rng)
@@ -138,6 +145,7 @@ class _Simulator:
         )
 
     def through_files(self, index: int) -> Json:
+        """Solve one pulsar in memory and through a par, a tim and PINT, and return the record of whether they agree."""
         pulsar, (row,) = (
             draw_pulsar(self.recipe, self.listed, self.seed, index),
             self.in_memory(range(index, index + 1)),

@@ -19,7 +19,7 @@ _AXES = {
 
 
 def _share(axes: Any, edges: np.ndarray, counts: np.ndarray) -> None:
-    """With Wilson's 1-sigma interval, which stays honest near 0 and 1."""
+    """Plot the share solved in each bin, with Wilson's 1-sigma interval, which stays honest near 0 and 1."""
     filled = counts[0] > 0
     centres, total, share = (
         np.sqrt(edges[1:] * edges[:-1])[filled],
@@ -33,6 +33,10 @@ def _share(axes: Any, edges: np.ndarray, counts: np.ndarray) -> None:
 
 
 def population_plot(tally: Tally) -> bytes:
+    """Return a PNG of a population's outcomes on the P-Pdot diagram, and of the share that was rightly solved.
+
+    The share is shown against the spin, the position's error, the TOAs' error, and the observations' number and gaps.
+    """
     total, solved = tally.outcomes.total(), tally.outcomes[SOLVED]
     title = f"{total:,} simulated pulsars: {100 * solved / total:.1f}% solved, {tally.outcomes[WRONG]} wrongly solved"
     figure, (diagram, *others) = new_figure(title, 3, 2, row_height=2.6)

@@ -18,6 +18,8 @@ _LINES = 5
 
 
 class Workers(NamedTuple):
+    """How a batch is run: on `jobs` local processes or on a Dask `client`, with a timeout and any progress bar."""
+
     jobs: int | None
     client: Any
     timeout: float  # seconds, for one task
@@ -25,7 +27,7 @@ class Workers(NamedTuple):
 
 
 class Progress(tqdm):
-    """A bar on a terminal. In a file, a plain line for each fifth that takes a while."""
+    """A count of pulsars done: a bar on a terminal, and in a file a plain line for each fifth that takes a while."""
 
     monitor_interval = 0  # no thread, since the workers are forked
 
@@ -37,6 +39,7 @@ class Progress(tqdm):
         self.said = done, self.started
 
     def advance(self, count: int) -> None:
+        """Count so many more pulsars as done, and move the bar or print a line if one is due."""
         self.update(count)
         self.done, time = self.done + count, perf_counter()
         is_due = _LINES * self.done // self.all > _LINES * self.said[0] // self.all and time > self.said[1] + PATIENCE
@@ -49,7 +52,11 @@ class Progress(tqdm):
 def run_tasks(
     job: Job, tasks: Iterable[Any], jobs: int | None, scheduler: Any, timeout: float
 ) -> Generator[tuple[int, Any], None, None]:
-    """Yield each task's place and its result or Failure, in any order."""
+    """Run `job` on each task, and yield each task's index and its result or Failure, in any order.
+
+    They run on `scheduler`, which is a Dask Client or an address, or else on `jobs` local processes, by default one a
+    core. `timeout` is the seconds allowed for one task.
+    """
     if scheduler is not None:
         with connected(scheduler) as client:
             yield from run_on_cluster(client, job, tasks, timeout)

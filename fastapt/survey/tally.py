@@ -23,6 +23,8 @@ BIN_EDGES = {
 
 @dataclass
 class Tally:
+    """Running totals of a population: its outcomes, its right counts, and histograms for its plot and calibration."""
+
     outcomes: Counter[str] = field(default_factory=Counter)
     right: int = 0
     points: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # F0 and F1
@@ -32,6 +34,7 @@ class Tally:
     odds: np.ndarray = field(default_factory=lambda: np.zeros((len(_ODDS_EDGES) + 1, 3)))  # all, wrong, expected wrong
 
     def add(self, rows: list[Json]) -> None:
+        """Add these rows of population.csv to the totals."""
         for row in rows:
             outcome = WRONG if row["status"] == SOLVED and not row["count_right"] else row["status"]
             self.outcomes[outcome] += 1
@@ -49,7 +52,10 @@ class Tally:
             self.shares[name] += np.histogram(values, edges)[0], np.histogram(values[good], edges)[0]
 
     def calibration(self) -> list[Json]:
-        """For each range of stated odds: how many top counts were wrong, and how many the odds predicted."""
+        """Return, for each range of stated log10 odds, how many top counts were wrong and how many the odds predicted.
+
+        The prediction is the sum of 1 / (1 + odds) over the pulsars in the range.
+        """
         limits = zip((None, *_ODDS_EDGES), (*_ODDS_EDGES, None), self.odds.tolist(), strict=True)
         return [
             {

@@ -21,7 +21,11 @@ def _value(column: str, cell: str) -> object:
 
 
 class Unfinished:
-    """Rows go to a CSV in order. A JSON beside it holds the checks, and says which settings both are for."""
+    """The two files in which a population keeps its progress.
+
+    Rows go to a CSV in order. A JSON beside it holds the checks, and says which settings both are for. Files that are
+    for another digest of `settings` are begun afresh.
+    """
 
     def __init__(self, folder: Path, columns: Sequence[str], settings: str) -> None:
         self.table, self.state = folder / "population.unfinished.csv", folder / "population.unfinished.json"
@@ -37,7 +41,10 @@ class Unfinished:
         return json.dumps({"settings": self.settings, "checks": self.checks})
 
     def sound_rows(self, most: int) -> Iterator[Json]:
-        """Up to the first that is torn, out of place or an error. The file is then cut back to them."""
+        """Yield at most `most` stored rows, up to the first that is torn, out of place or an error.
+
+        Once they have all been taken, the file is cut back to them.
+        """
         with self.table.open("r+b") as file:
             file.write(csv_text(self.columns, []).encode())
             end = file.tell()
@@ -52,14 +59,16 @@ class Unfinished:
             file.truncate(end)
 
     def add_rows(self, rows: list[Json]) -> None:
+        """Append these pulsars' rows to the CSV."""
         with self.table.open("a", newline="") as file:
             file.write(csv_text(self.columns, rows, heading=False))
 
     def add_check(self, check: Json) -> None:
+        """Store the record of one pulsar's check through files and PINT."""
         self.checks.append(check)
         with changing(self.state.parent) as change:
             change.put(self.state.name, self._text())
 
     def finish(self, others: Mapping[str, Content]) -> None:
-        """In one step, the rows become population.csv, and it and the `others` replace the earlier run's files."""
+        """In one step, make the rows population.csv, and let it and the `others` replace the earlier run's files."""
         replace_outputs(self.table.parent, POPULATION, {"population.csv": self.table, **others})

@@ -25,17 +25,19 @@ _TRIES = 2  # a worker may be killed once through no fault of its pulsar
 
 
 class Failure(NamedTuple):
-    """In place of the result of a task that gave none."""
+    """The reason why a task gave no result, which is returned in the result's place."""
 
     message: str
 
 
 def use_one_thread() -> None:
+    """Limit this process's kernels and numerical libraries to one thread, since the workers share the cores."""
     limit_threads(1)
     threadpool_limits(1)
 
 
 def overran(seconds: float) -> Failure:
+    """Return the Failure of a task that was not finished within so many seconds."""
     return Failure(f"not finished within {seconds:g} s; raise --timeout")
 
 
@@ -83,7 +85,10 @@ class _Worker:
 
 
 def run_locally(job: Job, tasks: Iterable[Any], jobs: int, timeout: float) -> Iterator[tuple[int, Any]]:
-    """Yield each task's place and its result or Failure, as it finishes. A killed worker's task gets one more try."""
+    """Run `job` on each task in up to `jobs` processes, and yield each task's index and its result or Failure.
+
+    They come as they finish. A task is stopped after `timeout` seconds. A killed worker's task gets one more try.
+    """
     fresh, again = ((index, task, 0) for index, task in enumerate(tasks)), deque[tuple[int, Any, int]]()
     idle, busy, finished = list[_Worker](), list[_Worker](), list[tuple[int, Any]]()
     try:

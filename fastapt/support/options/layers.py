@@ -18,6 +18,8 @@ class PriorOptions:
 
 @dataclass(frozen=True)
 class SearchOptions:
+    """What the search for the count may try, how long it may take, and the `odds` at which a count is a solution."""
+
     priors: PriorOptions
     odds: float
     time_limit: float  # seconds
@@ -34,12 +36,14 @@ class SearchOptions:
 
     @property
     def as_given(self) -> "SearchOptions":
-        """For a search that keeps to the problem's own spin and orbit."""
+        """The same options, for a search that keeps to the problem's own spin and orbit."""
         return replace(self, finds_orbits=False, finds_spins=False, harmonics=False)
 
 
 @dataclass(frozen=True)
 class BridgeOptions:
+    """How PINT is to load a par and a tim: what to fit or freeze, the clocks, the ephemeris, and trust in -pn flags."""
+
     fit: tuple[str, ...] = ()
     freeze: tuple[str, ...] = ()
     clock_dir: str | None = None
@@ -50,6 +54,8 @@ class BridgeOptions:
 
 @dataclass(frozen=True)
 class FoldOptions:
+    """How TOAs are made from folds: with which template, how many from each fold, and whether it is cleaned first."""
+
     template: str | None = None
     parts: int | None = None  # TOAs in time from each fold, if not as many as its S/N bears
     bands: int | None = None  # likewise in frequency
