@@ -17,7 +17,7 @@ BLOCK = 2**20  # values that are read at once, unless one row alone has more
 
 
 class RowTimes(Enum):
-    """What the times of an archive's rows are."""
+    """The meanings that the times of an archive's rows can have."""
 
     WHOLE_TURNS = auto()  # moments of phase 0 of one folding, so that they are whole turns apart
     EACH_ITS_OWN = auto()  # moments of phase 0, with no predictor to say that they belong to one folding
@@ -25,6 +25,8 @@ class RowTimes(Enum):
 
 
 class Archive(NamedTuple):
+    """The description of some rows (sub-integrations) of folded data, with a function that reads their profiles."""
+
     header: Header
     parts: Parts  # one for each row
     frequencies: Floats  # [rows, channels] MHz; infinite for photons
@@ -35,7 +37,7 @@ class Archive(NamedTuple):
     keeps_start: bool = True  # whether the header's start outlives scrunching in time, as that of Timer does not
 
     def select(self, rows: Integers) -> "Archive":
-        """Some of the rows, with their times counted from the day of the first."""
+        """Return an archive of the rows with these indices, with their times counted from the day of the first."""
         day, times, spins, lengths = self.parts
         days = int(times[rows[0]] // DAY)
         return self._replace(
@@ -47,14 +49,14 @@ class Archive(NamedTuple):
 
 
 def concatenated(pieces: Sequence[Archive]) -> Archive:
-    """One archive of the rows of several, which are in order of time and alike in their channels and bins."""
+    """Return one archive of the rows of several, which are in order of time and alike in their channels and bins."""
     first = pieces[0]
     if len(pieces) == 1:
         return first
     starts = np.cumsum([0, *(each.parts.times.size for each in pieces)])
 
     def read(rows: Integers) -> Iterator[np.ndarray]:
-        """In blocks as large as one file would give, since the noise is measured on each block."""
+        """Yield the rows in blocks as large as one file would give, since the noise is measured on each block."""
         waiting: list[np.ndarray] = []
         for piece, start, stop in zip(pieces, starts, starts[1:], strict=False):
             for block in piece.read(rows[(rows >= start) & (rows < stop)] - start):

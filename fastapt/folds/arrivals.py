@@ -34,12 +34,17 @@ _ROUNDS, _SETTLED = 30, 0.003  # steps toward a peak, and the step in sigmas tha
 
 
 class Arrival(NamedTuple):
+    """A TOA from a fold, with the number of its pulse within that fold."""
+
     toa: Toa
     turns: float  # of its pulse, from that of the alignment in the fold's first part
 
 
 def _split(fold: Fold, snr: float, options: FoldOptions, is_final: bool) -> tuple[int, int]:
-    """The search gains most from parts, which measure the spin. The last fit also needs bands, which measure DM."""
+    """Return into how many parts and how many bands a fold of this S/N is cut, for a TOA from each piece.
+
+    The search gains most from parts, which measure the spin. The last fit also needs bands, which measure DM.
+    """
     (parts, channels), pieces = fold.gains.shape, (snr / _PIECE) ** 2
     in_time = min(options.parts or (1 if is_final else _MOST_PARTS), parts)
     spare = pieces / in_time if parts == in_time or options.parts else min(pieces / in_time, _BANDS[-1])
@@ -49,7 +54,7 @@ def _split(fold: Fold, snr: float, options: FoldOptions, is_final: bool) -> tupl
 
 
 def _mismatch(fold: Fold, left: float) -> float:
-    """The factor on a TOA's variance, if the template leaves more chi-square in the profile than noise would.
+    """Return the factor on a TOA's variance, if the template leaves more chi-square (`left`) than noise would.
 
     It is the reduced chi-square over all the bins, by which pat and get_TOAs.py scale their errors (Taylor 1992).
     """
@@ -59,6 +64,7 @@ def _mismatch(fold: Fold, left: float) -> float:
 
 
 def _toa(fold: Fold, seconds: float, frequency: float, error: float, flags: dict[str, object]) -> Toa:
+    """Return a TOA at these seconds from the start of the fold's day. `frequency` is in MHz, and `error` in seconds."""
     header, (days, within) = fold.header, divmod(seconds, DAY)
     names = {
         "fe": header.receiver,
@@ -77,10 +83,17 @@ def _toa(fold: Fold, seconds: float, frequency: float, error: float, flags: dict
 def arrivals(
     aligned_fold: AlignedFold, options: FoldOptions, is_final: bool, brightness: float | None = None
 ) -> list[Arrival]:
-    """`brightness` is the S/N that a fold is thought to have, if it is not detected by itself.
+    """Return the TOAs of one fold: one for each piece in time and frequency that is bright enough.
 
-    A faint piece is taken one linear step from the alignment. Its error is then Gaussian, and the weighted mean of the
-    pieces is the whole fold's best phase.
+    Each piece is matched to the template in the Fourier domain (Taylor 1992). A faint piece is taken one linear step
+    from the alignment. Its error is then Gaussian, and the weighted mean of the pieces is the whole fold's best phase.
+
+    Args:
+        aligned_fold: it must have a template.
+        options: `parts` and `bands` set the numbers of pieces, which otherwise follow from the S/N.
+        is_final: whether the TOAs are for the last fit, which prefers bands, or for the search, which prefers parts.
+        brightness: the S/N that the fold is thought to have, if it is not detected by itself. It then gives one TOA,
+            with the flag `LEANING`.
     """
     assert aligned_fold.template is not None
     whole, found, offsets = aligned_fold.fold, [], aligned_fold.alignment.everywhere(aligned_fold.fold)
@@ -133,12 +146,15 @@ def arrivals(
 
 
 def own_arrivals(fold_set: FoldSet, options: FoldOptions, is_final: bool) -> list[list[Arrival]]:
-    """The TOAs of each fold that gives them with no help from a solution."""
+    """Return a list of TOAs for each fold, which is empty unless the fold gives them with no help from a solution.
+
+    `is_final` says whether they are for the last fit or for the search, as in `arrivals`.
+    """
     return [arrivals(each, options, is_final) if each.fixes_phase else [] for each in fold_set.aligned_folds]
 
 
 def _response(fold_set: FoldSet, is_counted: Flags, brightness: Floats) -> float:
-    """How much of a true shift the faint TOAs follow. A noisy template is sharper than the pulse that it times."""
+    """Return how much of a true shift the faint TOAs follow. A noisy template is sharper than the pulse it times."""
     measured = expected = 0.0
     for each, is_sure, level in zip(fold_set.aligned_folds, is_counted, brightness.tolist(), strict=True):
         if is_sure and each.template is not None and not each.is_detected:
@@ -151,7 +167,12 @@ def _response(fold_set: FoldSet, is_counted: Flags, brightness: Floats) -> float
 def final_arrivals(
     fold_set: FoldSet, is_counted: Flags, options: FoldOptions, are_mostly_faint: bool = False
 ) -> list[list[Arrival]]:
-    """A fold that is not detected by itself gives a TOA only if its count is certain, and it is not too faint."""
+    """Return a list of TOAs for each fold, for the last fit, once the folds have been aligned along a solution.
+
+    A fold that does not fix the phase by itself gives TOAs only if `is_counted` [folds] says that its count is certain,
+    and it is not too faint. With `are_mostly_faint`, every fold is taken to have a S/N of at least 1, wider errors are
+    let through, and the faint TOAs are corrected for a noisy template.
+    """
     brightness = likely_brightness(np.array([each.snr for each in fold_set.aligned_folds]))
     brightness = np.maximum(brightness, _LEAST_BRIGHTNESS) if are_mostly_faint else brightness
     response = _response(fold_set, is_counted, brightness) if are_mostly_faint else 1.0
@@ -170,16 +191,24 @@ def final_arrivals(
 
 
 def template_name(shape: int, options: FoldOptions) -> str:
+    """Return the file name of the template for this shape, as the flag -tmplt gives it. The user's is used if given."""
     return Path(options.template).name if options.template else f"template{f'-{shape + 1}' * bool(shape)}.bestprof"
 
 
 def knot(fold: Fold, part: int, frequency: float, shape: int, options: FoldOptions) -> Toa:
-    """A part's moment of phase 0 as a TOA, so that a timing model can say where the pulse then was."""
+    """Return a part's moment of phase 0 as a TOA, so that a timing model can say where the pulse then was.
+
+    `frequency` is in MHz. The TOA has a nominal error of 1 microsecond, and the flag -tmplt of this shape for any JUMP.
+    """
     return _toa(fold, fold.parts.times[part], frequency, 1e-6, {"tmplt": template_name(shape, options)})
 
 
 def spin_period(aligned_fold: AlignedFold) -> PeriodRow:
-    """As the telescope saw it in the middle of the fold. Its error is 0 if there is only one part to measure it by."""
+    """Return the spin period in seconds, as the telescope saw it in the middle of the fold.
+
+    It comes from the pulse's drift, and has a derivative if at least three parts are live. If there is only one part to
+    measure it by, or the fold is not detected, it is the folding period with an error of 0.
+    """
     assert aligned_fold.template is not None
     fold, site = (
         aligned_fold.fold,

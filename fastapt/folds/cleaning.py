@@ -22,7 +22,7 @@ _REPORTED = 2.0  # times the usual variance, from which cleaning is worth a ment
 
 
 def scaled(cube: Cube, factors: Floats) -> Cube:
-    """Each profile by its own factor, in single precision."""
+    """Return [parts, channels, harmonics] with each profile times its [parts, channels] factor, in single precision."""
     return np.asarray(cube * factors[:, :, None].astype(np.float32), np.complex64)
 
 
@@ -31,12 +31,17 @@ def _powers(values: np.ndarray) -> Floats:
 
 
 def _bar(samples: np.ndarray | int) -> Floats:
-    """The mean power of so many harmonics that noise seldom passes."""
+    """Return the mean power of so many harmonics that noise seldom passes. That of noise is 1 on average."""
     return np.asarray(1 + _RARE / np.sqrt(samples) + (_RARE + 1) / np.asarray(samples))
 
 
 def loudness(cube: np.ndarray, live: Flags) -> Floats:
-    """Each profile's variance over the usual, at the width of burst where that is greatest. 1 unless it stands out."""
+    """Return [parts, channels] each profile's variance over the usual, or 1 where it does not stand out.
+
+    `cube` is [parts, channels, harmonics]. The power is averaged over the first 1, 3, 7, ... harmonics, for bursts of
+    different widths, and the greatest excess counts. The usual power is the median over the profiles that `live` flags,
+    and at least that of the noise.
+    """
     widths = 2 ** np.arange(1, int(np.log2(cube.shape[2] + 1)) + 1) - 1
     powers = np.cumsum(_powers(cube[:, :, : widths[-1]]), axis=2)[:, :, widths - 1] / widths
     powers /= np.maximum(np.median(powers[live], axis=0), 1.0)
@@ -49,13 +54,17 @@ def _across_channels(cube: np.ndarray, gains: Floats) -> np.ndarray:
 
 
 def _bursts(leftovers: np.ndarray, gains: Floats) -> Floats:
-    """The loudness of each profile, or of its whole part with no dedispersion if that is more."""
+    """Return the loudness of each profile, or that of its whole part with no dedispersion if that is more."""
     whole = loudness(_across_channels(leftovers, gains)[:, None], gains.sum(axis=1, keepdims=True) > 0)
     return np.maximum(loudness(leftovers, gains > 0), whole)
 
 
 def _quietened(fold: Fold, loud: Floats, variances: Floats, level: float = 1.0) -> Fold:
-    """`loud` is the excess variance of each profile, and `variances` that of each harmonic, in units of `level`."""
+    """Return the fold with its loud profiles and harmonics turned down, and with that noted in `cleaned`.
+
+    `loud` is [parts, channels] the excess variance of each profile, and `variances` is [harmonics] that of each
+    harmonic, in units of `level`.
+    """
     gains, bursts = fold.gains / np.sqrt(loud), np.count_nonzero((loud > _REPORTED).any(axis=1))
     tones = np.count_nonzero(variances > _REPORTED)
     said = [fold.cleaned, *[f"bursts in {bursts} of {len(loud)} parts"] * bool(bursts), *[TONE] * bool(tones)]
@@ -65,7 +74,7 @@ def _quietened(fold: Fold, loud: Floats, variances: Floats, level: float = 1.0) 
 
 
 def _red_noise(parts: np.ndarray) -> Floats:
-    """The variance of each harmonic, where a wandering baseline has raised the first few.
+    """Return the variance of each harmonic of [parts, harmonics], where a wandering baseline has raised the first few.
 
     A pulse changes little from one part to the next, so what does not carry over is noise.
     """
@@ -75,7 +84,11 @@ def _red_noise(parts: np.ndarray) -> Floats:
 
 
 def cleaned_blind(fold: Fold, dm: float) -> Fold:
-    """Before the pulse is found."""
+    """Return the fold with bursts and tones turned down, as far as that can be done before the pulse is found.
+
+    A tone is a harmonic with clearly more power at a DM of 0 than at `dm`. In a fold of one channel, the harmonics that
+    a wandering baseline has raised are turned down too.
+    """
     loud = _bursts(fold.cube, fold.gains)
     cube, gains = scaled(fold.cube, loud**-0.5), fold.gains / np.sqrt(loud)
     live = gains.any(axis=1)
@@ -90,7 +103,11 @@ def cleaned_blind(fold: Fold, dm: float) -> Fold:
 
 
 def levelled(raw: Fold, blind: Fold) -> Fold | None:
-    """The loud profiles turned down but at full weight, if there are enough to be a pulsar that is seldom on."""
+    """Return a version of a fold in which to seek a pulsar that is seldom on, or None if under three parts are loud.
+
+    `blind` is `cleaned_blind` of `raw`. In the result, the loud profiles are still turned down, but have their full
+    weight.
+    """
     is_loud = blind.gains < 0.5 * raw.gains
     if np.count_nonzero(is_loud.any(axis=1)) < _FEWEST_PULSES:
         return None
@@ -100,7 +117,11 @@ def levelled(raw: Fold, blind: Fold) -> Fold | None:
 
 
 def without_a_steady_tone(fold: Fold, profile: np.ndarray, template: np.ndarray) -> Fold:
-    """One near a harmonic of the spin lines up like a pulse, but has far more of its power in that one harmonic."""
+    """Return the fold with almost no trust in its loudest harmonic if that is a tone, and otherwise the same object.
+
+    A tone near a harmonic of the spin lines up like a pulse, but has far more of its power in that one harmonic than
+    the template has. `profile` is [harmonics] the sum of the fold along its alignment.
+    """
     powers, usual = fold.trust * _powers(profile), np.pad(_powers(template), (0, profile.size))
     loudest = int(powers.argmax())
     others = max(float(np.sum(powers[: template.size] - 1)) - powers[loudest] * (loudest < template.size), 10.0)
@@ -111,7 +132,10 @@ def without_a_steady_tone(fold: Fold, profile: np.ndarray, template: np.ndarray)
 
 
 def without_profile(fold: Fold, offsets: Floats, profile: np.ndarray) -> Fold:
-    """The fold less a steady signal, whose summed profile this is and whose phase in each profile is `offsets`."""
+    """Return the fold less a steady periodic signal.
+
+    `profile` is [harmonics] the signal's summed profile, and `offsets` is [parts, channels] its phase in turns.
+    """
     signal = aligned((fold.gains[:, :, None] * profile).astype(np.complex64), -offsets)
     return replace(
         fold, cube=fold.cube - signal, cleaned=", ".join(filter(None, [fold.cleaned, "periodic interference"]))
@@ -119,14 +143,14 @@ def without_profile(fold: Fold, offsets: Floats, profile: np.ndarray) -> Fold:
 
 
 def _unshared(leftovers: np.ndarray, offsets: Floats, gains: Floats) -> Floats:
-    """The variance of each harmonic. What every profile shares is a fault of the pulse's shape, and no noise."""
+    """Return the variance of each harmonic. What every profile shares is a fault of the pulse's shape, and no noise."""
     leftovers = aligned(leftovers.astype(np.complex64), offsets)
     leftovers -= (gains[:, :, None] * np.einsum("pck,pc->k", leftovers, gains) / (gains**2).sum()).astype(np.complex64)
     return np.asarray(_powers(leftovers)[gains > 0].sum(axis=0) / (np.count_nonzero(gains) - 1))
 
 
 def _noise_level(variances: Floats, own_shape: Floats, count: int) -> float:
-    """The true variance of the noise, from the harmonics in which a change of the pulse's shape could add little.
+    """Return the true variance of the noise, from the harmonics to which a change of the pulse's shape adds little.
 
     The lower half is best, since the noise was first measured above it, and neighbouring bins may be correlated.
     """
@@ -139,7 +163,12 @@ def _noise_level(variances: Floats, own_shape: Floats, count: int) -> float:
 
 
 def cleaned_around(fold: Fold, offsets: Floats, profile: np.ndarray) -> Fold:
-    """Once it is known where the pulse lies in each profile. It may have any brightness in each."""
+    """Return the fold with bursts and tones turned down, as judged by what is left once a known pulse is taken out.
+
+    `profile` is [harmonics] the pulse's shape, and `offsets` is [parts, channels] its phase in turns. It may have any
+    brightness in each profile. The level of the noise is corrected too. A fold with fewer than six live profiles is
+    returned as it is.
+    """
     if (count := int(np.count_nonzero(fold.gains))) < _FEWEST_PROFILES:
         return fold
     profile = profile * (fold.trust > 0)

@@ -29,20 +29,25 @@ _FEWEST_SPARE = 3  # stretches beyond the number of timing terms, to judge the s
 
 
 class Eclipse(NamedTuple):
-    """The orbital phases that are left out. The start may be negative."""
+    """The range of orbital phases that is left out, in turns from the ascending node. The start may be negative."""
 
     start: float
     end: float
 
     def covers(self, phases: Floats) -> Flags:
+        """Return a flag for each of these orbital phases that lies within the eclipse, give or take whole orbits."""
         return np.asarray((phases - self.start) % 1 <= self.end - self.start)
 
     def widened(self, margin: float) -> "Eclipse":
+        """Return the eclipse made longer by `margin` turns of the orbit at each end."""
         return Eclipse(self.start - margin, self.end + margin)
 
 
 class Mimics(NamedTuple):
-    """Terms of a fitted orbit that can stand in for a delay at conjunction. Each is in turns of the pulse."""
+    """The terms of a fitted orbit that can stand in for a delay at conjunction.
+
+    All but the sine of the inclination are in turns of the pulse.
+    """
 
     shapiro: float  # twice the companion's mass, as a time
     sine_of_inclination: float
@@ -50,7 +55,10 @@ class Mimics(NamedTuple):
     eps2: float
 
     def delay(self, phases: Floats, with_eccentricity: bool) -> Floats:
-        """At these orbital phases, as the ELL1 model has it (Lange et al. 2001)."""
+        """Return the delay in turns of the pulse at these orbital phases, as the ELL1 model has it (Lange et al. 2001).
+
+        With a = 2 pi phase, it is -shapiro ln(1 - sin i sin a). `with_eccentricity` adds eps2 sin 2a - eps1 cos 2a.
+        """
         angles = 2 * np.pi * phases
         gravity = -self.shapiro * np.log(np.maximum(1 - self.sine_of_inclination * np.sin(angles), 1e-9))
         return np.asarray(
@@ -59,7 +67,7 @@ class Mimics(NamedTuple):
 
 
 class _Stretches(NamedTuple):
-    """Each array has one entry for each short stretch of the orbit in each fold."""
+    """The pulse's S/N and lateness in each short stretch of the orbit in each fold, as [stretches] arrays."""
 
     folds: np.ndarray  # the place of its fold
     phases: Floats  # of the orbit, from -0.25 to 0.75
@@ -93,7 +101,7 @@ def _stretches(fold_set: FoldSet, phases: Sequence[Floats], predicted: Sequence[
 
 
 def _hidden(stretches: _Stretches) -> Eclipse | None:
-    """The phases near conjunction at which no fold shows the pulse, if chance does not explain that."""
+    """Return the phases near conjunction at which no fold shows the pulse, if chance does not explain that."""
     is_seen, phases = stretches.snrs > _SEEN, stretches.phases
     edges = np.concatenate(([-_CONJUNCTION], np.sort(phases[is_seen]), [1 - _CONJUNCTION]))
     is_near = (edges[:-1] < _CONJUNCTION + _OFF_CENTRE) & (edges[1:] > _CONJUNCTION - _OFF_CENTRE)
@@ -108,7 +116,7 @@ def _hidden(stretches: _Stretches) -> Eclipse | None:
 
 
 def _timing_terms(fold_set: FoldSet, stretches: _Stretches, may_be_eccentric: bool) -> Floats:
-    """[stretches, terms] the shapes of residual that a fit of the spin, the position, the orbit and JUMPs absorbs."""
+    """Return [stretches, terms] the shapes of residual that a fit of spin, position, orbit and JUMPs absorbs."""
     times = (stretches.mjds - stretches.mjds.mean()) / (np.ptp(stretches.mjds) or 1.0)
     year, orbit = 2 * np.pi * stretches.mjds * DAY / YEAR, 2 * np.pi * stretches.phases
     shapes = np.array([fold_set.aligned_folds[int(place)].shape for place in stretches.folds])
@@ -118,7 +126,7 @@ def _timing_terms(fold_set: FoldSet, stretches: _Stretches, may_be_eccentric: bo
 
 
 def _delayed(fold_set: FoldSet, stretches: _Stretches, mimics: Mimics, is_hidden: bool) -> Eclipse | None:
-    """The phases at which a delay near conjunction exceeds a usual fold's error, if the residuals show one.
+    """Return the phases at which a delay near conjunction exceeds a usual fold's error, if the residuals show one.
 
     The solution has taken up part of any such delay, so its terms are fitted again beside a Gaussian in orbital phase.
     """
@@ -148,19 +156,23 @@ def _delayed(fold_set: FoldSet, stretches: _Stretches, mimics: Mimics, is_hidden
 
 
 def hidden_phases(fold_set: FoldSet, phases: Sequence[Floats]) -> Eclipse | None:
-    """Those at which the pulse is gone, if any. `phases` has the orbital phase of each part of each fold."""
+    """Return the orbital phases near conjunction at which the pulse is gone, or None. No timing solution is needed.
+
+    `phases` holds, for each fold, [parts] the orbital phase of each part.
+    """
     return _hidden(_stretches(fold_set, phases, None))
 
 
 def find_eclipse(
     fold_set: FoldSet, phases: Sequence[Floats], predicted: Sequence[PredictedPhase], mimics: Mimics
 ) -> Eclipse | None:
-    """The orbital phases at which the pulse is hidden or delayed, if there are any.
+    """Return the orbital phases at which the pulse is hidden or delayed, or None if there are none.
 
     Args:
-        phases: the orbital phase of each part of each fold.
+        fold_set: the folds, each at its own alignment.
+        phases: for each fold, [parts] the orbital phase of each part.
         predicted: where a solution puts the pulse in each fold.
-        mimics: those of that solution.
+        mimics: the terms of that solution's orbit that may have taken up a delay.
     """
     stretches = _stretches(fold_set, phases, predicted)
     hidden = _hidden(stretches)
@@ -185,6 +197,10 @@ def _outside(aligned_fold: AlignedFold, eclipsed: Flags, dm: float) -> AlignedFo
 
 
 def without_eclipse(fold_set: FoldSet, phases: Sequence[Floats], eclipse: Eclipse) -> FoldSet:
-    """The parts within the eclipse are dead, and a fold that has no others gives no TOA."""
+    """Return the fold set with the parts within the eclipse dead. A fold that has no others gives no TOA.
+
+    `phases` holds, for each fold, [parts] the orbital phase of each part. A fold that loses only some parts is searched
+    again.
+    """
     pairs = zip(fold_set.aligned_folds, phases, strict=True)
     return replace(fold_set, aligned_folds=[_outside(each, eclipse.covers(own), fold_set.dm) for each, own in pairs])

@@ -61,7 +61,7 @@ _DAMAGE = (ArithmeticError, AttributeError, EOFError, LookupError, OSError, Type
 
 
 def _head(path: Path) -> bytes:
-    """A pipe or a device is never opened, since that could wait for ever."""
+    """Return the first bytes of a regular file. A pipe or a device is never opened, since that could wait for ever."""
     if not stat.S_ISREG(path.stat().st_mode):
         return b""
     with path.open("rb") as file:
@@ -75,13 +75,17 @@ def _reader_for(head: bytes) -> Reader | None:
 
 
 def reader_of(path: Path) -> Reader | Opener | None:
+    """Return the function that reads this archive or opens this time series, or None if the file is neither."""
     with suppress(OSError, ValueError):
         return opener_of(path) or _reader_for(_head(path))
     return None
 
 
 def opener_of(path: Path) -> Opener | None:
-    """If it is a time series. A .dat has no header, so it is told by its name and its .inf."""
+    """Return the function that opens this file if it is a time series, and otherwise None.
+
+    A .dat has no header, so it is told by its name and its .inf.
+    """
     with suppress(OSError, ValueError):
         if (head := _head(path)).startswith(SIGPROC):
             return open_sigproc
@@ -91,14 +95,18 @@ def opener_of(path: Path) -> Opener | None:
 
 
 def holds_folds(path: Path) -> bool:
-    """Whether a path that the user gave is to be read as folds, and not as text."""
+    """Return whether a path that the user gave is to be read as folds, and not as text. Any folder is."""
     with suppress(OSError, ValueError):
         return path.is_dir() or path.suffix.lower() in _SUFFIXES or reader_of(path) is not None
     return False
 
 
 def listed(paths: Iterable[Path]) -> list[Path]:
-    """Each folder is replaced by its files."""
+    """Return the files that these paths name, each once, with each folder replaced by the files in it.
+
+    A folder's subfolders and hidden files are passed over, and so is what usually lies beside folds, such as pars and
+    plots. The .inf of a time series that is listed is dropped too.
+    """
     files = []
     for path in paths:
         try:
@@ -116,7 +124,10 @@ def listed(paths: Iterable[Path]) -> list[Path]:
 
 
 def digest_of(path: Path) -> str:
-    """Of its size and both its ends, so that a large file need not be read. Empty if it cannot be."""
+    """Return a SHA-256 digest of a file, in hexadecimal, or an empty string if the file cannot be read.
+
+    It covers only the size and the first and last 16 kB, so that a large file need not be read.
+    """
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -128,6 +139,7 @@ def digest_of(path: Path) -> str:
 
 @contextmanager
 def _blamed_on(path: Path) -> Iterator[None]:
+    """Turn the exceptions that a damaged file causes into an InputError that names this path."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -142,13 +154,17 @@ def _blamed_on(path: Path) -> Iterator[None]:
 
 
 def open_series(path: Path) -> Series:
+    """Read the header of a time series, and add the file's digest to it. Raise InputError if it cannot be used."""
     with _blamed_on(path):
         series = (opener_of(path) or open_dat)(path)
     return series._replace(header=replace(series.header, digest=digest_of(path)))
 
 
 def open_archive(path: Path) -> Archive:
-    """Read all but the profiles. The file's content says which format it is in."""
+    """Read all of an archive but its profiles. Raise InputError if it cannot be used.
+
+    The file's content says which format it is in: .pfd, PSRFITS or Timer.
+    """
     try:
         reader = _reader_for(head := _head(path))
     except OSError as error:
@@ -162,7 +178,11 @@ def open_archive(path: Path) -> Archive:
 
 
 def reduced(archive: Archive, options: FoldOptions, dm: float | None = None) -> Fold:
-    """The fold of one observation. Channels are added at `dm`, or else at the file's own."""
+    """Read the profiles of one observation, and return them as a fold. Raise InputError if they cannot be used.
+
+    This is `reduction.reduce`, after the epochs of a converted .pfd have been corrected. Channels are added at `dm`, or
+    else at the file's own DM.
+    """
     with _blamed_on(Path(archive.header.label)):
         return reduce(with_true_epochs(archive), options, dm)
 
@@ -170,7 +190,11 @@ def reduced(archive: Archive, options: FoldOptions, dm: float | None = None) -> 
 def read_each(
     items: Mapping[str, Item], read: Callable[[Item], Read], in_threads: bool = False
 ) -> tuple[list[Read], dict[str, str]]:
-    """`items` are listed by their files. Also returns why each that cannot be used was left out."""
+    """Apply `read` to each item, and return the results in order, and why each item that has none was left out.
+
+    `items` and the reasons are both keyed by the name of the file. A reason is the message of the InputError that
+    `read` raised. With `in_threads`, up to four items are read at once.
+    """
 
     def attempt(item: Item) -> Read | InputError:
         try:
@@ -196,7 +220,10 @@ def read_each(
 def read_folds(
     archives: Sequence[Archive], options: FoldOptions, dm: float | None = None
 ) -> tuple[list[Fold], dict[str, str]]:
-    """One fold for each observation in the archives, and why any other was left out."""
+    """Return one fold for each observation in the archives, and why any other was left out, keyed by its label.
+
+    Channels are added at `dm`, or else at each file's own DM.
+    """
     is_large = any(Path(each.header.file).stat().st_size > _WORTH_THREADS for each in archives)
     observations = {each.header.label: each for each in observations_in(archives)}
     return read_each(observations, lambda each: reduced(each, options, dm), is_large)

@@ -19,7 +19,10 @@ BARYCENTRE = "@"
 
 @dataclass(frozen=True)
 class Header:
-    """What a file says of an observation. `folds.npz` stores it, so every new field needs a default."""
+    """The facts that a file states about an observation.
+
+    `folds.npz` stores them, so every new field needs a default.
+    """
 
     file: str
     source: str
@@ -41,16 +44,20 @@ class Header:
 
     @property
     def label(self) -> str:
-        """The path of its file, with its rows if the file holds other observations too."""
+        """Return the path of its file, with its rows if the file holds other observations too, as in "all.ar[8-15]"."""
         return f"{self.file}[{self.rows}]" if self.rows else self.file
 
     @property
     def name(self) -> str:
+        """Return the label without its folder."""
         return Path(self.label).name
 
 
 class Parts(NamedTuple):
-    """A pulse at phase x of a part arrived x / spin seconds after the part's time, at the channel's frequency."""
+    """The time, the folding frequency and the length of each part (sub-integration) of a fold, as [parts] arrays.
+
+    A pulse at phase x of a part arrived x / spin seconds after the part's time, at the channel's frequency.
+    """
 
     day: int  # MJD
     times: Floats  # seconds from the start of that day to a moment of phase 0 near the middle of each part
@@ -59,24 +66,29 @@ class Parts(NamedTuple):
 
     @property
     def turns_between(self) -> Floats:
-        """[parts - 1] turns of the folding from each part's time to the next part's."""
+        """Return [parts - 1] the turns of the folding from each part's time to the next part's."""
         return np.diff(self.times) * (self.spins[1:] + self.spins[:-1]) / 2
 
 
 def delays(frequencies: Floats) -> Floats:
-    """Seconds for each unit of DM."""
+    """Return the dispersion delay K / f^2, in seconds for each unit of DM, at each of these frequencies f in MHz."""
     return DISPERSION_CONSTANT / frequencies**2
 
 
 def middle_frequency(frequencies: Floats) -> float:
-    """The one whose dispersion delay is their mean, to the kHz."""
+    """Return the frequency whose dispersion delay is the mean of these frequencies' delays, in MHz to the kHz."""
     mean = float(np.mean(frequencies**-2.0))
     return round(mean**-0.5, 3) if mean and np.ptp(frequencies) else float(frequencies.flat[0])
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """Each profile is in units of its own noise, which has a variance of 1 in the real and the imaginary parts."""
+    """One observation, reduced to the Fourier harmonics of a profile for each part in time and each channel.
+
+    Each profile is in units of its own noise, which has a variance of 1 in the real and the imaginary parts. The
+    harmonics start at k = 1. `gains` is [parts, channels] and `trust` is [harmonics]: they are the weights with which
+    profiles and harmonics are added up. A profile with a gain of 0 is called dead, and any other live.
+    """
 
     header: Header
     parts: Parts
@@ -90,44 +102,48 @@ class Fold:
 
     @cached_property
     def delays(self) -> Floats:
-        """[parts, channels] seconds for each unit of DM."""
+        """Return [parts, channels] the dispersion delay of each profile, in seconds for each unit of DM."""
         frequencies = self.frequencies if self.part_frequencies is None else self.part_frequencies
         return np.broadcast_to(delays(frequencies), self.gains.shape)
 
     @cached_property
     def frequency(self) -> float:
+        """Return the middle frequency of the band in MHz, whose dispersion delay is the mean of the channels'."""
         return middle_frequency(self.frequencies)
 
     @cached_property
     def spin(self) -> float:
+        """Return the median frequency at which the parts were folded, in Hz."""
         return float(np.median(self.parts.spins))
 
     @cached_property
     def length(self) -> float:
+        """Return the seconds from the start of the first part to the end of the last."""
         times, lengths = self.parts.times, self.parts.lengths
         return float(times[-1] - times[0] + (lengths[0] + lengths[-1]) / 2)
 
     @cached_property
     def mjd(self) -> float:
+        """Return the mean of the parts' times, as an MJD."""
         return self.parts.day + float(self.parts.times.mean()) / DAY
 
     @cached_property
     def places(self) -> Floats:
-        """Of the parts in time, from -0.5 at the start to 0.5 at the end."""
+        """Return [parts] each part's time from their mean, over the fold's length: from about -0.5 to 0.5."""
         return (self.parts.times - self.parts.times.mean()) / self.length
 
     @cached_property
     def turns(self) -> Floats:
-        """Whole turns of the folding from the first part's time to each part's."""
+        """Return [parts] the whole turns of the folding from the first part's time to each part's."""
         return np.cumsum(np.append(0.0, np.rint(self.parts.turns_between)))
 
     @cached_property
     def sweep(self) -> Floats:
-        """Turns by which each unit of DM delays each profile, against the middle frequency."""
+        """Return [parts, channels] the turns by which a unit of DM delays each profile behind the middle frequency."""
         return self.parts.spins[:, None] * (self.delays - delays(np.array([self.frequency])))
 
     def frequency_of(self, parts: slice, channels: slice) -> float:
-        """The frequency in MHz that stands for some of the profiles, when they are added up."""
+        """Return the frequency in MHz of the sum of these profiles: that with their mean dispersion delay."""
         if self.part_frequencies is None:
             return middle_frequency(self.frequencies[channels])
         weights = self.gains[parts, channels] ** 2 + 1e-30
@@ -135,7 +151,10 @@ class Fold:
         return round(float(squares.mean()) ** -0.5, 3)
 
     def at_harmonic(self, factor: int) -> "Fold":
-        """As if it had been folded at this many times its spin frequency."""
+        """Return the fold as if it had been folded at `factor` times its spin frequency.
+
+        Only the harmonics that are multiples of `factor` remain.
+        """
         if factor == 1:
             return self
         cube = np.ascontiguousarray(self.cube[:, :, factor - 1 :: factor])
@@ -144,7 +163,10 @@ class Fold:
         return replace(self, parts=parts, cube=cube, trust=self.trust[factor - 1 :: factor], repeats=repeats)
 
     def slowed(self, factor: int) -> "Fold":
-        """As if it had been folded at its spin frequency over this factor. The harmonics that it lacks get no trust."""
+        """Return the fold as if it had been folded at its spin frequency over `factor`.
+
+        It then shows `factor` equal pulses for each that it had. The harmonics that it lacks get no trust.
+        """
         if factor == 1:
             return self
         cube = np.zeros((*self.gains.shape, factor * self.trust.size), np.complex64)
@@ -156,6 +178,6 @@ class Fold:
         return replace(self, parts=parts, cube=cube, trust=trust, repeats=factor * self.repeats)
 
     def only(self, parts: Flags) -> "Fold":
-        """With the other parts dead. At least one of those that stay must be live."""
+        """Return the fold with all but the flagged [parts] dead. At least one of those that stay must be live."""
         gains = self.gains * parts[:, None]
         return replace(self, cube=self.cube * parts[:, None, None], gains=gains / np.linalg.norm(gains))

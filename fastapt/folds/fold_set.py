@@ -39,7 +39,10 @@ _OUTLYING = 4.0  # sigmas of one fold's DM, beyond which interference is likelie
 
 @dataclass(frozen=True, eq=False)
 class AlignedFold:
-    """One fold, and where its pulse lies. Phase 0 of its template is at the alignment."""
+    """One fold, with where its pulse lies and the template that times it.
+
+    Phase 0 of its template is at the alignment.
+    """
 
     raw: Fold  # as it was read
     fold: Fold  # cleaned
@@ -53,29 +56,35 @@ class AlignedFold:
 
     @property
     def fixes_phase(self) -> bool:
-        """Whether it says by itself where the pulse lies. A fold at half the period leaves two places."""
+        """Return whether it says by itself where the pulse lies. A fold at half the period leaves two places."""
         return self.is_detected and self.fold.repeats == 1
 
     @property
     def profile(self) -> Complex:
+        """Return [harmonics] the cleaned fold added up along its alignment, with the pulse at phase 0."""
         return profile_of(self.fold, self.alignment)
 
     def at(self, refined: Refined) -> "AlignedFold":
+        """Return a copy with the alignment and the S/N of this fit."""
         return replace(self, alignment=refined.alignment, snr=refined.snr)
 
 
 @dataclass(frozen=True)
 class FoldSet:
+    """All of one pulsar's aligned folds, with [harmonics] a template for each shape of pulse, and their common DM."""
+
     aligned_folds: list[AlignedFold]  # in order of time
     templates: dict[int, Complex]  # by shape. Shape 0 has the most signal, and any other needs a JUMP
     dm: float
 
     @property
     def detected(self) -> list[AlignedFold]:
+        """Return the folds that show the pulse by themselves."""
         return [each for each in self.aligned_folds if each.is_detected]
 
 
 def _first_look(raw: Fold, dm: float, given: Complex | None, as_folded: bool) -> AlignedFold:
+    """Clean a fold blindly and search it, with the user's template `given`, or else with Gaussians."""
     fold, looks = raw if as_folded else cleaned_blind(raw, dm), list[AlignedFold]()
     templates = [gaussian(each) for each in _WIDTHS[: 1 + (raw.trust.size > _FINE)]] if given is None else [given]
     for version, template in product(filter(None, (fold, levelled(raw, fold))), templates):
@@ -88,7 +97,7 @@ def _first_look(raw: Fold, dm: float, given: Complex | None, as_folded: bool) ->
 
 
 def _less_signal(aligned_fold: AlignedFold, alignment: Alignment, dm: float, given: Complex | None) -> AlignedFold:
-    """The fold looked at afresh, once whatever lies along this alignment has been taken out of it."""
+    """Return the fold searched afresh, once whatever lies along this alignment has been taken out of it."""
     raw = aligned_fold.raw
     alignment = refine_drift(
         raw, alignment, ProfileSum.of(raw, profile_of(raw, alignment), 1.0, raw.trust.size).template
@@ -98,7 +107,10 @@ def _less_signal(aligned_fold: AlignedFold, alignment: Alignment, dm: float, giv
 
 
 def without_interference(fold_set: FoldSet, is_interference: Flags, given: Complex | None) -> FoldSet:
-    """The fold set with the signal that was detected in each of these folds taken out, so that the pulsar can show."""
+    """Return the fold set with the detected signal taken out of the flagged [folds], so that the pulsar can show.
+
+    Each of those is then searched afresh, with the user's template `given` if there is one.
+    """
     pairs = zip(fold_set.aligned_folds, is_interference, strict=True)
     return replace(
         fold_set,
@@ -131,7 +143,12 @@ def _without_undispersed(aligned_folds: list[AlignedFold], dm: float, given: Com
 
 
 def common_dm(aligned_folds: Sequence[AlignedFold], start: float, is_searched: bool = False) -> float:
-    """The mean of the folds' own, if that differs from `start`."""
+    """Return the weighted mean of the DMs that the folds measure, or `start` if the mean does not clearly differ.
+
+    Each fold with a template and several channels gives `start` plus the change of DM that a fit to it makes. With
+    `is_searched`, a search on a grid comes before that fit. Outliers are left out. The mean must not be negative, and
+    must differ from `start` by 2 sigmas, and by enough to move the pulse 0.007 turn across all the bands.
+    """
     rows = []
     for each in (each for each in aligned_folds if each.fold.frequencies.size > 1 and each.template is not None):
         assert each.template is not None
@@ -151,24 +168,25 @@ def common_dm(aligned_folds: Sequence[AlignedFold], start: float, is_searched: b
 
 
 def _bright(aligned_folds: Sequence[AlignedFold]) -> float:
-    """The S/N beyond which a fold adds no more to a first template. The brightest of all may be only interference."""
+    """Return the S/N beyond which a fold adds no more to a first template. The brightest may be only interference."""
     return 1.5 * float(np.median([each.snr for each in aligned_folds if each.is_detected] or [DETECTED]))
 
 
 def _stack(aligned_fold: AlignedFold, size: int, snr: float) -> ProfileSum:
-    """A fold that is brighter than it is said to be is scaled down to that."""
+    """Return a fold's share of a template of `size` harmonics. A fold brighter than `snr` is scaled down to that."""
     dimming = min(snr / aligned_fold.snr, 1.0) if aligned_fold.is_detected else 1.0
     return ProfileSum.of(aligned_fold.fold, dimming * aligned_fold.profile, snr, size)
 
 
 def moved(aligned_fold: AlignedFold, phase: float) -> AlignedFold:
+    """Return the fold with its alignment later by `phase` turns in every part."""
     return replace(
         aligned_fold, alignment=aligned_fold.alignment._replace(offsets=aligned_fold.alignment.offsets + phase)
     )
 
 
 def _on_peak(aligned_fold: AlignedFold, template: Complex) -> AlignedFold:
-    """At whichever phase the template fits best."""
+    """Return the fold with its alignment moved to the phase at which the template fits best, and the S/N there."""
     phase, snr = best_phase(aligned_fold.profile, filter_for(aligned_fold.fold, template).harmonics)
     return replace(moved(aligned_fold, phase), snr=snr)
 
@@ -204,7 +222,12 @@ def _with_shapes(aligned_folds: list[AlignedFold], size: int) -> list[AlignedFol
 def with_templates(
     aligned_folds: list[AlignedFold], weights: Sequence[float], given: Complex | None, dm: float
 ) -> FoldSet:
-    """Each fold adds to its shape's template as its weight says, which is the S/N that it is thought to have."""
+    """Return a fold set with a template for each shape, added up from the folds as they are aligned.
+
+    `weights` is [folds] the S/N that each fold is thought to have, by which it adds to its shape's template. Each fold
+    gets a template that leaves out its own noise, unless it is alone. If the user's template is `given`, every fold
+    gets that instead. `dm` becomes the fold set's DM.
+    """
     if given is not None:
         return FoldSet([replace(each, template=given) for each in aligned_folds], {0: given}, dm)
     size = max(each.fold.trust.size for each in aligned_folds)
@@ -219,7 +242,10 @@ def with_templates(
 
 
 def cleaned_again(aligned_fold: AlignedFold) -> AlignedFold:
-    """Now that the pulse is known, a bright part is told from a burst."""
+    """Return the fold cleaned afresh from its raw data, with the help of its template and its alignment.
+
+    Now that the pulse is known, a bright part is told from a burst. A harmonic that had lost trust does not regain it.
+    """
     assert aligned_fold.template is not None
     raw, template = aligned_fold.raw, aligned_fold.template[: aligned_fold.raw.trust.size]
     profile = np.pad(template, (0, raw.trust.size - template.size))
@@ -232,7 +258,11 @@ def cleaned_again(aligned_fold: AlignedFold) -> AlignedFold:
 
 
 def second_look(aligned_fold: AlignedFold, dm: float, as_folded: bool = False) -> AlignedFold:
-    """The fold searched, cleaned and aligned again, now with the template that it has been given."""
+    """Return the fold searched, cleaned and aligned again at this DM, now with the template that it has been given.
+
+    The search is repeated only if the fold is faint or holds a tone, and a fold that is then not detected goes no
+    further. With `as_folded`, only a constant phase is fitted.
+    """
     assert aligned_fold.template is not None
     template, aligned_fold = (
         aligned_fold.template,
@@ -252,7 +282,17 @@ def second_look(aligned_fold: AlignedFold, dm: float, as_folded: bool = False) -
 
 
 def survey(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, dm: float) -> FoldSet:
-    """`given` is the user's template, and `dm` the best that is known before."""
+    """Find the pulse in each of one pulsar's folds, and return them aligned, with their templates and their DM.
+
+    Each fold is cleaned and searched by itself. If any is detected, templates are made of those, and every fold is
+    looked at again with them, twice over. These are steps 2 to 4 in docs/folds.md.
+
+    Args:
+        folds: all at one spin, in order of time.
+        options: with `as_folded`, nothing is cleaned, and neither a drift nor the DM is sought.
+        given: [harmonics] the user's template, or None to make templates from the folds.
+        dm: the best DM that is known beforehand.
+    """
     aligned_folds, size = (
         [_first_look(each, dm, given, options.as_folded) for each in folds],
         max(each.trust.size for each in folds),

@@ -25,7 +25,7 @@ _FEWEST_SAMPLES = 4  # in one turn. With fewer, even the second harmonic is alia
 
 
 def _samples(series: Series, file: BinaryIO, first: int, stop: int) -> Floats:
-    """Padding is NaN."""
+    """Read the samples from `first` up to `stop`, with NaN in place of padding."""
     size = np.dtype(series.form).itemsize
     file.seek(series.first_byte + first * size)
     values = np.frombuffer(file.read((stop - first) * size), series.form).astype(float)
@@ -38,7 +38,11 @@ def _samples(series: Series, file: BinaryIO, first: int, stop: int) -> Floats:
 
 
 def fold_series(series: Series, phase: Chebyshev) -> Archive:
-    """`phase` gives the turns at a time in seconds from the series' start."""
+    """Return a time series as an archive of one channel and up to 32 rows, which are folded when they are read.
+
+    `phase` gives the turns at a time in seconds from the series' start. InputError is raised if a turn has fewer than
+    four samples, or the series has fewer than two turns.
+    """
     spin_at, step = phase.deriv(), series.step
     turn = 1 / (float(spin_at(series.samples * step / 2)) * step)  # in samples
     if not _FEWEST_SAMPLES <= turn <= series.samples / 2:

@@ -20,6 +20,11 @@ _FEWEST_FAINT = 3  # folds with no pulse of their own. Fewer cannot show their s
 
 
 class AtOneSpin(NamedTuple):
+    """The folds that were brought to one spin, those that could not be, and the change to the prior on a faster spin.
+
+    `refused` is keyed by the fold's label, and `log_odds_of_multiples` by the factor by which the spin is faster.
+    """
+
     folds: list[Fold]
     refused: dict[str, str]  # why any other was left out
     log_odds_of_multiples: dict[int, float]  # what the par and the faster folds add to the prior on a faster spin
@@ -28,7 +33,7 @@ class AtOneSpin(NamedTuple):
 def _equal_pulses(
     slow: Sequence[Fold], factors: list[int], expected: Fraction, survey: Callable[[Sequence[Fold]], FoldSet]
 ) -> int:
-    """The most equal pulses, among these `factors`, that a turn of these folds surely holds. 1 if that is not sure."""
+    """Return the most equal pulses, among `factors`, that a turn of these folds surely holds, or 1 if none is sure."""
     seen = survey(slow).detected
     if not seen:
         return int(expected) if len(slow) < _FEWEST_FAINT and expected in factors else 1
@@ -41,7 +46,10 @@ def _equal_pulses(
 
 
 def at_one_spin(folds: Sequence[Fold], spin: float, survey: Callable[[Sequence[Fold]], FoldSet]) -> AtOneSpin:
-    """All the folds at the slowest spin that their profiles allow.
+    """Return the folds, all brought to the slowest spin that their profiles allow.
+
+    The slowest folds are sped up if they surely show equal pulses. The rest are then slowed to match them, and one
+    whose period does not divide theirs is refused.
 
     Args:
         folds: each is at `spin`, or at a whole multiple or a whole fraction of it.

@@ -19,21 +19,29 @@ _MISMATCH = 5.0  # over the S/N: three sigmas of the relative curvature, beyond 
 
 
 class Alignment(NamedTuple):
+    """The place of the pulse throughout a fold: [parts] its phase in turns, and the DM that delays each channel."""
+
     offsets: Floats  # the pulse's phase in each part, at the fold's middle frequency
     dm: float
 
     def everywhere(self, fold: Fold) -> Floats:
+        """Return [parts, channels] the pulse's phase in each profile of the fold, in turns."""
         return self.offsets[:, None] + self.dm * fold.sweep
 
 
 class Filter(NamedTuple):
-    """A template as one fold's noise weighs it. Its correlation with a profile is in sigmas."""
+    """A matched filter: a template as one fold's noise weighs it. Its correlation with a profile is in sigmas."""
 
     harmonics: Complex
     sharpness: float  # at a S/N of 1 the phase has a variance of one over this
 
 
 def filter_for(fold: Fold, template: Complex) -> Filter:
+    """Return the matched filter for [harmonics] a template T in this fold.
+
+    With p_k = trust_k |T_k|^2, the filter is trust_k T_k / sqrt(sum p), and its sharpness is the mean of (2 pi k)^2,
+    weighted by p.
+    """
     size = min(template.size, fold.trust.size)
     powers = fold.trust[:size] * np.abs(template[:size]) ** 2
     total = max(float(powers.sum()), 1e-300)
@@ -42,22 +50,31 @@ def filter_for(fold: Fold, template: Complex) -> Filter:
 
 
 def gaussian(width: float, size: int = 256) -> Complex:
-    """The harmonics of a pulse at phase 0 whose sigma is `width` turns."""
+    """Return the harmonics exp(-2 (pi width k)^2) of a Gaussian pulse at phase 0, whose sigma is `width` turns.
+
+    They run from k = 1 until they are negligible, or up to `size`.
+    """
     return np.exp(-2 * (np.pi * width * np.arange(1, min(size, int(0.8 / width) + 1) + 1)) ** 2).astype(complex)
 
 
 def profile_of(fold: Fold, alignment: Alignment) -> Complex:
-    """The whole fold added up, with the pulse at phase 0."""
+    """Return [harmonics] the whole fold added up by its gains along the alignment, with the pulse at phase 0."""
     return np.asarray(np.einsum("pck,pc->k", aligned(fold.cube, alignment.everywhere(fold)), fold.gains), complex)
 
 
 def correlations(products: Complex, points: int) -> Floats:
-    """At evenly spaced phases, from a profile's harmonics times a filter's conjugates."""
+    """Return [points] the correlation Re sum_k products_k exp(2 pi i k x), at the phases x = 0, 1 / points, ...
+
+    `products` is [harmonics] a profile's harmonics, from k = 1, times a filter's conjugates.
+    """
     return np.fft.irfft(np.append(0.0, products), points) * (points / 2)
 
 
 def best_phase(profile: Complex, weights: Complex) -> tuple[float, float]:
-    """The phase, within half a turn of 0, at which a filter correlates best, and that correlation."""
+    """Return the phase, within half a turn of 0, at which a filter best matches a profile, and that correlation.
+
+    Both are [harmonics], and the phase is in turns. If `weights` are those of a `Filter`, the correlation is the S/N.
+    """
     size = min(profile.size, weights.size)
     curve = correlations(profile[:size] * weights[:size].conj(), points := 16 * size)
     before, peak, after = curve[(int(curve.argmax()) + np.arange(-1, 2)) % points]
@@ -70,7 +87,7 @@ def _grid(reach: float, step: float) -> Floats:
 
 
 def _products(fold: Fold, offsets: Floats, template: Complex, along: str) -> tuple[Complex, float]:
-    """Of each part ("p") or channel ("c") with the filter, and the step of a search in turns."""
+    """Return the products of each part ("p") or channel ("c") with the filter, and the step of a search in turns."""
     powers = np.cumsum(np.abs(template) ** 2)
     weights = filter_for(fold, template[: min(int(np.searchsorted(powers, 0.99 * powers[-1])) + 1, _MOST_SEARCHED)])
     cube = aligned(np.ascontiguousarray(fold.cube[:, :, : weights.harmonics.size]), offsets)
@@ -79,7 +96,12 @@ def _products(fold: Fold, offsets: Floats, template: Complex, along: str) -> tup
 
 
 def search_drift(fold: Fold, template: Complex, dm: float, may_drift: bool = True) -> tuple[Alignment, float]:
-    """Also returns the S/N, less what so wide a search would give by chance."""
+    """Search a fold at this DM for a pulse that may drift, and return the best alignment and its S/N.
+
+    The pulse is at phase + slope t + bend t^2, where t is `fold.places`. Without `may_drift`, only the phase is
+    searched. The S/N is less what so wide a search would give by chance: it is sqrt(C^2 - 2 cost), for the correlation
+    C and the log prior odds `cost` against that drift.
+    """
     (products, step), parts = _products(fold, dm * fold.sweep, template, "p"), fold.places.size * may_drift
     slopes = _grid(min((parts - 1) / 3, _WIDEST_SLOPE) * (parts > 1), step)
     bends = _grid(min((parts - 2) / 2, _WIDEST_BEND) * (parts > 3), np.sqrt(15) * step)
@@ -92,6 +114,10 @@ def search_drift(fold: Fold, template: Complex, dm: float, may_drift: bool = Tru
 
 
 def search_dm(fold: Fold, alignment: Alignment, template: Complex) -> Alignment:
+    """Return the alignment moved to the DM and the phase at which the template fits best, on a grid about its own.
+
+    The grid reaches at most two turns across the band. With only one channel, the alignment is returned as it is.
+    """
     if not (reach := float(np.ptp(sweep := fold.sweep.mean(axis=0)))):
         return alignment
     products, step = _products(fold, alignment.everywhere(fold), template, "c")
@@ -102,7 +128,10 @@ def search_dm(fold: Fold, alignment: Alignment, template: Complex) -> Alignment:
 
 
 class Match(NamedTuple):
-    """What each profile says, at one alignment."""
+    """The correlation of each profile of a fold with a filter at one alignment, and its slope in phase.
+
+    `values` is [parts, channels] in sigmas, and `slopes` is [parts, channels] in sigmas a turn.
+    """
 
     values: Floats  # S/N
     slopes: Floats
@@ -112,6 +141,10 @@ class Match(NamedTuple):
 
     @classmethod
     def of(cls, fold: Fold, offsets: Floats, weights: Filter) -> "Match":
+        """Correlate the fold with the filter, with the pulse at [parts, channels] these offsets in turns.
+
+        The curvature is the filter's sharpness, unless the fold clearly has another shape. It is then measured.
+        """
         values, slopes, curves = matched(fold.cube, offsets, weights.harmonics)
         snr, curve = float(np.vdot(values, fold.gains)), float(np.vdot(curves, fold.gains))
         is_other_shape = snr > _MISMATCH and curve > 0 and abs(curve / weights.sharpness - snr) > _MISMATCH
@@ -119,10 +152,10 @@ class Match(NamedTuple):
 
 
 def is_steady(fold: Fold, alignment: Alignment, template: Complex) -> bool:
-    """Whether the signal along this alignment lasts through the fold, and is not a few bursts that happen to line up.
+    """Return whether the signal along this alignment lasts through the fold, and is not a few bursts that line up.
 
-    Each part gives its own estimate of the whole fold's S/N. Their median is that S/N for a steady signal, and zero
-    for bursts, so the line is drawn half way.
+    Each part gives its own estimate of the whole fold's S/N. Their median is that S/N for a steady signal, and zero for
+    bursts, so the line is drawn half way.
     """
     match, shares = Match.of(fold, alignment.everywhere(fold), filter_for(fold, template)), (fold.gains**2).sum(axis=1)
     estimates = (match.values * fold.gains).sum(axis=1)[shares > 0] / shares[shares > 0]
@@ -130,6 +163,11 @@ def is_steady(fold: Fold, alignment: Alignment, template: Complex) -> bool:
 
 
 class Refined(NamedTuple):
+    """An alignment as `refine` fitted it, with its S/N, and with [terms] the change and the error of each term.
+
+    The terms are the polynomial's coefficients in turns, from the constant up, and then the DM if it was fitted.
+    """
+
     alignment: Alignment
     snr: float
     steps: Floats  # the change of each term
@@ -137,7 +175,11 @@ class Refined(NamedTuple):
 
 
 def refine(fold: Fold, alignment: Alignment, template: Complex, order: int = 0, with_dm: bool = False) -> Refined:
-    """Fit a polynomial in time of this order, and perhaps the DM, on top of the alignment."""
+    """Fit a polynomial in time of this order, and perhaps the DM, on top of the alignment.
+
+    The polynomial is in `fold.places`. Newton steps maximise the fold's correlation with [harmonics] the template. If
+    the S/N is below 1 at the start, nothing moves and the errors are infinite.
+    """
     weights, powers = filter_for(fold, template), fold.places ** np.arange(order + 1)[:, None]
     basis = np.broadcast_to(powers[:, :, None], (order + 1, *fold.gains.shape))
     basis = (np.concatenate((basis, fold.sweep[None])) if with_dm else basis).reshape(order + 1 + with_dm, -1)
@@ -159,7 +201,7 @@ def refine(fold: Fold, alignment: Alignment, template: Complex, order: int = 0, 
 
 
 def refine_drift(fold: Fold, alignment: Alignment, template: Complex) -> Refined:
-    """With a bend only if that is clear."""
+    """Fit the pulse's phase and its drift through the fold, with a bend (a quadratic term) only if that is clear."""
     order = min(int(np.count_nonzero(fold.gains.any(axis=1))) - 1, 2)
     bent = refine(fold, alignment, template, order)
     if order < 2:

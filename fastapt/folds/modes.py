@@ -40,7 +40,7 @@ class _Piece(NamedTuple):
         return ProfileSum.of(self.aligned_fold.fold, turned(self.profile, phase), self.snr, size)
 
     def fit(self, template: Complex) -> tuple[float, float]:
-        """The phase at which this template fits best, and the S/N there."""
+        """Return the phase in turns at which this template fits best, and the S/N there."""
         return best_phase(self.profile, filter_for(self.aligned_fold.fold, template).harmonics)
 
 
@@ -57,7 +57,7 @@ def _pieces(aligned_fold: AlignedFold) -> list[_Piece]:
 
 
 def _differences(pieces: Sequence[_Piece], template: Complex) -> Floats:
-    """[pieces, twice the template's main harmonics] what the template leaves of each piece, in units of its noise."""
+    """Return [pieces, twice the main harmonics] what the template leaves of each piece, in units of its noise."""
     powers = np.cumsum(np.abs(template) ** 2)
     size = min(int(np.searchsorted(powers, 0.98 * powers[-1])) + 2, *(each.profile.size for each in pieces))
     roots = np.sqrt([each.aligned_fold.fold.trust[:size] for each in pieces])
@@ -67,7 +67,7 @@ def _differences(pieces: Sequence[_Piece], template: Complex) -> Floats:
 
 
 def _first_split(pieces: Sequence[_Piece], template: Complex) -> Flags | None:
-    """The pieces on one side of the direction in which the shapes differ most, if they differ enough to be two."""
+    """Flag the pieces on one side of the direction in which the shapes differ most. None if they differ too little."""
     differences, snrs = _differences(pieces, template), np.array([each.snr for each in pieces])
     # No piece may count for more than twice a usual one, or the brightest alone would set the direction.
     dimming = np.minimum(2 * np.median(snrs) / snrs, 1.0)
@@ -92,7 +92,7 @@ def _first_split(pieces: Sequence[_Piece], template: Complex) -> Flags | None:
 
 
 def _likeliest_modes(squared_snrs: Floats) -> list[int]:
-    """The mode of each of a fold's pieces, from [pieces, 2] how well each mode fits, by Viterbi's algorithm."""
+    """Return the mode of each of a fold's pieces, from [pieces, 2] how well each mode fits, by Viterbi's algorithm."""
     scores, paths = squared_snrs[0], [[0], [1]]
     for row in squared_snrs[1:]:
         before = [mode if scores[mode] > scores[1 - mode] - _SWITCH else 1 - mode for mode in (0, 1)]
@@ -102,7 +102,10 @@ def _likeliest_modes(squared_snrs: Floats) -> list[int]:
 
 
 def _sorted(pieces: Sequence[_Piece], is_second: Flags) -> tuple[Flags, list[Complex]] | None:
-    """Make a template of each group and sort the pieces again, in turn. None if the two modes do not last."""
+    """Return [pieces] flags of the second mode, and both modes' templates, or None if the two modes do not last.
+
+    It makes a template of each group and sorts the pieces again, in turn, starting from `is_second`.
+    """
     size, phases = max(each.profile.size for each in pieces), np.zeros(len(pieces))
     folds = [list(places) for _, places in groupby(range(len(pieces)), key=lambda place: pieces[place].aligned_fold)]
     for _ in range(_ROUNDS):
@@ -131,7 +134,7 @@ def _sorted(pieces: Sequence[_Piece], is_second: Flags) -> tuple[Flags, list[Com
 
 
 def _with_two_shapes(fold_set: FoldSet, shape: int) -> FoldSet:
-    """The folds of this shape divided between two, if they have two. One that changes mode becomes two folds."""
+    """Divide the folds of this shape between two, if they have two. One that changes mode becomes two folds."""
     own = [each for each in fold_set.aligned_folds if each.shape == shape]
     seen = [each for each in own if each.fixes_phase and each.template is not None]
     if len(seen) < max(2 * _FEWEST_FOLDS, len(own) / 2):
@@ -173,14 +176,17 @@ def _with_two_shapes(fold_set: FoldSet, shape: int) -> FoldSet:
 
 
 def with_modes(fold_set: FoldSet) -> FoldSet:
-    """With a second template for each band in which the pulse has two shapes."""
+    """Return the fold set with a second template for each band in which the pulse has two shapes.
+
+    Each fold there is given to the mode that fits it. One that changes mode becomes two folds, each with its own parts.
+    """
     for shape in list(fold_set.templates):
         fold_set = _with_two_shapes(fold_set, shape)
     return fold_set
 
 
 def as_one_mode(fold_set: FoldSet) -> FoldSet:
-    """As if every fold were in its band's first mode, so that a timing model gives its phase without the JUMP."""
+    """Return the fold set with each fold labelled as its band's first mode, so that no JUMP for a mode applies."""
     firsts = [each if each.mode_of is None else replace(each, shape=each.mode_of) for each in fold_set.aligned_folds]
     return replace(fold_set, aligned_folds=firsts)
 
@@ -188,9 +194,11 @@ def as_one_mode(fold_set: FoldSet) -> FoldSet:
 def in_phase(
     fold_set: FoldSet, predicted: Sequence[PredictedPhase], without_jumps: Sequence[PredictedPhase]
 ) -> FoldSet:
-    """Turn each second mode's template by its JUMP, so that phase 0 is the same longitude of the star in both modes.
+    """Return the fold set with each second mode's template turned by its JUMP, and each fold's mode chosen again.
 
-    The solution then says where either mode's pulse must be, which tells them apart better than their shapes do.
+    Phase 0 is then the same longitude of the star in both modes. The solution says where either mode's pulse must be,
+    which tells them apart better than their shapes do. `predicted` is where it puts the pulse in each fold, and
+    `without_jumps` is the same for `as_one_mode(fold_set)`.
     """
     jumps, pairs = {}, {}
     for each, own, common in zip(fold_set.aligned_folds, predicted, without_jumps, strict=True):

@@ -18,7 +18,7 @@ _ON_GRID = 1e-4  # of a row's length, within which a converted row lies a whole 
 
 
 def split_by_time(archive: Archive) -> list[Archive]:
-    """One archive for each run of rows that has no long pause."""
+    """Return one archive for each run of rows that has no pause of over ten minutes, with its rows in order of time."""
     _, times, _, lengths = archive.parts
     order = np.argsort(times, kind="stable")
     pauses = np.diff(times[order]) - (lengths[order][1:] + lengths[order][:-1]) / 2
@@ -36,12 +36,12 @@ def _setup(archive: Archive) -> tuple[object, ...]:
 
 
 def _seconds(archive: Archive, row: int, day: int) -> float:
-    """The time of a row, from the start of this day."""
+    """Return the time of a row, in seconds from the start of this MJD."""
     return float((archive.parts.day - day) * DAY + archive.parts.times[row])
 
 
 def _continues(earlier: list[Archive], piece: Archive) -> bool:
-    """Whether the piece's rows follow those of the earlier pieces, as part of the same fold."""
+    """Return whether the piece's rows follow those of the earlier pieces, as part of the same fold."""
     first, last, day = earlier[0], earlier[-1], piece.parts.day
     step = _seconds(piece, 0, day) - _seconds(last, -1, day)
     lengths, spins = np.array(
@@ -63,7 +63,10 @@ def _continues(earlier: list[Archive], piece: Archive) -> bool:
 
 
 def observations_in(archives: Iterable[Archive]) -> list[Archive]:
-    """One archive for each observation, in the order of the files that they start in."""
+    """Return one archive for each observation, in the order of the files that they start in.
+
+    A file is divided at long pauses, and pieces that have one setup and continue one folding are joined.
+    """
     pieces = [piece for archive in archives for piece in split_by_time(archive)]
     by_setup: dict[tuple[object, ...], list[list[Archive]]] = {}
     groups: dict[int, list[Archive]] = {}
@@ -80,7 +83,11 @@ def observations_in(archives: Iterable[Archive]) -> list[Archive]:
 
 
 def with_true_epochs(archive: Archive) -> Archive:
-    """The rows of a converted .pfd share one phase 0, at the start of its first row. Other archives need nothing."""
+    """Return the archive with the times of its rows moved to phase 0, if it was converted from a .pfd.
+
+    The rows of a converted .pfd share one phase 0, at the start of its first row. InputError is raised if it has since
+    been scrunched in time, which loses that phase. Any other archive is returned as it is.
+    """
     if archive.epochs is not RowTimes.MIDDLES:
         return archive
     (day, times, spins, lengths), header = archive.parts, archive.header

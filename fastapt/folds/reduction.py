@@ -28,7 +28,7 @@ _SMOOTH = 1e-4  # the noise of a bin over the pulse's height. No single observat
 
 
 def check(archive: Archive) -> None:
-    """Refuse a header that no observation could have."""
+    """Raise InputError for a date, period, length, frequency, DM or number of bins that no usable fold could have."""
     (day, times, spins, lengths), frequencies = archive.parts, archive.frequencies
     mjds = day + times / DAY
     faults = {
@@ -45,13 +45,16 @@ def check(archive: Archive) -> None:
 
 
 def _edges(count: int, most: int, multiple: int | None) -> Integers:
-    """Of nearly equal groups, whose number is a multiple of the one that the user asked for."""
+    """Return [groups + 1] the edges that cut `count` items into nearly equal groups, usually no more than `most`.
+
+    If there are enough items, the number of groups is a multiple of `multiple`, which the user asked for.
+    """
     groups = min(count, max(most // multiple, 1) * multiple if multiple else most)
     return np.arange(groups + 1) * count // groups
 
 
 def _joined(parts: Parts, edges: Integers) -> Parts:
-    """Each group's time is that of the phase 0 nearest to its middle."""
+    """Return one part for each group between these edges. Its time is that of the phase 0 nearest to its middle."""
     if edges.size > parts.times.size:
         return parts
     middles, near = np.add.reduceat(parts.times, edges[:-1]) / np.diff(edges), (edges[:-1] + edges[1:]) // 2
@@ -62,7 +65,7 @@ def _joined(parts: Parts, edges: Integers) -> Parts:
 
 
 def _off_pulse_variances(profiles: np.ndarray) -> Floats:
-    """The variance of one bin in each of [profiles, bins], from the second differences beside its pulse."""
+    """Return the variance of one bin in each of [profiles, bins], from the second differences beside its pulse."""
     squares = (np.roll(profiles, 1, axis=1) - 2 * profiles + np.roll(profiles, -1, axis=1)).astype(float) ** 2 / 6
     variances = np.median(squares, axis=1) / 0.455  # the median of a squared unit Gaussian
     heights = profiles - np.median(profiles, axis=1, keepdims=True)
@@ -75,10 +78,12 @@ def _off_pulse_variances(profiles: np.ndarray) -> Floats:
 
 
 def _variances(block: np.ndarray, spectra: np.ndarray) -> Floats:
-    """Of each profile's harmonics, from the upper half, where a pulse usually has little. 0 for a dead profile.
+    """Return [rows, channels] the noise variance of each profile's harmonics, or 0 for a dead profile.
 
-    A bright and sharp pulse does reach there, and the noise is then measured beside it. One profile gives its noise
-    only roughly, so it gets its channel's, and that the whole run's, unless it differs.
+    `block` is [rows, channels, bins], and `spectra` holds its harmonics. The noise is measured in the upper half of
+    those, where a pulse usually has little. A bright and sharp pulse does reach there, and the noise is then measured
+    beside it. One profile gives its noise only roughly, so it gets its channel's, and that the whole block's, unless it
+    differs.
     """
     upper, bins = spectra[:, :, spectra.shape[2] // 2 :], block.shape[2]
     own = np.nan_to_num(np.mean(upper.real**2 + upper.imag**2, axis=2, dtype=float) / 2, posinf=0.0)
@@ -104,7 +109,10 @@ def _variances(block: np.ndarray, spectra: np.ndarray) -> Floats:
 
 
 def _weighed(block: np.ndarray, size: int) -> tuple[Cube, Floats]:
-    """The harmonics in units of their noise, with phase 0 at the leading edge of bin 0; and that noise."""
+    """Return the first `size` harmonics of [rows, channels, bins] in units of their noise, and that noise's sigma.
+
+    Phase 0 is at the leading edge of bin 0.
+    """
     from scipy.fft import rfft
 
     block = (block - block[:, :, :1]).astype(np.float32, copy=False)
@@ -118,13 +126,13 @@ def _weighed(block: np.ndarray, size: int) -> tuple[Cube, Floats]:
 
 
 def _is_smooth(profile: np.ndarray) -> bool:
-    """Whether a profile has no noise. High differences leave nothing of the ripples that smoothing makes."""
+    """Return whether a profile has no noise. High differences leave nothing of the ripples that smoothing makes."""
     differences = np.diff(np.append(profile, profile[:6]).astype(float), 6) / 924**0.5
     return bool(np.quantile(np.abs(differences), 0.4) < _SMOOTH * np.ptp(profile))
 
 
 def _on_whole_turns(archive: Archive) -> tuple[Parts, Floats]:
-    """Parts whose times are whole turns apart, and the turns by which each row's own time lies after its part's."""
+    """Return parts whose times are whole turns apart, and [rows] the turns by which each row lies after its part."""
     parts = archive.parts
     if archive.epochs is RowTimes.WHOLE_TURNS:
         return parts, np.zeros(parts.times.size)
@@ -134,7 +142,7 @@ def _on_whole_turns(archive: Archive) -> tuple[Parts, Floats]:
 
 
 def _cell_frequencies(frequencies: Floats, rows: Integers, columns: Integers) -> Floats:
-    """[parts, channels] the frequency of each profile that these groups of rows and of channels add up to."""
+    """Return [parts, channels] the frequency in MHz of each profile that these groups of rows and channels make."""
     if (frequencies == frequencies[0]).all():
         return np.tile(
             [middle_frequency(frequencies[0, slice(*each)]) for each in pairwise(columns)], (rows.size - 1, 1)
@@ -148,7 +156,13 @@ def _cell_frequencies(frequencies: Floats, rows: Integers, columns: Integers) ->
 
 
 def reduce(archive: Archive, options: FoldOptions, dm: float | None = None) -> Fold:
-    """Channels are added at `dm`, or else at the file's own."""
+    """Read an archive's profiles, and add them up into a fold of harmonics in units of their noise.
+
+    The fold has at most 256 harmonics, and at most 32 parts and 16 channels unless `options` asks for more. Each
+    profile is weighed by its own noise, or by the file's weight with `options.as_folded`. Channels are added at `dm`,
+    or else at the file's own DM, and the delays between the fold's channels are left in. InputError is raised if no
+    profile can be used.
+    """
     check(archive)
     header, (parts, late), (count, channels) = archive.header, _on_whole_turns(archive), archive.frequencies.shape
     rows, columns = _edges(count, _MOST_PARTS, options.parts), _edges(channels, _MOST_CHANNELS, options.bands)

@@ -22,21 +22,25 @@ _SMOOTH = 0.05  # orbits: a cubic follows that much of a sine to a few parts in 
 
 
 class PredictedPhase(NamedTuple):
-    """Where a solution puts the pulse in one fold."""
+    """The alignment at which a timing solution puts the pulse in one fold, and the number of that pulse."""
 
     alignment: Alignment
     pulse: int  # the number of the pulse at the alignment in the first part
 
 
 def knot_parts(fold: Fold, orbital_frequency: float) -> Integers:
-    """The parts at which a timing model is asked for the phase. The rest follow by `interpolation`."""
+    """Return the indices of the parts at which a timing model is asked for the phase.
+
+    These are up to four evenly spaced parts, and the rest follow by `interpolation`. If the fold lasts over a twentieth
+    of an orbit, they are all the parts. `orbital_frequency` is in Hz, and 0 for an isolated pulsar.
+    """
     count = fold.places.size
     wanted = count if fold.length * orbital_frequency > _SMOOTH else min(_KNOTS, count)
     return np.unique(np.linspace(0, count - 1, wanted).round().astype(np.int64))
 
 
 def interpolation(fold: Fold, parts: Integers) -> Floats:
-    """The matrix that takes values at these parts to all the parts, along a polynomial."""
+    """Return [all parts, these parts] the matrix that takes values at these parts to all, by a polynomial in time."""
     if parts.size == fold.places.size:
         return np.eye(parts.size)
     powers = np.vander(fold.places, parts.size)
@@ -44,7 +48,11 @@ def interpolation(fold: Fold, parts: Integers) -> Floats:
 
 
 def likely_brightness(snrs: Floats) -> Floats:
-    """The mean true S/N of each fold, given its measured one and the spread of all the others."""
+    """Return [folds] the mean true S/N of each fold, given [folds] its measured one and the spread of all the others.
+
+    A measured S/N is the true one plus unit Gaussian noise. The distribution of the true ones is fitted on a grid, by
+    expectation-maximisation, and is then each fold's prior. A S/N above `DETECTED` is returned as it is.
+    """
     levels = np.linspace(0.0, max(min(float(snrs.max()), 2 * DETECTED), 1.0) + 1, _LEVELS)
     likelihoods = np.exp(-0.5 * (np.minimum(snrs, levels[-1])[:, None] - levels) ** 2) + 1e-300
     shares = np.full(_LEVELS, 1 / _LEVELS)
@@ -55,6 +63,7 @@ def likely_brightness(snrs: Floats) -> Floats:
 
 
 def at_harmonic(fold_set: FoldSet, factor: int) -> FoldSet:
+    """Return the fold set, with its alignments and templates, as if it had been folded at `factor` times its spin."""
     if factor == 1:
         return fold_set
 
@@ -69,9 +78,11 @@ def at_harmonic(fold_set: FoldSet, factor: int) -> FoldSet:
 
 
 def has_unequal_pulses(fold_set: FoldSet, predicted: Sequence[PredictedPhase], factor: int) -> bool:
-    """Whether the pulses of a solution at this harmonic differ in turn, so that they are parts of one slower pulse.
+    """Return whether the pulses of a solution at this harmonic differ in turn, and so are parts of one slower pulse.
 
-    The solution says which rotation is which, so the differences add up over all the folds.
+    `fold_set` is at the slower spin, and `predicted` is for each of its folds at `factor` times that spin. The solution
+    says which rotation is which, so the differences add up over all the folds. They count if the harmonics that are no
+    multiples of `factor` have 5 sigmas of power.
     """
     totals: dict[tuple[int, int], list[np.ndarray]] = {}
     for each, (alignment, pulse) in zip(fold_set.aligned_folds, predicted, strict=True):
@@ -96,7 +107,10 @@ def _snr(aligned_fold: AlignedFold) -> float:
 
 
 def _along(aligned_fold: AlignedFold, alignment: Alignment) -> AlignedFold | None:
-    """None if the pulse is clearly somewhere else. A faint fold stays exactly where the solution puts it."""
+    """Return the fold at a solution's alignment, or None if its pulse is clearly somewhere else.
+
+    A faint fold stays exactly where the solution puts it. One that is eclipsed or has no template gives None.
+    """
     if aligned_fold.template is None or aligned_fold.is_eclipsed:
         return None
     placed = replace(aligned_fold, alignment=alignment)
@@ -116,9 +130,16 @@ def refolded(
     cleans: bool,
     claimed: Flags | None = None,
 ) -> tuple[FoldSet, list[bool]]:
-    """Also returns whether each fold follows the solution. One that does not keeps its own alignment.
+    """Return the fold set aligned along a timing solution, with new templates, and whether each fold follows it.
 
-    None does that lies outside those `claimed`.
+    A fold that does not follow the solution keeps its own alignment, and adds nothing to the templates.
+
+    Args:
+        fold_set: the folds, at the solution's spin.
+        predicted: where the solution puts the pulse in each fold.
+        given: [harmonics] the user's template, or None to make templates from the folds.
+        cleans: whether to clean the folds and to measure the DM again.
+        claimed: [folds] flags of those for which the solution holds, if not for all. No other follows it.
     """
     aligned_folds, dm = fold_set.aligned_folds, fold_set.dm
     for is_last in (False, True):

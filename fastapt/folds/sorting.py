@@ -15,6 +15,7 @@ _LONGER_SUM = 1.5  # times the longest observation that it may hold. Judged: a t
 
 
 def _direction(position: tuple[str, str]) -> np.ndarray:
+    """Return [3] the unit vector toward this RAJ and DECJ."""
     hours, degrees = (
         sum(abs(float(part)) / 60**place for place, part in enumerate(each.split(":"))) * (-1 if "-" in each else 1)
         for each in position
@@ -24,7 +25,10 @@ def _direction(position: tuple[str, str]) -> np.ndarray:
 
 
 def rotations(fold: Fold, spin: float) -> Fraction:
-    """How many rotations at this spin a turn of the fold holds: a whole number, or one over one. 0 if it is neither."""
+    """Return how many rotations at this spin, in Hz, a turn of the fold holds: a whole number n, or 1 / n.
+
+    It is 0 if the ratio is neither to within 0.2%, if n is over 8, or if the fold has under three harmonics a rotation.
+    """
     ratio = spin / fold.spin
     count = Fraction(round(ratio)) if ratio > 0.75 else Fraction(1, round(1 / ratio))
     is_few = 1 / _MOST_ROTATIONS <= count <= min(_MOST_ROTATIONS, fold.trust.size // 3)
@@ -32,7 +36,11 @@ def rotations(fold: Fold, spin: float) -> Fraction:
 
 
 def usual_spin(folds: Sequence[Fold], of_par: float | None) -> float:
-    """The par's, if any fold is at it or at a harmonic of it. Otherwise it is the spin that most folds have."""
+    """Return the spin frequency in Hz that the folds are compared with.
+
+    It is the par's F0 `of_par`, if any fold is at that or at a harmonic of it. Otherwise it is the spin that most folds
+    have.
+    """
     if of_par and any(rotations(each, of_par) for each in folds):
         return of_par
     spins = np.array([each.spin for each in folds])
@@ -40,7 +48,7 @@ def usual_spin(folds: Sequence[Fold], of_par: float | None) -> float:
 
 
 def _overlap(first: Fold, second: Fold) -> bool:
-    """Whether half of the shorter one, or more, is the same data."""
+    """Return whether half of the shorter fold, or more, is the same data as the other."""
     apart = abs(first.mjd - second.mjd) * DAY
     is_same_band = (
         abs(first.frequency - second.frequency) < 0.25 * max(first.header.bandwidth, 1e-3)
@@ -54,7 +62,7 @@ def _overlap(first: Fold, second: Fold) -> bool:
 
 
 def _is_a_sum(fold: Fold, folds: Sequence[Fold]) -> bool:
-    """Whether it is one profile that psradd made of others: it has the first one's start, and is far longer."""
+    """Return whether a fold is one profile that psradd made of others: it has the first's start, and is far longer."""
     same_start = [each for each in folds if each.mjd != fold.mjd and each.header.start == fold.header.start > 0]
     if fold.gains.size > 1 or fold.header.rows or not same_start:
         return False
@@ -62,7 +70,10 @@ def _is_a_sum(fold: Fold, folds: Sequence[Fold]) -> bool:
 
 
 def without_templates(folds: Sequence[Fold]) -> tuple[list[Fold], dict[str, str]]:
-    """Those that are observations, and why each other was left out. If all look like templates, all stay."""
+    """Return the folds that are observations and not templates, and why each other was left out, keyed by its label.
+
+    A template has no noise, or is a sum of other folds. If all look like templates, all stay.
+    """
     templates = [each for each in folds if each.header.is_smooth or _is_a_sum(each, folds)]
     if len(templates) == len(folds):
         return list(folds), {}
@@ -71,10 +82,11 @@ def without_templates(folds: Sequence[Fold]) -> tuple[list[Fold], dict[str, str]
 
 
 def of_one_pulsar(folds: Sequence[Fold], spin: float) -> tuple[list[Fold], dict[str, str]]:
-    """Those at this spin or at a harmonic of it, in order of time, and why each other was left out.
+    """Return the folds of one pulsar in order of time, and why each other was left out, keyed by its label.
 
-    Of two folds of one observation, that with the longer period is kept, since it says more. If their periods are the
-    same, it is the later in `folds`.
+    They are at this spin, in Hz, or at a harmonic of it, and none points over 3 degrees from where most do. Of two
+    folds of one observation, that with the longer period is kept, since it says more. If their periods are the same, it
+    is the later in `folds`.
     """
     places = [_direction(each.header.position) for each in folds if each.header.position and rotations(each, spin)]
     home = max(places, key=lambda each: np.count_nonzero(np.array(places) @ each > np.cos(_SAME_PLACE)), default=None)

@@ -15,6 +15,7 @@ STORE = "folds.npz"
 
 
 def stored(folds: Sequence[Fold]) -> bytes:
+    """Return the content of `folds.npz` for these folds. Their `trust` and `repeats` are not stored."""
     arrays = {"about": np.array(json.dumps([(asdict(each.header), each.parts.day, each.cleaned) for each in folds]))}
     for place, fold in enumerate(folds):
         arrays[f"cube{place}"] = fold.cube
@@ -26,6 +27,10 @@ def stored(folds: Sequence[Fold]) -> bytes:
 
 
 def restored(content: bytes, name: str) -> list[Fold]:
+    """Read the folds back from the bytes that `stored` made, each with a `trust` and `repeats` of 1.
+
+    If the content is damaged, the InputError calls the file `name`.
+    """
     folds = []
     try:
         with np.load(BytesIO(content)) as arrays:

@@ -29,14 +29,17 @@ _PRESTO_HEADING = re.compile(r"#\s*(Input file|Profile Bins)\s*=")
 
 
 class GivenTemplate(NamedTuple):
-    """The TOAs fall at its phase 0."""
+    """A template that the user gave, as [harmonics] from k = 1. The TOAs fall at its phase 0."""
 
     harmonics: Complex
     is_on_first_bin: bool = False  # whether phase 0 goes with the middle of a fold's first bin, and not with its edge
     bins: int = 0  # of the profile that it came from, if it did
 
     def for_folds(self, folds: Sequence[Fold]) -> Complex:
-        """Its harmonics as these folds' bins would show them. If their bins differ, the commonest kind decides."""
+        """Return its harmonics as these folds' bins would show them, scaled so that the largest has a modulus of 1.
+
+        If the folds' numbers of bins differ, the commonest decides.
+        """
         bins = mode(each.header.bins * each.repeats for each in folds)
         harmonics = turned(self.harmonics, -0.5 / bins * self.is_on_first_bin)
         if self.bins > bins:  # a wider bin smooths the pulse more
@@ -46,12 +49,12 @@ class GivenTemplate(NamedTuple):
 
 
 def _as_get_toas_turns_it(harmonics: Complex) -> GivenTemplate:
-    """PRESTO's get_TOAs.py first turns a template so that its first harmonic peaks on the first bin."""
+    """Return the template with its first harmonic peaking on the first bin, as PRESTO's get_TOAs.py first turns it."""
     return GivenTemplate(turned(harmonics, -float(np.angle(harmonics[0])) / (2 * np.pi)), True)
 
 
 def _from_gaussians(path: Path, lines: list[str]) -> Complex:
-    """As PRESTO's pygaussfit.py writes them. Each amplitude is an area."""
+    """Return the harmonics of Gaussian components, as PRESTO's pygaussfit.py writes them. Each amplitude is an area."""
     found: dict[str, list[float]] = {"phas": [], "fwhm": [], "ampl": []}
     for line, text in enumerate(lines, 1):
         if match := _COMPONENT.fullmatch(text):
@@ -81,7 +84,10 @@ def _from_text(path: Path) -> GivenTemplate:
 
 
 def _from_archive(path: Path) -> GivenTemplate:
-    """As pat takes a standard: its channels are added at their weighted frequency, unless it is dedispersed already."""
+    """Read a template from an archive, as pat takes a standard.
+
+    Its channels are added at their weighted frequency, unless it is dedispersed already.
+    """
     archive = open_archive(path)
     dm = 0.0 if archive.aligned_to else archive.header.dm
     as_it_is = archive._replace(header=replace(archive.header, dm=dm), aligned_to=0.0, epochs=RowTimes.WHOLE_TURNS)
@@ -94,7 +100,11 @@ def _from_archive(path: Path) -> GivenTemplate:
 
 
 def read_template(given: str) -> GivenTemplate:
-    """From a file, or from the text of a Gaussian's FWHM in turns."""
+    """Read the template that --template names: the path of a file, or a number, which is a Gaussian's FWHM in turns.
+
+    The file is an archive, a profile as text, or PRESTO's Gaussian components. docs/folds.md says where each kind has
+    its phase 0. InputError is raised if it cannot be used.
+    """
     path = Path(given)
     if (width := number(given)) is not None and not path.exists():
         if not 1e-3 <= width <= 0.5:
@@ -107,7 +117,10 @@ def read_template(given: str) -> GivenTemplate:
 
 
 def template_text(harmonics: Complex, bins: int) -> str:
-    """In the layout of a .bestprof. PRESTO's get_TOAs.py takes it with -t, and keeps its phase 0 with -r."""
+    """Return the text of a template with these harmonics, in so many bins and in the layout of a .bestprof.
+
+    Its median is 0 and its range is 1. PRESTO's get_TOAs.py takes it with -t, and keeps its phase 0 with -r.
+    """
     values = as_bins(harmonics, bins)
     values = (values - np.median(values)) / np.ptp(values)
     return f"# {_OWN}\n# Profile Bins     =  {bins}\n" + "".join(

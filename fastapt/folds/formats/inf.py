@@ -26,25 +26,36 @@ class Band(NamedTuple):
 
     @classmethod
     def of(cls, channels: np.ndarray, width: float) -> "Band":
+        """Return the band of [channels] these frequencies, whose whole width is `width`. Both are in MHz."""
         return cls(float(channels.max()), middle_frequency(channels) if channels.min() > 0 else 0.0, width)
 
 
 class Inf:
+    """The lines of a .inf, each as its number, its label in lower case, and its value.
+
+    The methods find a line by `start`, the beginning of its label.
+    """
+
     def __init__(self, path: Path, lines: list[tuple[int, str, str]]) -> None:
         self.path, self.lines = path, lines
 
     def texts(self, start: str) -> list[str]:
-        """The values of the lines whose labels start so."""
+        """Return the values of all the lines whose labels start so."""
         return [value for _, label, value in self.lines if label.startswith(start)]
 
     def text(self, start: str) -> str:
+        """Return the value of the first line whose label starts so, or an empty string if there is none."""
         return next(iter(self.texts(start)), "")
 
     def line(self, start: str) -> int | None:
+        """Return the number, from 1, of the first line whose label starts so, or None if there is none."""
         return next((line for line, label, _ in self.lines if label.startswith(start)), None)
 
     def decimal(self, start: str) -> Decimal:
-        """With every digit that was written."""
+        """Return the number on the line whose label starts so, with every digit that was written.
+
+        InputError is raised if there is no such line, if it holds no number, or if two such lines differ.
+        """
         if self.line(start) is None:
             raise InputError(f"has no line for '{start}', so it may be cut short; copy it again", self.path)
         if number(self.text(start)) is None:
@@ -54,11 +65,12 @@ class Inf:
         return Decimal(plain(self.text(start)))
 
     def number(self, start: str) -> float:
+        """Return the value of `decimal` as a float."""
         return float(self.decimal(start))
 
     @property
     def site(self) -> str:
-        """peasoup writes SIGPROC's number for the telescope, which is not TEMPO's."""
+        """Return the name of the telescope. peasoup writes SIGPROC's number for it, which is not TEMPO's."""
         if not (name := self.text("telescope")).isdecimal():
             return name
         if int(name) not in SIGPROC_SITES:
@@ -67,19 +79,23 @@ class Inf:
 
     @property
     def is_radio(self) -> bool:
-        """A file that does not say must have frequencies all the same, unless barycentring has made them needless."""
+        """Return whether the series is of radio data, and so must have frequencies.
+
+        A file that does not say must have them all the same, unless barycentring has made them needless.
+        """
         kind = self.text("type of observation").lower()
         is_stated = kind == "radio" or self.line("central freq") is not None
         return is_stated or not (kind or self.number("barycent"))
 
     @property
     def orbit_removed(self) -> str:
-        """The file and the line that say so, if an orbit was taken out of the series."""
+        """Return the file and the line that say that an orbit was taken out of the series, or else an empty string."""
         line = self.line("orbit removed")
         return f"{self.path.name}, line {line}" if line and self.number("orbit removed") else ""
 
     @property
     def band(self) -> Band:
+        """Return the band of the series. Raise InputError if its channels do not add up to its whole bandwidth."""
         if not self.is_radio:
             return Band(np.inf, np.inf, 0.0)
         labels = "central freq", "total bandwidth", "number of channels", "channel bandwidth"
@@ -96,7 +112,10 @@ class Inf:
 
 
 def read_inf(path: Path) -> Inf:
-    """A label may itself hold an equals sign, in brackets. The notes at the end may hold anything."""
+    """Read the lines "label = value" of a .inf.
+
+    A label may itself hold an equals sign, in brackets. The notes at the end may hold anything, so they are not read.
+    """
     found = []
     for line, text in enumerate(read_lines(Source(str(path)), [], _MOST_BYTES), 1):
         if text.strip().lower().startswith("any additional notes"):

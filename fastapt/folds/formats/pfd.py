@@ -26,7 +26,7 @@ _POSITION = re.compile(rb"Unknown|[+-]?\d\d?:\d")  # how the text of a position 
 
 
 def byte_order(head: bytes) -> str | None:
-    """None if this is no .pfd."""
+    """Return "<" or ">" for the byte order of a .pfd that starts with these bytes, or None if this is no .pfd."""
     for order in "<>" if len(head) >= 52 else ():
         sizes = struct.unpack_from(f"{order}13i", head)
         if 0 < sizes[4] <= _MOST_PARTS and min(sizes[3:7]) > 0 <= min(sizes[:3]) and 0 <= sizes[12] < _LONGEST_TEXT:
@@ -35,7 +35,7 @@ def byte_order(head: bytes) -> str | None:
 
 
 def _polycos(path: Path, is_events: bool, day: int, start: float) -> tuple[Phase, np.longdouble]:
-    """The phase of the folding, and its value at the leading edge of the first bin."""
+    """Return the phase of the folding, and its value at the leading edge of the first bin."""
     if not (polycos := beside(path, f"{path.name}.polycos")).is_file():
         raise InputError(f"was folded with polycos, and {polycos.name} is missing; put that file beside it", path)
     try:
@@ -48,7 +48,10 @@ def _polycos(path: Path, is_events: bool, day: int, start: float) -> tuple[Phase
 
 
 def _of_a_series(archive: Archive, data_file: str) -> Archive:
-    """The fold of a time series has only its lowest channel. The series' .inf gives the rest of the band."""
+    """Return the fold of a time series with the band and the DM from the series' .inf, if that lies beside it.
+
+    The .pfd itself has only the lowest channel.
+    """
     header, shape = archive.header, archive.frequencies.shape
     path, is_barycentred = Path(header.file), header.site == BARYCENTRE
     if (described := beside(path, f"{Path(data_file).stem}.inf")).is_file():
@@ -66,6 +69,11 @@ def _of_a_series(archive: Archive, data_file: str) -> Archive:
 
 
 def read_pfd(path: Path, file: BinaryIO) -> Archive:
+    """Read all but the profiles of the .pfd at `path`, which is open as `file`.
+
+    The phase of the folding comes from the .polycos beside it if it was folded with those, and otherwise from the
+    frequency and the two derivatives in its header. InputError is raised if the fold has removed an orbit by itself.
+    """
     order = byte_order(file.read(52))
     file.seek(0)
 

@@ -17,6 +17,11 @@ _LONG = np.longdouble
 
 
 class Polyco(NamedTuple):
+    """One block of TEMPO's polycos, which spans `minutes` about `mjd`.
+
+    At t minutes from `mjd`, the phase in turns is phase + 60 spin t + sum_i coefficients_i t^i, with `spin` in Hz.
+    """
+
     mjd: np.longdouble
     phase: np.longdouble
     spin: np.longdouble
@@ -25,7 +30,7 @@ class Polyco(NamedTuple):
 
 
 class NotCovered(ValueError):
-    """The predictor is for other times."""
+    """The error for a time that lies too far from every block of a predictor."""
 
 
 def _long(word: str) -> np.longdouble:
@@ -33,6 +38,7 @@ def _long(word: str) -> np.longdouble:
 
 
 def polyco_blocks(text: str) -> list[Polyco]:
+    """Read the blocks from the text of a file of TEMPO's polycos."""
     lines, blocks = [line.split() for line in text.splitlines() if line.strip()], []
     while lines:
         count = int(lines[1][4])
@@ -45,7 +51,7 @@ def polyco_blocks(text: str) -> list[Polyco]:
 
 
 def _nearest(middles: np.ndarray, reaches: np.ndarray, day: int, seconds: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """The block for each time, and the seconds from that block's middle."""
+    """Return the index of the block for each time, and the seconds from that block's middle."""
     offsets = (day - middles[:, None]) * DAY + seconds
     block = np.abs(offsets).argmin(axis=0)
     since = offsets[block, np.arange(seconds.size)]
@@ -55,6 +61,10 @@ def _nearest(middles: np.ndarray, reaches: np.ndarray, day: int, seconds: Floats
 
 
 def polyco_phase(blocks: Sequence[Polyco]) -> Phase:
+    """Return the function that gives the phase in turns from an MJD and [times] the seconds from its start.
+
+    It uses the block whose middle is nearest to each time, and raises NotCovered if that is too far away.
+    """
     middles, reaches = np.array([each.mjd for each in blocks]), np.array([30 * each.minutes for each in blocks])
 
     def phase(day: int, seconds: Floats) -> np.ndarray:
@@ -70,7 +80,10 @@ def polyco_phase(blocks: Sequence[Polyco]) -> Phase:
 
 
 def chebyshev_phase(text: str, frequency: float) -> Phase:
-    """At one frequency in MHz."""
+    """Read the text of a tempo2 predictor, and return the function that gives its phase at one frequency in MHz.
+
+    That function is called like the one from `polyco_phase`.
+    """
     segments = []
     for segment in text.split("ChebyModel BEGIN")[1:]:
         keys: dict[str, list[str]] = {}
@@ -96,13 +109,19 @@ def chebyshev_phase(text: str, frequency: float) -> Phase:
 
 
 def spins_of(phase: Phase, day: int, seconds: Floats) -> Floats:
-    """In Hz. The step is short, so that it seldom straddles two blocks, and the middle of three is taken if it does."""
+    """Return [times] the spin frequency in Hz at these seconds from the start of an MJD, from differences of phase.
+
+    The step is short, so that it seldom straddles two blocks, and the middle of three is taken if it does.
+    """
     steps = 0.25 * np.arange(-1.5, 2.0)
     turns = phase(day, (seconds[:, None] + steps).ravel()).reshape(-1, steps.size)
     return np.median(np.asarray(np.diff(turns) / 0.25, float), axis=1)
 
 
 def nearest_zeros(phase: Phase, day: int, seconds: Floats, zero: np.longdouble) -> tuple[Floats, Floats]:
-    """The times nearest these at which the phase is `zero` plus whole turns, and the spin frequencies there."""
+    """Return the times nearest these at which the phase is `zero` plus whole turns, and the spin frequencies there.
+
+    All are [times]. The times are in seconds from the start of the MJD `day`, and the frequencies in Hz.
+    """
     turns, spins = phase(day, seconds) - zero, spins_of(phase, day, seconds)
     return seconds - np.asarray(turns - np.rint(turns), float) / spins, spins

@@ -35,6 +35,8 @@ _TWO_HANDS = ("AABB", "XXYY", "YYXX", "LLRR", "RRLL")  # kinds of polarisation w
 
 
 class _FitsTable:
+    """A binary table in an open FITS file, whose columns are read only when they are asked for."""
+
     def __init__(self, header: Any, file: BinaryIO) -> None:
         self.header, self.file, self.start = header, file, file.tell()
         self.width, self.count = int(header["NAXIS1"]), int(header["NAXIS2"])
@@ -49,7 +51,7 @@ class _FitsTable:
             raise ValueError("the columns do not fill a row")
 
     def read(self, name: str, rows: Iterable[int] | None = None, file: BinaryIO | None = None) -> np.ndarray:
-        """One column of some rows, or of all. `file` is the same file, if it has been opened again."""
+        """Read one column of some rows, or of all. `file` is the same file, if it has been opened again."""
         (offset, kind), pieces, file = self.columns[name], [], file or self.file
         for row in range(self.count) if rows is None else rows:
             file.seek(self.start + int(row) * self.width + offset)
@@ -57,10 +59,11 @@ class _FitsTable:
         return np.frombuffer(b"".join(pieces), kind)
 
     def number(self, name: str, row: int) -> float:
-        """0 if there is no such column."""
+        """Read the number in one row of a column, or return 0 if there is no such column. Row -1 is the last."""
         return float(self.read(name, [row % self.count])[0, 0]) if name in self.columns else 0.0
 
     def text(self) -> str:
+        """Read the first column as text, with a line for each row."""
         return "\n".join(map(text_of, self.read(next(iter(self.columns))).tolist()))
 
 
@@ -84,7 +87,7 @@ def _tables(path: Path, file: BinaryIO) -> tuple[Any, dict[str, _FitsTable]]:
 
 
 def _number(header: Any, key: str) -> float:
-    """0 for the star that stands for no value."""
+    """Return the number under a header's key, or 0 if it is missing or is the star that stands for no value."""
     return number(str(header.get(key, ""))) or 0.0
 
 
@@ -103,6 +106,7 @@ def _predictor(tables: dict[str, _FitsTable], frequency: float) -> Phase | None:
 
 
 def _parts(path: Path, primary: Any, rows: _FitsTable, live: Integers, phase: Phase | None) -> tuple[Parts, RowTimes]:
+    """Return the times, spins and lengths of the live rows, and what those times mean. `phase` is the predictor's."""
     day, start = int(primary["STT_IMJD"]), float(primary["STT_SMJD"]) + float(primary["STT_OFFS"])
     times = start + rows.read("OFFS_SUB", live)[:, 0].astype(float)
     lengths = rows.read("TSUBINT", live)[:, 0].astype(float)
@@ -127,7 +131,7 @@ def _parts(path: Path, primary: Any, rows: _FitsTable, live: Integers, phase: Ph
 
 
 def _profiles(path: Path, rows: _FitsTable, wanted: Integers, channels: int) -> Iterator[np.ndarray]:
-    """The total intensity of these rows, a few at a time, as [rows, channels, bins]."""
+    """Yield the total intensity of these rows, a few at a time, as [rows, channels, bins]."""
     has_two_hands = _text(rows.header, "POL_TYPE").upper().startswith(_TWO_HANDS) and rows.header["NPOL"] > 1
     with path.open("rb") as file:
         for run in runs(wanted, rows.columns["DATA"][1].shape[0]):
@@ -159,6 +163,11 @@ def _header(path: Path, primary: Any, tables: dict[str, _FitsTable], frequencies
 
 
 def read_psrfits(path: Path, file: BinaryIO) -> Archive:
+    """Read all but the profiles of the PSRFITS archive at `path`, which is open as `file`.
+
+    Rows with no weight are left out, and BE_DELAY is added to the others' times. InputError is raised for a file in
+    search mode, of a calibrator, or with no folded data.
+    """
     with warnings.catch_warnings(action="ignore"):  # of cards that break the standard
         primary, tables = _tables(path, file)
         if (mode := _text(primary, "OBS_MODE")) == "SEARCH":

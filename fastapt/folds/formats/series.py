@@ -28,7 +28,7 @@ _FORMS = {key: form for form, keys in _KEYS.items() for key in keys.split()}
 
 
 class Series(NamedTuple):
-    """Where a file's samples are, and when each was taken."""
+    """The description of a time series: where its samples are in the file, and when each was taken."""
 
     header: Header
     day: int  # MJD
@@ -42,7 +42,7 @@ class Series(NamedTuple):
 
     @property
     def frequency(self) -> float:
-        """MHz, to which it was dedispersed. Barycentring takes out the whole delay."""
+        """Return the frequency in MHz to which it was dedispersed: infinite if barycentring took out all delay."""
         return np.inf if self.header.site == BARYCENTRE else self.band.top
 
 
@@ -61,6 +61,7 @@ def _checked(series: Series, path: Path) -> Series:
 
 
 def open_dat(path: Path) -> Series:
+    """Read the description of a PRESTO .dat from the .inf beside it. Raise InputError if either cannot be used."""
     if not (described := beside(path, f"{path.stem}.inf")).is_file():
         raise InputError(f"is a time series, and {described.name} is missing; put that file beside it", path)
     inf = read_inf(described)
@@ -78,6 +79,7 @@ def open_dat(path: Path) -> Series:
 
 
 def _sigproc_keys(path: Path) -> tuple[dict[str, Any], int]:
+    """Read a SIGPROC header, and return its values by key, and the byte at which the samples start."""
     with path.open("rb") as file:
         head, place, keys = file.read(_LONGEST_HEADER), len(SIGPROC), dict[str, Any]()
 
@@ -101,13 +103,13 @@ def _sigproc_keys(path: Path) -> tuple[dict[str, Any], int]:
 
 
 def _packed_angle(value: float) -> str:
-    """From a number such as -123456.7."""
+    """Return a number such as -123456.7 as the text "-12:34:56.700000"."""
     digits = f"{abs(value):013.6f}"
     return f"{'-' * (value < 0)}{digits[:-11]}:{digits[-11:-9]}:{digits[-9:]}"
 
 
 def _sigproc_band(keys: dict[str, Any]) -> Band:
-    """From the list of channels, or else from the first and their spacing."""
+    """Return the band from the header's list of channels, or else from the first channel and their spacing."""
     if "fchannel" in keys:
         channels = np.array(keys["fchannel"])
     else:
@@ -119,6 +121,10 @@ def _sigproc_band(keys: dict[str, Any]) -> Band:
 
 
 def open_sigproc(path: Path) -> Series:
+    """Read the header of a SIGPROC time series. Raise InputError if it cannot be used.
+
+    If a .inf lies beside it, that gives the band, and says whether an orbit was removed.
+    """
     keys, first_byte = _sigproc_keys(path)
     if keys.get("data_type", 2) != 2 and keys.get("nchans", 1) > 1:
         raise InputError("is a filterbank, and not a time series; dedisperse or fold it first", path)

@@ -38,12 +38,17 @@ def _at(raw: bytes, offset: int, form: str) -> Any:
 
 
 def is_timer(head: bytes) -> bool:
+    """Return whether a file's first bytes are a Timer header, as judged by a plausible date and plausible sizes."""
     if len(head) < HEADER or not FIRST_MJD <= _at(head, 112, "i") <= LAST_MJD:
         return False
     return 0 <= _at(head, 104, "d") <= 1 and all(0 < _at(head, offset, "i") < 2**20 for offset in (208, 232, 248))
 
 
 def read_timer(path: Path, file: BinaryIO) -> Archive:
+    """Read all but the profiles of the Timer archive at `path`, which is open as `file`.
+
+    Rows with no weight are left out. The archive reads the others' total intensity when it is asked to.
+    """
     head = file.read(HEADER)
     bins, count, channels, predictor, ephemeris, mode = (_at(head, at, "i") for at in (208, 232, 248, 296, 300, 364))
     source, site, backend = (text_of(head[at : at + size]) for at, size in ((144, 16), (264, 16), (820, 8)))

@@ -16,6 +16,11 @@ _FULL_SCALE = 30000  # of the 16-bit values
 
 
 class PlainFold(NamedTuple):
+    """An observation that is folded at a polynomial phase, with all that is needed to write it to a file.
+
+    `spin` is in Hz and Hz/s at its start, `frequencies` is [channels] in MHz, and `cube` is [parts, channels, bins].
+    """
+
     header: Header
     start: float  # MJD, at which its phase is 0
     length: float  # seconds
@@ -25,6 +30,7 @@ class PlainFold(NamedTuple):
 
 
 def pfd_bytes(fold: PlainFold) -> bytes:
+    """Return the content of a PRESTO .pfd that holds this fold, topocentric and with no polycos."""
     header, (parts, channels, bins) = fold.header, fold.cube.shape
     texts = (f"{header.source}.fits", f"{1e3 / fold.spin[0]:.2f}ms_Cand", header.site, "none")
     statistics = np.zeros((parts, channels, 7))
@@ -45,7 +51,10 @@ def pfd_bytes(fold: PlainFold) -> bytes:
 
 
 def psrfits_bytes(fold: PlainFold) -> bytes:
-    """With a period for each row and no predictor, and with all the keys that PSRCHIVE needs to load it."""
+    """Return the content of a PSRFITS file that holds this fold, in 16-bit values.
+
+    It has a period for each row and no predictor, and all the keys that PSRCHIVE needs to load it.
+    """
     from astropy.io import fits
 
     header, (parts, channels, bins), (spin, rate) = fold.header, fold.cube.shape, fold.spin
