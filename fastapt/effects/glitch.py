@@ -22,7 +22,7 @@ from ..lattice.weighing import Entry
 from ..model.glitch_terms import RECOVERIES, Knowledge, glitch_columns
 from ..model.problem import Problem
 from ..model.solution import Candidate
-from ..model.weights import Choice, shares, whether
+from ..model.weights import ALONG_A_TRACK, Choice, shares, whether
 from ..support.constants import DAY, RECYCLED_SPIN, YEAR
 from .bad_data import bad_points_of
 from .effect import (
@@ -94,14 +94,16 @@ def glitch_rate(spin: float, spin_down: float) -> float:
     return min(rate + _LEAST_RATE[spin > RECYCLED_SPIN] / YEAR, _GREATEST_RATE / YEAR)
 
 
-def log_gain_among_faults(spin: float, spin_down: float) -> float:
+def log_gain_among_faults(problem: Problem, spin_down: float) -> float:
     """Return the log of the factor by which the rate of glitches rises if the pulsar has some other trouble.
 
-    The rate is then at least 0.2 a year. A recycled pulsar gains nothing. `spin` is F0
-    in Hz, and `spin_down` is F1 in Hz/s.
+    The rate is then at least 0.2 a year, or `ALONG_A_TRACK` times that for the TOAs of faint folds. A recycled pulsar
+    gains nothing. `spin_down` is F1 in Hz/s.
     """
-    least = _RATE_AMONG_FAULTS / YEAR * (spin <= RECYCLED_SPIN)
-    return log(max(least / glitch_rate(spin, spin_down), 1.0))
+    if problem.is_recycled:
+        return 0.0
+    least = _RATE_AMONG_FAULTS / YEAR * (ALONG_A_TRACK if problem.is_faint else 1.0)
+    return log(max(least / glitch_rate(problem.spin, spin_down), 1.0))
 
 
 def size_index(size: float, spin: float) -> int:
@@ -177,7 +179,7 @@ class GlitchIn(TimingEffect):
         )
         found = Columns(
             self.log_prior(problem),
-            log_among_faults=log_gain_among_faults(problem.spin, self.spin_down),
+            log_among_faults=log_gain_among_faults(problem, self.spin_down),
             log_gains=self._log_gains_from_epochs(problem) if problem.stated_glitches else (),
         )
         if slip > _SLIP:

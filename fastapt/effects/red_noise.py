@@ -12,13 +12,16 @@ from ..lattice.changes import Columns
 from ..lattice.hypothesis import Terms
 from ..lattice.linearisation import Linearisation
 from ..model.problem import Problem
-from ..model.weights import Choice, falling, shares, whether
+from ..model.weights import ALONG_A_TRACK, Choice, falling, shares, whether
 from ..support.constants import DAY
 from .white_noise import LARGEST_SCATTER, NOISE, NoiseEffect, log_weight_of_noise
 
 IS_TUNED = whether(0.45, "Red noise is not one of the coarse levels that are tried first, but a variant of one.")
 COARSE_LEVEL = shares(
     range(0, 18, 2), (42, 16, 10, 8, 7, 6, 5, 4, 2), "Judged: most pulsars show little, and the rest any amount."
+)
+COARSE_EFAC_LEVEL = Choice(
+    {0: 0.5, 1: 0.5}, "With a coarse level, the error bars are right or 1.4 times too small. Judged."
 )
 LEVEL = falling(range(-3, 18), 0.87, "Likewise, for a variant.")
 INDEX = Choice({5.0: 0.4, 3.5: 0.3, 7.0: 0.3}, "A random walk in F0 has an index of 4, and one in F1 has 6.")
@@ -108,16 +111,18 @@ class RedNoise(NoiseEffect):
             + EFAC_LEVEL.log.get(self.efac_level, -np.inf)
             + JITTER_LEVEL.log.get(self.jitter_level, -np.inf)
         )
-        if (self.index, self.efac_level, self.jitter_level) != (5.0, 1, 0) or tuned == -np.inf:
+        if (self.index, self.jitter_level) != (5.0, 0) or tuned == -np.inf:
             return tuned
-        coarse = IS_TUNED.weights[False] * COARSE_LEVEL.weights.get(self.level, 0.0)
-        return log(coarse + exp(tuned))
+        coarse = COARSE_LEVEL.weights.get(self.level, 0.0) * COARSE_EFAC_LEVEL.weights.get(self.efac_level, 0.0)
+        return log(IS_TUNED.weights[False] * coarse + exp(tuned))
 
     def terms(self, linearisation: Linearisation) -> Terms:
         efac, error = _EFAC_STEP**self.efac_level, linearisation.typical_error
         basis, beyond = _red_basis(linearisation, self.rms(linearisation), self.index, efac * error)
         jitter = error * 2.0 ** (self.jitter_level - 1) * bool(self.jitter_level)
         log_prior = log_weight_of_noise("red", linearisation.problem) + self.log_share
+        if linearisation.problem.is_faint and not linearisation.problem.is_recycled:
+            log_prior += log(ALONG_A_TRACK)
         return Terms(log_prior, efac, hypot(beyond, jitter), basis)
 
     def retunings(self, linearisation: Linearisation) -> list["RedNoise"]:
@@ -136,7 +141,12 @@ class RedNoise(NoiseEffect):
         ]
 
 
-def first_levels(linearisation: Linearisation) -> list[RedNoise]:
-    """Return each coarse level to try, from the least up. There are none if the points' own errors are too large."""
+def first_levels(linearisation: Linearisation, errors_hold: bool) -> list[RedNoise]:
+    """Return each coarse level to try, from the least up. There are none if the points' own errors are too large.
+
+    If the `errors_hold` as stated, the levels leave them so. Too much white noise loses evidence at every point, and
+    among many points that would hide the rivals which red noise allows across a gap.
+    """
     levels = COARSE_LEVEL.weights if linearisation.typical_error < LARGEST_SCATTER / 2 else ()
-    return [each for each in map(RedNoise, levels) if each.rms(linearisation) < _LARGEST_RED]
+    noises = (RedNoise(level, efac_level=0 if errors_hold else 1) for level in levels)
+    return [each for each in noises if each.rms(linearisation) < _LARGEST_RED]

@@ -70,7 +70,7 @@ def _log_breaks(pool: Pool, leader: Track) -> Floats:
     """[folds] the log prior that the track is lost in the gap before each: at a glitch, by noise, or otherwise."""
     problem = leader.frame.knots.problem
     spin_down = (problem.timing.reference + leader.frame.model(leader.u))[at.F1]
-    rate = glitch_rate(problem.spin, spin_down) * np.exp(log_gain_among_faults(problem.spin, spin_down))
+    rate = glitch_rate(problem.spin, spin_down) * np.exp(log_gain_among_faults(problem, spin_down))
     gaps = np.diff(
         [each.fold.mjd for each in pool.fold_set.aligned_folds], prepend=pool.fold_set.aligned_folds[0].fold.mjd
     )

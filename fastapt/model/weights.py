@@ -106,10 +106,14 @@ BAD_POINTS = whether(0.075, "Some points are at random phases. Judged. Each furt
 HALF_TURNS = whether(0.02, "Some observations are half a turn off. Judged. Any share of them is as likely as another.")
 
 # Troubles come together. A trouble is a harmonic, noise beyond the error bars, a smooth change, or a kind of fault.
-# So is being too faint for TOAs, since peaks that were chosen along a plain track are too ready to fit a plain model.
+# So is being too faint for TOAs.
 # The weights above are for a pulsar's first, and each further one has its odds multiplied by this. Judged, and tested
 # on `population --troubles`, which draws most troubles several times as often as those weights say.
 FURTHER_TROUBLE = 4.0
+# A TOA that is measured along a track follows only a small part of a large departure from it. So such TOAs understate
+# timing noise and glitches, and for a slow pulsar the odds of each are multiplied again by this. Judged, and tested on
+# `population --folds --troubles`.
+ALONG_A_TRACK = 4.0
 
 # Folds that are too faint for a TOA.
 USUAL_SNR = shares(

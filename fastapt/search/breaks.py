@@ -79,7 +79,7 @@ def _log_evidences(contest: Contest, entry: Entry) -> Floats:
     )
     log_priors = log_break_prior(problem, spin_down, days, visible)
     if hypothesis.trouble_count and not hypothesis.changes(GlitchIn):
-        log_priors += log_gain_among_faults(problem.spin, spin_down)
+        log_priors += log_gain_among_faults(problem, spin_down)
     gains = log_gains_by_break(terms, linearisation.observation, days, log_priors)
     for row, end in enumerate((0, -1)):
         if contest.options.broken_ends[row]:  # the break that is known to lie beyond may as well lie in any gap nearby

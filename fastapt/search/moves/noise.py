@@ -1,5 +1,6 @@
 """Other noise: every level of every noise model, and red noise tuned to a count."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 from ...effects import dm_wander, red_noise, white_noise
@@ -18,13 +19,13 @@ _MOST_STEPS = 12  # of tuning. It only bounds the cost, since tuning ends when n
 
 
 @lru_cache(maxsize=2)
+def _uncorrelated_models(linearisation: Linearisation) -> list[NoiseModel]:
+    return [*white_noise.first_levels(linearisation), *dm_wander.first_levels(linearisation)]
+
+
 def noise_models(linearisation: Linearisation) -> list[NoiseModel]:
-    """Return the noise models to try first, with each kind from its least level up."""
-    return [
-        *white_noise.first_levels(linearisation),
-        *dm_wander.first_levels(linearisation),
-        *red_noise.first_levels(linearisation),
-    ]
+    """Return the noise models to try first if nothing is known of the residuals, each kind from its least level up."""
+    return [*_uncorrelated_models(linearisation), *red_noise.first_levels(linearisation, errors_hold=False)]
 
 
 def with_tuned_noise(contest: Contest, entry: Entry, keep_count: bool = False) -> Entry:
@@ -65,15 +66,24 @@ def with_each_noise(contest: Contest, hypothesis: Hypothesis, proposal: Claim | 
     the error bars as stated are best and explain the residuals. `proposal` gives pulse numbers to weigh as well.
     """
     contest.is_new("noise", hypothesis.linearisation, hypothesis.faults)
-    entries, hopeless = [], set[type]()
-    for noise in dict.fromkeys([*noise_models(hypothesis.linearisation), hypothesis.noise]):
-        if type(noise) in hopeless and noise != hypothesis.noise:
-            continue
-        entries.append(contest.weigh(hypothesis.with_noise(noise), proposal).leader)
-        if _is_too_much(contest, entries):
-            hopeless.add(type(noise))
-        if entries[-1].log_evidence >= contest.ledger.log_best:
-            proposal = entries[-1].claim
+    entries, hopeless = list[Entry](), set[type]()
+
+    def weigh_each(noises: Iterable[NoiseModel]) -> None:
+        nonlocal proposal
+        for noise in noises:
+            if type(noise) in hopeless and noise != hypothesis.noise:
+                continue
+            entries.append(contest.weigh(hypothesis.with_noise(noise), proposal).leader)
+            if _is_too_much(contest, entries):
+                hopeless.add(type(noise))
+            if entries[-1].log_evidence >= contest.ledger.log_best:
+                proposal = entries[-1].claim
+
+    weigh_each(_uncorrelated_models(hypothesis.linearisation))
+    errors_hold = likeliest(entries) is entries[0] and contest.is_credible(entries[0])
+    weigh_each(red_noise.first_levels(hypothesis.linearisation, errors_hold))
+    if all(each.hypothesis.noise != hypothesis.noise for each in entries):
+        weigh_each([hypothesis.noise])
     best, red = likeliest(entries), [entry for entry in entries if isinstance(entry.hypothesis.noise, RedNoise)]
     # Where white noise explains the residuals, red noise matters only as a rival, and its first levels will do.
     if not red or (best.hypothesis.noise == AS_STATED and best.explains(1.0)):
