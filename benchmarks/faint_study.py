@@ -19,7 +19,7 @@ from fastapt.bridge.track import track_site
 from fastapt.connecting.searching import connect
 from fastapt.faint.search import pool_of
 from fastapt.folds.arrivals import arrivals
-from fastapt.folds.fold_set import survey
+from fastapt.folds.fold_set import find_pulses
 from fastapt.folds.matching import refine, search_drift
 from fastapt.planning.faint_plan import campaigns
 from fastapt.planning.future import Future
@@ -48,8 +48,8 @@ def drawn(snr, seed, index, times=None):
 
 def by_highest_peaks(folds):
     """Each fold's highest peak as a TOA, with the same template and the same contest."""
-    fold_set, found = survey(folds.knots.folds, OPTIONS.folds, None, 0.0), []
-    templates = pool_of(fold_set, folds.knots, OPTIONS.search, None)[0].templates
+    fold_set, found = find_pulses(folds.samples.folds, OPTIONS.folds, None, 0.0), []
+    templates = pool_of(fold_set, folds.samples, OPTIONS.search, None)[0].templates
     for each in fold_set.aligned_folds:
         if not each.is_detected:
             alignment = search_drift(each.fold, templates[0], 0.0, may_drift=False)[0]
@@ -100,13 +100,13 @@ def errors(pool, count, seed):
 
 def planned(seed, index):
     """The plan for a pulsar at a S/N of 1, carried out with the first observation as the discovery."""
-    knots = drawn(1.0, seed, index)[1].knots
-    pool = pool_of(survey(knots.folds, OPTIONS.folds, None, 0.0), knots, OPTIONS.search, None)[0]
+    samples = drawn(1.0, seed, index)[1].samples
+    pool = pool_of(find_pulses(samples.folds, OPTIONS.folds, None, 0.0), samples, OPTIONS.search, None)[0]
     record = {
         "faint": {"snr": 1.0, "pulse_width": np.median(pool.likelihoods.pulse_widths)},
         "files": [{"seconds": 1e3}],
     }
-    future = Future(knots.problem, track(), -90.0)
+    future = Future(samples.problem, track(), -90.0)
     tried = campaigns(future, record, OPTIONS.search, future.times_up(56000.1, 56120.0))
     best = min((each for some in tried for each in some), key=lambda each: (-min(each.chance, 0.9), each.hours))
     connection, is_right = time_in_memory(drawn(best.snr, seed, index, np.append(56000.0, best.mjds))[1], OPTIONS)

@@ -10,7 +10,7 @@ import fastapt
 from fastapt import Options
 from fastapt.cli.bench import median_seconds
 from fastapt.faint.search import find_track
-from fastapt.folds.fold_set import survey
+from fastapt.folds.fold_set import find_pulses
 
 from .conftest import SHARED_CASES
 from .faint_study import drawn
@@ -33,9 +33,9 @@ def test_the_search_against_one_fit(tmp_path, report):
 def test_the_search_follows_the_number_of_folds(report):
     def seconds(count, index):
         days = 56000.3 + np.cumsum(np.append([0, 0.2], np.random.default_rng(index).uniform(0.3, 1.6, count - 2)))
-        knots, options = drawn(2.2, 0, index, days)[1].knots, Options()
-        fold_set = survey(knots.folds, options.folds, None, 0.0)
-        return median_seconds(lambda: find_track(fold_set, knots, options.search), 1)
+        samples, options = drawn(2.2, 0, index, days)[1].samples, Options()
+        fold_set = find_pulses(samples.folds, options.folds, None, 0.0)
+        return median_seconds(lambda: find_track(fold_set, samples, options.search), 1)
 
     few, many = (np.median([seconds(count, index) for index in range(7)]) for count in (60, 600))
     report("a search of 600 faint folds, over one of 60", many / few, at_most=10)

@@ -131,10 +131,10 @@ def pieces(start: int, stop: int, cost: int) -> Iterator[slice]:
 
 
 def _priors(periods: Periods, eccentricities: list[float]) -> Priors:
-    spin_downs, rungs, weights = _SPIN_DOWNS[1 / periods.period > RECYCLED_SPIN], [], []
+    spin_downs, components, weights = _SPIN_DOWNS[1 / periods.period > RECYCLED_SPIN], [], []
     for eccentricity in eccentricities:
         for (yearly, weight), spin_down in zip(sorted(YEARLY_ERROR.weights.items()), spin_downs, strict=True):
-            rungs.append([1, 1, 1, eccentricity, eccentricity, 1, 1e-2, spin_down * DAY, yearly, yearly])
+            components.append([1, 1, 1, eccentricity, eccentricity, 1, 1e-2, spin_down * DAY, yearly, yearly])
             weights.append(weight * ECCENTRICITY.weights.get(eccentricity, 1.0))
     # Error bars are often right, or nearly. If not, they may be anything.
     efacs = 1.25 ** np.arange(-14.0, 64.0).astype(float)
@@ -142,7 +142,7 @@ def _priors(periods: Periods, eccentricities: list[float]) -> Priors:
         efacs < 1, 0.002, 0.02 / (1 + np.log(efacs) ** 2 / 20)
     )
     order = np.argsort(np.abs(np.log(efacs)))
-    return Priors(np.array(rungs, float), np.log(weights), efacs[order], np.log(shares / shares.sum())[order])
+    return Priors(np.array(components, float), np.log(weights), efacs[order], np.log(shares / shares.sum())[order])
 
 
 class _Fitter:

@@ -17,7 +17,7 @@ from ..acquisition.spin_search import find_spins
 from ..apt import run_apt
 from ..faint.search import find_track
 from ..fitting import finish
-from ..folds.fold_set import survey
+from ..folds.fold_set import find_pulses
 from ..model.problem import Problem
 from ..model.site_track import SiteTrack
 from ..search import rank_counts
@@ -75,8 +75,8 @@ def _folds() -> None:
 
 def _faint() -> None:
     recipe, options = replace(_EASY, folds=True, snr=3.0, observations=8), Options()
-    knots = folds_of(draw_pulsar(recipe, None, 0, 0), toy_track(), recipe, np.random.default_rng(0)).knots
-    find_track(survey(knots.folds, options.folds, None, 0.0), knots, options.search)
+    samples = folds_of(draw_pulsar(recipe, None, 0, 0), toy_track(), recipe, np.random.default_rng(0)).samples
+    find_track(find_pulses(samples.folds, options.folds, None, 0.0), samples, options.search)
 
 
 DRILLS: dict[str, Callable[[], object]] = {

@@ -16,7 +16,7 @@ from fastapt_kernels.integer import (
     folding,
     gaussian_system,
 )
-from fastapt_kernels.integer.gaussian_system import Ladder, Points, System
+from fastapt_kernels.integer.gaussian_system import MixturePrior, Points, System
 from fastapt_kernels.integer.sparse_counts import sparse_counts
 from fastapt_kernels.linear import least_squares, residuals, statistics
 from fastapt_kernels.timing import astrometry, coordinates, design, orbit, phase, table
@@ -25,7 +25,7 @@ from fastapt_kernels.timing.layout import Timing
 _REAL, _WHOLE, _FLAG = types.float64, types.int64, types.boolean
 _VECTOR, _MATRIX, _WHOLES, _FLAGS = _REAL[::1], _REAL[:, ::1], _WHOLE[::1], _FLAG[::1]
 _POINTS = types.NamedTuple((_VECTOR, _MATRIX, _MATRIX, _MATRIX, _VECTOR), Points)
-_LADDER = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _VECTOR, _REAL, _REAL, _REAL), Ladder)
+_MIXTURE = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _VECTOR, _REAL, _REAL, _REAL), MixturePrior)
 _SYSTEM = types.NamedTuple((_WHOLES, _VECTOR, _MATRIX, _WHOLE, _WHOLES), System)
 _FACTORED = types.NamedTuple((_MATRIX, _VECTOR, _MATRIX, _REAL), evidence.Factored)
 _NOISY_POINTS = _POINTS, _MATRIX, _VECTOR, _MATRIX, _WHOLES
@@ -38,12 +38,12 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
         (closest.closest_counts, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _REAL, _REAL, _WHOLE, _WHOLE, _REAL),
         (evidence.factor, _SYSTEM, _MATRIX),
         (evidence.compress, _SYSTEM, _MATRIX, _FACTORED, _MATRIX),
-        (evidence.over_ladder, _MATRIX, _LADDER),
+        (evidence.over_mixture, _MATRIX, _MIXTURE),
         (ends.densities_in_turn, *_NOISY_POINTS, _VECTOR, _MATRIX),
-        (sparse_counts, *_NOISY_POINTS, _LADDER, _MATRIX, _REAL, _WHOLE, _WHOLE),
+        (sparse_counts, *_NOISY_POINTS, _MIXTURE, _MATRIX, _REAL, _WHOLE, _WHOLE),
         (coordinates.linearise, timing, _VECTOR, _MATRIX, _VECTOR),
         (averaged_points.averaged_points, _VECTOR, _MATRIX, _VECTOR, _VECTOR, _WHOLES, _WHOLES, _VECTOR, _MATRIX,
-            _FLAGS, _FLAGS, _FLAGS, _LADDER),
+            _FLAGS, _FLAGS, _FLAGS, _MIXTURE),
         (folding.likely_folds, _VECTOR, _MATRIX, _VECTOR, _WHOLES, _WHOLES, _VECTOR, _VECTOR, _REAL),
         (design.design, timing, _VECTOR, _FLAGS),
         (phase.trial_phases, timing, _MATRIX),
@@ -59,7 +59,7 @@ def usual_kernels(is_binary: bool) -> dict[str, Callable[[], object]]:
         (ends.frequency_errors, _VECTOR, _VECTOR, _WHOLES),
         (ends.log_break_priors, _REAL, _REAL, _VECTOR, _VECTOR),
         (ends.log_gains_by_break, _MATRIX, _WHOLES, _VECTOR, _VECTOR),
-        (gaussian_system.ladder_scales, _WHOLE, _VECTOR, _VECTOR, _VECTOR, _VECTOR, _REAL, _REAL),
+        (gaussian_system.mixture_scales, _WHOLE, _VECTOR, _VECTOR, _VECTOR, _VECTOR, _REAL, _REAL),
         (least_squares.triangularise, _MATRIX, _WHOLE),
         (least_squares.best_step, _MATRIX, _WHOLE),
         (least_squares.covariance_root, _MATRIX),

@@ -299,7 +299,7 @@ def _likely_ramps(entry: Entry, hypothesis: Hypothesis) -> Iterator[Edit]:
     gaps = np.setdiff1d([*spread, *range(max(last - 12, 2), last)], [each.gap for each in hypothesis.changes(GlitchIn)])
     firsts = np.searchsorted(linearisation.observation, gaps)
     ramps = np.maximum(days - (days[firsts - 1] + days[firsts])[:, None] / 2, 0.0) * DAY * form.parts
-    scaled = form.points.columns * linearisation.prior.ladder.chain[0][:, None]
+    scaled = form.points.columns * linearisation.prior.mixture.searched[0][:, None]
     model = np.concatenate((form.offsets * 1e4, form.columns, scaled))
     rows = np.concatenate((model, ramps, entry.residuals(form)[None]))[:, used] / np.sqrt(form.variances[used])
     vectors = np.hstack((rows, np.eye(len(rows), len(model))))

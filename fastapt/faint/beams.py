@@ -88,10 +88,10 @@ def log_widths(columns: Floats, root: Floats, sizes: Sizes) -> Floats:
 
 
 def _attempts_in(frame: Frame, measured: Measured, sizes: Sizes) -> Iterator[BeamRun]:
-    ladder, wider = frame.prior.ladder, np.inf
-    start = start_of(frame, measured, ladder.chain)
+    mixture, wider = frame.prior.mixture, np.inf
+    start = start_of(frame, measured, mixture.searched)
     # A wide prior also finds what a narrower one would, if it finds anything.
-    log_weights = np.logaddexp.accumulate((ladder.chain_log_weights + start.log_evidence)[::-1])[::-1]
+    log_weights = np.logaddexp.accumulate((mixture.searched_log_weights + start.log_evidence)[::-1])[::-1]
     for mean, root, log_weight in zip(start.means, start.roots, log_weights + frame.prior.log_weight, strict=True):
         costs = log_widths(frame.means.columns, root, sizes)
         if costs.min() < wider - _SAME_COST:

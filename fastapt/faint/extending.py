@@ -13,7 +13,7 @@ from .tracks import Track
 
 _FEWEST_LOST = 4  # folds. Fewer cannot pay for the prior of any effect
 _NOISE_LEVELS = (0.03, 0.12, 0.5)  # turns of rms. Less moves no peak, and with more a faint pulse cannot be followed
-_GLITCH_SIZES = range(2, 11)  # places on the contest's ladder: dF/F from 1e-9 to 1e-5
+_GLITCH_SIZES = range(2, 11)  # places among the contest's sizes: dF/F from 1e-9 to 1e-5
 _MOST_EFFECTS = 3  # that are added one after another. It bounds the cost
 _NEAR, _FARTHEST = 10.0, 6  # a glitch is moved on while it stays within this log evidence of the best, by so many folds
 _WORTH_IT = 1.0  # of log evidence, that an effect must gain for another to be tried
@@ -21,9 +21,9 @@ _WORTH_IT = 1.0  # of log evidence, that an effect must gain for another to be t
 
 def _glitch(track: Track, fold: int, size: int) -> Columns | None:
     """One of this size just before this fold, or None if no observation comes before that."""
-    knots = track.frame.knots
-    problem = knots.problem
-    if not 0 < fold < len(knots.places) or not (gap := int(problem.observation[knots.places[fold][0]])):
+    samples = track.frame.samples
+    problem = samples.problem
+    if not 0 < fold < len(samples.places) or not (gap := int(problem.observation[samples.places[fold][0]])):
         return None
     spin_down = float((problem.timing.reference + track.frame.model(track.u))[at.F1])
     glitch = GlitchIn(gap, size, spin_down=spin_down).columns(problem)
@@ -62,7 +62,7 @@ def _try_effects(pool: Pool, track: Track, sure: range, with_glitches: bool) -> 
     known = range(sure.start + margin * (sure.start > 0), sure.stop - margin * (sure.stop < pool.count))
     error = float(np.median(pool.likelihoods.sizes.information)) ** -0.5 / 2
     for rms in _NOISE_LEVELS:
-        pool.extend(track, red_noise_columns(track.frame.knots.problem, rms, error, len(_NOISE_LEVELS)), known)
+        pool.extend(track, red_noise_columns(track.frame.samples.problem, rms, error, len(_NOISE_LEVELS)), known)
     for lost, edge in ((sure.start, sure.start), (pool.count - sure.stop, sure.stop)):
         if with_glitches and lost >= _FEWEST_LOST and not is_late():
             _try_glitches(pool, track, edge, known)

@@ -31,8 +31,8 @@ class Drifts(NamedTuple):
     """What is known of how the pulse moves across the folds."""
 
     alignments: Sequence[Alignment]  # the likeliest
-    errors: Floats  # of their slopes in turns: a row for each fold, and a column for each rung of the priors
-    weights: Floats  # of the rungs
+    errors: Floats  # of their slopes in turns: a row for each fold, and a column for each component of the priors
+    weights: Floats  # of the components
 
 
 @dataclass(frozen=True, eq=False)

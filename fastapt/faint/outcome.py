@@ -68,7 +68,7 @@ class TrackFinding:
 
 def _log_breaks(pool: Pool, leader: Track) -> Floats:
     """[folds] the log prior that the track is lost in the gap before each: at a glitch, by noise, or otherwise."""
-    problem = leader.frame.knots.problem
+    problem = leader.frame.samples.problem
     spin_down = (problem.timing.reference + leader.frame.model(leader.u))[at.F1]
     rate = glitch_rate(problem.spin, spin_down) * np.exp(log_gain_among_faults(problem, spin_down))
     gaps = np.diff(
@@ -123,7 +123,7 @@ def _without_loose_folds(pool: Pool, track: Track, stretch: range, odds: float) 
     gaps = np.diff([each.fold.mjd for each in pool.fold_set.aligned_folds])
     long_gaps = np.flatnonzero(gaps > _LONG_GAP * gaps.sum()) + 1
     claimed, doubt = pool.mask(stretch), 0.0
-    for fold in {*track.frame.knots.glitch_folds, *long_gaps.tolist()} & set(stretch[1:]):
+    for fold in {*track.frame.samples.glitch_folds, *long_gaps.tolist()} & set(stretch[1:]):
         earlier, later = np.arange(fold - 1, stretch.start, -1), np.arange(fold, stretch.stop - 1)
         for folds, log_priors in ((earlier, log_breaks[earlier]), (later, log_breaks[later + 1])):
             # The odds that just so many folds beside the gap are lost, from none up, and then that more are.
@@ -185,10 +185,10 @@ def outcome_of(pool: Pool, checks: tuple[Check, Check] | None, odds: float) -> T
         regained = max(leader.log_evidence - tracks[0].log_evidence, 0.0)  # to give up a few folds is no break
         tracks = [replace(each, log_evidence=each.log_evidence + regained) for each in tracks]
     best = tracks[0]
-    predicted = best.frame.knots.predicted(best.frame.at_knots(best.u), pool.fold_set.dm)
+    predicted = best.frame.samples.predicted(best.frame.at_samples(best.u), pool.fold_set.dm)
     if checks:
         harmonics = _harmonics(pool.fold_set, predicted, stretch, max(pool.brightness.usual, 1.0))
-        expected = best.frame.knots.problem.profile_evidence or {}
+        expected = best.frame.samples.problem.profile_evidence or {}
         harmonics = {factor: each + expected.get(factor, 0.0) for factor, each in harmonics.items()}
     factor = max(harmonics, key=harmonics.__getitem__)
     log_harmonics = log_sum([each - harmonics[factor] for other, each in harmonics.items() if other != factor])

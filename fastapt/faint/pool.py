@@ -65,14 +65,14 @@ class Pool:
         """Return [folds] flags of those in the stretch."""
         return (np.arange(self.count) >= stretch.start) & (np.arange(self.count) < stretch.stop)
 
-    def _weigher(self, frame: Frame, stretch: range, rungs: Floats) -> Weigher:
+    def _weigher(self, frame: Frame, stretch: range, components: Floats) -> Weigher:
         information = self.likelihoods.sizes.information * self.mask(stretch)
-        return Weigher(frame, self.measured, information, frame.scales(rungs))
+        return Weigher(frame, self.measured, information, frame.scales(components))
 
     def _weighed(self, frame: Frame, u: Floats, stretch: range) -> list[Track]:
         """Refine and weigh each row of u as a track that holds within this stretch, and says nothing of other folds."""
-        ladder, breaks = frame.prior.ladder, (stretch.start > 0) + (stretch.stop < self.count)
-        u, evidence = self._weigher(frame, stretch, ladder.scales).refined(u, self.likelihoods, ladder.log_weights)
+        mixture, breaks = frame.prior.mixture, (stretch.start > 0) + (stretch.stop < self.count)
+        u, evidence = self._weigher(frame, stretch, mixture.scales).refined(u, self.likelihoods, mixture.log_weights)
         evidence += frame.prior.log_weight - self.log_slopes + breaks * self.log_break
         return [Track(frame, row, value, stretch) for row, value in zip(u, evidence.tolist(), strict=True)]
 
@@ -111,7 +111,7 @@ class Pool:
 
     def _copied(self, frame: Frame, track: Track, stretch: range) -> Floats:
         """Return the coordinates in another frame that follow a track's phases over this stretch."""
-        scales, folds = frame.scales(frame.prior.ladder.chain[:1])[0], self.mask(stretch)
+        scales, folds = frame.scales(frame.prior.mixture.searched[:1])[0], self.mask(stretch)
         design = np.vstack((frame.means.columns[folds] * scales / _FOLLOWED, np.eye(scales.size)))
         misses = np.append((track.phases - frame.means.phases)[folds] / _FOLLOWED, np.zeros(scales.size))
         norms = np.linalg.norm(design, axis=0)
@@ -119,7 +119,7 @@ class Pool:
 
     def adopt(self, frame: Frame, track: Track) -> None:
         """Weigh, under the frame's prior, a track that was found under another."""
-        frame = frame.knots.linear(frame.prior, track.frame.model(track.u)[: frame.prior.centre.size])
+        frame = frame.samples.linear(frame.prior, track.frame.model(track.u)[: frame.prior.centre.size])
         stretch = self._best_stretch(frame.means(u := self._copied(frame, track, track.stretch)), self.log_break)
         self.tracks = distinct([*self.tracks, *self._weighed(frame, u[None], stretch)], self.likelihoods.pulse_widths)
 
@@ -135,7 +135,7 @@ class Pool:
         """
         frame = track.frame.with_effect(effect, track.u, glitch_fold)
         copy = Track(frame, self._copied(frame, track, known), track.log_evidence, known)
-        return self._onward(copy, known, range(self.count), self._best_link(copy), _WIDTHS[:1]).log_found
+        return self._onward(copy, known, range(self.count), self._best_component(copy), _WIDTHS[:1]).log_found
 
     def search(self, attempt: BeamRun, width: int) -> None:
         """Make one run over all the folds with a beam of this width, and add its best tracks."""
@@ -149,10 +149,12 @@ class Pool:
             held = range(run.order[: top + 1].min(), run.order[: top + 1].max() + 1)
             self._add(frame, run_beam(frame, self.likelihoods, mean, root, range(first, first), held, width))
 
-    def _onward(self, track: Track, known: range, within: range, link: int, widths: tuple[int, ...]) -> Check:
+    def _onward(self, track: Track, known: range, within: range, component: int, widths: tuple[int, ...]) -> Check:
         """Run the beam from what the `known` folds alone say of a track, in case it is true only there."""
         frame, common = track.frame, range(max(within.start, track.stretch.start), min(within.stop, track.stretch.stop))
-        part, whole = (self._weigher(frame, each, frame.prior.ladder.chain[[link]]) for each in (known, common))
+        part, whole = (
+            self._weigher(frame, each, frame.prior.mixture.searched[[component]]) for each in (known, common)
+        )
         (mean,), (before,) = part.refined(track.u[None], self.likelihoods, np.zeros(1))
         log_weight = float(whole.refined(track.u[None], self.likelihoods, np.zeros(1))[1][0] - before)
         for width in widths:
@@ -162,11 +164,13 @@ class Pool:
                 break
         return Check(run, known, len(common) - len(known), log_weight, self._add(frame, run))
 
-    def _best_link(self, track: Track) -> int:
+    def _best_component(self, track: Track) -> int:
         """Return the index of the searched component of the prior that suits a track best."""
-        ladder = track.frame.prior.ladder
-        evidence = self._weigher(track.frame, track.stretch, ladder.chain).step(track.u[None], self.likelihoods)[1][0]
-        return int((evidence + ladder.chain_log_weights).argmax())
+        mixture = track.frame.prior.mixture
+        evidence = self._weigher(track.frame, track.stretch, mixture.searched).step(track.u[None], self.likelihoods)[1][
+            0
+        ]
+        return int((evidence + mixture.searched_log_weights).argmax())
 
     def follow_up(self) -> tuple[Check, Check]:
         """Go on from each third of the leader until it stays the leader. Returns its runs to its two ends."""
@@ -178,12 +182,12 @@ class Pool:
                 leader.stretch.stop,
                 len(leader.stretch) // 3,
             )
-            if frame.knots.problem.is_binary:  # an orbit is linear only nearby
-                frame = frame.knots.linear(frame.prior, frame.model(leader.u))
+            if frame.samples.problem.is_binary:  # an orbit is linear only nearby
+                frame = frame.samples.linear(frame.prior, frame.model(leader.u))
                 self.tracks[0] = leader = self._weighed(frame, leader.u[None], leader.stretch)[0]
-            link = self._best_link(leader)
-            backward = self._onward(leader, range(stop - third, stop), range(stop), link, _WIDTHS)
-            forward = self._onward(leader, range(first, first + third), range(first, self.count), link, _WIDTHS)
+            component = self._best_component(leader)
+            backward = self._onward(leader, range(stop - third, stop), range(stop), component, _WIDTHS)
+            forward = self._onward(leader, range(first, first + third), range(first, self.count), component, _WIDTHS)
             self._onward(leader, range(first + third, stop - third), range(self.count), 0, _WIDTHS[:1])
             if self.tracks[0].log_evidence < leader.log_evidence + 0.1 or is_late():
                 break

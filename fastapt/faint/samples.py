@@ -36,7 +36,7 @@ class PhaseSamples:
     """
 
     folds: Sequence[Fold]
-    parts: Sequence[Integers]  # of each fold, those that have a knot
+    parts: Sequence[Integers]  # of each fold, those that have a sample
     places: Sequence[Integers]  # and where those are among the problem's TOAs
     problem: Problem
     glitch_folds: tuple[int, ...] = ()  # the first fold after each glitch that the search has added to the problem
@@ -76,7 +76,7 @@ class PhaseSamples:
         """Return where a model puts the pulse in each part of each fold.
 
         Args:
-            phases: [samples] turns by which the model is ahead of the folding, as `Frame.at_knots` gives them.
+            phases: [samples] turns by which the model is ahead of the folding, as `Frame.at_samples` gives them.
             dm: the DM to align the channels with, in pc/cm^3.
         """
         found = []
@@ -106,10 +106,10 @@ class Linear(NamedTuple):
 class Frame:
     """Turns by which a model is ahead of the folding. The coordinates are the prior's, and then the free offsets."""
 
-    knots: PhaseSamples
+    samples: PhaseSamples
     prior: Prior
     used: Integers  # those of the prior's coordinates that change anything
-    at_knots: Linear
+    at_samples: Linear
     means: Linear  # of each fold
     slopes: Linear  # across each fold
 
@@ -121,26 +121,26 @@ class Frame:
     @cached_property
     def blocks(self) -> Integers:
         """[folds] a label for each. Counts that differ by a constant in each block are one solution."""
-        places = [each[0] for each in self.knots.places]
-        return find_blocks(self.knots.problem).block[places]
+        places = [each[0] for each in self.samples.places]
+        return find_blocks(self.samples.problem).block[places]
 
-    def scales(self, rungs: Floats) -> Floats:
+    def scales(self, components: Floats) -> Floats:
         """Return [components, coordinates] the sigmas of u under these components of the mixture prior."""
-        return np.hstack((rungs[:, self.used], np.full((len(rungs), self.offsets.shape[1]), FREE)))
+        return np.hstack((components[:, self.used], np.full((len(components), self.offsets.shape[1]), FREE)))
 
     def model(self, u: Floats) -> Floats:
         """Return the timing model [entries] at the coordinates u, as offsets from the reference model."""
         whole = np.zeros(len(self.prior.basis))
         whole[self.used] = u[: self.used.size]
-        return model_at(self.knots.problem.timing.reference, self.prior.centre, self.prior.basis, whole)
+        return model_at(self.samples.problem.timing.reference, self.prior.centre, self.prior.basis, whole)
 
     def with_effect(self, effect: Columns, u: Floats, glitch_fold: int | None = None) -> "Frame":
         """Return this frame with the columns and the prior weight of a glitch or of noise, exact at the coordinates u.
 
         `glitch_fold` is the first fold after the effect, if that is a glitch.
         """
-        problem, prior = with_columns(self.knots.problem, self.prior, [effect])
-        glitch_folds = (*self.knots.glitch_folds, glitch_fold) if glitch_fold else self.knots.glitch_folds
-        knots = replace(self.knots, problem=problem, glitch_folds=glitch_folds)
+        problem, prior = with_columns(self.samples.problem, self.prior, [effect])
+        glitch_folds = (*self.samples.glitch_folds, glitch_fold) if glitch_fold else self.samples.glitch_folds
+        samples = replace(self.samples, problem=problem, glitch_folds=glitch_folds)
         model = self.model(u)
-        return knots.linear(prior, np.append(model, prior.centre[model.size :]))
+        return samples.linear(prior, np.append(model, prior.centre[model.size :]))

@@ -43,15 +43,15 @@ def _priors(problem: Problem, options: PriorOptions) -> list[Prior]:
 
 
 def pool_of(
-    fold_set: FoldSet, knots: PhaseSamples, options: SearchOptions, given: Complex | None
+    fold_set: FoldSet, samples: PhaseSamples, options: SearchOptions, given: Complex | None
 ) -> tuple[Pool, list[Frame]]:
     """Turn the folds into likelihoods of phase, and return a pool with no track yet and a frame for each prior.
 
     A fold whose signal drifts as the pulsar's cannot has that signal subtracted first. `given` is the user's template
     as [harmonics], or None.
     """
-    cells = _priors(knots.problem, options.priors)
-    frames, templates = [knots.linear(each) for each in cells], search_templates(fold_set, given)
+    cells = _priors(samples.problem, options.priors)
+    frames, templates = [samples.linear(each) for each in cells], search_templates(fold_set, given)
     measured, is_interference = measured_slopes(fold_set, frames[0], templates)
     if is_interference.any():
         fold_set = without_interference(fold_set, is_interference, given)
@@ -59,7 +59,7 @@ def pool_of(
         measured = measured_slopes(fold_set, frames[0], templates)[0]
     likelihoods, brightness = likelihoods_of(fold_set, drifts_of(fold_set, frames[0], measured), templates)
     logs = [
-        start_of(frame, measured, cell.ladder.scales).log_evidence + cell.ladder.log_weights + cell.log_weight
+        start_of(frame, measured, cell.mixture.scales).log_evidence + cell.mixture.log_weights + cell.log_weight
         for frame, cell in zip(frames, cells, strict=True)
     ]
     log_slopes = log_sum(np.concatenate(logs).tolist()) - log_sum([each.log_weight for each in cells])
@@ -78,7 +78,7 @@ def _judged(pool: Pool, options: SearchOptions) -> TrackFinding:
 
 def find_track(
     fold_set: FoldSet,
-    knots: PhaseSamples,
+    samples: PhaseSamples,
     options: SearchOptions,
     given: Complex | None = None,
     hints: Sequence[Track] = (),
@@ -89,12 +89,12 @@ def find_track(
     docs/faint.md describes the method.
 
     Args:
-        knots: the rough model's phase at a few moments of each fold.
+        samples: the rough model's phase at a few moments of each fold.
         given: [harmonics] the user's template, or None to make one from the folds that are detected.
         hints: tracks that a search under other priors has found, which are weighed first.
     """
     doing("following the pulse through the faint folds")
-    pool, frames = pool_of(fold_set, knots, options, given)
+    pool, frames = pool_of(fold_set, samples, options, given)
     for track in hints:
         pool.adopt(frames[0], track)
     attempts, judged = attempts_of(frames, pool.measured, pool.likelihoods.sizes), _PROMISING

@@ -70,7 +70,7 @@ class Weigher:
     frame: Frame
     measured: Measured
     information: Floats
-    scales: Floats  # a row for each rung
+    scales: Floats  # a row for each component
 
     @cached_property
     def _design(self) -> Floats:
@@ -135,9 +135,9 @@ class Start(NamedTuple):
     log_evidence: Floats
 
 
-def start_of(frame: Frame, measured: Measured, rungs: Floats) -> Start:
+def start_of(frame: Frame, measured: Measured, components: Floats) -> Start:
     """Return what the measured slopes alone say of u, under these [components, coordinates] sigmas of the prior."""
-    weigher = Weigher(frame, measured, np.zeros(measured.roots.size), scales := frame.scales(rungs))
+    weigher = Weigher(frame, measured, np.zeros(measured.roots.size), scales := frame.scales(components))
     (means,), (evidence,) = weigher.step(np.zeros((1, scales.shape[1])), None)
     return Start(means, weigher.roots, evidence)
 
@@ -157,7 +157,7 @@ def _own_slopes(fold_set: FoldSet, templates: dict[int, Complex]) -> Measured:
 
 def _sigmas_off(frame: Frame, own: Measured, believed: Measured) -> Floats:
     """[folds] by how many of its errors each fold's own slope misses the model that the believed slopes give."""
-    mean = start_of(frame, believed, frame.prior.ladder.chain[1:2]).means[0]
+    mean = start_of(frame, believed, frame.prior.mixture.searched[1:2]).means[0]
     return np.asarray(np.abs(own.slopes - frame.slopes(mean)) * own.roots)
 
 
@@ -170,8 +170,8 @@ def _agreeing_with(frame: Frame, own: Measured, fold: int) -> tuple[float, Measu
         if sigmas.max() < _OUTLYING:
             break
         believed.roots[sigmas.argmax()] = 0.0
-    ladder, strays = frame.prior.ladder, own.roots[own.roots > believed.roots]
-    log_evidence = np.logaddexp.reduce(start_of(frame, believed, ladder.scales).log_evidence + ladder.log_weights)
+    mixture, strays = frame.prior.mixture, own.roots[own.roots > believed.roots]
+    log_evidence = np.logaddexp.reduce(start_of(frame, believed, mixture.scales).log_evidence + mixture.log_weights)
     # Interference has any slope within about a turn.
     return float(log_evidence + np.log(BAD_POINTS.weights[True] * np.sqrt(2 * np.pi) / strays).sum()), believed
 
@@ -194,9 +194,9 @@ def drifts_of(fold_set: FoldSet, frame: Frame, measured: Measured) -> Drifts:
 
     A fold keeps its own alignment if that measured its slope. The others follow the rough model.
     """
-    start = start_of(frame, measured, frame.prior.ladder.scales)
-    weights = np.exp((logs := start.log_evidence + frame.prior.ladder.log_weights) - np.logaddexp.reduce(logs))
-    predicted = frame.knots.predicted(frame.at_knots(weights @ start.means), fold_set.dm)
+    start = start_of(frame, measured, frame.prior.mixture.scales)
+    weights = np.exp((logs := start.log_evidence + frame.prior.mixture.log_weights) - np.logaddexp.reduce(logs))
+    predicted = frame.samples.predicted(frame.at_samples(weights @ start.means), fold_set.dm)
     physical = frame.used.size  # an offset changes no slope, but its rounding would
     errors = np.linalg.norm(frame.slopes.columns[:, :physical] @ start.roots[:, :physical], axis=2).T
     alignments = [

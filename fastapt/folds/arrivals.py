@@ -195,7 +195,7 @@ def template_name(shape: int, options: FoldOptions) -> str:
     return Path(options.template).name if options.template else f"template{f'-{shape + 1}' * bool(shape)}.bestprof"
 
 
-def knot(fold: Fold, part: int, frequency: float, shape: int, options: FoldOptions) -> Toa:
+def sample_toa(fold: Fold, part: int, frequency: float, shape: int, options: FoldOptions) -> Toa:
     """Return a part's moment of phase 0 as a TOA, so that a timing model can say where the pulse then was.
 
     `frequency` is in MHz. The TOA has a nominal error of 1 microsecond, and the flag -tmplt of this shape for any JUMP.

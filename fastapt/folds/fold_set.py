@@ -281,7 +281,7 @@ def second_look(aligned_fold: AlignedFold, dm: float, as_folded: bool = False) -
     return aligned_fold.at(refine_drift(aligned_fold.fold, aligned_fold.alignment, template))
 
 
-def survey(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, dm: float) -> FoldSet:
+def find_pulses(folds: Sequence[Fold], options: FoldOptions, given: Complex | None, dm: float) -> FoldSet:
     """Find the pulse in each of one pulsar's folds, and return them aligned, with their templates and their DM.
 
     Each fold is cleaned and searched by itself. If any is detected, templates are made of those, and every fold is

@@ -31,10 +31,10 @@ class AtOneSpin(NamedTuple):
 
 
 def _equal_pulses(
-    slow: Sequence[Fold], factors: list[int], expected: Fraction, survey: Callable[[Sequence[Fold]], FoldSet]
+    slow: Sequence[Fold], factors: list[int], expected: Fraction, find_pulses: Callable[[Sequence[Fold]], FoldSet]
 ) -> int:
     """Return the most equal pulses, among `factors`, that a turn of these folds surely holds, or 1 if none is sure."""
-    seen = survey(slow).detected
+    seen = find_pulses(slow).detected
     if not seen:
         return int(expected) if len(slow) < _FEWEST_FAINT and expected in factors else 1
     evidence = symmetry_evidence([(each.fold.trust, each.profile, each.snr) for each in seen], factors)
@@ -45,7 +45,7 @@ def _equal_pulses(
     return 1
 
 
-def at_one_spin(folds: Sequence[Fold], spin: float, survey: Callable[[Sequence[Fold]], FoldSet]) -> AtOneSpin:
+def at_one_spin(folds: Sequence[Fold], spin: float, find_pulses: Callable[[Sequence[Fold]], FoldSet]) -> AtOneSpin:
     """Return the folds, all brought to the slowest spin that their profiles allow.
 
     The slowest folds are sped up if they surely show equal pulses. The rest are then slowed to match them, and one
@@ -54,7 +54,7 @@ def at_one_spin(folds: Sequence[Fold], spin: float, survey: Callable[[Sequence[F
     Args:
         folds: each is at `spin`, or at a whole multiple or a whole fraction of it.
         spin: the par's, or else the commonest, in Hz.
-        survey: finds the pulse in some folds that are at one spin.
+        find_pulses: finds the pulse in some folds that are at one spin.
     """
     folds, counts = list(folds), [rotations(each, spin) for each in folds]
     while True:
@@ -62,7 +62,7 @@ def at_one_spin(folds: Sequence[Fold], spin: float, survey: Callable[[Sequence[F
         ratios = {slowest / each for each in (*counts, Fraction(1))}
         factors = sorted(int(each) for each in ratios if each.denominator == 1 and each > 1)
         slow = [each for each, count in zip(folds, counts, strict=True) if count == slowest]
-        if not factors or (factor := _equal_pulses(slow, factors, slowest, survey)) == 1:
+        if not factors or (factor := _equal_pulses(slow, factors, slowest, find_pulses)) == 1:
             break
         folds = [each.at_harmonic(factor) if each in slow else each for each in folds]
         counts = [count / factor if count == slowest else count for count in counts]

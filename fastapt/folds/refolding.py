@@ -17,7 +17,7 @@ from .matching import Alignment, Match, filter_for, profile_of, refine
 _OWN_IS_BETTER = 25.0  # of squared S/N: a fold's own search has three more parameters, and noise seldom gains this
 _LEVELS, _ROUNDS = 60, 40  # of brightness, and of the iteration that finds how often each occurs
 _UNEQUAL = 5.0  # sigmas. Equal pulses differ by this much once in three million times
-_KNOTS = 4  # for a cubic, which follows the Earth's rotation, and an orbit over a twentieth of its period
+_SAMPLES = 4  # for a cubic, which follows the Earth's rotation, and an orbit over a twentieth of its period
 _SMOOTH = 0.05  # orbits: a cubic follows that much of a sine to a few parts in a million
 
 
@@ -28,14 +28,14 @@ class PredictedPhase(NamedTuple):
     pulse: int  # the number of the pulse at the alignment in the first part
 
 
-def knot_parts(fold: Fold, orbital_frequency: float) -> Integers:
+def sample_parts(fold: Fold, orbital_frequency: float) -> Integers:
     """Return the indices of the parts at which a timing model is asked for the phase.
 
     These are up to four evenly spaced parts, and the rest follow by `interpolation`. If the fold lasts over a twentieth
     of an orbit, they are all the parts. `orbital_frequency` is in Hz, and 0 for an isolated pulsar.
     """
     count = fold.places.size
-    wanted = count if fold.length * orbital_frequency > _SMOOTH else min(_KNOTS, count)
+    wanted = count if fold.length * orbital_frequency > _SMOOTH else min(_SAMPLES, count)
     return np.unique(np.linspace(0, count - 1, wanted).round().astype(np.int64))
 
 

@@ -18,7 +18,7 @@ from ..bridge.topocentric import barycentred
 from ..folds.arrivals import spin_period, template_name
 from ..folds.files import digest_of, holds_folds, listed, open_archive, opener_of, read_folds
 from ..folds.fold import Fold
-from ..folds.fold_set import FoldSet, survey
+from ..folds.fold_set import FoldSet, find_pulses
 from ..folds.harmonics import at_one_spin
 from ..folds.modes import with_modes
 from ..folds.sorting import of_one_pulsar, usual_spin, without_templates
@@ -202,7 +202,7 @@ def _read(
     return [*earlier, *folds], unopened | refused, par
 
 
-def observe(
+def read_fold_input(
     par: Par | None,
     paths: Sequence[Path],
     options: Options,
@@ -234,9 +234,9 @@ def observe(
         raise InputError("the TOAs of every fold are commented out of solution.tim; take some back, or add folds")
     doing("finding the pulse in each fold")
     dm = (par and par.value("DM")) or float(np.median([each.header.dm for each in wanted]))
-    common = at_one_spin(wanted, spin, lambda some: survey(some, options.folds, None, dm))
+    common = at_one_spin(wanted, spin, lambda some: find_pulses(some, options.folds, None, dm))
     template = given.for_folds(common.folds) if given else None
-    fold_set = survey(common.folds, options.folds, template, dm)
+    fold_set = find_pulses(common.folds, options.folds, template, dm)
     fold_set = fold_set if given or options.as_folded else with_modes(fold_set)
     return FoldInput(
         fold_set, folds, refused | common.refused, [str(each) for each in files], par, template, options,

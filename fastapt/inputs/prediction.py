@@ -10,24 +10,24 @@ from fastapt_kernels.jit import Integers
 from ..bridge.arrivals import model_phases
 from ..bridge.session import Environment
 from ..fitting import Fit
-from ..folds.arrivals import knot
+from ..folds.arrivals import sample_toa
 from ..folds.fold_set import FoldSet
 from ..folds.matching import Alignment
-from ..folds.refolding import PredictedPhase, interpolation, knot_parts
+from ..folds.refolding import PredictedPhase, interpolation, sample_parts
 from ..reading import Toa
 from ..support.options.layers import FoldOptions
 
 
-def knot_toas(fold_set: FoldSet, options: FoldOptions, orbital_frequency: float) -> tuple[list[Integers], list[Toa]]:
+def sample_toas(fold_set: FoldSet, options: FoldOptions, orbital_frequency: float) -> tuple[list[Integers], list[Toa]]:
     """Choose the parts of each fold at which a timing model is asked for its phase, and make a TOA for each.
 
-    Such a TOA, a knot, is no measurement: it is the moment at which the folding's phase was 0 in that part.
+    Such a TOA, a sample, is no measurement: it is the moment at which the folding's phase was 0 in that part.
     `orbital_frequency` is in Hz, or 0 for an isolated pulsar. Returns the indices of each fold's chosen parts, and all
-    the knots, fold by fold.
+    the samples, fold by fold.
     """
-    chosen = [knot_parts(each.fold, orbital_frequency) for each in fold_set.aligned_folds]
+    chosen = [sample_parts(each.fold, orbital_frequency) for each in fold_set.aligned_folds]
     return chosen, [
-        knot(each.fold, part, each.fold.frequency, each.shape, options)
+        sample_toa(each.fold, part, each.fold.frequency, each.shape, options)
         for each, parts in zip(fold_set.aligned_folds, chosen, strict=True)
         for part in parts
     ]
@@ -38,14 +38,14 @@ def predict_phases(
 ) -> list[PredictedPhase]:
     """Return, for each fold, the phase in turns at which a PINT TimingModel puts the pulse in each of its parts.
 
-    PINT gives the phase at the knots (see `knot_toas`), and it is interpolated between them. The DM is the fold set's,
+    PINT gives the phase at the moments of `sample_toas`, and it is interpolated between them. The DM is the fold set's,
     since a JUMP may have taken up an error in the model's. `orbital_frequency` is in Hz, or 0.
     """
-    folds, (chosen, knots) = (
+    folds, (chosen, samples) = (
         [each.fold for each in fold_set.aligned_folds],
-        knot_toas(fold_set, options, orbital_frequency),
+        sample_toas(fold_set, options, orbital_frequency),
     )
-    phases = np.split(model_phases(model, knots, environment), np.cumsum([each.size for each in chosen])[:-1])
+    phases = np.split(model_phases(model, samples, environment), np.cumsum([each.size for each in chosen])[:-1])
     predicted = []
     for fold, parts, phase in zip(folds, chosen, phases, strict=True):
         pulse = int(np.rint(phase[0]))

@@ -17,7 +17,7 @@ from ..bridge.sites import portable_name
 from ..folds.archive import Archive
 from ..folds.files import open_series, read_each, read_folds
 from ..folds.fold import Fold, Header
-from ..folds.fold_set import survey
+from ..folds.fold_set import find_pulses
 from ..folds.folding import fold_series
 from ..folds.formats.series import Series
 from ..folds.templates import symmetry_evidence
@@ -35,7 +35,7 @@ _SLOWER, _SLOWEST = (
     8,
 )  # the factors by which a series is folded more slowly, and the product at which to stop
 _UNEQUAL = -7.0  # the log odds for equal pulses under which the slower spin is taken. The search can still undo that
-_KNOTS_A_CYCLE, _MOST_KNOTS = 16, 200  # in an orbit or a day, which follows either to a millionth of its size
+_NODES_A_CYCLE, _MOST_NODES = 16, 200  # in an orbit or a day, which follows either to a millionth of its size
 
 
 def orbital_frequency(par: Par) -> float:
@@ -48,19 +48,19 @@ def folding_phases(series: Sequence[Series], par: Par, options: Options) -> list
 
     It passes through PINT's phases at Chebyshev nodes, less the whole number of turns nearest to that at the first.
     """
-    knots, toas = [], []
+    nodes, toas = [], []
     for each in series:
         length, frequency = each.samples * each.step, each.frequency if each.frequency < np.inf else 0.0
-        count = min(FEWEST_TOAS + ceil(_KNOTS_A_CYCLE * length * max(orbital_frequency(par), 1 / DAY)), _MOST_KNOTS)
-        knots.append(length * (1 + np.polynomial.chebyshev.chebpts1(count)) / 2)
+        count = min(FEWEST_TOAS + ceil(_NODES_A_CYCLE * length * max(orbital_frequency(par), 1 / DAY)), _MOST_NODES)
+        nodes.append(length * (1 + np.polynomial.chebyshev.chebpts1(count)) / 2)
         start = Toa(each.header.name, frequency, each.day, "0", 1.0, each.header.site.lower(), file=each.header.file)
-        toas += [start.shifted(each.start + seconds) for seconds in knots[-1].tolist()]
+        toas += [start.shifted(each.start + seconds) for seconds in nodes[-1].tolist()]
     par = join(deepcopy(par), Tim(deepcopy(toas), [series[0].header.file]), "keep").par  # which gives it an epoch
     phases = model_phases(load_model(par)[0], toas, environment_of(par, options.bridge))
-    stops = np.cumsum([each.size for each in knots])
+    stops = np.cumsum([each.size for each in nodes])
     return [
         Chebyshev.fit(times, np.asarray(phases[own] - np.rint(phases[own][0]), float), times.size - 1)
-        for times, own in zip(knots, map(slice, np.append(0, stops[:-1]), stops), strict=True)
+        for times, own in zip(nodes, map(slice, np.append(0, stops[:-1]), stops), strict=True)
     ]
 
 
@@ -112,12 +112,12 @@ def _folded(series: Sequence[Series], par: Par, options: Options) -> tuple[list[
 
 def _slower(series: Sequence[Series], folds: Sequence[Fold], par: Par, options: Options) -> int:
     """Return the factor by which the par's spin is too fast, or 1, from the brightest series folded more slowly."""
-    if not (seen := survey(folds, options.folds, None, par.value("DM")).detected if folds else []):
+    if not (seen := find_pulses(folds, options.folds, None, par.value("DM")).detected if folds else []):
         return 1
     brightest = [each for each in series if each.header.file == max(seen, key=lambda one: one.snr).fold.header.file]
     for factor in _SLOWER:
         slow = _folded(brightest, at_harmonic(par, Decimal(1) / factor), options)[0]
-        for each in survey(slow, options.folds, None, par.value("DM")).detected if slow else ():
+        for each in find_pulses(slow, options.folds, None, par.value("DM")).detected if slow else ():
             if symmetry_evidence([(each.fold.trust, each.profile, each.snr)]).get(factor, 0.0) < _UNEQUAL:
                 return factor
     return 1

@@ -81,7 +81,7 @@ def with_columns(problem: Problem, prior: Prior, parts: list[Columns]) -> tuple[
         prior,
         centre=np.concatenate((prior.centre, np.zeros(len(offsets)), means)),
         basis=basis,
-        ladder=prior.ladder._replace(scales=widened(prior.ladder.scales), chain=widened(prior.ladder.chain)),
+        mixture=prior.mixture._replace(scales=widened(prior.mixture.scales), searched=widened(prior.mixture.searched)),
         usual=widened(prior.usual),
         folding=widened(prior.folding),
         log_weight=prior.log_weight + sum(part.log_prior for part in parts) + _log_gain_from_events(parts),

@@ -34,7 +34,7 @@ def incoherent_evidence(
             empty.
         parts: the parts of a turn in which the points are counted.
     """
-    points, ladder = in_parts(linearisation.points, parts), linearisation.prior.ladder
+    points, mixture = in_parts(linearisation.points, parts), linearisation.prior.mixture
     variances, shared = linearisation.stated_noise
     variances, shared = (
         np.where(state == LEFT_OUT, 1.0, parts**2 * noise.variances(linearisation, variances)),
@@ -50,7 +50,7 @@ def incoherent_evidence(
         offsets = np.concatenate((masks, cut(points.offsets[1:])))
         some = Points(points.phases[part], cut(points.columns), offsets, points.contrasts, points.rank[part])
         _, log_evidence, _, _, log_rest, _, _, _ = best_counts(
-            some, offsets, variances[part], cut(shared), state[part], ladder, cut(proposals), _LOG_FLOOR, 16, 8
+            some, offsets, variances[part], cut(shared), state[part], mixture, cut(proposals), _LOG_FLOOR, 16, 8
         )
         return log_sum([*log_evidence, log_rest])
 

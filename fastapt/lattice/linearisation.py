@@ -313,7 +313,7 @@ class Lineariser:
         problem = self.problem
         means, offsets, contrasts, order, *rest = averaged_points(
             *linear, problem.errors, fold, *clusters, problem.mjds, self.blocks.offsets,
-            problem.known, self.spared, self.usable, self.prior.ladder,
+            problem.known, self.spared, self.usable, self.prior.mixture,
         )  # fmt: skip
         return Points(means[-1], means[:-1], offsets, contrasts, order), tuple(rest)
 

@@ -106,17 +106,17 @@ def with_round_orbits(problem: Problem, prior: Prior) -> Prior:
     if at.EPS1 in problem.parameters.refitted and eccentricity(reference):  # they would be centred on the fit's value
         return prior
     tidal = max(1e-5, 2e-6 / (reference[at.FB0] * DAY))
-    narrowing, ladder = tidal / np.maximum(changes, tidal), prior.ladder
-    link_weights = np.exp(ladder.chain_log_weights)
-    ladder = ladder._replace(
-        scales=np.concatenate((ladder.scales, ladder.scales * narrowing)),
-        log_weights=np.concatenate((ladder.log_weights + np.log(1 - _ROUND), ladder.log_weights + np.log(_ROUND))),
-        chain=np.concatenate((ladder.chain[:-1], ladder.chain[-2:] * narrowing)),
-        chain_log_weights=np.log(
-            [*link_weights[:-2], link_weights[-2:].sum() * (1 - _ROUND), *link_weights[-2:] * _ROUND]
+    narrowing, mixture = tidal / np.maximum(changes, tidal), prior.mixture
+    searched_weights = np.exp(mixture.searched_log_weights)
+    mixture = mixture._replace(
+        scales=np.concatenate((mixture.scales, mixture.scales * narrowing)),
+        log_weights=np.concatenate((mixture.log_weights + np.log(1 - _ROUND), mixture.log_weights + np.log(_ROUND))),
+        searched=np.concatenate((mixture.searched[:-1], mixture.searched[-2:] * narrowing)),
+        searched_log_weights=np.log(
+            [*searched_weights[:-2], searched_weights[-2:].sum() * (1 - _ROUND), *searched_weights[-2:] * _ROUND]
         ),
     )
-    return replace(prior, ladder=ladder)
+    return replace(prior, mixture=mixture)
 
 
 def _phase_drift(problem: Problem, basis: Floats) -> Floats:

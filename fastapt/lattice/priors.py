@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastapt_kernels.integer.gaussian_system import Ladder, ladder_scales
+from fastapt_kernels.integer.gaussian_system import MixturePrior, mixture_scales
 from fastapt_kernels.jit import Floats
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import sky_frame
@@ -35,15 +35,15 @@ _SLOW_SPIN = 0.1  # Hz, below which the error of F0 falls, to F0_ERROR of itself
 # Each breadth: the factor on the position error, the factor on the F0 error, and its weight.
 _BREADTHS = np.array(sorted((*factors, weight) for factors, weight in BREADTH.weights.items()))
 # The mixture is every breadth with every error of F1. These are the (breadth, F1) pairs searched under.
-_LINKS = ((4, 3), (2, 3), (2, 2), (2, 1), (1, 0))
-_BREADTH, _F1_RUNG = np.divmod(np.arange(len(_BREADTHS) * 4), 4)
+_SEARCHES = ((4, 3), (2, 3), (2, 2), (2, 1), (1, 0))
+_BREADTH, _F1_LEVEL = np.divmod(np.arange(len(_BREADTHS) * 4), 4)
 _SPIN_FACTORS = _BREADTHS[_BREADTH, 1]
 _DM_FACTORS = np.sqrt(_SPIN_FACTORS)  # any wider, and the aliases of one solution would fill the list of rivals
 _POSITION_ERRORS, _F0_ERRORS = POSITION_ERROR * _BREADTHS[_BREADTH, 0], F0_ERROR * _SPIN_FACTORS
-_CHAIN = np.array([4 * breadth + rung for breadth, rung in _LINKS])
-_NARROWEST_LINK = sum((breadth >= _BREADTH) & (rung >= _F1_RUNG) for breadth, rung in _LINKS) - 1
+_SEARCHED = np.array([4 * breadth + level for breadth, level in _SEARCHES])
+_NARROWEST_SEARCH = sum((breadth >= _BREADTH) & (level >= _F1_LEVEL) for breadth, level in _SEARCHES) - 1
 _WEIGHTS = [np.outer(_BREADTHS[:, 2], list(each.weights.values())).ravel() for each in SPIN_DOWN]
-_LOG_WEIGHTS = [(np.log(each), np.log(np.bincount(_NARROWEST_LINK, each))) for each in _WEIGHTS]
+_LOG_WEIGHTS = [(np.log(each), np.log(np.bincount(_NARROWEST_SEARCH, each))) for each in _WEIGHTS]
 
 # The last coordinates, after those of the orbit and of other parameters.
 DM, EAST, NORTH, RADIAL, F0, F1 = range(-6, 0)
@@ -61,7 +61,7 @@ class Prior:
 
     centre: Floats  # [entries] the model at u = 0
     basis: Floats  # [coordinates, entries + 3] the last three columns move the unit vector toward the pulsar
-    ladder: Ladder  # the mixture: each component's sigmas and weight, and the few that are searched under
+    mixture: MixturePrior  # the mixture: each component's sigmas and weight, and the few that are searched under
     usual: Floats  # [coordinates] sigmas of the prior that decides which TOAs are linked
     folding: Floats  # [coordinates] sigmas of the prior under which the links are folded
     orbital: int  # how many of the first coordinates are the orbit's
@@ -106,7 +106,7 @@ def _other_errors(problem: Problem) -> dict[int, float]:
     return {index: max(error, fitted.get(index, 0.0)) for index, error in errors.items() if not known.frozen[index]}
 
 
-def _rungs(given: float | None, stated: float, usual: Floats, trust: float) -> Floats:
+def _sigmas(given: float | None, stated: float, usual: Floats, trust: float) -> Floats:
     """A given error stands alone, as does a stated one times any `trust`. Else it may only widen the widest breadth."""
     if given is not None or trust * stated > 0:
         return np.full(usual.size, trust * stated if given is None else given)
@@ -119,7 +119,7 @@ def _f0_errors(problem: Problem, options: PriorOptions, trust: float) -> Floats:
     usual = _F0_ERRORS * min(max(problem.spin, (problem.spin / _SLOW_SPIN) ** 2), 1.0)
     if at.F0 in problem.parameters.refitted:  # it and the truth may each lie so far from the discovery's F0
         usual, trust = 2 * usual, 0.0
-    return _rungs(problem.parameters.spin_error or options.f0_error, stated, usual, trust)
+    return _sigmas(problem.parameters.spin_error or options.f0_error, stated, usual, trust)
 
 
 def _f1_errors(problem: Problem, options: PriorOptions, trust: float) -> tuple[Floats, float]:
@@ -164,8 +164,8 @@ def _position_errors(problem: Problem, options: PriorOptions, trust: float) -> F
     given = options.position_error and options.position_error * ARCMINUTE
     stated = min(max(known.stated[at.LON] * np.cos(problem.timing.reference[at.LAT]), known.stated[at.LAT]), 0.2)
     if known.refitted & {at.LON, at.LAT}:
-        return _rungs(given, stated, np.maximum(_POSITION_ERRORS, _refitted_position_error(problem)), 0.0)
-    return _rungs(given, stated, _POSITION_ERRORS, trust)
+        return _sigmas(given, stated, np.maximum(_POSITION_ERRORS, _refitted_position_error(problem)), 0.0)
+    return _sigmas(given, stated, _POSITION_ERRORS, trust)
 
 
 def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rough: RoughModel | None = None) -> Prior:
@@ -205,7 +205,7 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rou
     if is_timed:  # but a timing solution's F0 is that at PEPOCH
         drift, doppler = known.epoch_gap, 0.0
     f0_errors = _f0_errors(problem, options, trust)
-    scales = ladder_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
+    scales = mixture_scales(count, _DM_FACTORS, position, f0_errors, f1_errors, float(doppler), float(drift))
     # F0 may be older than a position that is known better than usual, and so have the Doppler shift of a usual one.
     if (rough.has_par_position or options.position_error) and not (trust or options.f0_error):
         scales[:, F0] = np.hypot(scales[:, F0], doppler * np.sqrt(np.maximum(_POSITION_ERRORS**2 - position**2, 0.0)))
@@ -214,16 +214,16 @@ def rough_prior(problem: Problem, options: PriorOptions, orbit_root: Floats, rou
     low, high = (-np.inf, np.inf) if frozen[at.F1] else options.f1_bounds
     middle, recycled = float(reference[at.F1] + centre[at.F1]), problem.is_recycled
     falling = SPINNING_UP.weights[False] if middle == 0 and (low, high) == (-np.inf, np.inf) else 0.5
-    log_weights, link_weights = _LOG_WEIGHTS[recycled]
-    chain = scales.take(_CHAIN, axis=0)
-    ladder = Ladder(scales, log_weights, chain, link_weights, low - middle, high - middle, falling)
-    usual, folding = chain[2 + recycled].copy(), chain[2].copy()
-    folding[F1] = chain[1 + recycled, F1] / 3
+    log_weights, searched_weights = _LOG_WEIGHTS[recycled]
+    searched = scales.take(_SEARCHED, axis=0)
+    mixture = MixturePrior(scales, log_weights, searched, searched_weights, low - middle, high - middle, falling)
+    usual, folding = searched[2 + recycled].copy(), searched[2].copy()
+    folding[F1] = searched[1 + recycled, F1] / 3
     if known.refitted and not options.position_error:  # its values are still the best guide within an observation
         for each in (usual, folding):
             each[EAST:F0] = np.minimum(each[EAST:F0], (POSITION_ERROR, POSITION_ERROR, 2 * POSITION_ERROR**2))
             each[F0] /= 2
-    return Prior(centre, basis, ladder, usual, folding, orbital)
+    return Prior(centre, basis, mixture, usual, folding, orbital)
 
 
 def with_and_without_fitted_drift(problem: Problem, prior: Prior) -> list[Prior]:
@@ -283,15 +283,15 @@ def far_off(prior: Prior, options: PriorOptions, spin: float) -> Prior:
     The wider one has three times the error in position, and ten times that in F0 and F1, but only in what the user left
     open. It also allows for an F0 that was never corrected for the Earth's motion. `spin` is F0 in Hz.
     """
-    widest = prior.ladder.chain[0]
+    widest = prior.mixture.searched[0]
     wider = widest.copy()
     if not options.trust_par_errors:
         wider[F0] = widest[F0] if options.f0_error else max(10 * widest[F0], EARTH_SPEED * spin)  # as if topocentric
         wider[F1] *= 1 if options.f1_range else 10
         wider[EAST:F0] *= 1 if options.position_error else (3, 3, 9)
     scales, weights = np.array([wider, widest]), np.log([WIDER_STILL.weights[True], WIDER_STILL.weights[False]])
-    ladder = prior.ladder._replace(scales=scales, log_weights=weights, chain=scales, chain_log_weights=weights)
-    return replace(prior, ladder=ladder, usual=wider, folding=wider)
+    mixture = prior.mixture._replace(scales=scales, log_weights=weights, searched=scales, searched_log_weights=weights)
+    return replace(prior, mixture=mixture, usual=wider, folding=wider)
 
 
 def prior_summary(problem: Problem, options: PriorOptions) -> dict[str, str]:
@@ -300,14 +300,14 @@ def prior_summary(problem: Problem, options: PriorOptions) -> dict[str, str]:
     The keys are "position", "F0" and "F1", less any that is frozen. A value reads like "1.5 to 60 arcmin".
     """
     options = independent_options(problem, options)
-    scales = rough_prior(problem, options, np.empty((0, problem.timing.reference.size))).ladder.scales
-    ladders = {
+    scales = rough_prior(problem, options, np.empty((0, problem.timing.reference.size))).mixture.scales
+    mixtures = {
         "position": (at.LAT, scales[:, EAST] / ARCMINUTE, "arcmin"),
         "F0": (at.F0, _f0_errors(problem, options, options.trust_par_errors), "Hz"),
         "F1": (at.F1, scales[:, F1], "Hz/s"),
     }
     return {
         name: " to ".join(dict.fromkeys(f"{end:.3g}" for end in (errors.min(), errors.max()))) + f" {unit}"
-        for name, (index, errors, unit) in ladders.items()
+        for name, (index, errors, unit) in mixtures.items()
         if not problem.parameters.frozen[index]
     }

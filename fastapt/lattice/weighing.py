@@ -213,11 +213,11 @@ def weigh(hypothesis: Hypothesis, form: Form, proposals: Floats, log_floor: floa
     linearisation, size = hypothesis.linearisation, form.state.size
     log_prior = linearisation.log_base + form.log_prior
     counts, log_evidence, chi2, means, log_rest, log_expected, dof, exhaustive = best_counts(
-        form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.ladder,
+        form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.mixture,
         proposals, log_floor - log_prior, min(width, max(_BEAM_WORK * width // size**2, LISTED)), LISTED,
     )  # fmt: skip
     prior, largest = linearisation.prior, LARGEST_SHIFT * linearisation.problem.spin
-    if _FAR * prior.ladder.chain[0, F0] > largest:  # with no spin at all, every TOA would be on time
+    if _FAR * prior.mixture.searched[0, F0] > largest:  # with no spin at all, every TOA would be on time
         log_evidence -= _RULED_OUT * (np.abs(means @ prior.basis[:, at.F0]) > largest)
     if linearisation.lineariser.rough.proposal.orbit:  # an orbit of no size would fit an isolated pulsar
         size_now = linearisation.problem.timing.reference[at.A1]

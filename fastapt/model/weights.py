@@ -58,7 +58,7 @@ ASYMMETRY = Choice(
 )
 WRONG_SPIN = whether(0.01, "The par's F0 is not even a harmonic of the truth. Judged.")
 PERIODIC = whether(0.23, "Bursts keep a period within the range that is searched. Judged, to favour random times.")
-FAR_OFF = whether(0.01, "The par lies outside every rung of the usual priors. Judged.")
+FAR_OFF = whether(0.01, "The par lies outside every component of the usual priors. Judged.")
 WIDER_STILL = whether(0.2, "It then needs a prior wider than the widest, and not just its TOAs kept apart. Judged.")
 PAR_ERRORS = Choice(
     {0.0: 0.65, 1.0: 0.2, 10.0: 0.1, 100.0: 0.05},

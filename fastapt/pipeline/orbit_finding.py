@@ -11,7 +11,7 @@ import numpy as np
 
 from ..acquisition.orbit_search import Orbits, find_orbits
 from ..folds.files import holds_folds
-from ..inputs.fold_input import fold_paths, observe
+from ..inputs.fold_input import fold_paths, read_fold_input
 from ..inputs.orbit_records import bad_periods, orbit_record, periods_of
 from ..inputs.sources import Files, par_source, read_period_files
 from ..model.orbits import RoughOrbit
@@ -116,13 +116,13 @@ def _range_warnings(pb_range: tuple[float, float] | None, orbits: list[tuple[Rou
 
 def _periods_of_folds(paths: list[Path], par: Par | None) -> tuple[PeriodTable, Par]:
     with watching():
-        observed = observe(par, paths, Options())
-    if not observed.has_position:
+        fold_input = read_fold_input(par, paths, Options())
+    if not fold_input.has_position:
         raise InputError("the folds hold no position, so their periods cannot be barycentred; give --par", paths[0])
-    if len(rows := [row for row in observed.periods if row.error]) < 3:
+    if len(rows := [row for row in fold_input.periods if row.error]) < 3:
         raise InputError(f"only {len(rows)} folds show the pulsar in two parts or more; an orbit needs 3", paths[0])
-    notes = [f"{file}: {reason}." for file, reason in observed.refused.items()]
-    return PeriodTable(rows, [], None, observed.files, notes), observed.par
+    notes = [f"{file}: {reason}." for file, reason in fold_input.refused.items()]
+    return PeriodTable(rows, [], None, fold_input.files, notes), fold_input.par
 
 
 def orbit(

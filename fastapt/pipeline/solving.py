@@ -16,7 +16,7 @@ from ..connecting.findings import cut_short_warning, hint_warnings
 from ..connecting.searching import connect
 from ..connecting.spans import connected_spans, with_spans
 from ..connecting.verdict import Obstacle
-from ..inputs.fold_input import FoldInput, fold_paths, observe
+from ..inputs.fold_input import FoldInput, fold_paths, read_fold_input
 from ..inputs.prepared_input import PreparedInput
 from ..inputs.sources import Files, par_source, read_inputs, tim_source, with_periods
 from ..reading.par import read_par
@@ -73,8 +73,8 @@ def _solve(par: Any, tim: Any, options: Options, periods: Files | None, verbose:
     if paths := fold_paths(tim):
         if periods:
             raise InputError("folds give their own spin periods; leave out --periods")
-        observed = observe(None if par is None else read_par(par_source(par), options.fit), paths, options)
-        return conclude_folds(observed, time_folds(observed, verbose, started))
+        fold_input = read_fold_input(None if par is None else read_par(par_source(par), options.fit), paths, options)
+        return conclude_folds(fold_input, time_folds(fold_input, verbose, started))
     if par is None:
         raise InputError(
             "is not a fold, and a tim needs a par; give PAR TIM, or a folder of folds", tim_source(tim).name
@@ -138,15 +138,15 @@ def conclude(given: PreparedInput, connection: Connection, toas_lean: bool = Fal
     return result
 
 
-def conclude_folds(observed: FoldInput, timed: TimedFolds) -> Result:
+def conclude_folds(fold_input: FoldInput, timed: TimedFolds) -> Result:
     """Return the `Result` of timed folds: that of `conclude`, with the folds' own record and files added."""
     result = conclude(timed.given, timed.connection, timed.outcome is not None)
-    record = folds_record(observed, timed.fold_set, timed.arrivals, timed.predicted)
+    record = folds_record(fold_input, timed.fold_set, timed.arrivals, timed.predicted)
     if timed.outcome:
         record["faint"] = faint_record(timed.outcome)
     if timed.eclipse:
         record["eclipse"] = [round(each % 1, 3) for each in timed.eclipse]
     result.record["folds"] = strict_record({"folds": record})["folds"]
-    result._texts.update(fold_files(observed, timed.fold_set, record))
-    result._inputs.extend(filter(None, [observed.options.template]))
+    result._texts.update(fold_files(fold_input, timed.fold_set, record))
+    result._inputs.extend(filter(None, [fold_input.options.template]))
     return result

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from ..folds.arrivals import own_arrivals
-from ..inputs.fold_input import observe
+from ..inputs.fold_input import read_fold_input
 from ..inputs.sources import Files, par_source
 from ..reading import tim_text
 from ..reading.par import read_par
@@ -103,32 +103,32 @@ def toas(
     options = Options(parts=parts, bands=bands, as_folded=as_folded, **settings)
     paths = [Path(str(each)) for each in (data if isinstance(data, list | tuple) else [data])]
     with watching() as watch, narrated(watch, progress):
-        observed = observe(None if par is None else read_par(par_source(par)), paths, options)
-        fold_set = observed.fold_set
+        fold_input = read_fold_input(None if par is None else read_par(par_source(par)), paths, options)
+        fold_set = fold_input.fold_set
         found = own_arrivals(fold_set, options.folds, True)
-        folds, files = folds_record(observed, fold_set, found), dict[str, str | bytes]()
+        folds, files = folds_record(fold_input, fold_set, found), dict[str, str | bytes]()
         files["toas.tim"] = tim_text(each.toa for some in found for each in some)
         if (
-            rows := [row for row in observed.periods if row.error]
+            rows := [row for row in fold_input.periods if row.error]
             if any(each.fold.places.size > 1 for each in fold_set.detected)
             else []
         ):
             files["periods.per"] = _period_table(rows)
         try:
-            files["toas.par"] = observed.with_jumps(observed.par).text()
+            files["toas.par"] = fold_input.with_jumps(fold_input.par).text()
         except InputError:
             if par is not None:
                 raise
     record: ToaMakingRecord = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
-        "name": observed.name,
+        "name": fold_input.name,
         "folds": folds,
         "inputs": [
-            *observed.files,
-            *filter(None, [options.template, observed.given_par.file if observed.given_par else ""]),
+            *fold_input.files,
+            *filter(None, [options.template, fold_input.given_par.file if fold_input.given_par else ""]),
         ],
     }
     return ToaResult(
-        cast(ToaMakingRecord, strict_record(dict(record))), files | fold_files(observed, fold_set, folds, False)
+        cast(ToaMakingRecord, strict_record(dict(record))), files | fold_files(fold_input, fold_set, folds, False)
     )

@@ -15,7 +15,7 @@ from ..connecting.connection import Connection
 from ..connecting.searching import connect
 from ..folds.arrivals import Arrival
 from ..folds.fold_set import FoldSet
-from ..inputs.fold_input import UNWANTED, fold_paths, observe
+from ..inputs.fold_input import UNWANTED, fold_paths, read_fold_input
 from ..inputs.prepared_input import PreparedInput
 from ..inputs.sources import Files, tim_source, with_periods, without_leaning
 from ..model.blocks import find_blocks
@@ -135,7 +135,7 @@ def _with_folds(
     unwanted |= {
         toa_name(Path(each["file"]).name) for each in (folds["refused"] if folds else ()) if each["reason"] == UNWANTED
     }
-    observed = replace(observe(par, paths, options, earlier, unwanted), other_toas=[toa for toa, _ in others])
+    fold_input = replace(read_fold_input(par, paths, options, earlier, unwanted), other_toas=[toa for toa, _ in others])
     phases = {each["file"]: each["phase"] for each in folds["files"]} if folds else {}
 
     def counted(given: PreparedInput, fold_set: FoldSet, found: list[list[Arrival]]) -> tuple[Floats, Flags]:
@@ -152,7 +152,7 @@ def _with_folds(
         before = counted(given, fold_set, found)[0] if is_same_spin else np.full(given.problem.mjds.size, np.nan)
         return replace(with_old_counts(given.problem, before), earlier_orbit=old.orbit)
 
-    result = conclude_folds(observed, timed := time_folds(observed, verbose, started, guide))
+    result = conclude_folds(fold_input, timed := time_folds(fold_input, verbose, started, guide))
     result._inputs.extend(old.files)
     _account(result.record, timed.connection, old, *counted(timed.given, timed.fold_set, timed.arrivals))
     return result

@@ -28,7 +28,7 @@ def _rounded(harmonics: Complex, bins: int) -> list[float]:
     return list((as_bins(harmonics, bins) / np.sqrt(min(harmonics.size, (bins - 1) // 2))).round(2).tolist())
 
 
-def _templates(fold_set: FoldSet, observed: FoldInput, is_coherent: bool) -> list[TemplateRecord]:
+def _templates(fold_set: FoldSet, fold_input: FoldInput, is_coherent: bool) -> list[TemplateRecord]:
     """Return a record of each template, with the summed profile of its folds.
 
     Folds that were not detected are in the sum only if a solution says where their pulses lie.
@@ -53,10 +53,12 @@ def _templates(fold_set: FoldSet, observed: FoldInput, is_coherent: bool) -> lis
         scale = np.vdot(template, summed[: template.size]).real / np.vdot(template, template).real
         records.append(
             {
-                "file": template_name(shape, observed.options.folds),
+                "file": template_name(shape, fold_input.options.folds),
                 "frequency": float(np.median([each.fold.frequency for each in own])),
                 "folds": len(own),
-                "mode_of": None if (first := own[0].mode_of) is None else template_name(first, observed.options.folds),
+                "mode_of": None
+                if (first := own[0].mode_of) is None
+                else template_name(first, fold_input.options.folds),
                 "snr": float(scale * np.linalg.norm(template)),
                 "profile": _rounded(summed, bins),
                 "template": _rounded(np.pad(scale * template, (0, size - template.size)), bins),
@@ -75,7 +77,7 @@ def _why_left_out(aligned_fold: AlignedFold) -> str:
 
 
 def folds_record(
-    observed: FoldInput,
+    fold_input: FoldInput,
     fold_set: FoldSet,
     found: Sequence[list[Arrival]],
     predicted: Sequence[PredictedPhase] | None = None,
@@ -107,12 +109,12 @@ def folds_record(
             }
         )
     return {
-        "par": observed.given_par.text_as_read() if observed.given_par else None,
+        "par": fold_input.given_par.text_as_read() if fold_input.given_par else None,
         "dm": fold_set.dm,
         "is_stacked_by_model": bool(predicted),
-        "templates": _templates(fold_set, observed, bool(predicted)),
+        "templates": _templates(fold_set, fold_input, bool(predicted)),
         "files": files,
-        "refused": [{"file": file, "reason": reason} for file, reason in observed.refused.items()],
+        "refused": [{"file": file, "reason": reason} for file, reason in fold_input.refused.items()],
     }
 
 
@@ -126,13 +128,13 @@ def faint_record(outcome: TrackFinding) -> FaintRecord:
     }
 
 
-def fold_files(observed: FoldInput, fold_set: FoldSet, record: FoldsRecord, with_store: bool = True) -> Files:
+def fold_files(fold_input: FoldInput, fold_set: FoldSet, record: FoldsRecord, with_store: bool = True) -> Files:
     """Return the files that describe the folds, by name: folds.csv, and the templates unless the user gave one.
 
     `with_store` adds the folds themselves, as they were read, for the next update.
     """
-    files = Files({"folds.csv": fold_table(record)} | ({STORE: stored(observed.folds)} if with_store else {}))
-    for shape, template in fold_set.templates.items() if observed.template is None else ():
+    files = Files({"folds.csv": fold_table(record)} | ({STORE: stored(fold_input.folds)} if with_store else {}))
+    for shape, template in fold_set.templates.items() if fold_input.template is None else ():
         bins = max(each.fold.header.bins * each.fold.repeats for each in fold_set.aligned_folds if each.shape == shape)
-        files[template_name(shape, observed.options.folds)] = template_text(template, bins)
+        files[template_name(shape, fold_input.options.folds)] = template_text(template, bins)
     return files

@@ -67,7 +67,7 @@ def _log_evidences(contest: Contest, entry: Entry) -> Floats:
     """Of a break before each point, with the earlier points lost and with the later ones."""
     hypothesis, linearisation, form = entry.hypothesis, entry.weighing.linearisation, entry.hypothesis.form()
     terms = densities_in_turn(
-        form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.ladder.chain[0],
+        form.points, form.offsets, form.variances, form.columns, form.state, linearisation.prior.mixture.searched[0],
         form.parts * entry.weighing.counts[entry.row : entry.row + 1],
     )  # fmt: skip
     if hypothesis.faults or linearisation.lineariser.changes:

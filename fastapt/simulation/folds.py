@@ -75,21 +75,21 @@ def fold_files(
     """
     firsts = np.flatnonzero(np.diff(group_observations(pulsar.mjds), prepend=-1))
     starts, centres = np.round(pulsar.mjds[firsts] * 2**20) / 2**20, pulsar.frequencies[firsts]
-    lengths, knots = rng.uniform(*SECONDS, firsts.size), np.linspace(0.0, 1.0, 4)
-    true, rough = (_phases(par, starts, np.outer(lengths, knots), centres, recipe.tzrsite, clock_dir) for par in pars)
+    lengths, nodes = rng.uniform(*SECONDS, firsts.size), np.linspace(0.0, 1.0, 4)
+    true, rough = (_phases(par, starts, np.outer(lengths, nodes), centres, recipe.tzrsite, clock_dir) for par in pars)
     brightness, files, is_pfd = draw_brightness(recipe, firsts.size, rng), dict[str, bytes](), rng.random() < 0.5
     places, position = (np.arange(_PARTS) + 0.5) / _PARTS, (pars[1].entries["RAJ"].value, pars[1].entries["DECJ"].value)
     for place, (start, length, centre) in enumerate(
         zip(starts.tolist(), lengths.tolist(), centres.tolist(), strict=True)
     ):
         guide = true[place] if recipe.withhold_orbit else rough[place] / pulsar.harmonic
-        bend, slope, _ = np.polyfit(knots, np.asarray(guide - guide[0], float), 2)
+        bend, slope, _ = np.polyfit(nodes, np.asarray(guide - guide[0], float), 2)
         slope += rng.normal(0, _DRIFT) * recipe.withhold_orbit
         folded = np.polynomial.Polynomial([0.0, slope, bend * bool(pulsar.binary)]) * pulsar.harmonic
-        turns = np.asarray(true[place] - np.rint(true[place, 0]), float) - folded(knots) / pulsar.harmonic
+        turns = np.asarray(true[place] - np.rint(true[place, 0]), float) - folded(nodes) / pulsar.harmonic
         frequencies = centre * (1 + _BANDWIDTH * ((np.arange(_CHANNELS) + 0.5) / _CHANNELS - 0.5))
         lags = pulsar.truth["DM"] * (delays(frequencies) - delays(np.array([centre]))) * slope / length
-        late = -np.polyval(np.polyfit(knots, turns, 3), places)[:, None] + lags
+        late = -np.polyval(np.polyfit(nodes, turns, 3), places)[:, None] + lags
         late += pulsar.noise[firsts[place]] * bool(recipe.red_noise or recipe.troubles)
         cube = _cube(brightness.profile * brightness.snrs[place], late, pulsar.harmonic, rng)
         header = Header(

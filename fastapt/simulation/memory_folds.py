@@ -27,21 +27,21 @@ _DRIFT = 0.1  # turns across a fold, rms: about what a rough par leaves
 
 @dataclass(frozen=True)
 class MemoryFolds:
-    """A simulated pulsar's folds, the problem of their knots, and [knots] the true phase in turns at each knot.
+    """A simulated pulsar's folds, the problem of their samples, and [samples] the true phase in turns at each sample.
 
-    A knot is a moment at which a fold's phase is 0.
+    A sample is a moment at which a fold's phase is 0.
     """
 
-    knots: PhaseSamples  # one for each part
-    pulses: Floats  # the true phase at each knot
+    samples: PhaseSamples  # one for each part
+    pulses: Floats  # the true phase at each sample
 
     def problem_of(self, found: Sequence[Sequence[Arrival]], factor: int = 1) -> tuple[Problem, Floats]:
         """Return the `Problem` of the TOAs that were `found` in each fold, and [TOAs] their true phases in turns.
 
         The problem's spin is `factor` times that of the folds. The phases are at the folds' own spin.
         """
-        knots, whole, rows = self.knots, self.knots.problem, []
-        for fold, places, some in zip(knots.folds, knots.places, found, strict=True):
+        samples, whole, rows = self.samples, self.samples.problem, []
+        for fold, places, some in zip(samples.folds, samples.places, found, strict=True):
             for toa, _ in some:
                 since = (toa.day - fold.parts.day + float(f"0.{toa.fraction}")) * DAY - fold.parts.times
                 rows.append(
@@ -79,10 +79,10 @@ def folds_of(pulsar: Pulsar, track: SiteTrack, recipe: Recipe, rng: np.random.Ge
         pulsar.noise[firsts, None] * bool(recipe.red_noise or recipe.troubles),
     )
     frequencies = pulsar.frequencies[firsts].repeat(_PARTS)
-    at_knots = replace(
+    at_samples = replace(
         pulsar, mjds=mjds.ravel(), frequencies=frequencies, noise=(late + noise).ravel(), periods=None, bad=None
     )
-    problem, counts = problem_of(at_knots, track)
+    problem, counts = problem_of(at_samples, track)
     pulses = (problem.pulses + counts).reshape(count, _PARTS)
     cubes = snrs[:, None, None] * profile * np.exp(2j * np.pi * late[:, :, None] * np.arange(1, profile.size + 1))
     cubes = cubes / np.sqrt(_PARTS) + rng.standard_normal((*cubes.shape, 2)) @ np.array([1, 1j])
@@ -93,7 +93,7 @@ def folds_of(pulsar: Pulsar, track: SiteTrack, recipe: Recipe, rng: np.random.Ge
         parts = Parts(int(start), times, np.full(_PARTS, spin), np.full(_PARTS, lengths[place] / _PARTS))
         gains, band = np.full((_PARTS, 1), _PARTS**-0.5), frequencies[[_PARTS * place]]
         folds.append(Fold(header, parts, band, cube[:, None].astype(np.complex64), gains, np.ones(profile.size)))
-    knots = PhaseSamples(
+    samples = PhaseSamples(
         folds, [np.arange(_PARTS)] * count, list(np.arange(pulses.size).reshape(pulses.shape)), problem
     )
-    return MemoryFolds(knots, (pulses + late).ravel())
+    return MemoryFolds(samples, (pulses + late).ravel())

@@ -14,7 +14,7 @@ from ..faint.leaning import lean
 from ..faint.search import find_track
 from ..fitting import Fit
 from ..folds.arrivals import own_arrivals
-from ..folds.fold_set import FoldSet, survey
+from ..folds.fold_set import FoldSet, find_pulses
 from ..pipeline import Result, solve
 from ..simulation.draw import Pulsar
 from ..simulation.files import pulsar_folds, true_phases
@@ -40,7 +40,7 @@ def _timed(way: Way, fold_set: FoldSet, folds: MemoryFolds, options: Options) ->
     if way is Way.TOAS:
         problem, phases = folds.problem_of(own_arrivals(fold_set, options.folds, False))
         return connect(problem, options, listed=1), phases
-    started, outcome = now(), find_track(fold_set, folds.knots, options.search)
+    started, outcome = now(), find_track(fold_set, folds.samples, options.search)
     seconds, leaning = now() - started, lean(outcome, options.folds, None)
     problem, phases = folds.problem_of(leaning.arrivals, outcome.factor)
     return track_connection(outcome, leaning, problem, np.arange(phases.size), options, seconds), phases
@@ -51,7 +51,7 @@ def time_in_memory(folds: MemoryFolds, options: Options) -> tuple[Connection, bo
 
     Returns the connection, and whether its count is right.
     """
-    fold_set = survey(folds.knots.folds, options.folds, None, folds.knots.folds[0].header.dm)
+    fold_set = find_pulses(folds.samples.folds, options.folds, None, folds.samples.folds[0].header.dm)
     ways = ways_for(fold_set, options)
     connection, phases = _timed(ways[0], fold_set, folds, options)
     if ways[1:] and not is_enough(connection, fold_set):

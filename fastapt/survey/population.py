@@ -128,7 +128,7 @@ class _Simulator:
             folds = folds_of(pulsar, self.track, self.recipe, np.random.default_rng([self.seed, index, 2]))
             connection, is_right = time_in_memory(folds, self.options)
             row = _row(
-                index, pulsar, folds.knots.problem, connection, is_right and pulsar.coherent, now() - watch.started
+                index, pulsar, folds.samples.problem, connection, is_right and pulsar.coherent, now() - watch.started
             )
         return row | {"toa_error_turns": float(np.median(connection.problem.errors))}
 

@@ -48,11 +48,11 @@ def phases_of(par, toas):
 def all_samples(par, starts, snr=25.0, site="gbt"):
     """A pulse at PINT's phase 0, in white noise on a baseline that wanders by many times that."""
     seconds, frequency = np.linspace(0, SAMPLES * STEP, 4), TOP * (site == "gbt")
-    knots = [
+    nodes = [
         Toa("k", frequency, int(each), f"{each % 1:.15f}"[2:], 1.0, site).shifted(s) for each in starts for s in seconds
     ]
     rng = np.random.default_rng(0)
-    for phases in phases_of(par, knots).reshape(-1, 4):
+    for phases in phases_of(par, nodes).reshape(-1, 4):
         cubic = np.polyfit(seconds, np.asarray(phases - np.rint(phases[0]), float), 3)
         turns = np.polyval(cubic, (np.arange(SAMPLES) + 0.5) * STEP)
         pulse = np.exp(-0.5 * ((turns - np.rint(turns)) / 0.03) ** 2)

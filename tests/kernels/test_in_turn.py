@@ -8,7 +8,7 @@ from fastapt_kernels.integer.best_counts import best_counts
 from fastapt_kernels.integer.closest import closest_counts
 from fastapt_kernels.integer.ends import densities_in_turn
 from fastapt_kernels.integer.evidence import factor
-from fastapt_kernels.integer.gaussian_system import Ladder, Points, eliminate
+from fastapt_kernels.integer.gaussian_system import MixturePrior, Points, eliminate
 from fastapt_kernels.integer.in_turn import counts_in_turn, outward_places
 from fastapt_kernels.integer.slips import misses_of, slip_terms
 
@@ -43,11 +43,11 @@ def test_a_dense_search_is_skipped_only_if_no_count_could_reach_the_floor():
     columns = np.array([0.3 * days + rng.uniform(0, 0.2, 240)])
     phases = 0.7 * columns[0] + rng.normal(0, 0.02, 240)
     points = Points(phases - np.rint(phases), columns, one, np.zeros((1, 2)), np.ones(240))
-    ladder = Ladder(np.ones((1, 1)), np.zeros(1), np.ones((1, 1)), np.zeros(1), -np.inf, np.inf, 0.5)
+    mixture = MixturePrior(np.ones((1, 1)), np.zeros(1), np.ones((1, 1)), np.zeros(1), -np.inf, np.inf, 0.5)
 
     def log_best(log_floor):
         noise, state = np.full(240, 0.02**2), np.ones(240, np.int64)
-        return best_counts(points, one, noise, one[:0], state, ladder, 0 * one, log_floor, 48, 24)[1].max()
+        return best_counts(points, one, noise, one[:0], state, mixture, 0 * one, log_floor, 48, 24)[1].max()
 
     true = log_best(0.0)
     assert true > 500 and log_best(true + 100) == true and log_best(true + 200) < 0
@@ -78,7 +78,7 @@ def test_a_dense_search_mends_a_proposal_that_has_slipped(slip):
     rng, one = np.random.default_rng(0), np.ones((1, 240))
     columns = np.array([0.3 * np.arange(240.0) + rng.uniform(0, 0.2, 240)])
     points = Points(0.7 * columns[0] + rng.normal(0, 0.02, 240), columns, one, np.zeros((1, 2)), np.ones(240))
-    ladder = Ladder(np.ones((1, 1)), np.zeros(1), np.ones((1, 1)), np.zeros(1), -np.inf, np.inf, 0.5)
+    mixture = MixturePrior(np.ones((1, 1)), np.zeros(1), np.ones((1, 1)), np.zeros(1), -np.inf, np.inf, 0.5)
     noise, state = np.full(240, 0.02**2), np.ones(240, np.int64)
-    counts, log_evidence = best_counts(points, one, noise, one[:0], state, ladder, one * slip, 450.0, 48, 24)[:2]
+    counts, log_evidence = best_counts(points, one, noise, one[:0], state, mixture, one * slip, 450.0, 48, 24)[:2]
     assert log_evidence.max() > 500 and not counts[log_evidence.argmax()].any()

@@ -11,7 +11,7 @@ from scipy import stats
 from fastapt_kernels.integer.closest import closest_counts
 from fastapt_kernels.integer.evidence import factor, weigh
 from fastapt_kernels.integer.factor import factorise
-from fastapt_kernels.integer.gaussian_system import Ladder, System
+from fastapt_kernels.integer.gaussian_system import MixturePrior, System
 from fastapt_kernels.integer.lll import reduce_basis
 from fastapt_kernels.linear.least_squares import best_step, covariance_root, triangularise, with_prior
 from fastapt_kernels.linear.statistics import f_test
@@ -77,12 +77,12 @@ def test_a_crowded_beam_says_so_and_accounts_for_what_it_dropped():
 
 
 @given(seeds)
-def test_evidence_is_the_gaussian_density_summed_over_the_ladder(seed):
+def test_evidence_is_the_gaussian_density_summed_over_the_mixture(seed):
     spread, noise, phases, _ = system(seed, 7)
     scales, weights = np.array([[1.0, 2.0], [0.3, 0.1]]), np.array([0.4, 0.6])
-    ladder = Ladder(scales, np.log(weights), scales, np.log(weights), -np.inf, np.inf, 0.5)
+    mixture = MixturePrior(scales, np.log(weights), scales, np.log(weights), -np.inf, np.inf, 0.5)
     points = System(np.arange(7), noise, np.vstack((spread, 0.1 * phases)), 0, np.arange(0))
-    log_evidence, _, _ = weigh(points, none := np.zeros((2, 3)), factor(points, none), ladder, np.zeros((1, 7)))
+    log_evidence, _, _ = weigh(points, none := np.zeros((2, 3)), factor(points, none), mixture, np.zeros((1, 7)))
     densities = [
         stats.multivariate_normal(cov=spread.T * row**2 @ spread + np.diag(noise)).pdf(0.1 * phases) for row in scales
     ]

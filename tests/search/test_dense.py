@@ -49,11 +49,11 @@ def test_a_count_that_was_only_proposed_gets_its_rivals(track, count):
     problem, truth = problem_of(pulsar(1, transits(count), f1_value=-2e-11), track)
     hypothesis = Contest(problem, Options().search).open(as_given(problem)).hypothesis
     linearisation, form = hypothesis.linearisation, hypothesis.form()
-    ladder = linearisation.prior.ladder
+    mixture = linearisation.prior.mixture
     # Searched under a prior that allows no spin-down, and weighed under the usual ones.
-    blind = ladder._replace(chain=ladder.chain[2:3].copy(), chain_log_weights=np.zeros(1))
+    blind = mixture._replace(searched=mixture.searched[2:3].copy(), searched_log_weights=np.zeros(1))
     proposal = linearisation.point_counts(truth + problem.pulses, linearisation.kept)[None]
-    blind.chain[0, -1] = 1e-20
+    blind.searched[0, -1] = 1e-20
     given = form.points, form.offsets, form.variances, form.columns, form.state, blind
     found, proposed = (best_counts(*given, each, -np.inf, 48, 24)[1] for each in (proposal[:0], proposal))
     assert found.max() < proposed.max() - 50

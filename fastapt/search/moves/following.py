@@ -59,7 +59,7 @@ class _Follower:
     def __init__(self, contest: Contest, base: Hypothesis, stretch: Stretch) -> None:
         lineariser, parts = base.linearisation.lineariser, base.form().parts
         problem, (phases, columns) = lineariser.problem, lineariser.linear_phases(lineariser.adopted(stretch.model))
-        timing = parts * columns * lineariser.prior.ladder.chain[0][:, None]
+        timing = parts * columns * lineariser.prior.mixture.searched[0][:, None]
         self.phases, self.columns = parts * phases, np.concatenate((timing, _FREE * lineariser.blocks.offsets)).T
         self.variances = np.where(lineariser.usable, parts * problem.errors * stretch.efac, _FREE) ** 2
         self.lineariser, self.stretch, self.parts = lineariser, stretch, parts

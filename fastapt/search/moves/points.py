@@ -49,7 +49,7 @@ def _consensus(contest: Contest, hypothesis: Hypothesis, draws: Floats, spare: i
         masks = linearisation.observation_masks
         draws, spare = draws @ masks + 1e-9 * np.arange(count), spare * round(count / len(masks))
     scores, bad = find_bad_points(
-        form.points, form.variances, form.columns, form.state, linearisation.prior.ladder,
+        form.points, form.variances, form.columns, form.state, linearisation.prior.mixture,
         draws, max(count // 5, 1), spare,
     )  # fmt: skip
     contest.work += len(draws) * count**2 / 2

@@ -75,7 +75,7 @@ def try_far_off(contest: Contest, entry: Entry) -> None:
     rough, (steps, _) = replace(entry.rough, is_far_off=True, par_errors=0.0, has_par_position=False), outline(entry)
     if rough.proposal.spin:
         return
-    sigmas = entry.weighing.means[entry.row, EAST:] / entry.weighing.linearisation.prior.ladder.chain[0, EAST:]
+    sigmas = entry.weighing.means[entry.row, EAST:] / entry.weighing.linearisation.prior.mixture.searched[0, EAST:]
     if contest.is_coherent(entry) and not entry.rough.is_far_off and np.abs(sigmas).max() > _STRETCHED:
         contest.carry(entry.hypothesis, entry.claim, entry.model, rough)
     if contest.is_coherent() or not contest.is_new("far off", rough, outline(entry)):

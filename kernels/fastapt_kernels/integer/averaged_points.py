@@ -4,8 +4,8 @@ import numpy as np
 
 from ..jit import Flags, Floats, Integers, kernel
 from .averaging import average
-from .evidence import over_ladder
-from .gaussian_system import KNOWN, LEFT_OUT, SOUGHT, Ladder
+from .evidence import over_mixture
+from .gaussian_system import KNOWN, LEFT_OUT, SOUGHT, MixturePrior
 
 
 @kernel
@@ -21,12 +21,12 @@ def averaged_points(
     known: Flags,
     spare: Flags,
     usable: Flags,
-    ladder: Ladder,
+    mixture: MixturePrior,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Integers, Flags, Floats, tuple[float, float, float, float]]:
     """Average each cluster of TOAs into a point, with what the search needs to know of the points and the contrasts.
 
     The contrasts are the differences among a cluster's TOAs. `average` does the work, under the widest prior of the
-    search. The contrasts alone are then weighed by `over_ladder`.
+    search. The contrasts alone are then weighed by `over_mixture`.
 
     Args:
         phases: [TOAs] at u = 0, in turns.
@@ -40,7 +40,7 @@ def averaged_points(
         known: [TOAs] whether the pulse number is given. A point follows its first TOA in this and in `offsets`.
         spare: [TOAs] those that are never taken for strays.
         usable: [TOAs] those that take part.
-        ladder: the mixture prior on u.
+        mixture: the mixture prior on u.
 
     Returns:
         means: [parameters + 1, points] the averages of the columns, and then of the phases.
@@ -58,7 +58,7 @@ def averaged_points(
     for i in range(phases.size):
         folded[i] = phases[i] - fold[i]
     means, variances, contrasts, kept, scale, log_density = average(
-        folded, columns, errors, cluster, count, ladder.chain[0], spare, usable
+        folded, columns, errors, cluster, count, mixture.searched[0], spare, usable
     )
     state, rank, applied = np.empty(count, np.int64), np.empty(count), np.empty((offsets.shape[0], count))
     for c in range(count):
@@ -67,5 +67,5 @@ def averaged_points(
         rank[c] = days[firsts[c + 1]] - days[firsts[c - 1]] if 0 < c < count - 1 else 1e9
         for k in range(offsets.shape[0]):
             applied[k, c] = offsets[k, firsts[c]]
-    log_evidence, chi2, u = over_ladder(contrasts, ladder)
+    log_evidence, chi2, u = over_mixture(contrasts, mixture)
     return means, applied, contrasts, rank, variances, state, kept, u[0], (scale, log_density, log_evidence[0], chi2[0])

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import Floats, Integers
 from .dense_counts import dense_counts
-from .gaussian_system import LEFT_OUT, Ladder, Points
+from .gaussian_system import LEFT_OUT, MixturePrior, Points
 from .sparse_counts import Counted, sparse_counts
 
 MANY_POINTS = 200  # beyond which the exact search, whose cost goes as their cube, gives way to a filter
@@ -16,7 +16,7 @@ def best_counts(
     noise: Floats,
     shared: Floats,
     state: Integers,
-    ladder: Ladder,
+    mixture: MixturePrior,
     proposals: Floats,
     log_floor: float,
     width: int,
@@ -33,7 +33,7 @@ def best_counts(
         noise: [points] the independent variances, in square turns.
         shared: [Gaussians, points] the correlated noise, in turns per unit of each independent unit Gaussian.
         state: [points] KNOWN, SOUGHT or LEFT_OUT.
-        ladder: the mixture prior on the parameters u.
+        mixture: the mixture prior on the parameters u.
         proposals: [proposals, points] counts to weigh whether or not the search finds them.
         log_floor: the log evidence below which a count is not listed, unless it is the best or a proposal.
         width: the most partial counts that the beam holds.
@@ -51,7 +51,7 @@ def best_counts(
     """
     is_dense = noise.size > MANY_POINTS and np.count_nonzero(state != LEFT_OUT) - len(offsets) > MANY_POINTS
     search = dense_counts if is_dense else sparse_counts
-    counted, searched = search(points, offsets, noise, shared, state, ladder, proposals, log_floor, width, keep)
+    counted, searched = search(points, offsets, noise, shared, state, mixture, proposals, log_floor, width, keep)
     counts, log_evidence = counted[:2]
     if searched == len(counts) or (best := log_evidence.argmax()) < searched or log_evidence[best] < log_floor:
         return counted
@@ -59,6 +59,6 @@ def best_counts(
     contrasts = points.contrasts.copy()
     contrasts[:, -1] = 0.0
     perfect = points._replace(phases=np.zeros(noise.size), contrasts=contrasts)
-    differences = search(perfect, offsets, noise, shared, state, ladder, proposals[:0], -np.inf, width, keep)[0][0]
+    differences = search(perfect, offsets, noise, shared, state, mixture, proposals[:0], -np.inf, width, keep)[0][0]
     proposals = np.concatenate((proposals, counts[best] + differences))
-    return search(points, offsets, noise, shared, state, ladder, proposals, log_floor, width, keep)[0]
+    return search(points, offsets, noise, shared, state, mixture, proposals, log_floor, width, keep)[0]

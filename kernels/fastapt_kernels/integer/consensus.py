@@ -11,7 +11,7 @@ from ..linear.least_squares import add_scaled
 from ..linear.statistics import LOG_ROOT_TAU
 from .closest import closest_counts
 from .factor import absorb, next_point
-from .gaussian_system import KNOWN, SOUGHT, Ladder, Points, eliminate, whiten
+from .gaussian_system import KNOWN, SOUGHT, MixturePrior, Points, eliminate, whiten
 from .lll import SETTLED
 
 _CONVINCING = 25.0  # of log evidence: 10^11 to 1, which no choice among the subsets gives by chance
@@ -47,7 +47,14 @@ def _admit(
 
 @kernel
 def find_bad_points(
-    points: Points, noise: Floats, shared: Floats, state: Integers, ladder: Ladder, draws: Floats, most: int, spare: int
+    points: Points,
+    noise: Floats,
+    shared: Floats,
+    state: Integers,
+    mixture: MixturePrior,
+    draws: Floats,
+    most: int,
+    spare: int,
 ) -> tuple[Floats, Flags]:
     """Look for bad points, by connecting random subsets of the points and testing the others against each.
 
@@ -59,7 +66,7 @@ def find_bad_points(
         noise: [points] the independent variances, in square turns.
         shared: [Gaussians, points] the correlated noise, in turns per unit of each independent unit Gaussian.
         state: [points] KNOWN, SOUGHT or LEFT_OUT.
-        ladder: the mixture prior on u. Each trial uses one of the priors of its `chain`.
+        mixture: the mixture prior on u. Each trial uses one of the priors of its `searched`.
         draws: [trials, points] uniform numbers that order the points. A subset takes the lowest.
         most: the most points that a trial may call bad.
         spare: subsets take all but the last `spare` points, or as few as will do if this is 0.
@@ -69,9 +76,9 @@ def find_bad_points(
             that has too many of them, or that was not run.
         bad: [trials, points] which points those are.
     """
-    trials, steps = draws.shape[0], ladder.chain.shape[0]
+    trials, steps = draws.shape[0], mixture.searched.shape[0]
     scores, bad = np.full(trials, -np.inf), np.zeros((trials, noise.size), np.bool_)
-    sizes = np.full(steps, ladder.chain.shape[1] + 6)
+    sizes = np.full(steps, mixture.searched.shape[1] + 6)
     log_bad = np.log(0.3 / noise.size)
     convinced, width = 0, min(noise.size, _WIDTH)
     for trial in range(trials):
@@ -85,7 +92,7 @@ def find_bad_points(
             for j in range(count):
                 ahead += draws[trial, system.remaining[j]] < draws[trial, system.remaining[i]]
             tiers[i] = KNOWN if state[system.remaining[i]] == KNOWN else SOUGHT if ahead < size else SOUGHT + 1
-        spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
+        spread, phases, log_contrasts = whiten(system, points.contrasts, mixture.searched[step])
         found, _, log_typical, _, _, _ = closest_counts(
             spread.copy(), system.noise, phases, tiers, -10.0, 10.0, width, width, SETTLED
         )

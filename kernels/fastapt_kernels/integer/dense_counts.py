@@ -6,8 +6,8 @@ from ..jit import Floats, Integers
 from ..linear.least_squares import with_prior
 from ..linear.statistics import chi2_sigmas
 from .closest import closest_counts
-from .evidence import Factored, compress, factor, over_ladder, weigh
-from .gaussian_system import Ladder, Points, System, eliminate, whiten
+from .evidence import Factored, compress, factor, over_mixture, weigh
+from .gaussian_system import MixturePrior, Points, System, eliminate, whiten
 from .in_turn import counts_in_turn, outward_places
 from .slips import misses_of, slip_terms
 from .sparse_counts import RIVAL_MARGIN, Counted
@@ -32,7 +32,7 @@ def _alias_step(found: Floats) -> Floats | None:
 
 
 def _along_aliases(
-    system: System, contrasts: Floats, factored: Factored, ladder: Ladder, start: Floats, step: Floats, keep: int
+    system: System, contrasts: Floats, factored: Factored, mixture: MixturePrior, start: Floats, step: Floats, keep: int
 ) -> tuple[Floats, float, bool]:
     """The best of a regular cadence's aliases, the log evidence of the rest, and whether the best fits.
 
@@ -45,7 +45,7 @@ def _along_aliases(
         places = aliases / _ALIASES
         sides = triangle[:, size + 1, None] + np.outer(triangle[:, size + 2] - triangle[:, size + 1], places)
         chi2 = left[1] + places * (left[2] - left[0]) / 2 + places**2 * ((left[2] + left[0]) / 2 - left[1])
-        return over_ladder(np.hstack((triangle[:, :size], sides)), ladder)[0] + factored.log_peak - 0.5 * chi2, chi2
+        return over_mixture(np.hstack((triangle[:, :size], sides)), mixture)[0] + factored.log_peak - 0.5 * chi2, chi2
 
     samples = np.arange(-_ALIASES, _ALIASES + 1, _STRIDE)
     log_sampled, _ = weighed(samples)
@@ -77,7 +77,7 @@ def dense_counts(
     noise: Floats,
     shared: Floats,
     state: Integers,
-    ladder: Ladder,
+    mixture: MixturePrior,
     proposals: Floats,
     log_floor: float,
     width: int,
@@ -93,11 +93,11 @@ def dense_counts(
     pool, proposed = list[Floats](), system.vectors[len(system.vectors) - len(proposals) :]
     factored = factor(system, points.contrasts)
     triangle = factored.triangle
-    log_narrowest, log_rest, is_aliased = with_prior(triangle, ladder.scales.min(axis=0))[2], -np.inf, False
+    log_narrowest, log_rest, is_aliased = with_prior(triangle, mixture.scales.min(axis=0))[2], -np.inf, False
     log_ceiling = factored.log_peak + log_narrowest  # the evidence of a perfect fit
     is_hopeless = _is_hopeless(system, noise, points.contrasts, factored, 2 * (log_ceiling - log_floor))
     log_expected, exhaustive = log_ceiling - count / 2 if is_hopeless else -np.inf, False
-    priors = [] if is_hopeless else list(zip(ladder.chain, ladder.chain_log_weights.tolist(), strict=True))
+    priors = [] if is_hopeless else list(zip(mixture.searched, mixture.searched_log_weights.tolist(), strict=True))
     for scales, log_weight in priors:
         boost = max(log_narrowest - with_prior(triangle, scales)[2], 0.0)
         spread, phases, log_contrasts = whiten(system, points.contrasts, scales)
@@ -108,7 +108,7 @@ def dense_counts(
         pool.append(found)
         is_aliased, log_expected = is_full and poor <= _FEW_POOR, max(log_expected, log_typical)
         if is_aliased and (step := _alias_step(found)) is not None:
-            found, log_beyond, fits = _along_aliases(system, points.contrasts, factored, ladder, found[0], step, keep)
+            found, log_beyond, fits = _along_aliases(system, points.contrasts, factored, mixture, found[0], step, keep)
             pool.append(found)
             log_rest = np.logaddexp(log_rest, log_beyond)
             if fits:
@@ -129,7 +129,7 @@ def dense_counts(
     # Adding 0.0 makes -0.0 into 0.0.
     rows, given = ({row.tobytes(): row for part in parts for row in part + 0.0} for parts in (pool, [proposed]))
     distinct = np.array(list((every := rows | given).values()))
-    log_evidence, chi2, means = weigh(system, points.contrasts, factored, ladder, distinct)
+    log_evidence, chi2, means = weigh(system, points.contrasts, factored, mixture, distinct)
     listed = ~(log_evidence < min(log_floor, log_evidence.max())) | [key in given for key in every]
     log_rest = np.logaddexp.reduce(log_evidence[~listed], initial=log_rest)
     counts = np.zeros((np.count_nonzero(listed), noise.size))

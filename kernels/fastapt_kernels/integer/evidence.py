@@ -8,7 +8,7 @@ import numpy as np
 from ..jit import Floats, kernel
 from ..linear.least_squares import add_prior, back_substitute, dot, project_out, triangularise
 from ..linear.statistics import LOG_ROOT_TAU, normal_mass
-from .gaussian_system import Ladder, System
+from .gaussian_system import MixturePrior, System
 
 
 class Factored(NamedTuple):
@@ -21,7 +21,7 @@ class Factored(NamedTuple):
 
 
 @kernel
-def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Floats]:
+def over_mixture(triangle: Floats, mixture: MixturePrior) -> tuple[Floats, Floats, Floats]:
     """Integrate the likelihood exp(-|R u + c|^2 / 2) over the mixture prior on u, for each right-hand side c.
 
     Each component adds its weight times its Occam factor times exp(-chi2 / 2), as `with_prior` gives them. If F1 is
@@ -30,39 +30,50 @@ def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Float
 
     Args:
         triangle: [parameters, parameters + sides] R and the right-hand sides.
-        ladder: the mixture prior.
+        mixture: the mixture prior.
 
     Returns:
         log_evidence: [sides] the log of the sum over the components.
         chi2: [sides] with the prior's term, under the component that adds most.
         means: [sides, parameters] the best u under that component.
     """
-    (size, width), rungs = triangle.shape, ladder.log_weights.size
-    sides, bounded = width - size, ladder.f1_low > -np.inf or ladder.f1_high < np.inf
-    posteriors, costs, rows = np.empty((rungs, size, width)), np.empty((rungs, sides)), np.empty((size, width))
-    log_terms, total, chi2, means = np.empty((rungs, sides)), np.empty(sides), np.empty(sides), np.zeros((sides, size))
-    for rung in range(rungs):
-        log_occam = add_prior(triangle, ladder.scales[rung], posteriors[rung], costs[rung], rows)
+    (size, width), components = triangle.shape, mixture.log_weights.size
+    sides, bounded = width - size, mixture.f1_low > -np.inf or mixture.f1_high < np.inf
+    posteriors, costs, rows = (
+        np.empty((components, size, width)),
+        np.empty((components, sides)),
+        np.empty((size, width)),
+    )
+    log_terms, total, chi2, means = (
+        np.empty((components, sides)),
+        np.empty(sides),
+        np.empty(sides),
+        np.zeros((sides, size)),
+    )
+    for component in range(components):
+        log_occam = add_prior(triangle, mixture.scales[component], posteriors[component], costs[component], rows)
         for side in range(sides):
-            log_terms[rung, side] = ladder.log_weights[rung] + log_occam - 0.5 * costs[rung, side]
+            log_terms[component, side] = mixture.log_weights[component] + log_occam - 0.5 * costs[component, side]
         for side in range(sides if bounded else 0):
-            sharpness, shift = posteriors[rung, -1, size - 1], posteriors[rung, -1, size + side]
-            inside = normal_mass(ladder.f1_low * sharpness + shift, ladder.f1_high * sharpness + shift)
-            allowed = normal_mass(ladder.f1_low / ladder.scales[rung, -1], ladder.f1_high / ladder.scales[rung, -1])
-            log_terms[rung, side] += np.log(max(inside, 1e-300) / allowed)
+            sharpness, shift = posteriors[component, -1, size - 1], posteriors[component, -1, size + side]
+            inside = normal_mass(mixture.f1_low * sharpness + shift, mixture.f1_high * sharpness + shift)
+            allowed = normal_mass(
+                mixture.f1_low / mixture.scales[component, -1], mixture.f1_high / mixture.scales[component, -1]
+            )
+            log_terms[component, side] += np.log(max(inside, 1e-300) / allowed)
     for side in range(sides):
         top, summed, largest, best = -np.inf, 0.0, 0.0, 0
-        for rung in range(rungs):
-            top = max(top, log_terms[rung, side])
-        for rung in range(rungs):
-            if log_terms[rung, side] > top - 12.0:
-                term, shift = np.exp(log_terms[rung, side] - top), posteriors[rung, -1, size + side]
+        for component in range(components):
+            top = max(top, log_terms[component, side])
+        for component in range(components):
+            if log_terms[component, side] > top - 12.0:
+                term, shift = np.exp(log_terms[component, side] - top), posteriors[component, -1, size + side]
                 if not bounded:
                     below = 0.5 * math.erfc(-shift / np.sqrt(2.0)) if abs(shift) < 5.0 else 1.0 * (shift > 0.0)
-                    term *= 2.0 * (ladder.falling * below + (1.0 - ladder.falling) * (1.0 - below))
+                    term *= 2.0 * (mixture.falling * below + (1.0 - mixture.falling) * (1.0 - below))
                 summed += term
                 if term > largest:
-                    largest, best = term, rung
+                    largest, best = term, component
         total[side], chi2[side] = top + np.log(summed), costs[best, side]
         back_substitute(posteriors[best], size + side, means[side])
     return total, chi2, means
@@ -72,7 +83,7 @@ def over_ladder(triangle: Floats, ladder: Ladder) -> tuple[Floats, Floats, Float
 def factor(system: System, contrasts: Floats) -> Factored:
     """Factorise a system and its contrasts as Q R: the part of weighing that is the same for every count.
 
-    The unknowns are the system's unit Gaussians, with their priors, and then u, whose prior is left to `over_ladder`.
+    The unknowns are the system's unit Gaussians, with their priors, and then u, whose prior is left to `over_mixture`.
 
     Args:
         system: the points, with the free offsets eliminated.
@@ -136,14 +147,14 @@ def compress(system: System, contrasts: Floats, factored: Factored, counts: Floa
 
 
 def weigh(
-    system: System, contrasts: Floats, factored: Factored, ladder: Ladder, counts: Floats
+    system: System, contrasts: Floats, factored: Factored, mixture: MixturePrior, counts: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Do `over_ladder` for each row of `counts`, from the points and the contrasts together.
+    """Do `over_mixture` for each row of `counts`, from the points and the contrasts together.
 
     The arguments are as for `compress`. Returns each count's log evidence, chi-square and mean u.
     """
     triangle, left = compress(system, contrasts, factored, counts)
-    log_evidence, chi2, means = over_ladder(triangle, ladder)
+    log_evidence, chi2, means = over_mixture(triangle, mixture)
     for side in range(left.size):
         chi2[side] += left[side]
         log_evidence[side] += factored.log_peak - 0.5 * left[side]

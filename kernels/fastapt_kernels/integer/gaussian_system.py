@@ -22,13 +22,13 @@ class Points(NamedTuple):
     rank: Floats  # [points] the lower, the better a point serves to anchor an offset
 
 
-class Ladder(NamedTuple):
+class MixturePrior(NamedTuple):
     """The mixture prior on u: a weighted sum of zero-mean Gaussians. The last entry of u is F1."""
 
     scales: Floats  # [components, parameters] the sigmas, in the units of u
     log_weights: Floats  # [components]
-    chain: Floats  # [searches, parameters] the sigmas of the priors to search under, each inside the one before
-    chain_log_weights: Floats  # [searches] the log weight of the components that each covers and the next does not
+    searched: Floats  # [searches, parameters] the sigmas of the priors to search under, each inside the one before
+    searched_log_weights: Floats  # [searches] the log weight of the components that each covers and the next does not
     f1_low: float  # Hz/s: the least that the last entry of u may be, or minus infinity
     f1_high: float  # Hz/s: the most, or infinity
     falling: float  # the prior probability that F1 is below zero. It is used only if F1 has no bounds
@@ -45,7 +45,7 @@ class System(NamedTuple):
 
 
 @kernel
-def ladder_scales(
+def mixture_scales(
     size: int, dm: Floats, position: Floats, f0: Floats, f1: Floats, doppler: float, drift: float
 ) -> Floats:
     """Build the sigmas of each component of the mixture prior on u.
@@ -66,10 +66,10 @@ def ladder_scales(
         [components, size] the sigmas.
     """
     scales = np.ones((position.size, size))
-    for rung in range(position.size):
-        angle, rate, row = position[rung], f1[rung % f1.size], scales[rung]
-        row[-6], row[-5], row[-4], row[-3], row[-1] = dm[rung], angle, angle, 2.0 * angle * angle, rate
-        row[-2] = np.sqrt(f0[rung] ** 2 + (doppler * angle) ** 2 + (drift * rate) ** 2)
+    for component in range(position.size):
+        angle, rate, row = position[component], f1[component % f1.size], scales[component]
+        row[-6], row[-5], row[-4], row[-3], row[-1] = dm[component], angle, angle, 2.0 * angle * angle, rate
+        row[-2] = np.sqrt(f0[component] ** 2 + (doppler * angle) ** 2 + (drift * rate) ** 2)
     return scales
 
 

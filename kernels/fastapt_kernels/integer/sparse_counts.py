@@ -7,7 +7,7 @@ from ..linear.least_squares import with_prior
 from ..linear.statistics import log_add
 from .closest import closest_counts
 from .evidence import factor, weigh
-from .gaussian_system import Ladder, Points, eliminate, whiten
+from .gaussian_system import MixturePrior, Points, eliminate, whiten
 
 # Rivals more than exp(-18) behind the best cannot move a verdict.
 RIVAL_MARGIN = 18.0
@@ -43,9 +43,9 @@ def _gather(pool: Floats, filled: int, new: Floats) -> int:
 def _narrowest(scales: Floats) -> Floats:
     """Return each parameter's least sigma over the components of the prior, from `scales` [components, parameters]."""
     least = scales[0].copy()
-    for rung in range(scales.shape[0]):
+    for component in range(scales.shape[0]):
         for j in range(least.size):
-            least[j] = min(least[j], scales[rung, j])
+            least[j] = min(least[j], scales[component, j])
     return least
 
 
@@ -56,7 +56,7 @@ def sparse_counts(
     noise: Floats,
     shared: Floats,
     state: Integers,
-    ladder: Ladder,
+    mixture: MixturePrior,
     proposals: Floats,
     log_floor: float,
     width: int,
@@ -73,7 +73,7 @@ def sparse_counts(
         noise: [points] the independent variances, in square turns.
         shared: [Gaussians, points] the correlated noise, in turns per unit of each independent unit Gaussian.
         state: [points] KNOWN, SOUGHT or LEFT_OUT.
-        ladder: the mixture prior on the parameters u.
+        mixture: the mixture prior on the parameters u.
         proposals: [proposals, points] counts to weigh whether or not the search finds them.
         log_floor: the log evidence below which a count is not listed, unless it is the best or a proposal.
         width: the most partial counts that the beam holds.
@@ -84,18 +84,18 @@ def sparse_counts(
         found: how many of the counts the search found. They come first, and the rest were only proposed.
     """
     system = eliminate(points, offsets, noise, shared, state, points.rank, proposals)
-    count, steps = system.noise.size, ladder.chain.shape[0]
+    count, steps = system.noise.size, mixture.searched.shape[0]
     tiers = np.empty(count, np.int64)
     for i in range(count):
         tiers[i] = state[system.remaining[i]]
     pool = np.empty((keep * steps + proposals.shape[0], count))
     filled, log_rest, log_expected, exhaustive = variable(0), -np.inf, -np.inf, False
     factored = factor(system, points.contrasts)
-    log_narrowest = with_prior(factored.triangle, _narrowest(ladder.scales))[2]
+    log_narrowest = with_prior(factored.triangle, _narrowest(mixture.scales))[2]
     for step in range(steps):
         # The most that a prior inside this one can add to a vector's evidence.
-        boost = max(log_narrowest - with_prior(factored.triangle, ladder.chain[step])[2], 0.0)
-        spread, phases, log_contrasts = whiten(system, points.contrasts, ladder.chain[step])
+        boost = max(log_narrowest - with_prior(factored.triangle, mixture.searched[step])[2], 0.0)
+        spread, phases, log_contrasts = whiten(system, points.contrasts, mixture.searched[step])
         floor, margin = log_floor - log_contrasts - boost, 2 * (RIVAL_MARGIN + boost)
         found, log_best, log_typical, log_dropped, log_outside, complete = closest_counts(
             spread, system.noise, phases, tiers, floor, margin, width, keep, 0.0
@@ -106,11 +106,11 @@ def sparse_counts(
             log_rest = log_add(log_rest, log_contrasts + log_outside + boost)
             exhaustive = True
             break
-        log_weight = ladder.chain_log_weights[step]
+        log_weight = mixture.searched_log_weights[step]
         log_rest = log_add(log_rest, log_weight + log_contrasts + log_add(log_dropped, log_outside))
     searched, proposed = filled, system.vectors[system.vectors.shape[0] - proposals.shape[0] :]
     filled = _gather(pool, filled, proposed)
-    log_evidence, chi2, means = _weigh(system, points.contrasts, factored, ladder, pool[:filled])
+    log_evidence, chi2, means = _weigh(system, points.contrasts, factored, mixture, pool[:filled])
     # Most of what a wide prior finds falls under the floor once it is weighed. It joins the rest.
     counts, listed, log_best, lone = np.zeros((filled, noise.size)), 0, -np.inf, filled - searched
     for m in range(filled):

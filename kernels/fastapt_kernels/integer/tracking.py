@@ -14,7 +14,7 @@ from ..linear.least_squares import add_scaled, dot
 # Its state is the timing model, and then these departures from it.
 _RATE, _DECAYING, _FREQUENCY, _PHASE, _OWN = range(-5, 0)  # the last is the offset of one observation
 _FREE = 100.0  # turns: the width of a free offset. A prediction a third as wide says nothing about the count
-_DECAY = 40 * 86400.0  # seconds: near the middle of the recovery times in lattice/glitches.py
+_DECAY = 40 * 86400.0  # seconds: near the middle of the recovery times in effects/glitch.py
 _RECOVERY = 0.03  # of a glitch's size. Judged: the path is weighed with the proper prior afterward
 # The chance of a bad observation, and of a stray TOA. Judged, and only for proposing a path.
 _LOG_BAD, _LOG_STRAY = np.log(0.004), np.log(0.002)

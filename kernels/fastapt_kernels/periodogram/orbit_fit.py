@@ -265,9 +265,9 @@ def _evidence(
         for j in range(SIZE):
             for k in range(SIZE + 1):
                 scaled[j, k] = triangle[j, k] / efac
-        for rung in range(priors.log_weights.size):
-            log_occam = add_prior(scaled, _scales(model, priors.widths[rung]), posterior, chi2, scratch)
-            log_term = log_base + priors.log_weights[rung] + log_occam - 0.5 * chi2[0]
+        for component in range(priors.log_weights.size):
+            log_occam = add_prior(scaled, _scales(model, priors.widths[component]), posterior, chi2, scratch)
+            log_term = log_base + priors.log_weights[component] + log_occam - 0.5 * chi2[0]
             total = log_add(total, log_term)
             if log_term > best:
                 best, best_efac, step, inverse = log_term, efac, best_step(posterior, SIZE), covariance_root(posterior)
