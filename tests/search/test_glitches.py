@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.update_study import glitching_pulsar
 from fastapt import Options, Recipe
 from fastapt.connecting.findings import glitch_records
 from fastapt.connecting.searching import connect
+from fastapt.pipeline.update import with_old_counts
 from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
 
@@ -103,3 +105,16 @@ def test_a_population_with_glitches_is_mostly_solved_and_none_wrongly(track):
 def test_simulated_timing_noise_has_the_rms_asked_for():
     quiet, noisy = (draw_pulsar(replace(Recipe(), red_noise=rms), None, 1, 0) for rms in (None, (0.5, 0.5)))
     assert np.std(noisy.noise - quiet.noise) == pytest.approx(0.5) and noisy.rough == quiet.rough
+
+
+@pytest.mark.parametrize("index", [2, 6])
+def test_placeholder_errors_in_the_par_do_not_call_for_effects_that_make_up_for_them(track, index):
+    """A young pulsar, seen daily through a glitch. Its par claims errors of 1e-10, and is off by far more."""
+    problem, _ = problem_of(glitching_pulsar(2035, index)[0], track)
+    at_once = connect(problem, Options(no_orbit_search=True))
+    counted = at_once.fit.kept & (problem.observation < problem.observation[-1])
+    old_pulses = np.where(counted, at_once.fit.counts + problem.pulses, np.nan)
+    updated = connect(with_old_counts(problem, old_pulses), Options(no_orbit_search=True))
+    for each in (at_once, updated):
+        assert each.status == "solved" and len(each.fit.problem.glitches) == 1 and not each.fit.problem.series
+    assert (updated.fit.kept == at_once.fit.kept).all() and updated.fit.kept[0]

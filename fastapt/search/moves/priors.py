@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...effects.effect import effects_of
 from ...effects.white_noise import AS_STATED, ScaledErrors
 from ...lattice.incoherence import log_promise
 from ...lattice.orbit_priors import drift_root, orbit_root
@@ -11,7 +12,8 @@ from ...lattice.priors import EAST, misinformed, other_beliefs
 from ...lattice.weighing import Entry
 from ...model import weights
 from ..state import REACH, Contest, outline, stripped
-from .noise import with_each_noise
+from .editing import take_out
+from .noise import with_best_noise, with_each_noise
 
 _WIDE_BEAM = 2048  # partial counts. Judged: about forty times the usual beam, which still takes milliseconds
 _STRETCHED = 3.0  # sigmas of the widest usual prior, beyond which that prior no longer describes the par
@@ -51,8 +53,14 @@ def let_the_orbit_drift(contest: Contest, entry: Entry) -> None:
 def believe_the_par(contest: Contest, entry: Entry) -> None:
     """Weigh the entry with more faith in the par's errors, and with none in what the options say of them.
 
-    A published ephemeris or position may be as good as it says, and then a few TOAs are enough.
+    A published ephemeris or position may be as good as it says, and then a few TOAs are enough. But if its errors are
+    only placeholders, noise and other effects may have been added to make up for it. So an entry that has such faith
+    is also weighed with none, under other noise and without each of its effects.
     """
+    usual = replace(entry.rough, par_errors=0.0, has_par_position=False)
+    needs_more = entry.hypothesis.noise != AS_STATED or effects_of(entry)
+    if usual != entry.rough and needs_more and contest.is_credible(entry):
+        take_out(contest, with_best_noise(contest, contest.carry(entry.hypothesis, entry.claim, entry.model, usual)))
     beliefs = misinformed(entry.rough, contest.options.priors)
     if contest.ledger.standing().log_odds < _BEYOND_DOUBT or contest.options.thorough:
         beliefs += other_beliefs(entry.rough, contest.options.priors)
