@@ -55,15 +55,18 @@ class UnsteadyTorque(Braking):
         return with_series(problem, at.F2, columns)
 
 
-def _is_open(problem: Problem) -> bool:
-    return not problem.parameters.frozen[at.F2] and problem.observation[-1] + 1 >= _FEWEST_OBSERVATIONS
+def steady_sizes(problem: Problem) -> list[Braking]:
+    """Return steady braking at each size from the least up, if F2 is not frozen and there are eight observations."""
+    if problem.parameters.frozen[at.F2] or problem.observation[-1] + 1 < _FEWEST_OBSERVATIONS:
+        return []
+    return [Braking.across(problem, size, 1) for size in F2_SIZE.weights]
 
 
 def suggest(situation: Situation) -> Iterator[Suggestion]:
-    """Suggest each kind at each size, if F2 is not frozen and there are eight observations."""
+    """Suggest steady braking and an unsteady torque, each at each of its sizes."""
     problem = situation.entry.rough.problem
-    if _is_open(problem):
-        yield from suggest_sizes(situation, [Braking.across(problem, size, 1) for size in F2_SIZE.weights])
+    if steady := steady_sizes(problem):
+        yield from suggest_sizes(situation, steady)
         torques = [UnsteadyTorque.across(problem, size, _TORQUE_SHAPE.size) for size in TORQUE_SIZE.weights]
         yield from suggest_sizes(situation, torques)
 
@@ -74,9 +77,8 @@ def expected_braking(problem: Problem, spin_down: float) -> Braking | None:
     It expects F2 = n F1^2 / F0 with a braking index n of 30, and takes the size that is nearest to the rms of that
     cubic in turns.
     """
-    if not _is_open(problem):
+    if not (choices := steady_sizes(problem)):
         return None
-    choices = [Braking.across(problem, size, 1) for size in F2_SIZE.weights]
     cubic = _BRAKING_INDEX * spin_down**2 / problem.spin * choices[0].reach ** 3 / 6
     rms = cubic * 2 / (5 * np.sqrt(7))  # what is left of it once a line is taken out
     return min(choices, key=lambda each: abs(log(each.size / rms))) if rms > choices[0].size / 2 else None

@@ -59,10 +59,10 @@ class UnmarkedSteps(TimingEffect):
         return Columns(log_prior, tuple(each.toas.astype(float) for each in self.setups(problem)), trouble="step")
 
     def moved(self, gap: int, new_gap: int, problem: Problem) -> Effect | None:
-        return _steps_at(problem, {*self.firsts} - {gap} | {new_gap})
+        return steps_at(problem, {*self.firsts} - {gap} | {new_gap})
 
     def outside(self, observations: range, entry: Entry) -> Effect | None:
-        return _steps_at(entry.rough.problem, (each for each in self.firsts if each not in observations))
+        return steps_at(entry.rough.problem, (each for each in self.firsts if each not in observations))
 
     def removals(self, entry: Entry) -> Iterator[Edit]:
         """Yield the entry without each step in turn."""
@@ -77,7 +77,7 @@ class UnmarkedSteps(TimingEffect):
         return problem
 
 
-def _steps_at(problem: Problem, gaps: Iterable[int]) -> UnmarkedSteps | None:
+def steps_at(problem: Problem, gaps: Iterable[int]) -> UnmarkedSteps | None:
     """Return steps in these gaps, or None if there are none or they are not allowed.
 
     Each stretch must be long enough to show that the spin goes on as before. Trusted counts hold no step.
@@ -120,7 +120,7 @@ def _where_residuals_jump(entry: Entry) -> Iterator[Edit]:
     """Yield the entry's own steps with one more, then with two more, and so on."""
     gaps = [gap for each in entry.hypothesis.changes(UnmarkedSteps) for gap in each.gaps]
     for gap in _sudden_gaps(entry):
-        if len(gaps) < _MOST_STEPS and gap not in gaps and (steps := _steps_at(entry.rough.problem, [*gaps, gap])):
+        if len(gaps) < _MOST_STEPS and gap not in gaps and (steps := steps_at(entry.rough.problem, [*gaps, gap])):
             gaps.append(gap)
             yield Edit((steps,))
 
@@ -133,5 +133,5 @@ def suggest(situation: Situation) -> Iterator[Suggestion]:
     yield Suggestion(_where_residuals_jump(entry), "sudden", stand_ins=Family.BAD_DATA | Family.HALF_TURNS)
     effects = effects_of(entry)
     glitches = tuple(each for each in effects if each.family is Family.GLITCH)
-    if glitches and (steps := _steps_at(entry.rough.problem, (gap for each in effects for gap in each.gaps))):
+    if glitches and (steps := steps_at(entry.rough.problem, (gap for each in effects for gap in each.gaps))):
         yield Suggestion([Edit((steps,), glitches)], "for glitches", stand_ins=Family.BAD_DATA)

@@ -115,15 +115,15 @@ def _end(pool: Pool, leader: Track, check: Check, last: int, odds: float) -> tup
 def _without_loose_folds(pool: Pool, track: Track, stretch: range, odds: float) -> tuple[Flags, float]:
     """Return [folds] flags of those in the stretch that the track surely holds, and the chance that some it does not.
 
-    At a glitch or a long gap the track starts afresh, so the folds beyond cannot vouch for those before. Each side is
-    therefore an end like any other: the track may have been lost a few folds earlier, and have met only noise since.
+    At a glitch, a step or a long gap the track starts afresh, so the folds beyond cannot vouch for those before. Each
+    side is therefore an end like any other: the track may have been lost a few folds earlier, and met only noise since.
     """
     own = pool.likelihoods.at(track.phases)[0]
     log_breaks = _log_breaks(pool, track)
     gaps = np.diff([each.fold.mjd for each in pool.fold_set.aligned_folds])
     long_gaps = np.flatnonzero(gaps > _LONG_GAP * gaps.sum()) + 1
     claimed, doubt = pool.mask(stretch), 0.0
-    for fold in {*track.frame.samples.glitch_folds, *long_gaps.tolist()} & set(stretch[1:]):
+    for fold in {*track.frame.samples.event_folds, *long_gaps.tolist()} & set(stretch[1:]):
         earlier, later = np.arange(fold - 1, stretch.start, -1), np.arange(fold, stretch.stop - 1)
         for folds, log_priors in ((earlier, log_breaks[earlier]), (later, log_breaks[later + 1])):
             # The odds that just so many folds beside the gap are lost, from none up, and then that more are.

@@ -127,13 +127,13 @@ class Pool:
         """Return the folds in which a track plainly passes through peaks."""
         return self._best_stretch(track.phases, _PLAINLY_LOST)
 
-    def extend(self, track: Track, effect: Columns, known: range, glitch_fold: int | None = None) -> float:
-        """Follow a track beyond the folds in which it is known, with a glitch or noise added to its model.
+    def extend(self, track: Track, effect: Columns, known: range, event_fold: int | None = None) -> float:
+        """Follow a track beyond the folds in which it is known, with an effect added to its model.
 
-        `glitch_fold` is the first fold after the effect, if that is a glitch. Returns the log evidence of the best
-        track that this finds.
+        `event_fold` is the first fold after the effect, if that is a glitch or a step. Returns the log evidence of the
+        best track that this finds.
         """
-        frame = track.frame.with_effect(effect, track.u, glitch_fold)
+        frame = track.frame.with_effect(effect, track.u, event_fold)
         copy = Track(frame, self._copied(frame, track, known), track.log_evidence, known)
         return self._onward(copy, known, range(self.count), self._best_component(copy), _WIDTHS[:1]).log_found
 

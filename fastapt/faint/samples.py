@@ -39,7 +39,7 @@ class PhaseSamples:
     parts: Sequence[Integers]  # of each fold, those that have a sample
     places: Sequence[Integers]  # and where those are among the problem's TOAs
     problem: Problem
-    glitch_folds: tuple[int, ...] = ()  # the first fold after each glitch that the search has added to the problem
+    event_folds: tuple[int, ...] = ()  # the first fold after each glitch or step that the search has added
 
     @cached_property
     def _spreading(self) -> list[Floats]:
@@ -134,13 +134,13 @@ class Frame:
         whole[self.used] = u[: self.used.size]
         return model_at(self.samples.problem.timing.reference, self.prior.centre, self.prior.basis, whole)
 
-    def with_effect(self, effect: Columns, u: Floats, glitch_fold: int | None = None) -> "Frame":
-        """Return this frame with the columns and the prior weight of a glitch or of noise, exact at the coordinates u.
+    def with_effect(self, effect: Columns, u: Floats, event_fold: int | None = None) -> "Frame":
+        """Return this frame with the columns and the prior weight of an effect, exact at the coordinates u.
 
-        `glitch_fold` is the first fold after the effect, if that is a glitch.
+        `event_fold` is the first fold after the effect, if that is a glitch or a step.
         """
         problem, prior = with_columns(self.samples.problem, self.prior, [effect])
-        glitch_folds = (*self.samples.glitch_folds, glitch_fold) if glitch_fold else self.samples.glitch_folds
-        samples = replace(self.samples, problem=problem, glitch_folds=glitch_folds)
+        event_folds = (*self.samples.event_folds, event_fold) if event_fold else self.samples.event_folds
+        samples = replace(self.samples, problem=problem, event_folds=event_folds)
         model = self.model(u)
         return samples.linear(prior, np.append(model, prior.centre[model.size :]))

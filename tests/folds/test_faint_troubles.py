@@ -7,8 +7,13 @@ import pytest
 
 import fastapt
 from fastapt import Recipe
+from fastapt.bridge.session import Environment
+from fastapt.bridge.track import track_site
 from fastapt.folds.formats.writing import pfd_bytes
+from fastapt.simulation.cadence import time_range
 from fastapt.simulation.draw import draw_pulsar
+from fastapt.simulation.memory_folds import folds_of
+from fastapt.survey.fold_population import time_in_memory
 
 from .making import misses, plain_fold
 from .test_faint import DAYS, in_memory
@@ -25,6 +30,16 @@ def test_a_faint_pulsar_is_followed_through_a_glitch(step):
     connection, is_right = in_memory(change=with_glitch(60, step), snr=4.0)
     assert connection.status == "solved" and is_right
     assert len(connection.fit.problem.glitches) == 1 and connection.fit.kept.mean() > 0.8
+
+
+def test_a_faint_pulsar_is_followed_through_a_step_in_phase():
+    def stepped(drawn):
+        return replace(drawn, noise=0.4 * (drawn.mjds > 56060), troubles=("step",))
+
+    connection, _ = in_memory(change=stepped, red_noise=(1e-9, 1e-9), snr=4.0)
+    (entry, _), problem = *connection.fit.problem.steps, connection.fit.problem
+    assert connection.status == "solved" and connection.fit.kept.size > 0.8 * DAYS.size and not problem.glitches
+    assert abs(connection.fit.model[entry] * problem.spin) == pytest.approx(0.4, abs=0.05)
 
 
 def test_a_faint_pulsar_is_followed_through_timing_noise():
@@ -74,3 +89,25 @@ def test_a_population_of_faint_pulsars_with_troubles(tmp_path):
     rows = (tmp_path / "population.csv").read_text().splitlines()[1:]
     assert all("glitch" in row or "red-noise" in row for row in rows) and len(rows) == 6
     assert summary["outcomes"]["solved"] > 0 and summary["outcomes"]["wrongly solved"] == 0
+
+
+def troubled(index):
+    """One pulsar of `population --folds --troubles --snr 3 --seed 2082`, and whether its best count is right."""
+    recipe = Recipe(folds=True, troubles=True, snr=3.0)
+    track = track_site("gbt", *time_range(recipe, None), Environment.choose(None, None, None, "TT(TAI)"))
+    folds = folds_of(draw_pulsar(recipe, None, 2082, index), track, recipe, np.random.default_rng([2082, index, 2]))
+    return time_in_memory(folds, fastapt.Options())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [47, 353], ids=["before a misplaced glitch", "before a long gap"])
+def test_folds_in_which_the_track_met_only_noise_are_not_claimed(index):
+    connection, is_right = troubled(index)
+    assert is_right and connection.solution.log10_odds > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [100, 173, 197])
+def test_a_turn_that_timing_noise_slipped_across_a_gap_gets_modest_odds(index):
+    connection, is_right = troubled(index)
+    assert is_right or connection.solution.log10_odds < 1.5

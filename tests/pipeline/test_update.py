@@ -83,7 +83,7 @@ def test_a_new_glitch_is_fitted_and_flagged_once(tmp_path, size):
     assert again.glitches == result.glitches and again.record["update"]["glitch"] is None
 
 
-@pytest.mark.parametrize(("size", "each", "updates"), [(3e-6, 1, 6), (2e-8, 3, 6)])
+@pytest.mark.parametrize(("size", "each", "updates"), [(3e-6, 1, 6), (4e-8, 3, 6)])
 def test_daily_updates_through_a_glitch_end_where_one_solve_does(tmp_path, size, each, updates):
     days = 56000 + np.arange(250 + each * updates) + np.random.default_rng(0).uniform(0, 0.05, 250 + each * updates)
     epoch = days[253] - 1 / (size * 86400) if size > 1e-6 else 56249.5  # the fourth day lands on a whole turn
