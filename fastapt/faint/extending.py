@@ -10,10 +10,9 @@ from ..effects.red_noise import red_noise_columns
 from ..effects.unmarked_steps import steps_at
 from ..lattice.changes import Columns
 from ..support.watch import is_late
-from .pool import Pool
+from .pool import FEWEST_LOST, Pool
 from .tracks import Track
 
-_FEWEST_LOST = 4  # folds. Fewer cannot pay for the prior of any effect
 _NOISE_LEVELS = (0.03, 0.12, 0.5)  # turns of rms. Less moves no peak, and with more a faint pulse cannot be followed
 _BRAKING = (1.0, 10.0)  # turns of rms. Noise covers less than that
 _GLITCH_SIZES = range(2, 11)  # places among the contest's sizes: dF/F from 1e-9 to 1e-5
@@ -52,7 +51,7 @@ def _try_events(pool: Pool, track: Track, edge: int, known: range, sizes: list[i
                 trusted = range(known.start, min(known.stop, fold))
             else:
                 trusted = range(max(known.start, fold), known.stop)
-            if len(trusted) < _FEWEST_LOST or (found := pool.extend(track, event, trusted, fold)) < best - _NEAR:
+            if len(trusted) < FEWEST_LOST or (found := pool.extend(track, event, trusted, fold)) < best - _NEAR:
                 break
             best = max(best, found)
             fold += step
@@ -70,7 +69,7 @@ def _try_effects(pool: Pool, track: Track, sure: range, with_glitches: bool) -> 
         if braking.size in _BRAKING:
             pool.extend(track, braking.columns(problem), known)
     for lost, edge in ((sure.start, sure.start), (pool.count - sure.stop, sure.stop)):
-        if lost >= _FEWEST_LOST and not is_late():
+        if lost >= FEWEST_LOST and not is_late():
             _try_events(pool, track, edge, known, [None, *_GLITCH_SIZES] if with_glitches else [None])
 
 
@@ -80,7 +79,7 @@ def extend_leader(pool: Pool, with_glitches: bool) -> bool:
     for _ in range(_MOST_EFFECTS):
         leader = pool.tracks[0]
         sure = pool.sure_stretch(leader)
-        if min(len(sure), pool.count - len(sure)) < _FEWEST_LOST or is_late():
+        if min(len(sure), pool.count - len(sure)) < FEWEST_LOST or is_late():
             break
         _try_effects(pool, leader, sure, with_glitches)
         if pool.tracks[0].log_evidence < leader.log_evidence + _WORTH_IT:

@@ -25,6 +25,8 @@ _MOST_TRACKS, _WITHIN_REACH = 24, 25.0  # that are kept, and the log evidence by
 _WORTHLESS = -3.0  # log evidence. All such tracks together are within the weight that the beams drop
 _FOLLOWED = 1e-3  # turns to which an adopted track is copied: far under the width of any faint pulse's peak
 _PLAINLY_LOST = -2.0  # the log weight of a break, when the aim is only to see where a track stops fitting. Judged
+_MISSED = -3.0  # the log likelihood of a run of folds under which a track has missed it. Judged
+FEWEST_LOST = 4  # folds. Fewer cannot pay for the prior of any effect
 
 
 class Check(NamedTuple):
@@ -124,8 +126,19 @@ class Pool:
         self.tracks = distinct([*self.tracks, *self._weighed(frame, u[None], stretch)], self.likelihoods.pulse_widths)
 
     def sure_stretch(self, track: Track) -> range:
-        """Return the folds in which a track plainly passes through peaks."""
-        return self._best_stretch(track.phases, _PLAINLY_LOST)
+        """Return the folds in which a track plainly passes through peaks.
+
+        If it misses a run of them in between and then fits again, only the longer side of that run is sure.
+        """
+        whole = self._best_stretch(track.phases, _PLAINLY_LOST)
+        if len(whole) < self.count - FEWEST_LOST + 1:
+            return whole
+        sums = np.append(0.0, np.cumsum(self.likelihoods.at(track.phases)[0][whole.start : whole.stop]))
+        stop = int((np.maximum.accumulate(sums) - sums).argmax())
+        start = int(sums[: stop + 1].argmax())
+        if sums[stop] - sums[start] > _MISSED:
+            return whole
+        return max(whole[:start], whole[stop:], key=len)
 
     def extend(self, track: Track, effect: Columns, known: range, event_fold: int | None = None) -> float:
         """Follow a track beyond the folds in which it is known, with an effect added to its model.

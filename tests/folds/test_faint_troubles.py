@@ -91,11 +91,11 @@ def test_a_population_of_faint_pulsars_with_troubles(tmp_path):
     assert summary["outcomes"]["solved"] > 0 and summary["outcomes"]["wrongly solved"] == 0
 
 
-def troubled(index):
-    """One pulsar of `population --folds --troubles --snr 3 --seed 2082`, and whether its best count is right."""
+def troubled(index, seed=2082):
+    """One pulsar of `population --folds --troubles --snr 3`, and whether its best count is right."""
     recipe = Recipe(folds=True, troubles=True, snr=3.0)
     track = track_site("gbt", *time_range(recipe, None), Environment.choose(None, None, None, "TT(TAI)"))
-    folds = folds_of(draw_pulsar(recipe, None, 2082, index), track, recipe, np.random.default_rng([2082, index, 2]))
+    folds = folds_of(draw_pulsar(recipe, None, seed, index), track, recipe, np.random.default_rng([seed, index, 2]))
     return time_in_memory(folds, fastapt.Options())
 
 
@@ -111,3 +111,10 @@ def test_folds_in_which_the_track_met_only_noise_are_not_claimed(index):
 def test_a_turn_that_timing_noise_slipped_across_a_gap_gets_modest_odds(index):
     connection, is_right = troubled(index)
     assert is_right or connection.solution.log10_odds < 1.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [15, 57, 803])
+def test_a_run_of_folds_that_the_track_misses_is_searched_with_timing_noise(index):
+    connection, is_right = troubled(index, 2083)
+    assert is_right or connection.solution.log10_odds < 1
