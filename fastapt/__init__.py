@@ -17,6 +17,7 @@ from .support.options.solve import Options
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .engine import Engine, EngineFit
     from .pipeline import Result, solve
     from .pipeline.orbit_finding import OrbitResult, orbit
     from .pipeline.toa_making import ToaResult, toas
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AptOptions",
+    "Engine",
+    "EngineFit",
     "InputError",
     "Options",
     "OrbitResult",
@@ -55,6 +58,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Engine": "engine",
+    "EngineFit": "engine",
     "OrbitResult": "pipeline.orbit_finding",
     "PeriodResult": "results.period_finding",
     "Result": "pipeline",

@@ -1,6 +1,8 @@
 """PINT's first job: the reference phase, the geometry and the design columns, once."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -166,6 +168,25 @@ def barycentre(toas: list[Toa], model: Any, environment: Environment) -> Any:
     return load_toas(toas, environment, "PLANET_SHAPIRO" in model.params and bool(model.PLANET_SHAPIRO.value))
 
 
+@contextmanager
+def evaluating(par: Par, environment: Environment) -> Iterator[None]:
+    """Let PINT evaluate the par's model offline, and turn any exception of its own into an `InputError`."""
+    with offline(environment):  # an ecliptic model goes back to the ephemeris
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            message = f"PINT cannot evaluate this model ({str(error)[:300]}); mend or remove that part"
+            raise par.refuse(message) from None
+
+
+def check_finite(problem: Problem, par: Par) -> None:
+    """Raise `InputError` unless the par has given the problem finite phases and positive errors."""
+    if not np.isfinite(problem.timing.table).all() or not (np.isfinite(problem.errors) & (problem.errors > 0)).all():
+        raise par.refuse("this model gives phases or errors that are not finite; check its values and their units")
+
+
 def prepare(pair: Pair, options: BridgeOptions, verbose: bool = False) -> Prepared:
     """Barycentre a pulsar's TOAs with PINT, and turn them and the rough par into the arrays of a `Problem`.
 
@@ -179,20 +200,12 @@ def prepare(pair: Pair, options: BridgeOptions, verbose: bool = False) -> Prepar
     environment = environment_of(par, options, verbose)
     model, repairs = load_model(par, verbose)
     toas = barycentre([pair.toas[i] for i in order], model, environment)
-    with offline(environment):  # an ecliptic model goes back to the ephemeris
-        try:
-            epoch_gap = _centre_epoch(model, mjds := toas.get_mjds().value, repairs)
-            free_glitches(model, mjds[np.diff(group_observations(mjds), prepend=-1) > 0])
-            problem, mapping = make_problem(model, toas, options, epoch_gap)
-            problem = with_stated_glitches(replace(problem, setups=find_setups(problem, toas)), model, mapping)
-        except InputError:
-            raise
-        except Exception as error:
-            raise par.refuse(
-                f"PINT cannot evaluate this model ({str(error)[:300]}); mend or remove that part"
-            ) from None
-    if not np.isfinite(problem.timing.table).all() or not (np.isfinite(problem.errors) & (problem.errors > 0)).all():
-        raise par.refuse("this model gives phases or errors that are not finite; check its values and their units")
+    with evaluating(par, environment):
+        epoch_gap = _centre_epoch(model, mjds := toas.get_mjds().value, repairs)
+        free_glitches(model, mjds[np.diff(group_observations(mjds), prepend=-1) > 0])
+        problem, mapping = make_problem(model, toas, options, epoch_gap)
+        problem = with_stated_glitches(replace(problem, setups=find_setups(problem, toas)), model, mapping)
+    check_finite(problem, par)
     numbers = [pair.toas[i].pulse_number for i in order]
     if hinted := [i for i, number in enumerate(numbers) if number is not None]:
         hints = np.array([numbers[i] for i in hinted]) - problem.pulses[hinted]

@@ -18,8 +18,8 @@ from ..reading import read_pair
 from ..reading.tim import FIRST_MJD, LAST_MJD
 from ..report.attention import held_back
 from ..report.folder import ORBIT_RECORD, RECORD, is_batch
-from ..results.loading import load, stored_bridge
-from ..results.result import Result, sources_of
+from ..results.loading import load
+from ..results.result import Result, sources_of, stored_bridge
 from ..search import rank_counts
 from ..support.constants import DAY
 from ..support.errors import InputError

@@ -11,22 +11,11 @@ from ..reading.text import read_bytes
 from ..report.folder import RECORD, is_batch, read_record, step_paths, text_paths
 from ..report.ownership import DIGESTS
 from ..support.errors import InputError
-from ..support.options.layers import BridgeOptions
-from ..support.record import Json, Record
-from ..support.status import AMBIGUOUS, ERROR, SOLVED
-from .result import Files, PintObjects, Result, sources_of
+from ..support.record import Json
+from ..support.status import ERROR
+from .result import MODEL_FILES, Files, PintObjects, Result, sources_of, stored_bridge
 
-_MODELS = {SOLVED: "solution", AMBIGUOUS: "candidate-1"}
 _NEEDED = ("fit", "search", "options", "residuals", "rivals", "pulse_numbers", "parameters", "assumed", "inputs")
-
-
-def stored_bridge(record: Record) -> BridgeOptions:
-    """Return options with the clock folder and the ephemeris that a result was solved with, if they are still there."""
-    clock_dir, ephem = (record["options"][name] for name in ("clock_dir", "ephem"))
-    is_gone = bool(ephem) and ephem.lower().endswith(".bsp") and not Path(ephem).exists()
-    return BridgeOptions(
-        clock_dir=clock_dir if clock_dir and Path(clock_dir).is_dir() else None, ephem=None if is_gone else ephem
-    )
 
 
 def load(folder: str | PathLike[str]) -> Result:
@@ -58,7 +47,7 @@ def load(folder: str | PathLike[str]) -> Result:
     @cache
     def timed() -> PintObjects:
         return PintObjects(
-            *as_written(*sources_of(result, _MODELS.get(record["status"], "as-read")), stored_bridge(record))
+            *as_written(*sources_of(result, MODEL_FILES.get(record["status"], "as-read")), stored_bridge(record))
         )
 
     result = Result(record, timed, texts, list(record["inputs"]), steps)

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import isnan, nan
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from fastapt_kernels.jit import Floats
+
 from ..bridge.export import Parameter
 from ..bridge.objects import TimingModel, TOAs
+from ..engine import Engine
 from ..reading import Source
 from ..report.drawing import draw_residuals, draw_stack
 from ..report.folder import RECORD, record_text
@@ -17,12 +21,15 @@ from ..report.page import notebook_view
 from ..report.replacing import replace_outputs
 from ..report.terminal import summary
 from ..support.errors import InputError
+from ..support.options.layers import BridgeOptions
 from ..support.record import GlitchRecord, Record
+from ..support.status import AMBIGUOUS, SOLVED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Files = dict[str, str | bytes]
+MODEL_FILES = {SOLVED: "solution", AMBIGUOUS: "candidate-1"}  # the stem of the par and the tim of the best count
 
 
 class PintObjects(NamedTuple):
@@ -88,6 +95,20 @@ class Result:
         """The PINT TOAs that were kept, in order of time, with their pulse numbers."""
         return self._timed().toas
 
+    @cached_property
+    def engine(self) -> Engine:
+        """An `Engine` of `model` and `toas`, in which offsets of 0 are the solution and the fitted parameters vary."""
+        options = stored_bridge(self.record)
+        par, tim = sources_of(self, MODEL_FILES.get(self.status, "as-read"))
+        return Engine(par, tim, clock_dir=options.clock_dir, ephem=options.ephem)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """[names, names] the covariance of the fitted parameters, in PINT's units and the order of `engine.names`."""
+        if self.status not in MODEL_FILES:
+            raise InputError(f"{self.record['name']} is {self.status}, so it has no fit; see the result's summary")
+        return self.engine.fit().covariance
+
     def summary(self) -> str:
         """What the command line prints."""
         return summary(self.record)
@@ -108,6 +129,15 @@ class Result:
     def __repr__(self) -> str:
         odds = "asserted" if isnan(self.log10_odds) else f"log10 odds {self.log10_odds:.1f}"
         return f"<fastapt.Result {self.record['name']}: {self.status}, {odds}>"
+
+
+def stored_bridge(record: Record) -> BridgeOptions:
+    """Return options with the clock folder and the ephemeris that a result was solved with, if they are still there."""
+    clock_dir, ephem = (record["options"][name] for name in ("clock_dir", "ephem"))
+    is_gone = bool(ephem) and ephem.lower().endswith(".bsp") and not Path(ephem).exists()
+    return BridgeOptions(
+        clock_dir=clock_dir if clock_dir and Path(clock_dir).is_dir() else None, ephem=None if is_gone else ephem
+    )
 
 
 def sources_of(result: Result, stem: str) -> tuple[Source, Source]:

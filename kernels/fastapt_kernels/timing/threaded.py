@@ -1,5 +1,6 @@
-"""Chi-square of many models, spread over threads when there is enough work to repay them."""
+"""Work on many models, spread over threads when there is enough of it to repay them."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,15 +16,27 @@ _most_threads: int = config.NUMBA_NUM_THREADS
 
 
 def limit_threads(most: int) -> None:
-    """Set the most threads that `models_chi2` may use in this process."""
+    """Set the most threads that `in_threads` may use in this process."""
     global _most_threads
     _most_threads = most
 
 
-def models_chi2(timing: Timing, weights: Floats, models: Floats) -> Floats:
-    """Run `trial_chi2` on at most NUMBA_NUM_THREADS threads, or as many as `limit_threads` has set.
+def in_threads(work: Callable[[slice], object], models: int, cost: int) -> None:
+    """Call `work` on slices that together cover so many models, each of which costs about `cost` phases of one TOA.
 
-    They are plain threads, because Numba's own pool does not survive the fork of a batch worker.
+    At most NUMBA_NUM_THREADS threads are used, or as many as `limit_threads` has set. They are plain threads, because
+    Numba's own pool does not survive the fork of a batch worker.
+    """
+    parts = min(_most_threads, models, models * cost // _ELEMENTS_A_THREAD)
+    if parts < 2:
+        work(slice(0, models))
+        return
+    with ThreadPoolExecutor(parts) as pool:
+        list(pool.map(work, (slice(models * part // parts, models * (part + 1) // parts) for part in range(parts))))
+
+
+def models_chi2(timing: Timing, weights: Floats, models: Floats) -> Floats:
+    """Run `trial_chi2` on all cores.
 
     Args:
         timing: the TOAs' table and the reference model.
@@ -34,11 +47,5 @@ def models_chi2(timing: Timing, weights: Floats, models: Floats) -> Floats:
         [models] the chi-squares.
     """
     out = np.empty(len(models))
-    parts = min(_most_threads, len(models) * weights.size // _ELEMENTS_A_THREAD)
-    if parts < 2:
-        trial_chi2(timing, weights, models, out)
-        return out
-    with ThreadPoolExecutor(parts) as pool:
-        shares = zip(np.array_split(models, parts), np.array_split(out, parts), strict=True)
-        list(pool.map(lambda share: trial_chi2(timing, weights, *share), shares))
+    in_threads(lambda some: trial_chi2(timing, weights, models[some], out[some]), len(models), weights.size)
     return out

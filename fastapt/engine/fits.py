@@ -1,0 +1,72 @@
+"""Least-squares fits of many counts at once, in PINT's own parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.linear.whitening import Whitening
+from fastapt_kernels.timing.layout import Timing
+from fastapt_kernels.timing.residuals import fit_steps
+from fastapt_kernels.timing.threaded import in_threads
+
+from .coordinates import Coordinates
+
+_CONVERGED = 1e-5  # of the reduced chi-square, that another step would gain. That is 0.003 sigma, as in the final fit
+_MOST_STEPS = 40  # with those that are halved. A fit that needs more is on a boundary, or its count is far off
+
+
+class EngineFit(NamedTuple):
+    """The fit of one count, or of many. For many, each array has one more axis in front, with a row for each count.
+
+    Attributes:
+        offsets: [names] the fitted differences from the par, in PINT's units.
+        covariance: [names, names] not scaled by the reduced chi-square. A parameter that the others make redundant
+            stays where it started, and has zeros here.
+        chi2: that of the fitted model.
+    """
+
+    offsets: Floats
+    covariance: Floats
+    chi2: Floats
+
+
+def _steps(
+    timing: Timing, whitening: Whitening, coordinates: Coordinates, counts: Floats, offsets: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the steps, the roots of the covariances and the squares of `fit_steps`, from each row of `offsets`."""
+    count, size = offsets.shape
+    inputs = coordinates.models(offsets), coordinates.mixing(offsets), counts
+    outputs = np.empty((count, size)), np.empty((count, size, size)), np.empty((count, 2))
+
+    def work(some: slice) -> None:
+        shared = timing, whitening, coordinates.wanted, coordinates.entries, coordinates.scales
+        fit_steps(*shared, *(each[some] for each in (*inputs, *outputs)))
+
+    in_threads(work, count, counts.shape[1] * (size + 1) * (size + whitening.shares.size) // 4)
+    return outputs
+
+
+def fit_each(
+    timing: Timing, whitening: Whitening, coordinates: Coordinates, counts: Floats, start: Floats
+) -> tuple[EngineFit, Flags]:
+    """Fit each row of `counts` [fits, TOAs] by Gauss-Newton steps, from its row of `start` [fits, names].
+
+    A step that does not lower the chi-square is halved. Also returns [fits] flags of those that have converged.
+    """
+    offsets, freedom = start.copy(), max(counts.shape[1] - start.shape[1], 1)
+    steps, roots, squares = _steps(timing, whitening, coordinates, counts, offsets)
+
+    def is_converged() -> Flags:
+        return np.asarray(squares[:, 1] < _CONVERGED * np.maximum(squares[:, 0] / freedom, 1.0))
+
+    for _ in range(_MOST_STEPS):
+        if not (going := np.flatnonzero(~is_converged())).size:
+            break
+        trials = offsets[going] + steps[going]
+        found = _steps(timing, whitening, coordinates, counts[going], trials)
+        is_better = found[2][:, 0] < squares[going, 0]
+        steps[going[~is_better]] /= 2
+        for whole, new in zip((offsets, steps, roots, squares), (trials, *found), strict=True):
+            whole[going[is_better]] = new[is_better]
+    return EngineFit(offsets, roots @ roots.transpose(0, 2, 1), squares[:, 0].copy()), is_converged()
