@@ -4,9 +4,11 @@ import copy
 from dataclasses import dataclass
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from fastapt_kernels.jit import Floats, Integers
+from fastapt_kernels.timing import layout as at
 
 from ..model.problem import Problem
 from ..reading import Pair
@@ -17,6 +19,8 @@ from .session import quiet
 from .stated import canonical
 from .toas import select
 
+_STEP = 10 * u.s  # long enough for the rounding of the phase not to show, and far shorter than any recovery
+
 
 @dataclass(frozen=True)
 class LoadedPair:
@@ -26,9 +30,20 @@ class LoadedPair:
     toas: Any  # PINT's TOAs, in order of time
     mapping: ParameterMap
     problem: Problem  # also in order of time
+    spins: Floats  # [TOAs] Hz, from F0 to F2 alone. PINT turns a residual into seconds without the glitches
     places: Integers  # [TOAs] in the tim's order, the place of each in the order of time
     names: tuple[str, ...]  # PINT's, of the parameters that vary
     notes: list[str]  # sentences on what was repaired in reading, and on missing clock files
+
+
+def _true_spins(model: Any, toas: Any) -> Floats:
+    """Return [TOAs] the spin frequency in Hz with every term of the phase in it, glitches and F3 and on included.
+
+    It turns a change of delay into one of phase, and is found by a central difference.
+    """
+    delay = model.delay(toas)
+    early, late = (sum(phase(toas, delay + shift) for phase in model.phase_funcs) for shift in (_STEP, -_STEP))
+    return np.asarray(((late - early) / (2 * _STEP)).value, float)
 
 
 def load_as_given(pair: Pair, options: BridgeOptions, free: tuple[str, ...] | None, verbose: bool) -> LoadedPair:
@@ -51,9 +66,11 @@ def load_as_given(pair: Pair, options: BridgeOptions, free: tuple[str, ...] | No
     model.free_params = list(names)
     with evaluating(par, environment):
         problem, mapping = make_problem(model, toas, options)
+        spins = problem.timing.table[at.SPIN].copy()
+        problem.timing.table[at.SPIN] = _true_spins(model, toas)
     check_finite(problem, par)
     notes = pair.repairs + repairs + environment.warnings()
-    return LoadedPair(model, toas, mapping, problem, np.argsort(order), names, notes)
+    return LoadedPair(model, toas, mapping, problem, spins, np.argsort(order), names, notes)
 
 
 def model_at(loaded: LoadedPair, names: tuple[str, ...], offsets: Floats) -> Any:

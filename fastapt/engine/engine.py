@@ -175,7 +175,7 @@ class Engine:
 
         in_threads(work, len(rows), self._cost)
         turns -= np.average(turns, axis=1, weights=self.errors**-2.0)[:, None]
-        turns /= self._timing.table[at.SPIN]
+        turns /= self._loaded.spins[self._places]
         return turns[0] if is_one else turns
 
     def chi2(self, offsets: ArrayLike | None = None, pulse_numbers: ArrayLike | None = None) -> Floats:

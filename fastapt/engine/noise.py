@@ -31,7 +31,8 @@ def whitening_of(problem: Problem, places: Integers) -> Whitening:
         ratios = np.bincount(epoch, (noise.ecorr[places] / errors) ** 2).astype(float)
         epoch_vectors = noise.ecorr[places] / errors / np.sqrt(np.maximum(ratios, 1e-300))[epoch]
         epoch_shares = _share(ratios)
-    rows[0] = roots
+    if len(rows) == 1:  # the constant is then one of phase, and not of time: see the kernels' whitening.py
+        rows[0] = roots
     for row in rows if epoch_shares.size else ():
         row -= (epoch_shares * np.bincount(epoch, epoch_vectors * row))[epoch] * epoch_vectors
     constant = rows[0] / np.linalg.norm(rows[0])

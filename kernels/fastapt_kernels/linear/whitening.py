@@ -25,7 +25,17 @@ class Whitening(NamedTuple):
 
 @inline
 def _whiten_epochs(whitening: Whitening, row: Floats) -> None:
-    """Apply the first two factors to `row` [TOAs], in place."""
+    """Apply the first two factors to `row` [TOAs], in place. With red or DM noise, its weighted mean goes first.
+
+    PINT takes out a mean phase, and then frees a constant time. The two differ for a pulsar that slows quickly.
+    """
+    if whitening.shares.size > 1:
+        total = 0.0
+        for i in range(row.size):
+            total += whitening.roots[i] ** 2 * row[i]
+        mean = total / dot(whitening.roots, whitening.roots)
+        for i in range(row.size):
+            row[i] -= mean
     for i in range(row.size):
         row[i] *= whitening.roots[i]
     if whitening.epoch_shares.size:
