@@ -24,7 +24,7 @@ COUNT = 12
 
 
 @pytest.fixture(scope="module")
-def find_pulses(tmp_path_factory):
+def survey(tmp_path_factory):
     folder = tmp_path_factory.mktemp("survey")
     fastapt.simulate(folder, COUNT, seed=8)
     return folder
