@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastapt_kernels.integer.ends import densities_in_turn, frequency_errors, log_break_priors, log_gains_by_break
-from fastapt_kernels.jit import Floats
+from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.timing import layout as at
 
 from ..effects.bad_data import BadPoints, LostEnd, log_bad_prior
@@ -20,6 +20,8 @@ from .state import Contest
 
 _COMMON = 1e-5  # dF/F, up to which the prior on the sizes of glitches is about flat
 _LOG_NEARBY = log(0.03)  # a span is only a candidate, so it is held to odds of about 300 at its broken ends
+# A track ends where the faint folds beyond do not follow it, and those give no TOAs that could say so.
+_LOG_TRACK_LOST = log(0.5)
 _VISIBLE = 2.5  # sigmas of one observation's spin frequency, from which a glitch would show within it. Judged
 _NEGLIGIBLE = 26.0  # of log evidence behind the count: 1 in 10^11, which is beyond the odds that a glitch allows
 
@@ -63,6 +65,12 @@ def _surcharges(entry: Entry) -> Floats:
     return costs
 
 
+def _ends_of_the_track(is_off_track: Flags) -> list[int]:
+    """Return the point after each end of a track, if points lie beyond that end. `is_off_track` is [points]."""
+    on_track = np.flatnonzero(~is_off_track).tolist()
+    return [each for each in (on_track[0], on_track[-1] + 1) if 0 < each < is_off_track.size] if on_track else []
+
+
 def _log_evidences(contest: Contest, entry: Entry) -> Floats:
     """Of a break before each point, with the earlier points lost and with the later ones."""
     hypothesis, linearisation, form = entry.hypothesis, entry.weighing.linearisation, entry.hypothesis.form()
@@ -78,8 +86,10 @@ def _log_evidences(contest: Contest, entry: Entry) -> Floats:
         _VISIBLE * efac * frequency_errors(problem.mjds, problem.errors, problem.observation)[linearisation.observation]
     )
     log_priors = log_break_prior(problem, spin_down, days, visible)
-    if hypothesis.trouble_count and not hypothesis.changes(GlitchIn):
+    if hypothesis.trouble_count:  # also beside a glitch that was found, which makes another no less likely
         log_priors += log_gain_among_faults(problem, spin_down)
+    if problem.is_faint and problem.provisional is not None:
+        log_priors[_ends_of_the_track(problem.provisional[linearisation.clusters.firsts])] = _LOG_TRACK_LOST
     gains = log_gains_by_break(terms, linearisation.observation, days, log_priors)
     for row, end in enumerate((0, -1)):
         if contest.options.broken_ends[row]:  # the break that is known to lie beyond may as well lie in any gap nearby

@@ -118,3 +118,9 @@ def test_a_turn_that_timing_noise_slipped_across_a_gap_gets_modest_odds(index):
 def test_a_run_of_folds_that_the_track_misses_is_searched_with_timing_noise(index):
     connection, is_right = troubled(index, 2083)
     assert is_right or connection.solution.log10_odds < 1
+
+
+@pytest.mark.slow
+def test_a_bright_fold_beyond_the_end_of_the_track_is_not_counted_for_landing_on_a_whole_turn():
+    connection, is_right = troubled(56, 2086)
+    assert is_right and connection.status == "solved" and not connection.fit.kept[0]
