@@ -13,14 +13,16 @@ from numba.extending import intrinsic
 
 import fastapt
 from fastapt.cli.bench import median_seconds
+from fastapt.trials import uncorrelated
 from fastapt_kernels.jit import SETTINGS
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.astrometry import SOLAR_MASS_SECONDS
-from fastapt_kernels.timing.phase import fused_chi2, trial_chi2
+from fastapt_kernels.timing.residuals import fused_chi2, trial_chi2
 
 from .timing import prepared
 
 MODELS, TOAS = 4096, 128
+NEAREST = np.empty((0, TOAS))  # no counts, so that each TOA goes to its nearest pulse
 
 
 def workload(folder, **recipe):
@@ -55,15 +57,17 @@ def numpy_chi2(timing, weights, models, block=256):
         delay *= table[at.SPIN]
         phase -= delay
         phase += table[at.FRACTION]
+        phase -= phase[:, :1].copy()
         phase -= np.rint(phase, out=delay)
+        total = phase @ weights
         phase *= phase
-        out[rows] = phase @ weights
+        out[rows] = phase @ weights - total**2 / weights.sum()
     return out
 
 
 def test_isolated_phase(benchmark, report, tmp_path):
     case, models, weights, out = workload(tmp_path)
-    benchmark(trial_chi2, case.problem.timing, weights, models, out)
+    benchmark(trial_chi2, case.problem.timing, uncorrelated(weights**-0.5), models, NEAREST, out)
     ours = benchmark.stats["median"]
     assert out == pytest.approx(numpy_chi2(case.problem.timing, weights, models), rel=1e-6)
     pint = median_seconds(lambda: case.model.phase(case.toas, abs_phase=False), 30)
@@ -79,7 +83,7 @@ def test_isolated_phase(benchmark, report, tmp_path):
 @pytest.mark.parametrize("kind", ["ell1", "dd"])
 def test_binary_phase(benchmark, report, tmp_path, kind):
     case, models, weights, out = workload(tmp_path, binary=kind)
-    benchmark(trial_chi2, case.problem.timing, weights, models, out)
+    benchmark(trial_chi2, case.problem.timing, uncorrelated(weights**-0.5), models, NEAREST, out)
     assert np.isfinite(out).all()
     pint = median_seconds(lambda: case.model.phase(case.toas, abs_phase=False), 30)
     report(
@@ -128,7 +132,7 @@ def peak_flops(width):
 def test_inner_loop_is_simd(benchmark, report, tmp_path):
     case, models, weights, out = workload(tmp_path)
     fresh = njit(**SETTINGS)(fused_chi2.py_func)  # a cached kernel keeps no assembly
-    benchmark(fresh, case.problem.timing.table, case.problem.timing.reference, weights, models, out)
+    benchmark(fresh, case.problem.timing.table, case.problem.timing.reference, weights, models, NEAREST, out)
     instructions, width = packed_loop(fresh.inspect_asm(fresh.signatures[0]))
     arithmetic = [
         name for name in instructions if re.match(r"v?(add|sub|mul|div|round|fn?m(add|sub))", name) and name[-1] == "d"
@@ -140,4 +144,4 @@ def test_inner_loop_is_simd(benchmark, report, tmp_path):
     report("phase: doubles a packed instruction", width, at_least=2)
     report("phase: flops a model and TOA", flops)
     report("phase: Gflop/s", rate / 1e9)
-    report("phase: share of the core's peak multiply-add rate, %", 100 * rate / peak_flops(width))
+    report("phase: share of the core's peak multiply-add rate, %", 100 * rate / peak_flops(width), at_least=50)

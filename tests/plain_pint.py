@@ -28,9 +28,16 @@ def prime_cache():
 
 
 def isolate(cache):
-    """Make this process and its children use `cache`, with no network and none of the user's clock files."""
+    """Make this process and its children use `cache`, with no network and none of the user's clock files.
+
+    The compiled kernels stay where they are.
+    """
     import os
 
+    from fastapt_kernels.jit import CACHE_FOLDER
+
+    if CACHE_FOLDER:
+        os.environ["NUMBA_CACHE_DIR"] = str(CACHE_FOLDER.parent)
     os.environ["XDG_CACHE_HOME"] = str(cache)
     os.environ["XDG_CONFIG_HOME"] = str(cache)
     for name in ("PINT_CLOCK_OVERRIDE", "ASTROPY_CACHE_DIR", "FASTAPT_CACHE"):

@@ -13,7 +13,6 @@ from loguru import logger
 from fastapt.bridge.astropy_internals import chosen_ephemeris
 from fastapt.bridge.loguru_internals import is_log_disabled
 from fastapt_kernels import numba_internals
-from fastapt_kernels.linear.statistics import chi2_sigmas
 
 
 def test_astropy_says_which_ephemeris_is_set():
@@ -54,10 +53,24 @@ def test_numba_waits_for_its_lock():
     assert done.is_set()
 
 
-def test_numba_names_its_cache_and_the_processor():
-    chi2_sigmas(1.0, 1.0)
-    assert list(Path(numba_internals.cache_folder_of(chi2_sigmas)).glob("*chi2_sigmas*.nbi"))
+def halve(value):
+    return value / 2
+
+
+def test_numba_keeps_a_kernel_in_the_folder_that_it_is_given(tmp_path):
+    first, second, homeless = (numba.njit(halve) for _ in range(3))
+    for each in (first, second):
+        numba_internals.keep_in(tmp_path / "kept", each)
+        assert each(3.0) == 1.5
+    assert not first.stats.cache_hits and second.stats.cache_hits
+    assert len(list((tmp_path / "kept").glob("*halve*.nbc"))) == 1
+    numba_internals.keep_in(Path("/proc/no/such/folder"), homeless)
+    assert homeless(3.0) == 1.5
+
+
+def test_numba_names_the_processor_and_the_users_cache():
     assert numba_internals.processor_name()
+    assert numba_internals.user_cache_folder().name == "fastapt"
 
 
 def test_the_program_leaves_the_import_statement_alone():

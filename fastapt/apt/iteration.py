@@ -8,16 +8,15 @@ import numpy as np
 
 from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.linear.statistics import f_test
+from fastapt_kernels.linear.whitening import Whitening
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.layout import Timing
 from fastapt_kernels.timing.phase import trial_phases
-from fastapt_kernels.timing.predictive import draw_models
-from fastapt_kernels.timing.threaded import models_chi2
-from fastapt_kernels.timing.wraps import weighted_fit, wrap_trials
 
 from ..model.problem import Problem
 from ..support.constants import POSITION_ERROR, RECYCLED_SPIN
 from ..support.options.apt import AptOptions
+from ..trials import Coordinates, EngineFit, Trials, draw, uncorrelated
 from .cubics import bad_point_check, extrapolations
 from .records import Limits, State, Step
 
@@ -34,12 +33,32 @@ class Subset(NamedTuple):
     """Some TOAs, packed for the kernels."""
 
     timing: Timing
-    errors: Floats
+    whitening: Whitening
 
     @classmethod
     def of(cls, problem: Problem, chosen: Flags) -> "Subset":
+        """Pack the problem's TOAs that the [TOAs] flags choose."""
         timing = problem.timing
-        return cls(timing._replace(table=timing.table.compress(chosen, axis=1)), problem.errors[chosen])
+        return cls(timing._replace(table=timing.table.compress(chosen, axis=1)), uncorrelated(problem.errors[chosen]))
+
+    def about(self, model: Floats, free: tuple[int, ...]) -> Trials:
+        """Return the trials in which these entries of a model [entries] vary. They fit its phase by themselves."""
+        return Trials(*self, Coordinates(model, [index for index in free if index != at.PHASE]))
+
+    def fit(self, counts: Floats, model: Floats, free: tuple[int, ...]) -> tuple[Floats, EngineFit]:
+        """Fit each row of `counts` [fits, TOAs], and return [fits, entries] the models, and the fits.
+
+        The models keep the phase of `model`, so `in_phase` must set it before they predict a count.
+        """
+        trials = self.about(model, free)
+        fits, _ = trials.fit(np.zeros((len(counts), trials.coordinates.entries.size)), counts, _FIT_STEPS)
+        return trials.coordinates.models(fits.offsets), fits
+
+    def in_phase(self, models: Floats, counts: Floats) -> Floats:
+        """Return the [models, entries] with the phases at which their weighted mean residuals from `counts` are 0."""
+        weights, shifted = self.whitening.roots**2, models.copy()
+        shifted[:, at.PHASE] -= (trial_phases(self.timing, models) - counts) @ weights / weights.sum()
+        return shifted
 
 
 class TrialFit(NamedTuple):
@@ -50,9 +69,28 @@ class TrialFit(NamedTuple):
 
 
 def fit_state(problem: Problem, state: State) -> tuple[Floats, float, Floats]:
-    """The model fitted to the included TOAs, its chi-square and its covariance root."""
-    counts = state.counts[state.included]
-    return weighted_fit(*Subset.of(problem, state.included), counts, np.array(state.free), state.model, _FIT_STEPS)
+    """Return the model fitted to the included TOAs, its chi-square, and the covariance of all but its phase."""
+    subset, counts = Subset.of(problem, state.included), state.counts[state.included]
+    models, fits = subset.fit(counts[None], state.model, state.free)
+    return subset.in_phase(models, counts)[0], float(fits.chi2[0]), fits.covariance[0]
+
+
+def _predictive_models(
+    problem: Problem, state: State, covariance: Floats, subset: Subset, options: AptOptions
+) -> tuple[Floats, Floats]:
+    """Draw models about the state's, and return [entries] the one that fits the subset best, and the first few.
+
+    The state's own model competes too. Each model that is returned is in phase with the included TOAs.
+    """
+    # The draws depend on the state alone, so that a resumed run repeats them.
+    seed = (options.seed * 1000003 + int(np.count_nonzero(state.included | state.dropped))) % 2**32
+    trials = subset.about(state.model, state.free)
+    offsets = draw(np.zeros(len(covariance)), np.nan_to_num(covariance), options.predictive_models + 1, seed)
+    offsets[0] = 0.0
+    best = trials.chi2(offsets, np.empty((0, trials.toas))).argmin()
+    models = trials.coordinates.models(np.concatenate((offsets[best, None], offsets[1 : _FAN + 1])))
+    models = Subset.of(problem, state.included).in_phase(models, state.counts[state.included])
+    return models[0], models[1:]
 
 
 def closest_group(problem: Problem, state: State) -> tuple[Flags, int, int]:
@@ -84,12 +122,13 @@ def _with_f_tests(
     limit: float,
 ) -> list[TrialFit]:
     """For each wrap, the fit with whichever new parameter passes its F-test best, or with none."""
-    models, chi2 = wrap_trials(*subset, counts, moved, wraps, np.array(state.free), state.model)
+    wrapped = counts + wraps[:, None] * moved
+    models, (_, _, chi2) = subset.fit(wrapped, state.model, state.free)
     outcomes = [TrialFit(float(value), model, state.free, {}) for value, model in zip(chi2, models, strict=True)]
     dof = float(counts.size - len(state.free) - 1)
     for index in eligible:
         free = (*state.free, index)
-        models, richer = wrap_trials(*subset, counts, moved, wraps, np.array(free), state.model)
+        models, (_, _, richer) = subset.fit(wrapped, state.model, free)
         for w, outcome in enumerate(outcomes):
             chance = f_test(chi2[w], richer[w], 1.0, dof)
             if chance < min([limit, *outcome.f_tests.values()]):
@@ -119,22 +158,19 @@ def _implausibility(problem: Problem, outcome: TrialFit) -> float:
 
 def _vertex(subset: Subset, counts: Floats, moved: Floats, state: State) -> float:
     """The wrap at the foot of the chi-square parabola (Freire & Ridolfi 2018)."""
-    _, (below, middle, above) = wrap_trials(*subset, counts, moved, _PARABOLA, np.array(state.free), state.model)
+    below, middle, above = subset.fit(counts + _PARABOLA[:, None] * moved, state.model, state.free)[1].chi2
     curvature = below - 2 * middle + above
     return float(np.rint(_PARABOLA[2] * (below - above) / (2 * curvature))) if curvature > 1e-6 else 0.0
 
 
 def iterate(problem: Problem, state: State, limits: Limits, options: AptOptions, attempt: int, iteration: int) -> Step:
     started = perf_counter()
-    baseline, chi2, root = fit_state(problem, state)
+    baseline, chi2, covariance = fit_state(problem, state)
     group, nearest, edge = closest_group(problem, state)
     chosen = state.included | group
     subset = Subset.of(problem, chosen)
 
-    # The draws depend on the state alone, so that a resumed run repeats them.
-    seed = (options.seed * 1000003 + int(np.count_nonzero(state.included | state.dropped))) % 2**32
-    models = draw_models(baseline, np.array(state.free), root, options.predictive_models, seed)
-    predicted = models[models_chi2(subset.timing, subset.errors**-2.0, models).argmin()]
+    predicted, fan = _predictive_models(problem, replace(state, model=baseline), covariance, subset, options)
     phases, baseline_phases = trial_phases(problem.timing, np.array((predicted, baseline)))
     counts = np.where(state.included, state.counts, np.rint(phases))
     if options.improved(options.vertex_wraps):  # a group that straddles half a turn must stay together
@@ -143,7 +179,7 @@ def iterate(problem: Problem, state: State, limits: Limits, options: AptOptions,
     phase_step = float(abs(residuals[nearest] - residuals[edge]))
     step = Step(
         attempt, iteration, limits, int(problem.observation[nearest]), "added", phase_step,
-        {}, 0, {}, chi2, 0.0, state, models[1 : _FAN + 1].copy(),
+        {}, 0, {}, chi2, 0.0, state, fan,
     )  # fmt: skip
 
     doubtful = phase_step > options.check_bp_min_diff
@@ -172,9 +208,11 @@ def iterate(problem: Problem, state: State, limits: Limits, options: AptOptions,
         ]
     costs = [each.chi2 + (_implausibility(problem, each) if limits.branching else 0.0) for each in outcomes]
     best, *others = sorted(range(wraps.size), key=lambda w: (round(costs[w], 6), abs(wraps[w])))
+    wrapped = counts + wraps[:, None] * group
+    models = subset.in_phase(np.array([each.model for each in outcomes]), wrapped[:, chosen])
     states = [
-        State(chosen, state.dropped, counts + wrap * group, each.model, each.free)
-        for wrap, each in zip(wraps, outcomes, strict=True)
+        State(chosen, state.dropped, own, model, each.free)
+        for own, model, each in zip(wrapped, models, outcomes, strict=True)
     ]
     chi2, _, _, f_tests = outcomes[best]
     return replace(

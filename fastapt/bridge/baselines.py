@@ -3,15 +3,16 @@
 from typing import Any
 
 from pint.fitter import WLSFitter
+from pint.residuals import Residuals
 from pint.simulation import calculate_random_models
 
 from .session import quiet
 
 
-def pint_phase(model: Any, toas: Any) -> Any:
-    """PINT's `Phase` of a model at its TOAs, with no reference to TZRMJD."""
+def pint_chi2(model: Any, toas: Any) -> float:
+    """The chi-square that PINT's `Residuals` gives for a model at its TOAs."""
     with quiet():
-        return model.phase(toas, abs_phase=False)
+        return float(Residuals(toas, model).chi2)
 
 
 def pint_fit(model: Any, toas: Any) -> Any:

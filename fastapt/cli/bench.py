@@ -10,12 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fastapt_kernels.timing import layout as at
-from fastapt_kernels.timing.phase import trial_chi2
-
 from ..acquisition.orbit_search import find_orbits
 from ..acquisition.phase_scan import scan_phases
-from ..bridge.baselines import pint_fit, pint_phase, pint_predictions
+from ..bridge.baselines import pint_chi2, pint_fit, pint_predictions
 from ..bridge.prepare import prepare
 from ..compiling import EVERYTHING, ensure_compiled
 from ..model.problem import Problem
@@ -33,7 +30,7 @@ from ..survey.workers import use_one_thread
 from ..version import FORMAT_VERSION
 
 _RECIPE = Recipe(span=(600, 600), error_range=(0.005, 0.005), beam_range=(10, 10))
-_MODELS, _PREDICTIONS, _REPEATS = 4096, 1000, 7
+_MODELS, _WRAPS, _PREDICTIONS, _REPEATS = 4096, 101, 1000, 7
 _STAGES = {
     "read": "read the files",
     "prepare": "barycentre (PINT)",
@@ -96,11 +93,14 @@ def measure() -> Json:
         for stage, label in _STAGES.items()
     ]
     rows += [(label, seconds(search), "one WLS fit", fit) for label, search in _other_searches().items()]
-    problem = prepare(read_pair(par, tim), Options().bridge).problem
-    models, weights, chi2 = np.zeros((_MODELS, problem.timing.reference.size)), problem.errors**-2.0, np.empty(_MODELS)
-    models[:, [at.F0, at.LON, at.LAT]] = np.random.default_rng(0).normal(0, 1e-5, (_MODELS, 3))
-    phase = seconds(lambda: trial_chi2(problem.timing, weights, models, chi2)) / _MODELS
-    rows.append(("phase of one model", phase, "model.phase", seconds(lambda: pint_phase(model, toas))))
+    engine = results[0].engine
+    best = engine.fit()
+    models = engine.draw(best.offsets, best.covariance, _MODELS, seed=0)
+    chi2 = seconds(lambda: engine.chi2(models)) / _MODELS
+    rows.append(("Engine.chi2 of one model", chi2, "Residuals.chi2", seconds(lambda: pint_chi2(model, toas))))
+    counts, last = np.array(results[0].pulse_numbers, float), [engine.mjds.argmax()]
+    wrap = seconds(lambda: engine.wraps(counts, last, np.arange(_WRAPS) - _WRAPS // 2)) / _WRAPS
+    rows.append(("Engine.fit of one count", wrap, "one WLS fit", fit))
     run = solve(par, tim, method="apt", n_pred=_PREDICTIONS).record["apt"] or {}
     iteration = median(step["seconds"] for attempt in run["attempts"] for step in attempt["iterations"])
     rows.append(
@@ -114,7 +114,7 @@ def measure() -> Json:
     keys = ("stage", "seconds", "pint_task", "pint_seconds")
     return {
         "format_version": FORMAT_VERSION,
-        "toas": problem.errors.size,
+        "toas": engine.mjds.size,
         "machine": platform.machine(),
         "versions": versions(),
         "stages": [dict(zip(keys, row, strict=True)) | {"ratio": row[3] and row[3] / row[1]} for row in rows],

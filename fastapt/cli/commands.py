@@ -272,6 +272,16 @@ def bench(arguments: Namespace) -> int:
     return 0
 
 
+def compile_kernels(_: Namespace) -> int:
+    from ..compiling import EVERYTHING, ensure_compiled, kept_in
+
+    ensure_compiled(EVERYTHING)
+    if not (folder := kept_in(EVERYTHING)):
+        raise InputError("the compiled kernels could not be kept; set FASTAPT_CACHE to a folder that you can write")
+    print(printable(f"Every kernel is compiled for this processor, in {folder}"))
+    return 0
+
+
 def fetch_data(arguments: Namespace) -> int:
     from ..bridge.fetch import fetch_data
 
@@ -295,5 +305,6 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "report": report,
     "table": paper_table,
     "bench": bench,
+    "compile": compile_kernels,
     "fetch-data": fetch_data,
 }

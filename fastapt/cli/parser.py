@@ -233,6 +233,8 @@ def _add_tools(commands: Any) -> None:
         commands, "bench", "time each stage on this machine, beside PINT", "the JSON (default: fastapt-bench.json)"
     )
 
+    _command(commands, "compile", "compile every kernel now, so that no later run has to")
+
     parser = _command(commands, "fetch-data", "download clock files and ephemerides into PINT's cache")
     parser.add_argument(
         "--ephem", nargs="*", default=["DE440"], metavar="NAME", help="ephemerides to fetch (default: DE440)"

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
 from ..report.progress import say
 from ..support.machine import available_cores
@@ -20,9 +21,9 @@ _HELPED: set[str] = set()
 
 def _tasks(group: str) -> dict[str, Callable[[], object]]:
     if group == EVERYTHING:
-        from .examples import DRILLS  # which import PINT, and a helper has no other use for it
+        from .examples import EXAMPLES  # which import PINT, and a helper has no other use for it
 
-        return usual_kernels(False) | usual_kernels(True) | DRILLS
+        return usual_kernels(False) | usual_kernels(True) | EXAMPLES
     return usual_kernels(group == BINARY)
 
 
@@ -76,6 +77,11 @@ def ensure_compiled(group: str = ISOLATED) -> None:
             doing(stage)
         for each in (ISOLATED, BINARY, group) if group == EVERYTHING else (group,):
             shared.stamp(each)
+
+
+def kept_in(group: str) -> Path | None:
+    """Return the folder that holds this group's compiled kernels, or None if none does."""
+    return shared.folder() if shared.is_stamped(group) else None
 
 
 def load_usual_kernels() -> None:

@@ -1,28 +1,24 @@
 """Numba's cache, shared safely by processes. Time spent compiling is announced, and charged to no limit."""
 
-import hashlib
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from time import perf_counter
 
-import numba
 from filelock import FileLock
 
-import fastapt_kernels
 from fastapt_kernels import jit
 from fastapt_kernels.numba_internals import COMPILER_LOCK, before_compiling, processor_name
 
 from ..report.progress import say
-from ..support.storage import write_atomically
 from ..support.watch import current
+from ..version import __version__
 
 
 def folder() -> Path | None:
     """Where stamps and locks go. None if nothing can be cached."""
-    return min(map(Path, jit.CACHE_FOLDERS), default=None)
+    return jit.CACHE_FOLDER
 
 
 @contextmanager
@@ -40,39 +36,21 @@ def locked(name: str, wait: bool = True) -> Iterator[bool]:
         yield is_ours
 
 
-@cache
-def _sources_key() -> str:
-    paths = sorted(Path(fastapt_kernels.__file__).parent.rglob("*.py"))
-    return hashlib.sha256(repr([(path.name, path.stat().st_mtime_ns) for path in paths]).encode()).hexdigest()
+def _stamp(name: str) -> Path | None:
+    """The file that says that the task or group of this name is compiled, for this release, processor and Python."""
+    return (home := folder()) and home / f"ready-{name}-{__version__}-{processor_name()}-{sys.implementation.cache_tag}"
 
 
-def _stamp(name: str, for_this_machine: bool) -> Path | None:
-    machine = f"-{processor_name()}-{sys.implementation.cache_tag}-{numba.__version__}"
-    return (home := folder()) and home / f"ready-{name}{machine * for_this_machine}"
+def is_stamped(name: str) -> bool:
+    """Return whether the task or group of this name is in the cache."""
+    return bool((path := _stamp(name)) and path.exists())
 
 
-def is_stamped(name: str, for_this_machine: bool = True) -> bool:
+def stamp(name: str) -> None:
+    """Note that the task or group of this name is in the cache, if that can be written."""
     with suppress(OSError):
-        return bool((path := _stamp(name, for_this_machine)) and path.read_text() == _sources_key())
-    return False
-
-
-def stamp(name: str, for_this_machine: bool = True) -> None:
-    with suppress(OSError):
-        if path := _stamp(name, for_this_machine):
-            write_atomically(path, _sources_key())
-
-
-@cache
-def _drop_if_stale() -> None:
-    """Numba notices a change in a kernel's own file, but not in the files of those that it calls."""
-    with locked("sources"):
-        if (home := folder()) and not is_stamped("sources", False):
-            for stale in (path for each in jit.CACHE_FOLDERS for path in Path(each).glob("*.nb[ic]")):
-                stale.unlink(missing_ok=True)
-            for stale in home.glob("ready-*"):
-                stale.unlink(missing_ok=True)
-            stamp("sources", False)
+        if path := _stamp(name):
+            path.touch()
 
 
 class _Compiling:
@@ -100,7 +78,6 @@ def paused(is_announced: bool = False) -> Iterator[None]:
         started, before = perf_counter(), _STATE.is_announced
         _STATE.depth, _STATE.is_announced = _STATE.depth + 1, before or is_announced
         try:
-            _drop_if_stale()
             yield
         finally:
             _STATE.depth, _STATE.is_announced = _STATE.depth - 1, before

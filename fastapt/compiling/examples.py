@@ -10,6 +10,7 @@ from fastapt_kernels.jit import Floats
 from fastapt_kernels.periodogram.orbit_waves import allowed_wave, with_orbit_columns
 from fastapt_kernels.profiles.harmonics import aligned, best_drift, matched
 from fastapt_kernels.profiles.series import add_to_profile
+from fastapt_kernels.timing import layout as at
 
 from ..acquisition.doppler import Shifts, unwrappings
 from ..acquisition.orbit_search import find_orbits
@@ -27,6 +28,7 @@ from ..simulation.memory_folds import folds_of
 from ..support.constants import DAY, YEAR
 from ..support.options.recipe import Recipe
 from ..support.options.solve import Options
+from ..trials import Coordinates, Trials, uncorrelated
 
 _EASY = Recipe(f0_value=5, span=(200, 200), error_range=(0.002, 0.002), beam_range=(2, 2))
 
@@ -73,15 +75,27 @@ def _folds() -> None:
     best_drift(np.ones((2, 3), complex), np.zeros(2), np.zeros(1), np.zeros(1), np.zeros((1, 1)))
 
 
+def _trials(binary: str | None) -> None:
+    problem = _problem(binary=binary)
+    coordinates = Coordinates(np.zeros(problem.timing.reference.size), [at.F0])
+    trials = Trials(problem.timing, uncorrelated(problem.errors), coordinates)
+    offsets, counts = np.zeros((1, 1)), np.zeros((1, trials.toas))
+    trials.designs(offsets)
+    for method in (trials.residuals, trials.chi2, trials.fit):
+        method(offsets, counts)
+
+
 def _faint() -> None:
     recipe, options = replace(_EASY, folds=True, snr=3.0, observations=8), Options()
     samples = folds_of(draw_pulsar(recipe, None, 0, 0), toy_track(), recipe, np.random.default_rng(0)).samples
     find_track(find_pulses(samples.folds, options.folds, None, 0.0), samples, options.search)
 
 
-DRILLS: dict[str, Callable[[], object]] = {
+EXAMPLES: dict[str, Callable[[], object]] = {
     "orbits": _orbits,
     "apt": lambda: run_apt(_problem(), Options().apt, False),
+    "trials": lambda: _trials(None),
+    "trials of a binary": lambda: _trials("ell1"),
     "folds": _folds,
     "faint": _faint,
     "bad data": _bad_data,

@@ -11,27 +11,20 @@ from fastapt_kernels.timing import layout as at
 from ..bridge.parameter_map import ParameterMap
 from ..model.problem import ORBITAL
 from ..support.constants import DAY
+from ..trials import Coordinates
 
 _COMPLEX_STEP = 1e-60  # so small that its square is lost, whatever the unit
 
 
-class Coordinates:
-    """The map for some of PINT's parameters. It is the inverse of `ParameterMap.changes`.
-
-    Attributes:
-        entries: [names] the entry of the model vector that goes with each.
-        scales: [names] that entry per unit of the parameter, or 0 for one of the orbit, which may move several.
-        wanted: [entries] the orbital entries whose derivatives a fit needs.
-    """
+class PintCoordinates(Coordinates):
+    """Some of PINT's parameters, as offsets from the par. The map is the inverse of `ParameterMap.changes`."""
 
     def __init__(self, mapping: ParameterMap, names: tuple[str, ...]) -> None:
+        super().__init__(np.zeros(mapping.reference.size), [mapping.index[name] for name in names])
         self._mapping, self._names = mapping, names
-        self.entries = np.array([mapping.index[name] for name in names], np.int64)
         is_orbital = (self.entries >= at.A1) & (self.entries < at.LINEAR)
         self._orbital = np.flatnonzero(is_orbital).tolist()
         self.scales = np.array([mapping.scale.get(name, 0.0) for name in names]) * ~is_orbital
-        self.wanted = np.zeros(mapping.reference.size, bool)
-        self.wanted[self.entries[is_orbital]] = True
         if self._orbital:  # a change of epoch carries the frequency and the periastron along
             self.wanted[at.FB0] |= bool(mapping.reference[at.FB1]) or self.wanted[at.FB1]
             self.wanted[[at.EPS1, at.EPS2]] |= mapping.orbit != at.ELL1
@@ -67,8 +60,7 @@ class Coordinates:
 
     def models(self, offsets: Floats) -> Floats:
         """Return [models, entries] the model vectors for [models, names] offsets in PINT's units."""
-        models = np.zeros((len(offsets), self._mapping.reference.size))
-        models[:, self.entries] = offsets * self.scales
+        models = super().models(offsets)
         if self._orbital:
             models[:, ORBITAL] = self._orbits(offsets).T
         return models

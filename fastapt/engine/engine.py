@@ -11,9 +11,6 @@ from numpy.typing import ArrayLike
 
 from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.timing import layout as at
-from fastapt_kernels.timing.phase import trial_phases
-from fastapt_kernels.timing.residuals import trial_designs, trial_residuals, whitened_chi2
-from fastapt_kernels.timing.threaded import in_threads
 
 from ..bridge.as_given import load_as_given, model_at, toas_at
 from ..bridge.objects import ParInput, TimingModel, TimInput, TOAs
@@ -21,12 +18,9 @@ from ..inputs.sources import par_source, tim_source
 from ..reading import read_pair
 from ..support.errors import InputError
 from ..support.options.layers import BridgeOptions
+from ..trials import EngineFit, Trials, draw, whitening_of
 from .arrays import chosen_of, rows_of
-from .coordinates import Coordinates
-from .fits import EngineFit, fit_each
-from .noise import whitening_of
-
-_ORBIT_COST = 4  # the phase of one TOA with an orbit, over that with none. Measured for ELL1; DD costs more
+from .coordinates import PintCoordinates
 
 
 class Engine:
@@ -83,11 +77,8 @@ class Engine:
         self.names, self.pulse_numbers = names, pulse_numbers
         self.linear = tuple(name for name in names if mapping.index[name] >= at.LINEAR)
         self._places, self._pulses = places, problem.pulses[places]
-        self._timing = problem.timing._replace(table=np.ascontiguousarray(problem.timing.table[:, places]))
-        self._whitening = whitening_of(problem, places)
-        self._coordinates = Coordinates(mapping, names)
-        columns = len(self.linear) + self._whitening.shares.size
-        self._cost = places.size * ((_ORBIT_COST if problem.is_binary else 1) + columns // 8)
+        timing = problem.timing._replace(table=np.ascontiguousarray(problem.timing.table[:, places]))
+        self._trials = Trials(timing, whitening_of(problem, places), PintCoordinates(mapping, names))
 
     def __repr__(self) -> str:
         return f"<fastapt.Engine: {self._places.size} TOAs; {', '.join(self.names) or 'nothing'} free>"
@@ -151,12 +142,7 @@ class Engine:
         The fractions lie within half a turn of 0, so the whole turns are the nearest pulse numbers.
         """
         rows, is_one = self._offsets(offsets)
-        models, phases = self._coordinates.models(rows), np.empty((len(rows), self._places.size))
-
-        def work(some: slice) -> None:
-            phases[some] = trial_phases(self._timing, models[some])
-
-        in_threads(work, len(rows), self._cost)
+        phases = self._trials.phases(rows)
         turns = np.rint(phases)
         whole, fractions = self._pulses + turns.astype(np.int64), phases - turns
         return (whole[0], fractions[0]) if is_one else (whole, fractions)
@@ -168,12 +154,7 @@ class Engine:
         it has none, each TOA goes to its nearest pulse once the first TOA is put on one.
         """
         rows, counts, is_one = self._paired(offsets, pulse_numbers)
-        models, turns = self._coordinates.models(rows), np.empty((len(rows), self._places.size))
-
-        def work(some: slice) -> None:
-            trial_residuals(self._timing, models[some], counts[some] if len(counts) > 1 else counts, turns[some])
-
-        in_threads(work, len(rows), self._cost)
+        turns = self._trials.residuals(rows, counts)
         turns -= np.average(turns, axis=1, weights=self.errors**-2.0)[:, None]
         turns /= self._loaded.spins[self._places]
         return turns[0] if is_one else turns
@@ -181,13 +162,7 @@ class Engine:
     def chi2(self, offsets: ArrayLike | None = None, pulse_numbers: ArrayLike | None = None) -> Floats:
         """Return [models] the chi-square of `residuals`, under the par's white and correlated noise."""
         rows, counts, is_one = self._paired(offsets, pulse_numbers)
-        models, chi2 = self._coordinates.models(rows), np.empty(len(rows))
-
-        def work(some: slice) -> None:
-            own = counts[some] if len(counts) > 1 else counts
-            whitened_chi2(self._timing, self._whitening, models[some], own, chi2[some])
-
-        in_threads(work, len(rows), self._cost)
+        chi2 = self._trials.chi2(rows, counts)
         return chi2[0] if is_one else chi2
 
     def design(self, offsets: ArrayLike | None = None) -> Floats:
@@ -196,16 +171,7 @@ class Engine:
         A column is minus the derivative of the phase by a parameter, over the par's F0. So it is in seconds per unit.
         """
         rows, is_one = self._offsets(offsets)
-        coordinates = self._coordinates
-        models, mixing = coordinates.models(rows), coordinates.mixing(rows)
-        columns = np.empty((*rows.shape, self._places.size))
-
-        def work(some: slice) -> None:
-            shared = self._timing, coordinates.wanted, coordinates.entries, coordinates.scales
-            trial_designs(*shared, models[some], mixing[some], columns[some])
-
-        in_threads(work, len(rows), self._cost * len(self.names))
-        matrices = columns.transpose(0, 2, 1) / -self._loaded.problem.spin
+        matrices = self._trials.designs(rows).transpose(0, 2, 1) / -self._loaded.problem.spin
         return matrices[0] if is_one else matrices
 
     def fit(self, pulse_numbers: ArrayLike | None = None, start: ArrayLike | None = None) -> EngineFit:
@@ -219,7 +185,7 @@ class Engine:
             whole, fractions = self.phase(rows)
             counts = self._counts(whole + np.rint(fractions - fractions[:, :1]))[0]
         counts = np.ascontiguousarray(np.broadcast_to(counts, (len(rows), self._places.size))).copy()
-        found, is_converged = fit_each(self._timing, self._whitening, self._coordinates, counts, rows)
+        found, is_converged = self._trials.fit(rows, counts)
         if failures := np.count_nonzero(~is_converged):
             message = f"{failures} of {len(rows)} fits did not converge, so their chi-squares are only upper limits"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -249,12 +215,7 @@ class Engine:
         matrix, _ = self._offsets(covariance, "covariance")
         if not is_one or len(matrix) != len(self.names) or (np.diag(matrix) < 0).any():
             raise InputError("draw takes one fit; give its offsets [names] and its covariance [names, names]")
-        # The parameters' units differ by tens of decades, so it is their correlations that are factorised.
-        sigmas = np.sqrt(np.diag(matrix))
-        units = np.where(sigmas > 0, sigmas, 1.0)
-        variances, axes = np.linalg.eigh(matrix / np.outer(units, units))
-        root = sigmas[:, None] * axes * np.sqrt(np.maximum(variances, 0.0))
-        return np.asarray(mean + np.random.default_rng(seed).standard_normal((count, len(self.names))) @ root.T)
+        return draw(mean[0], matrix, count, seed)
 
     def to_pint(self, offsets: ArrayLike | None = None) -> TimingModel:
         """Return one model, given as [names] offsets, as a new PINT TimingModel in which `names` are free."""

@@ -12,12 +12,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from fastapt_kernels import jit
 from fastapt_kernels.timing.threaded import limit_threads
 
 Job = Callable[[Any], Any]
@@ -28,6 +30,15 @@ class Failure(NamedTuple):
     """The reason why a task gave no result, which is returned in the result's place."""
 
     message: str
+
+
+_DIED = Failure("its worker process died twice, perhaps for lack of memory; try fewer --jobs")
+
+
+class _Compiling(NamedTuple):
+    """A worker's word that it has begun or ended compiling a kernel, which is not charged to its task's timeout."""
+
+    has_begun: bool
 
 
 def use_one_thread() -> None:
@@ -48,10 +59,20 @@ def _follow(parent: int) -> None:
     os._exit(1)
 
 
+@contextmanager
+def _reporting(pipe: Connection, _kernel: str) -> Iterator[None]:
+    pipe.send(_Compiling(True))
+    try:
+        yield
+    finally:
+        pipe.send(_Compiling(False))
+
+
 def _serve(job: Job, pipe: Connection, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     use_one_thread()
+    jit.GUARDS.insert(0, partial(_reporting, pipe))  # first, so that it covers a wait for another worker's compiling
     gc.set_threshold(200_000, 20, 20)  # a task makes many objects, and few of them need the collector
     with suppress(EOFError, OSError):
         while True:
@@ -72,11 +93,20 @@ class _Worker:
         self.process.start()
         theirs.close()
         self.index, self.task, self.tries, self.deadline = 0, None, 0, 0.0
+        self._times_left: list[float] = []  # seconds, as each kernel that is now compiling found them
 
     def give(self, index: int, task: Any, tries: int, timeout: float) -> None:
         self.index, self.task, self.tries, self.deadline = index, task, tries + 1, time.monotonic() + timeout
         with suppress(OSError):  # if it has just died, reading from it will tell
             self.pipe.send(task)
+
+    def note(self, word: _Compiling) -> None:
+        """Stop the task's clock, or start it again."""
+        if word.has_begun:
+            self._times_left.append(self.deadline - time.monotonic())
+            self.deadline = float("inf")
+        else:
+            self.deadline = time.monotonic() + self._times_left.pop()
 
     def stop(self) -> None:
         self.process.kill()
@@ -102,22 +132,22 @@ def run_locally(job: Job, tasks: Iterable[Any], jobs: int, timeout: float) -> It
             patience = min(worker.deadline for worker in busy) - time.monotonic()
             ready, finished = wait([worker.pipe for worker in busy], min(max(patience, 0), 3600)), []
             for worker in [each for each in busy if each.pipe in ready or each.deadline < time.monotonic()]:
-                busy.remove(worker)
                 try:
-                    finished.append((worker.index, worker.pipe.recv() if worker.pipe in ready else overran(timeout)))
+                    outcome = worker.pipe.recv() if worker.pipe in ready else overran(timeout)
                 except (EOFError, OSError):
-                    worker.stop()
-                    if worker.tries < _TRIES:
-                        again.append((worker.index, worker.task, worker.tries))
-                    else:
-                        finished.append(
-                            (
-                                worker.index,
-                                Failure("its worker process died twice, perhaps for lack of memory; try fewer --jobs"),
-                            )
-                        )
+                    outcome = _DIED
+                if isinstance(outcome, _Compiling):
+                    worker.note(outcome)
+                    continue
+                busy.remove(worker)
+                if worker.pipe in ready and outcome is not _DIED:
+                    idle.append(worker)
                 else:
-                    idle.append(worker) if worker.pipe in ready else worker.stop()
+                    worker.stop()
+                if outcome is _DIED and worker.tries < _TRIES:
+                    again.append((worker.index, worker.task, worker.tries))
+                else:
+                    finished.append((worker.index, outcome))
     finally:
         for worker in idle + busy:
             worker.stop()

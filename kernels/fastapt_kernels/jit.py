@@ -8,7 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from .numba_internals import around_compiling, cache_folder_of
+from .cache_folder import cache_folder
+from .numba_internals import around_compiling, keep_in
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -18,15 +19,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Enough freedom to fuse and vectorise, while infinities keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 SETTINGS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-CACHE_FOLDERS: set[str] = set()
+CACHE_FOLDER = cache_folder()
 GUARDS: list[Callable[[str], AbstractContextManager[object]]] = []  # entered while the named kernel compiles or loads
 
 
 def kernel(function: Function, is_inner: bool = False) -> Function:
     """Wrap a function so that Numba compiles it on first use, with the shared settings.
 
-    The machine code is cached beside the source or else in the user's cache folder, and not at all if neither is
-    writable. Every guard in `GUARDS` is entered while the function compiles or loads.
+    The machine code is kept in `CACHE_FOLDER`, if there is one. Every guard in `GUARDS` is entered while the function
+    compiles or loads.
 
     Args:
         function: the Python function to compile.
@@ -35,12 +36,9 @@ def kernel(function: Function, is_inner: bool = False) -> Function:
     Returns:
         Numba's dispatcher for the function.
     """
-    settings = SETTINGS | {"no_cpython_wrapper": is_inner}
-    try:
-        compiled = njit(cache=True, **settings)(function)
-        CACHE_FOLDERS.add(cache_folder_of(compiled))
-    except RuntimeError:  # neither place is writable
-        compiled = njit(**settings)(function)
+    compiled = njit(no_cpython_wrapper=is_inner, **SETTINGS)(function)
+    if CACHE_FOLDER:
+        keep_in(CACHE_FOLDER, compiled)
 
     @contextmanager
     def guarded() -> Iterator[None]:

@@ -1,12 +1,14 @@
 """The only use of what Numba does not promise to keep. tests/test_private_interfaces.py fails if any of it changes."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
-from numba.core import event
+from numba.core import caching, event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.misc.appdirs import AppDirs
 
 COMPILER_LOCK: AbstractContextManager[object] = global_compiler_lock  # Numba holds it while it compiles or loads
 
@@ -16,9 +18,43 @@ def processor_name() -> str:
     return str(llvmlite.binding.get_host_cpu_name())
 
 
-def cache_folder_of(kernel: Any) -> str:
-    """The folder in which Numba caches this kernel."""
-    return str(kernel.stats.cache_path)
+def user_cache_folder() -> Path:
+    """The usual place on this system for fastapt's caches."""
+    return Path(AppDirs("fastapt", appauthor=False).user_cache_dir)
+
+
+def keep_in(folder: Path, kernel: Any) -> None:
+    """Cache this one kernel's machine code in `folder`, whose name must already tell which sources it is for.
+
+    Numba's own cache goes by the path of the source, and notices no change in the kernels that this one calls. A folder
+    that cannot be written is still read.
+    """
+
+    class Locator(caching._CacheLocator):
+        @classmethod
+        def from_function(cls, *_: Any) -> Any:
+            return cls()
+
+        def get_cache_path(self) -> str:
+            return str(folder)
+
+        def get_source_stamp(self) -> str:
+            return folder.name
+
+        def get_disambiguator(self) -> str:
+            return str(kernel.__module__)
+
+    class Implementation(caching.CompileResultCacheImpl):
+        _locator_classes = (Locator,)
+
+    class Cache(caching.FunctionCache):
+        _impl_class = Implementation
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(OSError):
+                super().save_overload(*arguments)
+
+    kernel._cache = Cache(kernel.py_func)
 
 
 def around_compiling(kernel: Any, guard: Callable[[], AbstractContextManager[object]]) -> None:

@@ -14,8 +14,8 @@ from fastapt.simulation.draw import draw_pulsar
 from fastapt.simulation.memory import problem_of
 from fastapt.support.options.apt import AptOptions
 from fastapt.support.options.solve import merge_options
+from fastapt.trials import draw
 from fastapt_kernels.timing import layout as at
-from fastapt_kernels.timing.predictive import draw_models
 
 from ..pulsars import counts_are_right, late, pulsar, record_in, write_pulsar
 
@@ -95,12 +95,12 @@ def test_limits_are_the_papers_and_a_fixed_one_is_never_retried():
 
 
 def test_predictive_models_have_the_full_covariance_and_follow_the_seed():
-    root, free = np.array([[1.0, -2.0], [0.0, 0.5]]), np.array([1, 3])
-    models = draw_models(np.arange(5.0), free, root, 20000, 4)
-    assert np.cov(models[:, free].T) == pytest.approx(root @ root.T, rel=0.05)
-    assert (models[0] == np.arange(5)).all() and (models[:, [0, 2, 4]] == [0, 2, 4]).all()
-    assert (models == draw_models(np.arange(5.0), free, root, 20000, 4)).all()
-    assert (models != draw_models(np.arange(5.0), free, root, 20000, 5)).any()
+    mean, covariance = np.array([1.0, 3.0]), np.array([[5.0, -1.0], [-1.0, 0.25]])
+    models = draw(mean, covariance, 20000, 4)
+    assert np.cov(models.T) == pytest.approx(covariance, rel=0.05)
+    assert models.mean(axis=0) == pytest.approx(mean, abs=0.05)
+    assert (models == draw(mean, covariance, 20000, 4)).all()
+    assert (models != draw(mean, covariance, 20000, 5)).any()
 
 
 def test_its_outcome_passes_the_same_verdict(track):

@@ -13,10 +13,11 @@ from fastapt.bridge.prepare import prepare
 from fastapt.bridge.session import offline
 from fastapt.reading import Source, read_pair
 from fastapt.support.constants import ARCMINUTE, MAS_PER_YEAR
+from fastapt.trials import Coordinates, Trials, uncorrelated
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing import threaded
 from fastapt_kernels.timing.design import design
-from fastapt_kernels.timing.phase import trial_chi2, trial_phases
+from fastapt_kernels.timing.phase import trial_phases
 from fastapt_kernels.trig import sincos_turns
 
 TEN_YEARS = "FORMAT 1\n" + "".join(f"t 350 {mjd:.6f} 10 gbt\n" for mjd in np.linspace(54000.1, 57652.7, 90))
@@ -119,18 +120,22 @@ def test_derivatives_match_finite_differences(name):
         assert np.abs((above - below) / (2 * step[index]) - rows[index]).max() < 3e-4 * np.abs(rows[index]).max(), index
 
 
+@pytest.mark.parametrize("rows", [0, 1, 50], ids=["nearest pulses", "one count", "a count each"])
 @pytest.mark.parametrize("lines", [SKY, SKY + ORBITS["DD"], SKY + "JUMP MJD 55000 56000 0"])
-def test_chi2_is_that_of_the_wrapped_phases_on_any_number_of_threads(lines, monkeypatch):
-    problem = load(lines).problem
-    models, weights = np.zeros((50, problem.timing.reference.size)), problem.errors**-2.0
-    varied = [at.PHASE, at.F0, at.LON, at.DM, *problem.parameters.jumps]
-    models[:, varied] = np.random.default_rng(0).normal(0, 1e-3, (50, len(varied)))
-    phases, chi2 = trial_phases(problem.timing, models), np.empty(50)
-    trial_chi2(problem.timing, weights, models, chi2)
-    assert chi2 == pytest.approx((phases - np.rint(phases)) ** 2 @ weights, rel=1e-7)
+def test_chi2_is_that_of_the_phases_less_their_mean_on_any_number_of_threads(lines, rows, monkeypatch):
+    problem, rng = load(lines).problem, np.random.default_rng(0)
+    varied, weights = [at.F0, at.LON, at.DM, *problem.parameters.jumps], problem.errors**-2.0
+    coordinates = Coordinates(np.zeros(problem.timing.reference.size), varied)
+    trials = Trials(problem.timing, uncorrelated(problem.errors), coordinates)
+    offsets, counts = rng.normal(0, 1e-3, (50, len(varied))), np.rint(rng.normal(0, 1e4, (rows, weights.size)))
+    phases = trial_phases(problem.timing, coordinates.models(offsets))
+    residuals = phases - (counts if rows else np.rint(phases - phases[:, :1]))
+    residuals -= np.average(residuals, axis=1, weights=weights)[:, None]
+    chi2 = trials.chi2(offsets, counts)
+    assert chi2 == pytest.approx(residuals**2 @ weights, rel=1e-7)
     monkeypatch.setattr(threaded, "_ELEMENTS_A_THREAD", 1000)
     monkeypatch.setattr(threaded, "_most_threads", 3)
-    assert (threaded.models_chi2(problem.timing, weights, models) == chi2).all()
+    assert (trials.chi2(offsets, counts) == chi2).all()
 
 
 @given(st.floats(-3, 3))

@@ -7,7 +7,6 @@ functions return.
 import numpy as np
 
 from ..jit import Floats, inline, inner, kernel
-from ..trig import wrap
 from . import layout as at
 from .astrometry import direction_change, moved_direction, solar_system_delay
 from .layout import Timing
@@ -103,55 +102,3 @@ def trial_phases(timing: Timing, models: Floats) -> Floats:
         delay_change(timing, models[m], work, out[m])
         delay_to_phase(timing, models[m], out[m])
     return out
-
-
-@kernel
-def fused_chi2(table: Floats, reference: Floats, weights: Floats, models: Floats, out: Floats) -> None:
-    """Do `trial_chi2` for models with no orbit and no linear terms: delay, phase, wrap and sum in one pass.
-
-    Args:
-        table: [rows, TOAs] the timing table.
-        reference: [entries] the reference model's own values.
-        weights: [TOAs] the inverse variances, in 1/turn^2.
-        models: [models, entries] offsets from the reference model.
-        out: [models] receives the chi-squares.
-    """
-    for m in range(models.shape[0]):
-        model = models[m]
-        shift, motion = direction_change(reference, model)
-        phase, f0, f1, f2, dm = model[at.PHASE], model[at.F0], model[at.F1], model[at.F2], model[at.DM]
-        total = 0.0
-        for i in range(weights.size):
-            delay = solar_system_delay(table, i, moved_direction(table, i, shift, motion), dm)
-            residual = wrap(delayed_phase(table, i, delay, phase, f0, f1, f2))
-            total += weights[i] * residual * residual
-        out[m] = total
-
-
-@kernel
-def trial_chi2(timing: Timing, weights: Floats, models: Floats, out: Floats) -> None:
-    """Compute each model's chi-square, with every TOA given to its nearest pulse.
-
-    It is sum weights (phase - round(phase))^2, with the phases of `trial_phases`. No mean is subtracted.
-
-    Args:
-        timing: the TOAs' table and the reference model.
-        weights: [TOAs] the inverse variances, in 1/turn^2.
-        models: [models, entries] offsets from the reference model, in the order and units of `layout`.
-        out: [models] receives the chi-squares.
-    """
-    plain = timing.orbit is None
-    for m in range(models.shape[0]):
-        for parameter in range(at.LINEAR, models.shape[1]):
-            plain = plain and models[m, parameter] == 0.0
-    if plain:
-        fused_chi2(timing.table, timing.reference, weights, models, out)
-        return
-    phase, work = np.empty(weights.size), workspace(timing)
-    for m in range(models.shape[0]):
-        delay_change(timing, models[m], work, phase)
-        delay_to_phase(timing, models[m], phase)
-        total = 0.0
-        for i in range(weights.size):
-            total += weights[i] * wrap(phase[i]) ** 2
-        out[m] = total

@@ -7,9 +7,10 @@ from ..linear.least_squares import add_scaled, best_step, covariance_root, dot, 
 from ..linear.whitening import Whitening, whiten_row, whitened_square
 from ..trig import wrap
 from . import layout as at
+from .astrometry import direction_change, moved_direction, solar_system_delay
 from .design import design
 from .layout import Timing
-from .phase import delay_change, delay_to_phase, workspace
+from .phase import delay_change, delay_to_phase, delayed_phase, workspace
 
 
 @inline
@@ -42,8 +43,44 @@ def trial_residuals(timing: Timing, models: Floats, counts: Floats, out: Floats)
 
 
 @kernel
-def whitened_chi2(timing: Timing, whitening: Whitening, models: Floats, counts: Floats, out: Floats) -> None:
+def fused_chi2(table: Floats, reference: Floats, weights: Floats, models: Floats, counts: Floats, out: Floats) -> None:
+    """Do `trial_chi2` for white noise and models with no orbit and no linear terms, in one pass over the TOAs.
+
+    With r each residual less the first, the chi-square is sum w r^2 - (sum w r)^2 / sum w.
+
+    Args:
+        table: [rows, TOAs] the timing table.
+        reference: [entries] the reference model's own values.
+        weights: [TOAs] the inverse variances w, in 1/turn^2.
+    """
+    is_counted, total_weight = counts.shape[0] > 0, weights.sum()
+    for m in range(models.shape[0]):
+        model, row = models[m], min(m, counts.shape[0] - 1)
+        shift, motion = direction_change(reference, model)
+        f0, f1, f2, dm = model[at.F0], model[at.F1], model[at.F2], model[at.DM]
+        delay = solar_system_delay(table, 0, moved_direction(table, 0, shift, motion), dm)
+        phase = (counts[row, 0] if is_counted else 0.0) - delayed_phase(table, 0, delay, 0.0, f0, f1, f2)
+        total = squares = 0.0
+        for i in range(weights.size):
+            delay = solar_system_delay(table, i, moved_direction(table, i, shift, motion), dm)
+            turns = delayed_phase(table, i, delay, phase, f0, f1, f2)
+            residual = turns - counts[row, i] if is_counted else wrap(turns)
+            weighted = weights[i] * residual
+            total += weighted
+            squares += weighted * residual
+        out[m] = max(squares - total * total / total_weight, 0.0)
+
+
+@kernel
+def trial_chi2(timing: Timing, whitening: Whitening, models: Floats, counts: Floats, out: Floats) -> None:
     """Write r' C^-1 r to `out` [models], for the residuals r of `trial_residuals` and the TOAs' covariance C."""
+    is_plain = timing.orbit is None and whitening.shares.size == 1 and whitening.epoch_shares.size == 0
+    for m in range(models.shape[0]):
+        for parameter in range(at.LINEAR, models.shape[1]):
+            is_plain = is_plain and models[m, parameter] == 0.0
+    if is_plain:
+        fused_chi2(timing.table, timing.reference, whitening.roots * whitening.roots, models, counts, out)
+        return
     work, row = workspace(timing), np.empty(timing.table.shape[1])
     for m in range(models.shape[0]):
         _residuals(timing, models[m], counts, m, work, row)

@@ -3,12 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 from numba import config
-
-from ..jit import Floats
-from .layout import Timing
-from .phase import trial_chi2
 
 # About a millisecond of work, against a tenth of that to start a thread.
 _ELEMENTS_A_THREAD = 1_000_000
@@ -33,19 +28,3 @@ def in_threads(work: Callable[[slice], object], models: int, cost: int) -> None:
         return
     with ThreadPoolExecutor(parts) as pool:
         list(pool.map(work, (slice(models * part // parts, models * (part + 1) // parts) for part in range(parts))))
-
-
-def models_chi2(timing: Timing, weights: Floats, models: Floats) -> Floats:
-    """Run `trial_chi2` on all cores.
-
-    Args:
-        timing: the TOAs' table and the reference model.
-        weights: [TOAs] the inverse variances, in 1/turn^2.
-        models: [models, entries] offsets from the reference model.
-
-    Returns:
-        [models] the chi-squares.
-    """
-    out = np.empty(len(models))
-    in_threads(lambda some: trial_chi2(timing, weights, models[some], out[some]), len(models), weights.size)
-    return out

@@ -14,6 +14,13 @@ def _share(ratio: Floats) -> Floats:
     return 1 - 1 / np.sqrt(1 + ratio)
 
 
+def uncorrelated(errors: Floats) -> Whitening:
+    """Return the whitening of TOAs with these [TOAs] errors in turns and no other noise, with a free constant phase."""
+    roots, size = 1 / errors, errors.size
+    constant = roots / np.sqrt(roots @ roots)
+    return Whitening(roots, np.zeros(size, np.int64), np.zeros(size), np.empty(0), constant[None], np.ones(1))
+
+
 def whitening_of(problem: Problem, places: Integers) -> Whitening:
     """Return the whitening of the problem's TOAs at these places, with a free constant phase.
 

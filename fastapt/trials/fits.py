@@ -1,4 +1,4 @@
-"""Least-squares fits of many counts at once, in PINT's own parameters."""
+"""Least-squares fits of many counts at once."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from fastapt_kernels.timing.threaded import in_threads
 from .coordinates import Coordinates
 
 _CONVERGED = 1e-5  # of the reduced chi-square, that another step would gain. That is 0.003 sigma, as in the final fit
-_MOST_STEPS = 40  # with those that are halved. A fit that needs more is on a boundary, or its count is far off
+MOST_STEPS = 40  # with those that are halved. A fit that needs more is on a boundary, or its count is far off
 
 
 class EngineFit(NamedTuple):
@@ -48,7 +48,7 @@ def _steps(
 
 
 def fit_each(
-    timing: Timing, whitening: Whitening, coordinates: Coordinates, counts: Floats, start: Floats
+    timing: Timing, whitening: Whitening, coordinates: Coordinates, counts: Floats, start: Floats, most_steps: int
 ) -> tuple[EngineFit, Flags]:
     """Fit each row of `counts` [fits, TOAs] by Gauss-Newton steps, from its row of `start` [fits, names].
 
@@ -60,12 +60,15 @@ def fit_each(
     def is_converged() -> Flags:
         return np.asarray(squares[:, 1] < _CONVERGED * np.maximum(squares[:, 0] / freedom, 1.0))
 
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         if not (going := np.flatnonzero(~is_converged())).size:
             break
         trials = offsets[going] + steps[going]
         found = _steps(timing, whitening, coordinates, counts[going], trials)
         is_better = found[2][:, 0] < squares[going, 0]
+        if np.count_nonzero(is_better) == len(offsets):  # as is usual, and then nothing need be copied
+            offsets, (steps, roots, squares) = trials, found
+            continue
         steps[going[~is_better]] /= 2
         for whole, new in zip((offsets, steps, roots, squares), (trials, *found), strict=True):
             whole[going[is_better]] = new[is_better]
