@@ -3,6 +3,7 @@
 import platform
 import re
 from functools import reduce
+from timeit import repeat
 
 import numpy as np
 import pytest
@@ -91,11 +92,14 @@ def test_binary_phase(benchmark, report, tmp_path, kind):
     )
 
 
-def packed_loop(assembly):
-    """The instructions of the loop with the most packed arithmetic, and its vector width in doubles."""
+def packed_loop(assembly, marker):
+    """The flops a TOA of the longest loop that has one `marker` instruction for each, and its width in doubles."""
     loops = re.findall(r"(?ms)^(\.LBB\w+):\n((?:(?!^\.LBB).)*?)^\s+j\w+\s+\1$", assembly)
-    body = max((text for _, text in loops), key=lambda text: len(re.findall(r"pd\s", text)))
-    return re.findall(r"(?m)^\s+(\w+)", body), 8 if "zmm" in body else 4 if "ymm" in body else 2
+    body = max((text for _, text in loops if re.search(marker, text)), key=lambda text: len(re.findall(r"pd\s", text)))
+    arithmetic = re.findall(r"(?m)^\s+(v?(?:add|sub|mul|div|round|rndscale|fn?m(?:add|sub))\w*d)\s", body)
+    assert arithmetic and all(name.endswith("pd") for name in arithmetic)
+    flops = sum(2 if name.startswith("vf") else 1 for name in arithmetic) / len(re.findall(marker, body))
+    return flops, 8 if "zmm" in body else 4 if "ymm" in body else 2
 
 
 def peak_flops(width):
@@ -125,22 +129,20 @@ def peak_flops(width):
         return types.float64(types.int64, types.float64), build
 
     rounds, run = 2_000_000, njit(lambda rounds, seed: chains(rounds, seed))
-    return 2 * 12 * width * rounds / median_seconds(lambda: run(rounds, 1.0), 15)
+    return 2 * 12 * width * rounds / min(repeat(lambda: run(rounds, 1.0), number=1, repeat=200))
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_inner_loop_is_simd(benchmark, report, tmp_path):
     case, models, weights, out = workload(tmp_path)
     fresh = njit(**SETTINGS)(fused_chi2.py_func)  # a cached kernel keeps no assembly
-    benchmark(fresh, case.problem.timing.table, case.problem.timing.reference, weights, models, NEAREST, out)
-    instructions, width = packed_loop(fresh.inspect_asm(fresh.signatures[0]))
-    arithmetic = [
-        name for name in instructions if re.match(r"v?(add|sub|mul|div|round|fn?m(add|sub))", name) and name[-1] == "d"
-    ]
-    assert arithmetic and all(name.endswith("pd") for name in arithmetic)
-    toas_a_pass = width * sum("div" in name for name in arithmetic)  # each TOA takes one division
-    flops = width * sum(2 if name.startswith("vf") else 1 for name in arithmetic) / toas_a_pass
-    rate = flops * MODELS * TOAS / benchmark.stats["median"]
+    arguments = case.problem.timing.table, case.problem.timing.reference, weights, models, NEAREST, out
+    fresh(*arguments)  # or the time of compiling would decide how many rounds are run
+    benchmark(fresh, *arguments)
+    assembly = fresh.inspect_asm(fresh.signatures[0])
+    flops, width = packed_loop(assembly, "divpd")  # the phases
+    flops += packed_loop(assembly, "roundpd|rndscalepd")[0]  # and their sums
+    rate = flops * MODELS * TOAS / benchmark.stats["min"]  # the best of both, since a neighbour can slow either
     report("phase: doubles a packed instruction", width, at_least=2)
     report("phase: flops a model and TOA", flops)
     report("phase: Gflop/s", rate / 1e9)

@@ -1,3 +1,4 @@
+import gc
 import os
 import runpy
 import shutil
@@ -22,6 +23,8 @@ def pytest_configure():
     """This runs before any test module imports fastapt, which takes its clocks as it is imported."""
     runpy.run_path(str(STILL_CLOCK / "sitecustomize.py"))
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STILL_CLOCK), os.environ.get("PYTHONPATH")]))
+    for library in ("OPENBLAS", "MKL", "OMP"):  # the workers already fill the cores, and waiting threads spin
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # A shell starts a background job with Ctrl-C ignored, and the programs that the tests start would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -37,6 +40,8 @@ def offline_and_compiled(tmp_path_factory):
     from fastapt.compiling import EVERYTHING, ensure_compiled
 
     ensure_compiled(EVERYTHING)
+    gc.freeze()  # PINT's import leaves a million objects, which every full collection would walk again
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

@@ -73,7 +73,7 @@ def test_numba_names_the_processor_and_the_users_cache():
     assert numba_internals.user_cache_folder().name == "fastapt"
 
 
-def test_the_program_leaves_the_import_statement_alone():
+def test_the_program_leaves_the_import_statement_alone(tmp_path):
     script = """
 import builtins, os, sys
 from fastapt.cli import run
@@ -82,4 +82,4 @@ os._exit = lambda code: leave(0 if builtins.__import__ is usual else 9)
 sys.argv = ["fastapt", "solve", "no.par", "no.tim"]
 run()
 """
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=False).returncode == 0
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True).returncode == 0

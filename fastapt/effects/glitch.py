@@ -72,7 +72,7 @@ _MOST_GLITCHES = 9  # as many as TEMPO holds
 _FEW_POINTS = 40  # among more, a glitch can be significant and still leave the chi-square in order
 _MOST_GAPS = 150  # that the residuals are matched against. The glitch is moved to its own gap afterward
 _PROMISING = -3.0  # log odds from the residuals alone. Judged: fitting it properly can gain that much
-_LONG = 0.15  # of the span: the gaps between campaigns, in which --thorough found rivals that had been missed
+LONG_GAP = 0.15  # of the span: the gaps between campaigns, in which --thorough found rivals that had been missed
 _LATE = 8  # observations. Judged: with more after it, a glitch is found by following the count
 _FIRST_SIGNS = 4  # observations on each side of a glitch, which may have been taken for bad before it was found
 
@@ -341,7 +341,7 @@ def _in_long_gaps(entry: Entry, longest_too: bool) -> Iterator[Edit]:
     days = np.diff(problem.observation_days)
     for stated in problem.glitches:  # one gap holds only one
         days[(problem.observation_days[:-1] < stated.mjd) & (stated.mjd < problem.observation_days[1:])] = 0.0
-    for before in np.flatnonzero(days >= min(_LONG * problem.span, days.max() if longest_too else inf)).tolist():
+    for before in np.flatnonzero(days >= min(LONG_GAP * problem.span, days.max() if longest_too else inf)).tolist():
         first = GlitchIn(before + 1, 0, spin_down=spin_down(entry))
         least = size_index(_MAY_SLIP / (2 * first.since(problem)[first.first_toa(problem)]), problem.spin)
         for gap, size in product(range(before, before + 3), range(least, min(least + 4, SIZES.size))):

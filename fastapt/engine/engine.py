@@ -185,8 +185,8 @@ class Engine:
             whole, fractions = self.phase(rows)
             counts = self._counts(whole + np.rint(fractions - fractions[:, :1]))[0]
         counts = np.ascontiguousarray(np.broadcast_to(counts, (len(rows), self._places.size))).copy()
-        found, is_converged = self._trials.fit(rows, counts)
-        if failures := np.count_nonzero(~is_converged):
+        found, failures = self._trials.fit(rows, counts)
+        if failures:
             message = f"{failures} of {len(rows)} fits did not converge, so their chi-squares are only upper limits"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         return EngineFit(*(each[0] for each in found)) if is_one else found

@@ -12,7 +12,7 @@ from fastapt_kernels.jit import Flags, Floats
 from fastapt_kernels.profiles.harmonics import Complex
 from fastapt_kernels.timing import layout as at
 
-from ..effects.glitch import glitch_rate, log_gain_among_faults
+from ..effects.glitch import LONG_GAP, glitch_rate, log_gain_among_faults
 from ..effects.white_noise import NOISE
 from ..folds.fold_set import FoldSet
 from ..folds.matching import profile_of
@@ -29,7 +29,6 @@ from .tracks import Track, disputed, distinct, is_elsewhere, less_offsets
 _MOST_TRIMMED = 0.15  # of the folds, at each end. Judged: with more given up, the track is no longer whole
 _END_SHARES = (0.2, 0.85)  # of the doubt that `--odds` allows: what is aimed at for one end, and what will do
 _GAP_SHARE = 0.1  # likewise for each side of a glitch or of a long gap
-_LONG_GAP = 0.15  # of the span, as for the gaps in which the contest weighs a glitch
 _LOST = 20.0  # of log weight by which a beam trails the leader if it has lost it. Its blur alone costs up to 10
 _WHOLE = 0.8  # of the folds, that a track must hold over to be called a solution
 
@@ -121,7 +120,7 @@ def _without_loose_folds(pool: Pool, track: Track, stretch: range, odds: float) 
     own = pool.likelihoods.at(track.phases)[0]
     log_breaks = _log_breaks(pool, track)
     gaps = np.diff([each.fold.mjd for each in pool.fold_set.aligned_folds])
-    long_gaps = np.flatnonzero(gaps > _LONG_GAP * gaps.sum()) + 1
+    long_gaps = np.flatnonzero(gaps > LONG_GAP * gaps.sum()) + 1
     claimed, doubt = pool.mask(stretch), 0.0
     for fold in {*track.frame.samples.event_folds, *long_gaps.tolist()} & set(stretch[1:]):
         earlier, later = np.arange(fold - 1, stretch.start, -1), np.arange(fold, stretch.stop - 1)

@@ -28,6 +28,8 @@ from ..support.record import GlitchRecord, Json, Record
 from ..support.status import ERROR, SOLVED
 from ..support.words import counted
 
+_CANDIDATES = range(1, 7)  # the numbers of an ambiguous result's files: five counts, and a span
+
 
 class OldSolution(NamedTuple):
     """The par, TOAs and options that an update starts from, and apart from them the old count and orbit."""
@@ -105,8 +107,10 @@ def _from_result(record: Record, source: Callable[[str], Source], to_fit: tuple[
     else:
         periods, in_par = without_findings(record, model, toas, options)
         orbit = orbit or in_par
-    if is_solved and (tim.text or Path(tim.name).is_file()):
-        _leave_out(toas.toas, {toa.identity for toa in every_toa(tim).toas if toa.excluded == COMMENTED_OUT})
+    for counted_tim in [tim] if is_solved else [source(f"candidate-{rank}.tim") for rank in _CANDIDATES]:
+        if counted_tim.text or Path(counted_tim.name).is_file():
+            marked = {toa.identity for toa in every_toa(counted_tim).toas if toa.excluded == COMMENTED_OUT}
+            _leave_out(toas.toas, marked)
     numbers = tuple(record["pulse_numbers"] or ()) if is_solved else ()
     if numbers and len(numbers) != len(toas.toas):
         raise InputError("has been changed since it was written; solve the pulsar again", as_read.name)

@@ -1,6 +1,7 @@
 """From the parameters that vary to the kernels' model vectors, for many models at once."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -27,10 +28,16 @@ class Coordinates:
 
     def models(self, offsets: Floats) -> Floats:
         """Return [models, entries] the model vectors for [models, parameters] offsets."""
-        models = np.empty((len(offsets), self.origin.size))
-        models[:] = self.origin
-        models[:, self.entries] += offsets * self.scales
+        models = offsets @ self._directions
+        models += self.origin
         return models
+
+    @cached_property
+    def _directions(self) -> Floats:
+        """[parameters, entries] the change of the model per unit of each. A product is quicker than indexing."""
+        directions = np.zeros((self.entries.size, self.origin.size))
+        directions[np.arange(self.entries.size), self.entries] = self.scales
+        return directions
 
     def mixing(self, offsets: Floats) -> Floats:
         """Return [models, parameters, 0], since no parameter here moves more than its own entry."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.jit import Floats, Integers
 from fastapt_kernels.linear.whitening import Whitening
 from fastapt_kernels.timing.layout import Timing
 from fastapt_kernels.timing.residuals import fit_steps
@@ -36,40 +36,46 @@ def _steps(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the steps, the roots of the covariances and the squares of `fit_steps`, from each row of `offsets`."""
     count, size = offsets.shape
-    inputs = coordinates.models(offsets), coordinates.mixing(offsets), counts
-    outputs = np.empty((count, size)), np.empty((count, size, size)), np.empty((count, 2))
+    steps, roots, squares = np.empty((count, size)), np.empty((count, size, size)), np.empty((count, 2))
 
     def work(some: slice) -> None:
-        shared = timing, whitening, coordinates.wanted, coordinates.entries, coordinates.scales
-        fit_steps(*shared, *(each[some] for each in (*inputs, *outputs)))
+        fit_steps(
+            timing, whitening, coordinates.wanted, coordinates.entries, coordinates.scales,
+            coordinates.models(offsets[some]), coordinates.mixing(offsets[some]), counts[some],
+            steps[some], roots[some], squares[some],
+        )  # fmt: skip
 
     in_threads(work, count, counts.shape[1] * (size + 1) * (size + whitening.shares.size) // 4)
-    return outputs
+    return steps, roots, squares
+
+
+def _unconverged(squares: Floats, freedom: int) -> Integers:
+    """Return the rows in which another step would still gain something, given the `squares` of `fit_steps`."""
+    return (~(squares[:, 1] * (freedom / _CONVERGED) < np.maximum(squares[:, 0], freedom))).nonzero()[0]
 
 
 def fit_each(
     timing: Timing, whitening: Whitening, coordinates: Coordinates, counts: Floats, start: Floats, most_steps: int
-) -> tuple[EngineFit, Flags]:
+) -> tuple[EngineFit, int]:
     """Fit each row of `counts` [fits, TOAs] by Gauss-Newton steps, from its row of `start` [fits, names].
 
-    A step that does not lower the chi-square is halved. Also returns [fits] flags of those that have converged.
+    A step that does not lower the chi-square is halved. Also returns how many fits have not converged.
     """
     offsets, freedom = start.copy(), max(counts.shape[1] - start.shape[1], 1)
     steps, roots, squares = _steps(timing, whitening, coordinates, counts, offsets)
-
-    def is_converged() -> Flags:
-        return np.asarray(squares[:, 1] < _CONVERGED * np.maximum(squares[:, 0] / freedom, 1.0))
-
+    going = _unconverged(squares, freedom)
     for _ in range(most_steps):
-        if not (going := np.flatnonzero(~is_converged())).size:
+        if not going.size:
             break
-        trials = offsets[going] + steps[going]
-        found = _steps(timing, whitening, coordinates, counts[going], trials)
-        is_better = found[2][:, 0] < squares[going, 0]
-        if np.count_nonzero(is_better) == len(offsets):  # as is usual, and then nothing need be copied
+        some = slice(None) if going.size == len(offsets) else going  # a slice copies nothing
+        trials = offsets[some] + steps[some]
+        found = _steps(timing, whitening, coordinates, counts[some], trials)
+        is_better = found[2][:, 0] < squares[some, 0]
+        if np.count_nonzero(is_better) == len(offsets):
             offsets, (steps, roots, squares) = trials, found
-            continue
-        steps[going[~is_better]] /= 2
-        for whole, new in zip((offsets, steps, roots, squares), (trials, *found), strict=True):
-            whole[going[is_better]] = new[is_better]
-    return EngineFit(offsets, roots @ roots.transpose(0, 2, 1), squares[:, 0].copy()), is_converged()
+        else:
+            steps[going[~is_better]] /= 2
+            for whole, new in zip((offsets, steps, roots, squares), (trials, *found), strict=True):
+                whole[going[is_better]] = new[is_better]
+        going = _unconverged(squares, freedom)
+    return EngineFit(offsets, roots @ roots.transpose(0, 2, 1), squares[:, 0].copy()), going.size

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastapt_kernels.jit import Flags, Floats
+from fastapt_kernels.jit import Floats
 from fastapt_kernels.linear.whitening import Whitening
 from fastapt_kernels.timing import layout as at
 from fastapt_kernels.timing.layout import Timing
@@ -84,8 +84,8 @@ class Trials(NamedTuple):
         in_threads(work, len(offsets), self._cost * offsets.shape[1])
         return columns
 
-    def fit(self, offsets: Floats, counts: Floats, most_steps: int = MOST_STEPS) -> tuple[EngineFit, Flags]:
-        """Fit each row of `counts` from its own row of `offsets`. Also returns [models] whether each converged."""
+    def fit(self, offsets: Floats, counts: Floats, most_steps: int = MOST_STEPS) -> tuple[EngineFit, int]:
+        """Fit each row of `counts` from its own row of `offsets`. Also returns how many fits have not converged."""
         return fit_each(self.timing, self.whitening, self.coordinates, counts, offsets, most_steps)
 
 

@@ -191,6 +191,16 @@ def test_update_leaves_out_toas_that_were_commented_out(easy, tmp_path, mark, fi
     assert not fastapt.update(later, easy.tim).record["left_out"]
 
 
+def test_update_leaves_out_a_toa_that_was_commented_out_of_a_candidate(easy, tmp_path):
+    old = fastapt.solve(easy.par, easy.tim, odds=1e30)
+    old.write(tmp_path / "old", plots=False)
+    tim = tmp_path / "old" / "candidate-1.tim"
+    edited(tim, tim, lambda lines: [*lines[:12], f"C {lines[12]}", *lines[13:]])
+    result = fastapt.update(tmp_path / "old", edited(easy.tim, tmp_path / "new.tim", lambda lines: lines[-1:]))
+    assert old.status == "ambiguous"
+    assert [each["reason"] for each in result.record["left_out"]] == ["cut by a comment"]
+
+
 def test_update_leaves_out_a_fold_whose_toas_were_commented_out(tmp_path):
     written = write_folds(tmp_path)
     fastapt.solve(written.par, written.folder).write(tmp_path / "old", plots=False)

@@ -44,7 +44,7 @@ def trial_residuals(timing: Timing, models: Floats, counts: Floats, out: Floats)
 
 @kernel
 def fused_chi2(table: Floats, reference: Floats, weights: Floats, models: Floats, counts: Floats, out: Floats) -> None:
-    """Do `trial_chi2` for white noise and models with no orbit and no linear terms, in one pass over the TOAs.
+    """Do `trial_chi2` for white noise and models with no orbit and no linear terms, in two passes over the TOAs.
 
     With r each residual less the first, the chi-square is sum w r^2 - (sum w r)^2 / sum w.
 
@@ -53,21 +53,28 @@ def fused_chi2(table: Floats, reference: Floats, weights: Floats, models: Floats
         reference: [entries] the reference model's own values.
         weights: [TOAs] the inverse variances w, in 1/turn^2.
     """
-    is_counted, total_weight = counts.shape[0] > 0, weights.sum()
+    phases, total_weight = np.empty(weights.size), weights.sum()
     for m in range(models.shape[0]):
-        model, row = models[m], min(m, counts.shape[0] - 1)
+        model = models[m]
         shift, motion = direction_change(reference, model)
         f0, f1, f2, dm = model[at.F0], model[at.F1], model[at.F2], model[at.DM]
-        delay = solar_system_delay(table, 0, moved_direction(table, 0, shift, motion), dm)
-        phase = (counts[row, 0] if is_counted else 0.0) - delayed_phase(table, 0, delay, 0.0, f0, f1, f2)
-        total = squares = 0.0
         for i in range(weights.size):
             delay = solar_system_delay(table, i, moved_direction(table, i, shift, motion), dm)
-            turns = delayed_phase(table, i, delay, phase, f0, f1, f2)
-            residual = turns - counts[row, i] if is_counted else wrap(turns)
-            weighted = weights[i] * residual
-            total += weighted
-            squares += weighted * residual
+            phases[i] = delayed_phase(table, i, delay, 0.0, f0, f1, f2)
+        total = squares = 0.0
+        if counts.shape[0]:
+            row = min(m, counts.shape[0] - 1)
+            first = phases[0] - counts[row, 0]
+            for i in range(weights.size):
+                residual = phases[i] - counts[row, i] - first
+                total += weights[i] * residual
+                squares += weights[i] * residual * residual
+        else:
+            first = phases[0]
+            for i in range(weights.size):
+                residual = wrap(phases[i] - first)
+                total += weights[i] * residual
+                squares += weights[i] * residual * residual
         out[m] = max(squares - total * total / total_weight, 0.0)
 
 
