@@ -105,7 +105,7 @@ def test_bench_prints_a_table_and_writes_json(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("fastapt.cli.bench._REPEATS", 1)
     assert cli("bench", "-o", tmp_path / "bench.json") == 0
     stages, printed = json.loads((tmp_path / "bench.json").read_text())["stages"], capsys.readouterr().out
-    assert len(stages) == 12 and all(stage["stage"] in printed for stage in stages)
+    assert len(stages) == 13 and all(stage["stage"] in printed for stage in stages)
 
 
 def test_every_public_name_loads_and_unknown_options_are_refused(easy):
